@@ -1,0 +1,73 @@
+import { dirname, resolve } from 'node:path';
+import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type Document } from 'yaml';
+import { messageOf, SetupError } from './error.js';
+import { readText } from './files.js';
+import { findProblems, type KeyPath, type Problem } from './rules.js';
+import { ConfigSchema, isPostgresUrl, type Config } from './schema.js';
+import { readBySchema, type Environment, type Field } from './yaml-reader.js';
+
+export interface YamlFile {
+  /** Every scalar is a string, so that a secret such as `0012` stays as it was written. */
+  data: unknown;
+  /** The line of a key, or of the nearest one above it that exists. */
+  lineOf: (key: KeyPath) => number;
+}
+
+function offsetOf(document: Document, key: KeyPath): number {
+  let node: unknown = document.contents;
+  let offset = 0;
+  for (const step of key) {
+    const pair = isMap(node)
+      ? node.items.find((item) => isScalar(item.key) && item.key.value === step)
+      : undefined;
+    node = pair ? pair.value : isSeq(node) ? node.items[Number(step)] : undefined;
+    const place = pair?.key ?? node;
+    if (isNode(place)) offset = place.range?.[0] ?? offset;
+  }
+  return offset;
+}
+
+export function parseYaml(text: string, file: string): YamlFile {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(text, { lineCounter, schema: 'failsafe', merge: true, prettyErrors: false });
+  const [error] = document.errors;
+  if (error) {
+    const { line } = lineCounter.linePos(error.pos[0]);
+    const hint = /[[{].*[^"']\$\{/.test(text.split('\n')[line - 1] ?? '')
+      ? ' Put "${…}" in quotes here.'
+      : '';
+    throw new SetupError(`${file}, line ${line}: this is not valid YAML: ${error.message}.${hint}`);
+  }
+  try {
+    return { data: document.toJS(), lineOf: (key) => lineCounter.linePos(offsetOf(document, key)).line || 1 };
+  } catch (cause) {
+    throw new SetupError(`${file}: this is not valid YAML: ${messageOf(cause)}.`);
+  }
+}
+
+export function keyName(key: KeyPath): string {
+  const steps = key.map((step) => (typeof step === 'number' ? `[${step}]` : `.${step}`));
+  return steps.join('').slice(1) || 'the file';
+}
+
+/** Throws a `SetupError` that lists every problem with its key, line and remedy. */
+export function parseConfig(text: string, file: string, environment: Environment = process.env): Config {
+  const { data, lineOf } = parseYaml(text, file);
+  const directory = dirname(resolve(file));
+  const problems: Problem[] = [];
+  const config = readBySchema(data, ConfigSchema as Field, { directory, environment, problems }) as Config;
+  if (problems.length === 0) problems.push(...findProblems(config));
+  if (problems.length > 0) {
+    const lines = problems.map(
+      ([key, message]) => `${file}, line ${lineOf(key)}: ${keyName(key)}: ${message}`,
+    );
+    throw new SetupError(lines.join('\n'));
+  }
+  return isPostgresUrl(config.database)
+    ? config
+    : { ...config, database: resolve(directory, config.database) };
+}
+
+export async function loadConfig(file: string): Promise<Config> {
+  return parseConfig(await readText(file), file);
+}

@@ -1,0 +1,19 @@
+import type { Database } from './tables.js';
+
+/** Deletes what has expired. Readers check the time themselves, so this only bounds what is kept. */
+export async function deleteExpired(database: Database, now: number): Promise<void> {
+  for (const table of ['documents', 'searches', 'secrets', 'grants'] as const) {
+    await database.deleteFrom(table).where('expires_at', '<', now).execute();
+  }
+  await database
+    .deleteFrom('leases')
+    .where('expires_at', '<', now - 3_600_000)
+    .execute();
+  // An account outlives its sessions only while a token acts for it.
+  const withGrants = database.selectFrom('grants').select('account').where('account', 'is not', null);
+  await database
+    .deleteFrom('accounts')
+    .where('expires_at', '<', now)
+    .where('id', 'not in', withGrants)
+    .execute();
+}

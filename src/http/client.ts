@@ -1,0 +1,146 @@
+import { createSecureContext, rootCertificates, type ConnectionOptions } from 'node:tls';
+import { Agent } from 'undici';
+import { readCertificates } from '../config/files.js';
+import type { Config } from '../config/schema.js';
+import { VERSION } from '../config/version.js';
+import { publicLookup, refusePrivateLiteral } from './addresses.js';
+import { RequestFailure } from './failure.js';
+import { ReplyReader, type ReadLimits, type Reply } from './reply-reader.js';
+import { Turns } from './turns.js';
+
+export interface OutboundRequest extends ReadLimits {
+  url: string;
+  /** A form, which makes the request a POST. */
+  form?: string;
+  headers?: Record<string, string>;
+  /** The operator wrote this URL, so its own origin may be a private address. */
+  configured: boolean;
+  /** For the whole reply, with all redirects. */
+  timeoutMs: number;
+  signal?: AbortSignal;
+  /** Makes fresh headers for each attempt. Never called for plain http, or once a redirect has left the origin. */
+  credentials?: () => Promise<Record<string, string>>;
+  /** A parameter that is removed when a redirect leaves the origin. */
+  secretParameter?: string;
+}
+
+interface Hop {
+  url: URL;
+  form: string | undefined;
+  atFirstOrigin: boolean;
+}
+
+const MAX_REDIRECTS = 5;
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+const USER_AGENT = `fcs-aggregator/${VERSION}`;
+
+function nextHop(hop: Hop, reply: Reply, secretParameter: string | undefined): Hop {
+  const location = String(reply.headers.location);
+  const url = URL.canParse(location, hop.url.href) ? new URL(location, hop.url) : undefined;
+  if (url?.protocol !== 'https:' && url?.protocol !== 'http:') {
+    throw new RequestFailure('redirect', 'its target is no http or https URL');
+  }
+  const atFirstOrigin = hop.atFirstOrigin && url.origin === hop.url.origin;
+  // A POST stays one, since its form holds the query.
+  let form = reply.status === 303 ? undefined : hop.form;
+  if (!atFirstOrigin && secretParameter) {
+    url.searchParams.delete(secretParameter);
+    form = form?.replace(new RegExp(`&${secretParameter}=[^&]*`), '');
+  }
+  return { url, form, atFirstOrigin };
+}
+
+/** The one client for every request that leaves the service. */
+export class HttpClient {
+  private readonly anywhere: Agent;
+  private readonly publicOnly: Agent;
+  private readonly largeReplies = new Turns();
+
+  private constructor(
+    tls: ConnectionOptions,
+    private readonly allowPrivateAddresses: boolean,
+  ) {
+    // Our own deadline covers the whole reply, so undici's timers are off.
+    const options = { headersTimeout: 0, bodyTimeout: 0, keepAliveTimeout: 30_000, allowH2: false };
+    // Said outright, so that NODE_TLS_REJECT_UNAUTHORIZED cannot switch the check off.
+    const connect = { ...tls, rejectUnauthorized: true };
+    this.anywhere = new Agent({ ...options, connect });
+    this.publicOnly = new Agent({ ...options, connect: { ...connect, lookup: publicLookup } });
+  }
+
+  static async create({
+    certificateAuthorities,
+    allowPrivateAddresses,
+  }: Config['network']): Promise<HttpClient> {
+    if (certificateAuthorities.length === 0) return new HttpClient({}, allowPrivateAddresses);
+    // Naming any authority replaces Node's whole list, the extra ones included.
+    const files = [...certificateAuthorities, process.env.NODE_EXTRA_CA_CERTS ?? ''].filter(Boolean);
+    const own = (await Promise.all(files.map(readCertificates))).flat().map(String);
+    const secureContext = createSecureContext({ ca: [...rootCertificates, ...own] });
+    return new HttpClient({ secureContext }, allowPrivateAddresses);
+  }
+
+  /** Follows redirects. Rejects with a `RequestFailure`, or with the signal's reason. */
+  async send(request: OutboundRequest): Promise<Reply> {
+    const deadline = performance.now() + request.timeoutMs;
+    let hop: Hop = { url: new URL(request.url), form: request.form, atFirstOrigin: true };
+    let mayRetry = true;
+    for (let redirects = 0; redirects <= MAX_REDIRECTS;) {
+      let reply: Reply;
+      try {
+        reply = await this.attempt(request, hop, deadline);
+      } catch (error) {
+        // A server may close a kept-alive connection just as we use it.
+        if (!mayRetry || !(error instanceof RequestFailure) || error.code !== 'connection-closed')
+          throw error;
+        mayRetry = false;
+        continue;
+      }
+      if (!REDIRECTS.has(reply.status) || !reply.headers.location) return reply;
+      hop = nextHop(hop, reply, request.secretParameter);
+      redirects++;
+    }
+    throw new RequestFailure('redirect', `more than ${MAX_REDIRECTS} redirects, probably a loop`);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.anywhere.destroy(), this.publicOnly.destroy()]);
+  }
+
+  private async attempt(request: OutboundRequest, hop: Hop, deadline: number): Promise<Reply> {
+    const { url, form, atFirstOrigin } = hop;
+    const { signal } = request;
+    const unguarded = this.allowPrivateAddresses || (request.configured && atFirstOrigin);
+    if (!unguarded) refusePrivateLiteral(url);
+
+    const headers: Record<string, string> = {
+      'user-agent': USER_AGENT,
+      'accept-encoding': 'gzip, deflate, br',
+      ...request.headers,
+    };
+    if (form !== undefined) headers['content-type'] = 'application/x-www-form-urlencoded; charset=UTF-8';
+    if (request.credentials && atFirstOrigin && url.protocol === 'https:') {
+      Object.assign(headers, await request.credentials());
+    }
+    signal?.throwIfAborted();
+
+    let reader: ReplyReader | undefined;
+    const onAbort = (): void => reader?.abort(signal?.reason as Error);
+    const onTimeout = (): void => {
+      reader?.abort(new RequestFailure('timeout', `the limit is ${request.timeoutMs / 1000} s`));
+    };
+    const timer = setTimeout(onTimeout, Math.max(1, Math.ceil(deadline - performance.now())));
+    signal?.addEventListener('abort', onAbort);
+    try {
+      return await new Promise<Reply>((resolve, reject) => {
+        reader = new ReplyReader(url.origin, request, this.largeReplies, resolve, reject);
+        const method = form === undefined ? 'GET' : 'POST';
+        const options = { origin: url.origin, path: url.pathname + url.search, method, headers, body: form };
+        (unguarded ? this.anywhere : this.publicOnly).dispatch(options, reader);
+      });
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', onAbort);
+    }
+  }
+}

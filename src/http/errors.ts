@@ -1,0 +1,46 @@
+import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import { isOutage } from '../database/open.js';
+import { Refusal, retryAfter } from './refusal.js';
+
+function toRefusal(error: unknown, request: FastifyRequest): Refusal {
+  if (error instanceof Refusal) return error;
+  const { statusCode = 500, message } = error as FastifyError;
+  if (statusCode === 413) {
+    return new Refusal(
+      413,
+      'too_large',
+      `The request's body is too large: the limit is ${request.routeOptions.bodyLimit} bytes.`,
+    );
+  }
+  if (statusCode < 500) return new Refusal(statusCode, 'invalid_request', message);
+  request.log.error({ err: error }, 'request failed');
+  return isOutage(error)
+    ? new Refusal(
+        503,
+        'temporarily_unavailable',
+        'The database cannot be reached. Try again shortly.',
+        retryAfter(5),
+      )
+    : new Refusal(
+        500,
+        'server_error',
+        `Something failed here. The operator finds it in the log under ${request.id}.`,
+      );
+}
+
+/** Logs any error and sets the reply's status and headers for it. The caller sends the body in its own shape. */
+export function beginErrorReply(error: unknown, request: FastifyRequest, reply: FastifyReply): Refusal {
+  const refusal = toRefusal(error, request);
+  if (refusal.code.startsWith('login_') && refusal.status !== 401) {
+    request.log.warn({ code: refusal.code, reason: refusal.message, cause: refusal.cause }, 'login refused');
+  }
+  reply.removeHeader('etag').removeHeader('content-disposition').removeHeader('content-type');
+  reply.code(refusal.status).headers({ 'cache-control': 'no-store', ...refusal.headers });
+  return refusal;
+}
+
+/** The error body of OAuth 2, which the policy decision point shares. */
+export function oauthErrors(error: unknown, request: FastifyRequest, reply: FastifyReply): FastifyReply {
+  const { code, message } = beginErrorReply(error, request, reply);
+  return reply.send({ error: code, error_description: message });
+}

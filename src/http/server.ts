@@ -1,0 +1,140 @@
+import { randomUUID } from 'node:crypto';
+import compress from '@fastify/compress';
+import cookie from '@fastify/cookie';
+import cors, { type FastifyCorsOptions } from '@fastify/cors';
+import formbody from '@fastify/formbody';
+import helmet from '@fastify/helmet';
+import swagger from '@fastify/swagger';
+import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox';
+import Fastify, { type FastifyBaseLogger, type FastifyRequest } from 'fastify';
+import { constants } from 'node:zlib';
+import { pathOf } from '../config/log.js';
+import { MEGABYTE, type Config } from '../config/schema.js';
+import { VERSION } from '../config/version.js';
+import { badRequest } from './refusal.js';
+import type { App } from './route.js';
+import type { Site } from './site.js';
+
+/** A parameter without a value counts as left out, as in OAuth and as blank form fields need. */
+function parseParameters(text: string): Record<string, string | string[]> {
+  const parameters = Object.create(null) as Record<string, string | string[]>;
+  for (const [name, value] of new URLSearchParams(text)) {
+    if (value === '') continue;
+    const earlier = parameters[name];
+    if (Array.isArray(earlier)) earlier.push(value);
+    else parameters[name] = earlier === undefined ? value : [earlier, value];
+  }
+  return parameters;
+}
+
+function corsPolicy(
+  { cors: { origins, credentials }, clients }: Config,
+  site: Site,
+): (request: FastifyRequest) => Promise<FastifyCorsOptions> {
+  const named = origins.map((origin) => (origin === '*' ? origin : new URL(origin).origin));
+  // A browser application calls the API from where its redirect URI is, with its token and no cookie.
+  const applications = clients.flatMap(({ redirectUris }) =>
+    redirectUris.filter((uri) => /^https?:/.test(uri)).map((uri) => new URL(uri).origin),
+  );
+  const common = {
+    methods: 'GET,POST,PUT,PATCH,DELETE',
+    maxAge: 3600,
+    exposedHeaders: 'etag,location,retry-after,content-disposition,x-transaction-id',
+  };
+  return ({ url, headers: { origin = '' } }) => {
+    const isApi = /^\/(rest\/|api\/|sru\b|oauth2\/(token|revoke)|openapi\.json)/.test(
+      url.slice(site.prefix.length),
+    );
+    if (!isApi) return Promise.resolve({ origin: false });
+    if (named.includes(origin)) return Promise.resolve({ ...common, origin: [origin], credentials });
+    return Promise.resolve({ ...common, origin: named.includes('*') ? '*' : applications });
+  };
+}
+
+async function addHeaders(app: App, config: Config, site: Site): Promise<void> {
+  const none = ["'none'"];
+  const self = ["'self'"];
+  await app.register(helmet, {
+    // No form-action, which browsers would apply to the redirects to providers and OAuth clients too.
+    contentSecurityPolicy: {
+      useDefaults: false,
+      directives: {
+        defaultSrc: none,
+        scriptSrc: self,
+        styleSrc: self,
+        connectSrc: self,
+        imgSrc: [...self, 'data:'],
+        baseUri: none,
+        frameAncestors: none,
+      },
+    },
+    strictTransportSecurity: site.cookie.secure && { maxAge: 31_536_000, includeSubDomains: false },
+    // With no-referrer, browsers would send "Origin: null" from our own forms.
+    referrerPolicy: { policy: 'same-origin' },
+    // An OAuth client's popup needs its opener.
+    crossOriginOpenerPolicy: false,
+    xFrameOptions: { action: 'deny' },
+  });
+  await app.register(cors, { delegator: corsPolicy(config, site) });
+  app.addHook('onRequest', (request, reply, done) => {
+    reply.headers({ 'x-transaction-id': request.id, 'cache-control': 'no-store' });
+    // PostgreSQL takes no NUL in any text.
+    done(pathOf(request.url).includes('%00') ? badRequest('The path holds a NUL character.') : undefined);
+  });
+}
+
+async function addBodies(app: App): Promise<void> {
+  await app.register(formbody, { parser: parseParameters });
+  // Beacons and many clients name a type for a body that is empty.
+  const parseJson = app.getDefaultJsonParser('error', 'error');
+  app.addContentTypeParser('application/json', { parseAs: 'string' }, (request, body, done) => {
+    if (body === '') done(null, {});
+    else void parseJson(request, String(body), done);
+  });
+  app.addHook('preValidation', (request, _reply, done) => {
+    request.body ||= {};
+    done();
+  });
+  await app.register(compress, {
+    encodings: ['br', 'gzip'],
+    globalDecompression: false,
+    // The fastest levels: results are large, and are compressed anew for each reader.
+    brotliOptions: { params: { [constants.BROTLI_PARAM_QUALITY]: 1 } },
+    zlibOptions: { level: 1 },
+  });
+}
+
+/** A Fastify instance with everything but routes. */
+export async function createServer(config: Config, site: Site, log: FastifyBaseLogger): Promise<App> {
+  const app = Fastify({
+    loggerInstance: log,
+    disableRequestLogging: true,
+    genReqId: ({ headers }) =>
+      /^[\x20-\x7e]{1,200}$/.exec(String(headers['x-transaction-id'] ?? ''))?.[0] ?? randomUUID(),
+    trustProxy: config.trustedProxies.length > 0 && config.trustedProxies,
+    bodyLimit: Math.floor(config.limits.bodyMegabytes * MEGABYTE),
+    requestTimeout: 120_000,
+    routerOptions: { maxParamLength: 4000, ignoreTrailingSlash: true, querystringParser: parseParameters },
+  }).withTypeProvider<TypeBoxTypeProvider>();
+
+  app.addHook('onResponse', (request, reply, done) => {
+    const { method, url, log: requestLog } = request;
+    const line = { method, path: pathOf(url), status: reply.statusCode, ms: Math.round(reply.elapsedTime) };
+    requestLog[/\/(healthz|readyz)$/.test(line.path) ? 'debug' : 'info'](line, 'request');
+    done();
+  });
+  await app.register(swagger, {
+    openapi: {
+      openapi: '3.1.0',
+      info: { title: 'fcs-aggregator', version: VERSION },
+      servers: [{ url: site.url('') }],
+      components: { securitySchemes: { bearer: { type: 'http', scheme: 'bearer' } } },
+      security: [{}, { bearer: [] }],
+    },
+    transform: ({ schema, url }) => ({ schema: { ...schema, hide: schema?.hide ?? !schema?.summary }, url }),
+  });
+  await app.register(cookie);
+  await addHeaders(app, config, site);
+  await addBodies(app);
+  return app;
+}

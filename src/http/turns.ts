@@ -1,0 +1,18 @@
+/** Lets one holder through at a time for each name. */
+export class Turns {
+  private readonly waiting = new Map<string, (() => void)[]>();
+
+  /** Calls `begin` when the turn has come. The returned function ends the turn, or the wait for it. */
+  request(name: string, begin: () => void): () => void {
+    const line = this.waiting.get(name) ?? [];
+    this.waiting.set(name, line);
+    if (line.push(begin) === 1) begin();
+    return () => {
+      const place = line.indexOf(begin);
+      if (place < 0) return;
+      line.splice(place, 1);
+      if (line.length === 0) this.waiting.delete(name);
+      else if (place === 0) line[0]?.();
+    };
+  }
+}

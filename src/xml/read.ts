@@ -1,0 +1,125 @@
+import { SaxesParser } from 'saxes';
+
+export interface XmlElement {
+  /** The name without its prefix. */
+  name: string;
+  prefix: string;
+  /** By the name as written, so `xml:lang` keeps its prefix. */
+  attributes: Record<string, string | undefined>;
+  children: (XmlElement | string)[];
+  parent: XmlElement | undefined;
+}
+
+export class XmlError extends Error {}
+
+const MAX_DEPTH = 100;
+const MAX_NODES = 400_000;
+
+/**
+ * Reads a document into a tree of bounded size. A DTD is refused, so no entity is ever resolved.
+ * Namespaces are looked up on demand by `namespaceOf`, which makes an undeclared prefix harmless.
+ */
+export function parseXml(text: string): XmlElement {
+  const document: XmlElement = { name: '', prefix: '', attributes: {}, children: [], parent: undefined };
+  let current = document;
+  let depth = 0;
+  let nodes = 0;
+  const count = (): void => {
+    if (++nodes > MAX_NODES) throw new XmlError(`it has more than ${MAX_NODES} elements and attributes`);
+  };
+  const addText = (value: string): void => {
+    const last = current.children.length - 1;
+    const previous = last < 0 ? undefined : current.children[last];
+    if (typeof previous === 'string') {
+      count();
+      current.children[last] = previous + value;
+    } else current.children.push(value);
+  };
+
+  const parser = new SaxesParser({ xmlns: false });
+  parser.on('doctype', () => {
+    throw new XmlError('it has a DTD, which is never read');
+  });
+  parser.on('attribute', count);
+  parser.on('opentag', ({ name, attributes }) => {
+    count();
+    if (++depth > MAX_DEPTH) throw new XmlError(`it is nested more than ${MAX_DEPTH} levels deep`);
+    const colon = name.indexOf(':');
+    const element: XmlElement = {
+      name: colon < 0 ? name : name.slice(colon + 1),
+      prefix: colon < 0 ? '' : name.slice(0, colon),
+      attributes,
+      children: [],
+      parent: current,
+    };
+    current.children.push(element);
+    current = element;
+  });
+  parser.on('closetag', () => {
+    depth--;
+    current = current.parent ?? document;
+  });
+  parser.on('text', addText);
+  parser.on('cdata', addText);
+
+  try {
+    // Script-generated documents often have a blank line before their declaration.
+    parser.write(text.trimStart());
+    if (depth > 0) throw new XmlError(`it was cut short inside <${current.name.slice(0, 60)}>`);
+    parser.close();
+  } catch (error) {
+    if (error instanceof XmlError) throw error;
+    throw new XmlError(`it is not well-formed XML (${(error as Error).message.slice(0, 200)})`);
+  }
+  const [root] = children(document);
+  if (!root) throw new XmlError('it holds no element');
+  return root;
+}
+
+/** Undefined when no declaration covers the element. */
+export function namespaceOf(element: XmlElement): string | undefined {
+  const declaration = element.prefix ? `xmlns:${element.prefix}` : 'xmlns';
+  for (let scope: XmlElement | undefined = element; scope; scope = scope.parent) {
+    const uri = scope.attributes[declaration];
+    if (uri !== undefined) return uri.trim() || undefined;
+  }
+  return undefined;
+}
+
+export function children(parent: XmlElement | undefined, name?: string): XmlElement[] {
+  const found: XmlElement[] = [];
+  for (const node of parent?.children ?? []) {
+    if (typeof node !== 'string' && (name === undefined || node.name === name)) found.push(node);
+  }
+  return found;
+}
+
+export function child(parent: XmlElement | undefined, name: string): XmlElement | undefined {
+  for (const node of parent?.children ?? []) {
+    if (typeof node !== 'string' && node.name === name) return node;
+  }
+  return undefined;
+}
+
+/** The outermost elements of that name below `parent`, in document order. */
+export function descendants(parent: XmlElement | undefined, name: string): XmlElement[] {
+  return children(parent).flatMap((node) => (node.name === name ? [node] : descendants(node, name)));
+}
+
+/** All text below a node, exactly as it was sent. */
+export function textOf(node: XmlElement | string | undefined): string {
+  if (typeof node !== 'object') return node ?? '';
+  let text = '';
+  for (const part of node.children) text += textOf(part);
+  return text;
+}
+
+/** The trimmed text of a child; undefined when that is missing or blank. */
+export function childText(parent: XmlElement | undefined, name: string): string | undefined {
+  return textOf(child(parent, name)).trim() || undefined;
+}
+
+/** The trimmed value of an attribute; undefined when that is missing or blank. */
+export function attribute(element: XmlElement | undefined, name: string): string | undefined {
+  return element?.attributes[name]?.trim() || undefined;
+}
