@@ -1,0 +1,70 @@
+import { createHash } from 'node:crypto';
+import { MEGABYTE, type Config } from '../config/schema.js';
+import type { HttpClient, OutboundRequest } from '../http/client.js';
+import { readEnvelope, type Envelope } from './envelope.js';
+import { addressOf, AUTHENTICATION_TOKEN, type Parameters } from './requests.js';
+
+export interface EndpointAddress {
+  url: string;
+  /** Named in the configuration, as opposed to the registry alone. */
+  configured: boolean;
+  tokenHeader: string;
+}
+
+export interface SruRequestOptions extends Pick<OutboundRequest, 'timeoutMs' | 'signal'> {
+  /** Signs a new token, for each attempt that may carry one. */
+  token?: () => Promise<string>;
+  /** The `Via` header of the request that caused this one. */
+  via?: string;
+}
+
+/** What marks this deployment in `Via`, by which a gateway knows a request that has come full circle. */
+export function viaName(publicUrl: string): string {
+  return `fcs-${createHash('sha256').update(publicUrl).digest('hex').slice(0, 16)}`;
+}
+
+export class SruClient {
+  private readonly via: string;
+  private readonly maxBytes: number;
+
+  constructor(
+    private readonly http: HttpClient,
+    config: Config,
+  ) {
+    this.via = `1.1 ${viaName(config.publicUrl)}`;
+    this.maxBytes = config.limits.replyMegabytes * MEGABYTE;
+  }
+
+  /** Rejects with a `RequestFailure`, or with the signal's reason. */
+  async send(
+    endpoint: EndpointAddress,
+    parameters: Parameters,
+    options: SruRequestOptions,
+  ): Promise<Envelope> {
+    const { token, via, timeoutMs, signal } = options;
+    const { url, form } = addressOf(endpoint.url, parameters);
+    const secrets: string[] = [];
+    const reply = await this.http.send({
+      url,
+      form,
+      headers: {
+        accept: 'application/sru+xml, application/xml, text/xml, */*',
+        via: via ? `${via}, ${this.via}` : this.via,
+      },
+      configured: endpoint.configured,
+      maxBytes: this.maxBytes,
+      timeoutMs,
+      signal,
+      secretParameter: AUTHENTICATION_TOKEN,
+      credentials:
+        token &&
+        (async () => {
+          const signed = await token();
+          // An echo may be cut short or lack a part, and the signature is what makes it usable.
+          secrets.push(signed, ...signed.split('.').slice(1).filter(Boolean));
+          return { [endpoint.tokenHeader]: `Bearer ${signed}` };
+        }),
+    });
+    return readEnvelope(reply, secrets);
+  }
+}

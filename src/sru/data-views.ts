@@ -1,0 +1,95 @@
+import { attribute, child, children, descendants, textOf, type XmlElement } from '../xml/read.js';
+import { alignedLayers, type Fragment } from './hit-text.js';
+import { safeLink } from './links.js';
+import { LEX_VALUE_LINKS, LEX_VALUE_TEXTS } from './model.js';
+import type { Annotations, Hit, LexEntry, LexValue, Mark } from './model.js';
+
+export type MarkedText = Pick<Hit, 'text' | 'marks'>;
+
+function joinFragments(fragments: Fragment[]): MarkedText {
+  const marks: Mark[] = [];
+  let text = '';
+  for (const { text: part, marked, kind } of fragments) {
+    const start = text.length;
+    text += part;
+    if (marked && part) marks.push(kind ? [start, text.length, kind] : [start, text.length]);
+  }
+  return { text, marks };
+}
+
+/** The Hits view. The text is kept exactly, white space included. */
+export function readHitsView(result: XmlElement): MarkedText {
+  const fragments = (node: XmlElement | string): Fragment | Fragment[] => {
+    if (typeof node === 'string') return { text: node, marked: false };
+    if (node.name !== 'Hit') return node.children.flatMap(fragments);
+    return { text: textOf(node), marked: true, kind: attribute(node, 'kind') };
+  };
+  return joinFragments(result.children.flatMap(fragments));
+}
+
+/** The legacy KWIC view, which some endpoints send without its `kwic` wrapper. */
+export function readKwicView(view: XmlElement): MarkedText | undefined {
+  const parts = children(child(view, 'kwic') ?? view).filter(({ name }) => name === 'c' || name === 'kw');
+  if (parts.length === 0) return undefined;
+  return joinFragments(parts.map((part) => ({ text: textOf(part), marked: part.name === 'kw' })));
+}
+
+/** Aligning costs layers times segments, so the layers are bounded. */
+const MAX_LAYERS = 64;
+
+export function readAdvancedView(advanced: XmlElement): Annotations | undefined {
+  const wrapper = child(advanced, 'Segments');
+  const elements = children(wrapper, 'Segment');
+  const positions = new Map(elements.map((segment, index) => [attribute(segment, 'id'), index]));
+  const segments: Annotations['segments'] = elements.map((segment) => [
+    attribute(segment, 'start') ?? '0',
+    attribute(segment, 'end') ?? '0',
+  ]);
+  const layers = descendants(advanced, 'Layer')
+    .slice(0, MAX_LAYERS)
+    .map((layer) => {
+      const spans: Annotations['layers'][number]['spans'] = [];
+      for (const span of children(layer, 'Span')) {
+        const ref = attribute(span, 'ref');
+        // A span whose segment was never declared gets a column of its own.
+        const position = positions.get(ref) ?? segments.push(['0', '0']) - 1;
+        positions.set(ref, position);
+        spans.push(attribute(span, 'highlight') ? [position, textOf(span), true] : [position, textOf(span)]);
+      }
+      return { id: attribute(layer, 'id') ?? '', spans };
+    })
+    .filter(({ spans }) => spans.length > 0);
+  // The schema puts `unit` on Segments, and the reference library on Advanced.
+  const unit = attribute(wrapper, 'unit') ?? attribute(advanced, 'unit');
+  return layers.length > 0 ? { unit: unit === 'timestamp' ? unit : 'item', segments, layers } : undefined;
+}
+
+function readLexValue(element: XmlElement): LexValue {
+  const value: LexValue = { text: textOf(element) };
+  for (const name of LEX_VALUE_TEXTS) value[name] = attribute(element, name);
+  for (const name of LEX_VALUE_LINKS) value[name] = safeLink(attribute(element, name));
+  return value;
+}
+
+export function readLexView(entry: XmlElement): LexEntry | undefined {
+  const fields = children(entry, 'Field')
+    .map((field) => ({
+      type: attribute(field, 'type') ?? '',
+      values: children(field, 'Value').map(readLexValue),
+    }))
+    .filter(({ type, values }) => type && values.length > 0);
+  if (fields.length === 0) return undefined;
+  return { language: attribute(entry, 'xml:lang'), langUri: safeLink(attribute(entry, 'langUri')), fields };
+}
+
+/** A line to show for a record that lacks the mandatory Hits view. */
+export function standInText({ annotations, entry }: Partial<Hit>): MarkedText {
+  const layers = annotations ? alignedLayers(annotations) : [];
+  const lemmas = entry?.fields.find(({ type }) => type === 'lemma')?.values ?? [];
+  const words =
+    (layers.find(({ id }) => /(word|text|orth)$/i.test(id)) ?? layers[0])?.cells ??
+    lemmas.map(({ text }) => ({ text, marked: true }));
+  return joinFragments(
+    words.flatMap((word, index) => (index ? [{ text: ' ', marked: false }, word] : [word])),
+  );
+}

@@ -1,0 +1,139 @@
+import { attribute, child, children, childText, textOf, type XmlElement } from '../xml/read.js';
+import { readTranslations, threeLetterCode } from './languages.js';
+import { safeLink } from './links.js';
+import { CAPABILITY_PREFIX, resourceDescription, withDescendants } from './model.js';
+import type {
+  Capability,
+  EndpointDescription,
+  ResourceDescription,
+  Restriction,
+  SruVersion,
+} from './model.js';
+
+const CAPABILITIES: Capability[] = ['basic-search', 'advanced-search', 'lex-search', 'authenticated-search'];
+
+type Supported = Pick<ResourceDescription, 'dataViews' | 'layers' | 'lexFields'>;
+type Notes = EndpointDescription['notes'];
+
+function readSupported(description: XmlElement): Supported {
+  const entries = (name: string): XmlElement[] => children(child(description, `${name}s`), name);
+  const id = (element: XmlElement): string => attribute(element, 'id') ?? '';
+  return {
+    dataViews: entries('SupportedDataView').map((view) => ({
+      id: id(view),
+      mimeType: textOf(view).trim().toLowerCase(),
+      needsRequest: attribute(view, 'delivery-policy') === 'need-to-request',
+    })),
+    layers: entries('SupportedLayer').map((layer) => ({
+      id: id(layer),
+      resultId: attribute(layer, 'result-id') ?? id(layer),
+      type: textOf(layer).trim(),
+      empty: attribute(layer, 'type') === 'empty',
+      qualifier: attribute(layer, 'qualifier'),
+      altValueInfo: attribute(layer, 'alt-value-info'),
+      altValueInfoUri: safeLink(attribute(layer, 'alt-value-info-uri')),
+    })),
+    lexFields: entries('SupportedLexField').map((field) => ({ id: id(field), type: textOf(field).trim() })),
+  };
+}
+
+/** The fields that a resource has in an endpoint description and in a legacy scan alike. */
+export function readResourceInfo(
+  pid: string,
+  info: XmlElement | undefined,
+  fallbackTitle = pid,
+): ResourceDescription {
+  const title = readTranslations(children(info, 'Title'));
+  const languages = children(child(info, 'Languages'), 'Language').map((code) =>
+    threeLetterCode(textOf(code)),
+  );
+  return resourceDescription({
+    pid,
+    title: Object.keys(title).length > 0 ? title : { en: fallbackTitle },
+    description: readTranslations(children(info, 'Description')),
+    institution: readTranslations(children(info, 'Institution')),
+    landingPage: safeLink(childText(info, 'LandingPageURI')),
+    languages: [...new Set(languages)].filter(Boolean),
+  });
+}
+
+/** FCS AAI 2.2: each resource declares its own, and inherits none. */
+function readRestriction(resource: XmlElement, note: (message: string) => void): Restriction {
+  const stated = childText(resource, 'AvailabilityRestriction');
+  if (!stated) return 'none';
+  const known = (['authOnly', 'personalIdentifier'] as const).find(
+    (name) => name.toLowerCase() === stated.toLowerCase(),
+  );
+  if (!known) note(`The restriction "${stated.slice(0, 100)}" is unknown, so no token is sent.`);
+  return known ?? 'unknown';
+}
+
+function readResources(
+  parent: XmlElement,
+  supported: Supported,
+  seen: Set<string>,
+  notes: Notes,
+): ResourceDescription[] {
+  const elements = [parent, ...children(parent, 'Resources')].flatMap((holder) =>
+    children(holder, 'Resource'),
+  );
+  return elements.flatMap((element) => {
+    const pid = attribute(element, 'pid');
+    if (!pid || seen.has(pid)) {
+      notes.push({
+        pid,
+        message: pid ? 'The pid is used twice; the first is kept.' : 'A resource has no pid.',
+      });
+      return readResources(element, supported, seen, notes);
+    }
+    seen.add(pid);
+    const note = (message: string): void => void notes.push({ pid, message });
+    const available = <T extends { id: string }>(name: string, offered: T[]): T[] =>
+      [...new Set(attribute(child(element, name), 'ref')?.split(/\s+/))].flatMap((ref) => {
+        const found = offered.find(({ id }) => id === ref);
+        if (!found) note(`${name} refers to "${ref}", which the endpoint does not declare.`);
+        return found ? [found] : [];
+      });
+    if (!childText(element, 'Title')) note('The resource has no title.');
+    return {
+      ...readResourceInfo(pid, element),
+      restriction: readRestriction(element, note),
+      dataViews: available('AvailableDataViews', supported.dataViews),
+      layers: available('AvailableLayers', supported.layers),
+      lexFields: available('AvailableLexFields', supported.lexFields),
+      examples: children(element, 'ExampleQuery')
+        .map((example) => ({
+          query: childText(example, 'Query') ?? '',
+          queryType: attribute(example, 'type') ?? 'cql',
+          description: readTranslations(children(example, 'Description')),
+        }))
+        .filter(({ query }) => query),
+      children: readResources(element, supported, seen, notes),
+    };
+  });
+}
+
+const MAX_NOTES = 200;
+
+/** Reads an `EndpointDescription` element, keeping what can be understood and noting the rest. */
+export function readDescription(description: XmlElement, sruVersion: SruVersion): EndpointDescription {
+  const stated = children(child(description, 'Capabilities'), 'Capability').map((uri) => textOf(uri).trim());
+  const capabilities = CAPABILITIES.filter(
+    (name) => name === 'basic-search' || stated.includes(CAPABILITY_PREFIX + name),
+  );
+  const notes: Notes = [];
+  const resources = readResources(description, readSupported(description), new Set(), notes);
+  if (resources.length === 0) notes.push({ message: 'The description lists no resources.' });
+  const restricted = withDescendants(resources).some(({ restriction }) => restriction !== 'none');
+  if (restricted && !capabilities.includes('authenticated-search')) {
+    notes.push({ message: 'Resources are restricted without the capability authenticated-search.' });
+  }
+  const version = Number(attribute(description, 'version') ?? (sruVersion === '2.0' ? 2 : 1));
+  return {
+    sruVersion,
+    fcsVersion: version >= 2 ? 2 : 1,
+    capabilities,
+    resources,
+    notes: notes.slice(0, MAX_NOTES),
+  };
+}

@@ -1,0 +1,67 @@
+import { childText, type XmlElement } from '../xml/read.js';
+import type { Diagnostic } from './model.js';
+
+const SRU_PREFIX = 'info:srw/diagnostic/1/';
+const FCS_PREFIX = 'http://clarin.eu/fcs/diagnostic/';
+
+/** From the Library of Congress's list: those that we send, and those that endpoints send most. */
+const SRU_MESSAGES: Record<string, string> = {
+  1: 'General system error',
+  2: 'System temporarily unavailable',
+  3: 'Authentication error',
+  4: 'Unsupported operation',
+  5: 'Unsupported version',
+  6: 'Unsupported parameter value',
+  7: 'Mandatory parameter not supplied',
+  8: 'Unsupported parameter',
+  10: 'Query syntax error',
+  12: 'Too many characters in query',
+  48: 'Query feature unsupported',
+  61: 'First record position out of range',
+  66: 'Unknown schema for retrieval',
+  67: 'Record not available in this schema',
+  68: 'Not authorised to send record',
+  71: 'Unsupported record packing',
+};
+
+export const AUTHENTICATION_ERROR = `${SRU_PREFIX}3`;
+export const OUT_OF_RANGE = `${SRU_PREFIX}61`;
+export const NOT_AUTHORISED = `${SRU_PREFIX}68`;
+
+export function sruDiagnostic(number: number, details?: string): Diagnostic {
+  return { uri: SRU_PREFIX + number, message: SRU_MESSAGES[number], details };
+}
+
+export function invalidPid(pid: string): Diagnostic {
+  return { uri: `${FCS_PREFIX}1`, message: 'Persistent identifier is invalid', details: pid };
+}
+
+export function hasDiagnostic({ diagnostics }: { diagnostics: Diagnostic[] }, uri: string): boolean {
+  return diagnostics.some((diagnostic) => diagnostic.uri === uri);
+}
+
+/** Only the kind of a diagnostic, since an endpoint may echo the query or the user in any part of it. */
+export function kindOf({ uri }: Diagnostic): Diagnostic & { message: string } {
+  const [, prefix, number = ''] = /^(.*\/)(\d{1,3})$/.exec(uri) ?? [];
+  if (prefix === SRU_PREFIX) return { uri, message: SRU_MESSAGES[number] ?? `SRU diagnostic ${number}` };
+  if (prefix === FCS_PREFIX) return { uri, message: `FCS diagnostic ${number}` };
+  return { uri: 'other', message: "A diagnostic of the endpoint's own" };
+}
+
+export function describeDiagnostic(diagnostic: Diagnostic): string {
+  const { uri, message = kindOf(diagnostic).message, details } = diagnostic;
+  return `${message}${details ? `: ${details}` : ''} (${uri})`;
+}
+
+const MAX_LENGTH = 2000;
+
+export function readDiagnostic(element: XmlElement): Diagnostic {
+  const field = (name: string): string | undefined => childText(element, name)?.slice(0, MAX_LENGTH);
+  const uri = field('uri') ?? '1';
+  // Some legacy endpoints give the bare number.
+  return {
+    uri: /^\d+$/.test(uri) ? SRU_PREFIX + uri : uri,
+    message: field('message'),
+    details: field('details'),
+  };
+}

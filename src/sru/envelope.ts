@@ -1,0 +1,90 @@
+import { RequestFailure } from '../http/failure.js';
+import type { Reply } from '../http/reply-reader.js';
+import { decodeText } from '../xml/decode.js';
+import {
+  children,
+  childText,
+  descendants,
+  namespaceOf,
+  parseXml,
+  XmlError,
+  type XmlElement,
+} from '../xml/read.js';
+import { readDiagnostic, sruDiagnostic } from './diagnostics.js';
+import type { Diagnostic, SruVersion } from './model.js';
+
+/** What all SRU replies have in common. */
+export interface Envelope {
+  root: XmlElement;
+  version: SruVersion;
+  diagnostics: Diagnostic[];
+  /** Our own remarks on a reply that could still be read. */
+  remarks: Diagnostic[];
+}
+
+export const MAX_DIAGNOSTICS = 50;
+const MAX_WAIT_MS = 3_600_000;
+
+function waitOf({ status, headers }: Reply): number | undefined {
+  const value = headers['retry-after'];
+  if ((status !== 429 && status !== 503) || !value) return undefined;
+  const wait = /^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now();
+  return Number.isNaN(wait) ? undefined : Math.min(Math.max(wait, 0), MAX_WAIT_MS);
+}
+
+function parse(text: string): XmlElement {
+  const start = text.slice(0, 1000).trimStart();
+  if (!start && !text.trim()) throw new XmlError('its body is empty');
+  if (/^(<\?xml[^>]*>\s*)?<(!doctype\s+html|html|head|body)\b/i.test(start)) {
+    throw new XmlError('it is an HTML page, not SRU');
+  }
+  return parseXml(text);
+}
+
+function versionOf(root: XmlElement): SruVersion {
+  const stated = childText(root, 'version');
+  if (namespaceOf(root)?.startsWith('http://docs.oasis-open.org/') || stated === '2.0') return '2.0';
+  return stated === '1.1' ? '1.1' : '1.2';
+}
+
+/**
+ * Reads an SRU reply of any HTTP status, or throws the `RequestFailure` that names what it is instead.
+ * `secrets` are blanked first, since an endpoint may echo what it was sent.
+ */
+export function readEnvelope(reply: Reply, secrets: string[] = []): Envelope {
+  const wait = waitOf(reply);
+  if (wait !== undefined) {
+    throw new RequestFailure('busy', `HTTP ${reply.status}, Retry-After ${Math.ceil(wait / 1000)} s`, wait);
+  }
+  const charset = /charset\s*=\s*"?([\w.:-]+)/i.exec(String(reply.headers['content-type']))?.[1];
+  const { text, lossy } = decodeText(reply.body, charset);
+  const failed = reply.status < 200 || reply.status > 299;
+  const unreadable = (why: string): RequestFailure =>
+    failed
+      ? new RequestFailure('http-status', `status ${reply.status}; ${why}`)
+      : new RequestFailure('bad-reply', why);
+
+  let root: XmlElement;
+  try {
+    root = parse(secrets.reduce((rest, secret) => rest.replaceAll(secret, '[token]'), text));
+  } catch (error) {
+    throw error instanceof XmlError ? unreadable(error.message) : error;
+  }
+
+  // Diagnostics count under any root, in any namespace, and with or without their wrapper.
+  const beside = children(root).filter(({ name }) => name !== 'records' && name !== 'record');
+  const diagnostics = (root.name === 'diagnostic' ? [root] : beside)
+    .flatMap((element) => (element.name === 'diagnostic' ? [element] : descendants(element, 'diagnostic')))
+    .slice(0, MAX_DIAGNOSTICS)
+    .map(readDiagnostic);
+  if (diagnostics.length === 0) {
+    if (!/^(searchRetrieve|explain|scan)Response$/.test(root.name)) {
+      throw unreadable(`its root is <${root.name.slice(0, 60)}>, not an SRU response`);
+    }
+    if (failed) throw unreadable('no diagnostic says why');
+  }
+  const remarks = lossy
+    ? [sruDiagnostic(1, 'Some bytes do not fit the encoding of the reply and were replaced')]
+    : [];
+  return { root, version: versionOf(root), diagnostics, remarks };
+}

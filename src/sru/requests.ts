@@ -1,0 +1,76 @@
+import { LEGACY_RECORD_SCHEMA, RECORD_SCHEMA, VIEWS } from './model.js';
+import type { EndpointDescription, QueryType, ResourceDescription, SruVersion } from './model.js';
+
+export type Parameters = Record<string, string | number | undefined>;
+
+export const AUTHENTICATION_TOKEN = 'x-authenticationToken';
+
+/** The longest URL that every common server and proxy takes. */
+const MAX_URL_LENGTH = 2000;
+
+/** Adds parameters to those that the endpoint's URL has; as a form if the URL would be too long. */
+export function addressOf(endpointUrl: string, parameters: Parameters): { url: string; form?: string } {
+  const pairs: string[] = [];
+  for (const [name, value] of Object.entries(parameters)) {
+    if (value !== undefined) pairs.push(`${name}=${encodeURIComponent(String(value).toWellFormed())}`);
+  }
+  const form = pairs.join('&');
+  const separator = !endpointUrl.includes('?') ? '?' : /[?&]$/.test(endpointUrl) ? '' : '&';
+  const url = endpointUrl + separator + form;
+  return url.length > MAX_URL_LENGTH ? { url: endpointUrl, form } : { url };
+}
+
+/** Users type plain words, which CQL takes only as one quoted phrase. */
+export function phraseToCql(typed: string): string {
+  const query = typed.trim();
+  if (query.startsWith('"') || !/[\s<>=/()"]/.test(query)) return query;
+  return `"${query.replace(/["\\]/g, '\\$&')}"`;
+}
+
+/** Some SRU 2.0 servers refuse `operation` and `version`, which the older ones require. */
+function operation(name: string, version: SruVersion): Parameters {
+  return version === '2.0' ? {} : { operation: name, version };
+}
+
+export function explainParameters(version: SruVersion): Parameters {
+  return { ...operation('explain', version), 'x-fcs-endpoint-description': 'true' };
+}
+
+export function scanParameters(version: SruVersion, pid: string): Parameters {
+  return {
+    operation: 'scan',
+    version,
+    scanClause: `fcs.resource=${phraseToCql(pid)}`,
+    'x-cmd-resource-info': 'true',
+  };
+}
+
+export interface PageRequest {
+  query: string;
+  queryType: QueryType;
+  start: number;
+  size: number;
+}
+
+const SHOWN_VIEWS = Object.values(VIEWS);
+
+export function searchParameters(
+  endpoint: Pick<EndpointDescription, 'sruVersion' | 'fcsVersion'>,
+  resource: ResourceDescription,
+  page: PageRequest,
+): Parameters {
+  const legacy = endpoint.fcsVersion === 'legacy';
+  const views = resource.dataViews.filter((view) => view.needsRequest && SHOWN_VIEWS.includes(view.mimeType));
+  return {
+    // Only SRU 2.0 knows query types, whichever version the description came in.
+    ...(page.queryType === 'cql'
+      ? operation('searchRetrieve', endpoint.sruVersion)
+      : { queryType: page.queryType }),
+    query: page.query,
+    startRecord: page.start,
+    maximumRecords: page.size,
+    recordSchema: legacy ? LEGACY_RECORD_SCHEMA : RECORD_SCHEMA,
+    [legacy ? 'x-cmd-context' : 'x-fcs-context']: resource.pid || undefined,
+    'x-fcs-dataviews': views.map(({ id }) => id).join(',') || undefined,
+  };
+}
