@@ -1,0 +1,100 @@
+import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
+import { jwtVerify, SignJWT, type JWTPayload } from 'jose';
+import type { Config } from '../config/schema.js';
+import type { Clock } from '../database/tables.js';
+import type { SigningKey } from './key-file.js';
+import type { KeyRing } from './key-ring.js';
+import { randomSecret, type DeriveKey } from './secrets.js';
+
+/** What a token tells its endpoint. */
+export interface TokenContent {
+  audience: string;
+  /** Left out for `authOnly`. */
+  subject?: { userID: string; account: string };
+  permissions?: string[];
+}
+
+const IV_BYTES = 12;
+const TAG_BYTES = 16;
+
+export function signClaims(claims: JWTPayload, key: SigningKey): Promise<string> {
+  return new SignJWT(claims)
+    .setProtectedHeader({ alg: 'RS256', typ: 'JWT', kid: key.kid })
+    .sign(key.privateKey);
+}
+
+/** FCS AAI 2.1.3. The times start in the past because the reference endpoint allows no clock skew. */
+export function claimsOf(config: Config, audience: string, userID: string, now: number): JWTPayload {
+  const seconds = Math.floor(now / 1000);
+  const start = seconds - config.endpointTokens.backdateSeconds;
+  return {
+    iss: config.publicUrl,
+    aud: audience,
+    sub: userID,
+    iat: start,
+    nbf: start,
+    exp: seconds + config.endpointTokens.lifetimeSeconds,
+    jti: randomSecret(16),
+  };
+}
+
+export class EndpointTokens {
+  private readonly sealingKey: Uint8Array;
+
+  constructor(
+    private readonly config: Config,
+    private readonly keys: KeyRing,
+    deriveKey: DeriveKey,
+    private readonly now: Clock,
+  ) {
+    this.sealingKey = deriveKey('endpoint token id', '');
+  }
+
+  sign({ audience, subject, permissions }: TokenContent, key: SigningKey): Promise<string> {
+    const claims = claimsOf(this.config, audience, subject?.userID ?? '', this.now());
+    if (subject) claims.jti = this.seal(subject.account);
+    if (permissions) claims.permissions = permissions;
+    return signClaims(claims, key);
+  }
+
+  /** Checks a token that its endpoint passes back to us. One for `authOnly` stands for no account. */
+  async verify(token: string, audience: string): Promise<{ account?: string } | undefined> {
+    try {
+      const { payload } = await jwtVerify(
+        token,
+        ({ kid }) => (this.keys.find(kid) ?? this.keys.active).publicKey,
+        {
+          algorithms: ['RS256'],
+          issuer: this.config.publicUrl,
+          audience,
+          requiredClaims: ['exp'],
+          currentDate: new Date(this.now()),
+        },
+      );
+      return { account: payload.sub ? this.unseal(payload.jti ?? '') : undefined };
+    } catch {
+      return undefined;
+    }
+  }
+
+  /**
+   * To an endpoint this is a random `jti`. To us it names the account, which `sub` cannot: a mail
+   * address may be spelt like a principal name, and only the latter may own something.
+   */
+  private seal(account: string): string {
+    const iv = randomBytes(IV_BYTES);
+    const cipher = createCipheriv('aes-256-gcm', this.sealingKey, iv);
+    const sealed = [iv, cipher.update(account, 'base64url'), cipher.final(), cipher.getAuthTag()];
+    return Buffer.concat(sealed).toString('base64url');
+  }
+
+  private unseal(id: string): string {
+    const bytes = Buffer.from(id, 'base64url');
+    const decipher = createDecipheriv('aes-256-gcm', this.sealingKey, bytes.subarray(0, IV_BYTES), {
+      authTagLength: TAG_BYTES,
+    }).setAuthTag(bytes.subarray(-TAG_BYTES));
+    return Buffer.concat([decipher.update(bytes.subarray(IV_BYTES, -TAG_BYTES)), decipher.final()]).toString(
+      'base64url',
+    );
+  }
+}

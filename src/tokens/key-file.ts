@@ -1,0 +1,108 @@
+import { createPublicKey, generateKeyPair, type KeyObject } from 'node:crypto';
+import { mkdir, rm, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
+import { calculateJwkThumbprint, type JWK } from 'jose';
+import Type from 'typebox';
+import Value from 'typebox/value';
+import { codeOf, messageOf, SetupError } from '../config/error.js';
+import { parseRsaKey, readTextIfPresent, writeAtomically } from '../config/files.js';
+
+export interface SigningKey {
+  /** The thumbprint of RFC 7638. */
+  kid: string;
+  createdAt: string;
+  privateKey: KeyObject;
+  publicKey: KeyObject;
+  jwk: JWK;
+}
+
+/** The active key, then those not yet retired, newest first. */
+export type SigningKeys = [SigningKey, ...SigningKey[]];
+
+/** All keys are in one file, so that a change is one atomic rename. */
+const KeyFile = Type.Object({
+  version: Type.Literal(1),
+  keys: Type.Array(Type.Object({ kid: Type.String(), createdAt: Type.String(), privateKey: Type.String() }), {
+    minItems: 1,
+  }),
+});
+
+export function keyFileIn(keysDirectory: string): string {
+  return join(keysDirectory, 'signing-keys.json');
+}
+
+export async function generateRsaKey(modulusLength = 2048): Promise<KeyObject> {
+  return (await promisify(generateKeyPair)('rsa', { modulusLength })).privateKey;
+}
+
+export function privatePem(key: KeyObject): string {
+  return String(key.export({ type: 'pkcs8', format: 'pem' }));
+}
+
+export async function toSigningKey(
+  privateKey: KeyObject,
+  createdAt = new Date().toISOString(),
+): Promise<SigningKey> {
+  const publicKey = createPublicKey(privateKey);
+  const { kty, n, e } = publicKey.export({ format: 'jwk' });
+  const kid = await calculateJwkThumbprint({ kty, n, e });
+  return { kid, createdAt, privateKey, publicKey, jwk: { kty, n, e, kid, alg: 'RS256', use: 'sig' } };
+}
+
+export function formatKeys(keys: SigningKey[]): string {
+  const entries = keys.map(({ kid, createdAt, privateKey }) => ({
+    kid,
+    createdAt,
+    privateKey: privatePem(privateKey),
+  }));
+  return `${JSON.stringify({ version: 1, keys: entries }, null, 2)}\n`;
+}
+
+export async function parseKeys(text: string, file: string): Promise<SigningKeys> {
+  const damaged = (why: string): SetupError =>
+    new SetupError(
+      `${file} is damaged: ${why}. Restore it from a backup; a new key would lock endpoints out.`,
+    );
+  let content: unknown;
+  try {
+    content = JSON.parse(text);
+  } catch {
+    throw damaged('it is not JSON');
+  }
+  if (!Value.Check(KeyFile, content)) throw damaged('it is no list of keys in format 1');
+  const keys = content.keys.map(async ({ kid, createdAt, privateKey }) => {
+    const key = await toSigningKey(parseRsaKey(privateKey, file), createdAt);
+    if (key.kid !== kid) throw damaged(`the key ${kid} does not match its thumbprint`);
+    return key;
+  });
+  return (await Promise.all(keys)) as SigningKeys;
+}
+
+/** The keys of a folder; none when it has no key file. */
+export async function readKeys(keysDirectory: string): Promise<SigningKey[]> {
+  const file = keyFileIn(keysDirectory);
+  const text = await readTextIfPresent(file);
+  return text === undefined ? [] : parseKeys(text, file);
+}
+
+/** Rewrites the key file under a lock, so that two commands at once cannot lose a key. */
+export async function changeKeys(
+  keysDirectory: string,
+  change: (keys: SigningKey[]) => SigningKey[],
+): Promise<void> {
+  const file = keyFileIn(keysDirectory);
+  const lock = `${file}.lock`;
+  try {
+    await mkdir(dirname(file), { recursive: true, mode: 0o700 });
+    await writeFile(lock, '', { flag: 'wx', mode: 0o600 });
+  } catch (error) {
+    if (codeOf(error) !== 'EEXIST') throw new SetupError(`Cannot write ${lock}: ${messageOf(error)}`);
+    throw new SetupError(`Another command is changing the keys. If none is running, delete ${lock}.`);
+  }
+  try {
+    await writeAtomically(file, formatKeys(change(await readKeys(keysDirectory))));
+  } finally {
+    await rm(lock);
+  }
+}

@@ -1,0 +1,29 @@
+import { createHash, hkdfSync, randomBytes, timingSafeEqual } from 'node:crypto';
+import { join } from 'node:path';
+import { SetupError } from '../config/error.js';
+import { readOrCreate } from '../config/files.js';
+
+export function randomSecret(bytes = 32): string {
+  return randomBytes(bytes).toString('base64url');
+}
+
+/** A SHA-256 digest of a list of values, which no other list shares. */
+export function fingerprint(...values: unknown[]): string {
+  return createHash('sha256').update(JSON.stringify(values)).digest('base64url');
+}
+
+export function sameSecret(given: string, expected: string): boolean {
+  return timingSafeEqual(Buffer.from(fingerprint(given)), Buffer.from(fingerprint(expected)));
+}
+
+/** Gives a 256-bit key for one purpose, from the server's secret and a salt. */
+export type DeriveKey = (purpose: string, salt: string) => Uint8Array;
+
+export async function loadServerSecret(keysDirectory: string): Promise<DeriveKey> {
+  const file = join(keysDirectory, 'server-secret');
+  const secret = (await readOrCreate(file, () => `${randomSecret()}\n`)).trim();
+  if (!/^\S{32,}$/.test(secret)) {
+    throw new SetupError(`${file} is damaged. Restore it, or delete it, which ends every login session.`);
+  }
+  return (purpose, salt) => new Uint8Array(hkdfSync('sha256', secret, salt, purpose, 32));
+}

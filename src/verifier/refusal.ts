@@ -1,0 +1,48 @@
+/** Why a request must get no hits. */
+export interface Refusal {
+  allowed: false;
+  /** 3 is "Authentication error", 68 "Not authorised to send record" (FCS AAI 2.1). */
+  diagnostic: 3 | 68;
+  uri: string;
+  /** In words. It never holds the token. */
+  reason: string;
+  /** The whole `searchRetrieveResponse`, to be sent with HTTP status 200. */
+  toXml(version?: '1.2' | '2.0'): string;
+}
+
+const NAMESPACES = {
+  '1.2': ['http://www.loc.gov/zing/srw/', 'http://www.loc.gov/zing/srw/diagnostic/'],
+  '2.0': [
+    'http://docs.oasis-open.org/ns/search-ws/sruResponse',
+    'http://docs.oasis-open.org/ns/search-ws/diagnostic',
+  ],
+} as const;
+
+/** `reason` must be a sentence of ours, free of markup. */
+export function refuse(diagnostic: 3 | 68, reason: string): Refusal {
+  const uri = `info:srw/diagnostic/1/${diagnostic}`;
+  const message = diagnostic === 3 ? 'Authentication error' : 'Not authorised to send record';
+  return {
+    allowed: false,
+    diagnostic,
+    uri,
+    reason,
+    toXml(version) {
+      const known = version === '1.2' ? version : '2.0';
+      const [sru, diag] = NAMESPACES[known];
+      return `<?xml version="1.0" encoding="UTF-8"?>
+<sru:searchRetrieveResponse xmlns:sru="${sru}">
+  <sru:version>${known}</sru:version>
+  <sru:numberOfRecords>0</sru:numberOfRecords>
+  <sru:diagnostics>
+    <diag:diagnostic xmlns:diag="${diag}">
+      <diag:uri>${uri}</diag:uri>
+      <diag:details>${reason}</diag:details>
+      <diag:message>${message}</diag:message>
+    </diag:diagnostic>
+  </sru:diagnostics>
+</sru:searchRetrieveResponse>
+`;
+    },
+  };
+}
