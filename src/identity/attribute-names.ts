@@ -1,0 +1,28 @@
+export const ATTRIBUTE_URIS = {
+  eduPersonPrincipalName: 'urn:oid:1.3.6.1.4.1.5923.1.1.1.6',
+  eduPersonTargetedID: 'urn:oid:1.3.6.1.4.1.5923.1.1.1.10',
+  mail: 'urn:oid:0.9.2342.19200300.100.1.3',
+  'subject-id': 'urn:oasis:names:tc:SAML:attribute:subject-id',
+  'pairwise-id': 'urn:oasis:names:tc:SAML:attribute:pairwise-id',
+  eduPersonScopedAffiliation: 'urn:oid:1.3.6.1.4.1.5923.1.1.1.9',
+  eduPersonAffiliation: 'urn:oid:1.3.6.1.4.1.5923.1.1.1.1',
+  eduPersonEntitlement: 'urn:oid:1.3.6.1.4.1.5923.1.1.1.7',
+  isMemberOf: 'urn:oid:1.3.6.1.4.1.5923.1.5.1.1',
+  displayName: 'urn:oid:2.16.840.1.113730.3.1.241',
+  cn: 'urn:oid:2.5.4.3',
+  o: 'urn:oid:2.5.4.10',
+};
+
+export type AttributeName = keyof typeof ATTRIBUTE_URIS;
+
+const BY_SAML_NAME = new Map(
+  Object.entries(ATTRIBUTE_URIS).flatMap(([name, uri]) =>
+    // Older providers use the MACE name, and small ones the bare name.
+    [uri, `urn:mace:dir:attribute-def:${name}`, name].map((samlName) => [samlName.toLowerCase(), name]),
+  ),
+);
+
+/** Undefined for an attribute that we have no use for. */
+export function attributeNameOf(samlName: string): AttributeName | undefined {
+  return BY_SAML_NAME.get(samlName.toLowerCase()) as AttributeName | undefined;
+}

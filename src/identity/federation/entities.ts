@@ -1,0 +1,146 @@
+import { XmlXPath, type XmlNode } from 'libxml2-wasm';
+import { messageOf } from '../../config/error.js';
+import { foldForSearch, scopePattern, type Provider, type ProviderScope } from './provider.js';
+
+const NAMESPACES = {
+  md: 'urn:oasis:names:tc:SAML:2.0:metadata',
+  ds: 'http://www.w3.org/2000/09/xmldsig#',
+  ui: 'urn:oasis:names:tc:SAML:metadata:ui',
+  shib: 'urn:mace:shibboleth:metadata:1.0',
+  attr: 'urn:oasis:names:tc:SAML:metadata:attribute',
+  saml: 'urn:oasis:names:tc:SAML:2.0:assertion',
+};
+
+const compiled = new Map<string, XmlXPath>();
+
+function find(node: XmlNode, path: string): XmlNode[] {
+  const expression = compiled.get(path) ?? XmlXPath.compile(path, NAMESPACES);
+  compiled.set(path, expression);
+  return node.find(expression);
+}
+
+const texts = (node: XmlNode, path: string): string[] =>
+  find(node, path)
+    .map(({ content }) => content.trim())
+    .filter(Boolean);
+const text = (node: XmlNode, path: string): string | undefined => texts(node, path)[0];
+const isTrue = (value: string | undefined): boolean => value === 'true' || value === '1';
+
+/** The earliest `validUntil` of an element and those around it. */
+function validUntil(node: XmlNode): number | undefined {
+  const times = texts(node, 'ancestor-or-self::*/@validUntil').map((value) => {
+    // SAML times are UTC, also when they do not say so.
+    const time = Date.parse(/T[\d:.]+$/.test(value) ? `${value}Z` : value);
+    if (Number.isNaN(time)) throw new Error(`its validUntil "${value}" is no date`);
+    return time;
+  });
+  return times.length > 0 ? Math.min(...times) : undefined;
+}
+
+function refuseExpired(until: number | undefined, now: number): void {
+  if (until !== undefined && until <= now)
+    throw new Error(`it expired at ${new Date(until).toISOString()} (validUntil)`);
+}
+
+function readScope(scope: XmlNode): ProviderScope[] {
+  const value = scope.content.trim();
+  if (!value) return [];
+  if (!isTrue(text(scope, '@regexp'))) return [{ value: value.toLowerCase(), isPattern: false }];
+  try {
+    new RegExp(value);
+    scopePattern(value);
+    return [{ value, isPattern: true }];
+  } catch {
+    return [];
+  }
+}
+
+function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: number): Provider {
+  const until = validUntil(role);
+  refuseExpired(until, now);
+  const loginUrl = text(
+    role,
+    'md:SingleSignOnService[@Binding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect"]/@Location',
+  );
+  if (!loginUrl || !/^https?:\/\//i.test(loginUrl) || !URL.canParse(loginUrl)) {
+    throw new Error('it has no SingleSignOnService with the SAML 2 HTTP-Redirect binding');
+  }
+  const certificates = texts(
+    role,
+    'md:KeyDescriptor[not(@use) or @use="signing"]/ds:KeyInfo/ds:X509Data/ds:X509Certificate',
+  )
+    .map((certificate) => certificate.replace(/\s+/g, ''))
+    .filter((certificate) => /^MI[A-Za-z0-9+/]+=*$/.test(certificate));
+  if (certificates.length === 0) throw new Error('it has no signing certificate');
+
+  const names = [
+    ...find(entity, 'md:Organization/md:OrganizationDisplayName'),
+    ...find(role, 'md:Extensions/ui:UIInfo/ui:DisplayName'),
+  ]
+    .map(
+      (name) =>
+        [text(name, '@xml:lang')?.toLowerCase() ?? 'en', name.content.trim().replace(/\s+/g, ' ')] as const,
+    )
+    .filter(([, name]) => name);
+  const scopes = find(role, '(. | ..)/md:Extensions/shib:Scope').flatMap(readScope);
+  const domains = [
+    ...scopes.filter(({ isPattern }) => !isPattern).map(({ value }) => value),
+    ...texts(role, 'md:Extensions/ui:DiscoHints/ui:DomainHint'),
+    new URL(loginUrl).hostname,
+  ];
+  const categories = texts(entity, 'md:Extensions/attr:EntityAttributes/saml:Attribute/saml:AttributeValue');
+  const support =
+    text(role, '(. | ..)/md:ContactPerson[@contactType="support"]/md:EmailAddress') ??
+    text(role, '(. | ..)/md:ContactPerson[@contactType="technical"]/md:EmailAddress');
+  return {
+    entityID,
+    names: Object.fromEntries(names),
+    loginUrl,
+    wantsSignedRequests: isTrue(text(role, '@WantAuthnRequestsSigned')),
+    certificates,
+    scopes,
+    searchText: foldForSearch([...names.map(([, name]) => name), ...domains].join('\n')),
+    hidden: categories.includes('http://refeds.org/category/hide-from-discovery'),
+    support: support?.replace(/^mailto:/i, ''),
+    validUntil: until,
+  };
+}
+
+export interface Entities {
+  providers: Provider[];
+  /** Each provider that cannot be used, with the reason. */
+  skipped: string[];
+  validUntil: number | undefined;
+}
+
+/** Only along the aggregate's own structure, so an entity tucked into an extension is none. */
+function entitiesIn(node: XmlNode): XmlNode[] {
+  return [
+    ...find(node, 'self::md:EntityDescriptor | md:EntityDescriptor'),
+    ...find(node, 'md:EntitiesDescriptor').flatMap(entitiesIn),
+  ];
+}
+
+export function readEntities(root: XmlNode, now: number): Entities {
+  if (find(root, 'self::md:EntityDescriptor | self::md:EntitiesDescriptor').length === 0) {
+    throw new Error('it is no SAML metadata: its root is neither EntityDescriptor nor EntitiesDescriptor');
+  }
+  const result: Entities = { providers: [], skipped: [], validUntil: validUntil(root) };
+  refuseExpired(result.validUntil, now);
+  for (const entity of entitiesIn(root)) {
+    const [role] = find(
+      entity,
+      'md:IDPSSODescriptor[contains(@protocolSupportEnumeration, "SAML:2.0:protocol")]',
+    );
+    if (!role) continue;
+    const entityID = text(entity, '@entityID');
+    try {
+      // A targeted id is written idp!sp!value, so a "!" would let one provider spell another's.
+      if (!entityID || entityID.includes('!')) throw new Error('its entityID is missing or holds a "!"');
+      result.providers.push(readProvider(entity, role, entityID, now));
+    } catch (error) {
+      result.skipped.push(`${entityID ?? 'An entity'}: ${messageOf(error)}`);
+    }
+  }
+  return result;
+}

@@ -1,0 +1,139 @@
+import { access, constants } from 'node:fs/promises';
+import { readBytes, readCertificates } from '../../config/files.js';
+import type { Log } from '../../config/log.js';
+import type { Config, MetadataSourceConfig } from '../../config/schema.js';
+import type { Clock } from '../../database/tables.js';
+import type { HttpClient } from '../../http/client.js';
+import type { ScopeRules } from '../user-id.js';
+import { fileFeed, urlFeed } from './feed.js';
+import { MdqSource } from './mdq.js';
+import { foldForSearch, hasScope, providerName, type Provider } from './provider.js';
+import { ListSource, type Source, type SourceStatus } from './source.js';
+
+const AGGREGATE_TIMEOUT_MS = 300_000;
+
+export interface FederationContext {
+  config: Config;
+  http: HttpClient;
+  now: Clock;
+  log: Log;
+  signal: AbortSignal;
+}
+
+async function openSource(
+  source: MetadataSourceConfig,
+  { config, ...rest }: FederationContext,
+): Promise<Source> {
+  const certificates =
+    source.certificate === undefined ? undefined : await readCertificates(source.certificate);
+  const context = {
+    ...rest,
+    keys: certificates?.map(({ publicKey }) => publicKey),
+    cacheDirectory: config.cacheDirectory,
+    refreshMs: config.login.refreshMinutes * 60_000,
+  };
+  const { file = '', url, mdq } = source;
+  if (mdq) return new MdqSource(mdq, context);
+  if (url) return new ListSource(url, urlFeed(url, context, AGGREGATE_TIMEOUT_MS), context);
+  // A wrong path should stop the start, with the reason that reading gives.
+  await access(file, constants.R_OK).catch(() => readBytes(file));
+  return new ListSource(file, fileFeed(file, context), context);
+}
+
+/** All identity providers that may log users in. Of several sources that name one, the first counts. */
+export class Federation {
+  private readonly refreshing = new Map<Source, Promise<void>>();
+
+  private constructor(
+    private readonly sources: Source[],
+    private readonly blocked: string[],
+    private readonly now: Clock,
+  ) {}
+
+  static async open(context: FederationContext): Promise<Federation> {
+    const { saml, shibboleth, blockedProviders } = context.config.login;
+    const sources = (saml ?? shibboleth)?.metadata.map((source) => openSource(source, context)) ?? [];
+    return new Federation(await Promise.all(sources), blockedProviders, context.now);
+  }
+
+  /** Refreshes each source that is due, unless it is being refreshed. A slow one holds back no other. */
+  async refresh(): Promise<void> {
+    for (const source of this.sources.filter((idle) => !this.refreshing.has(idle))) {
+      this.refreshing.set(
+        source,
+        source.refresh().finally(() => this.refreshing.delete(source)),
+      );
+    }
+    await Promise.all(this.refreshing.values());
+  }
+
+  status(): SourceStatus[] {
+    return this.sources.map((source) => source.status());
+  }
+
+  get ready(): boolean {
+    const all = this.status();
+    return all.every(({ tried }) => tried) && (all.length === 0 || all.some(({ usable }) => usable));
+  }
+
+  async find(entityID: string): Promise<Provider | undefined> {
+    for (const source of this.blocked.includes(entityID) ? [] : this.sources) {
+      const provider = await source.find(entityID);
+      if (provider && this.admits(provider)) return provider;
+    }
+    return undefined;
+  }
+
+  /** Like `find`, but it asks no server. */
+  known(entityID: string | undefined): Provider | undefined {
+    return entityID === undefined
+      ? undefined
+      : this.admitted().find((provider) => provider.entityID === entityID);
+  }
+
+  /** The only provider, if there can be no other. */
+  only(): Provider | undefined {
+    const [first, second] = this.admitted();
+    return this.ready && this.sources.every(({ complete }) => complete) && !second ? first : undefined;
+  }
+
+  /** Those to offer for the typed words: each word is in a name or domain. Words that begin one come first. */
+  search(typed: string, limit: number): { providers: Provider[]; total: number } {
+    // For a mail address, its domain.
+    const words = foldForSearch(typed.replace(/\S*@/g, '')).split(/\s+/).filter(Boolean);
+    const found = this.admitted().filter(
+      ({ hidden, searchText }) => !hidden && words.every((word) => searchText.includes(word)),
+    );
+    const begins = (text: string, word: string): boolean =>
+      `\n${text}`.includes(`\n${word}`) || text.includes(` ${word}`);
+    const ranked = found.map((provider) => ({
+      provider,
+      rank: words.filter((word) => begins(provider.searchText, word)).length,
+      name: providerName(provider).toLowerCase(),
+    }));
+    ranked.sort((a, b) => b.rank - a.rank || (a.name < b.name ? -1 : 1));
+    return { providers: ranked.slice(0, limit).map(({ provider }) => provider), total: found.length };
+  }
+
+  /** A provider that is blocked or has expired still holds its scopes against imitation. */
+  scopeRules(provider: Pick<Provider, 'entityID' | 'scopes'>): ScopeRules {
+    return {
+      isOwn: (domain) => hasScope(provider, domain),
+      isAnothers: (domain) =>
+        this.sources.some((source) =>
+          source.providers().some((other) => other.entityID !== provider.entityID && hasScope(other, domain)),
+        ),
+    };
+  }
+
+  private admits({ entityID, validUntil = Infinity }: Provider): boolean {
+    return validUntil > this.now() && !this.blocked.includes(entityID);
+  }
+
+  private admitted(): Provider[] {
+    const all = this.sources
+      .flatMap((source) => source.providers())
+      .filter((provider) => this.admits(provider));
+    return [...new Map(all.toReversed().map((provider) => [provider.entityID, provider])).values()];
+  }
+}

@@ -1,0 +1,83 @@
+import { randomUUID, type KeyObject } from 'node:crypto';
+import { closeSync, existsSync, openSync, writeFileSync } from 'node:fs';
+import { mkdir, rename, rm, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { MEGABYTE } from '../../config/schema.js';
+import type { Clock } from '../../database/tables.js';
+import type { HttpClient } from '../../http/client.js';
+import { RequestFailure } from '../../http/failure.js';
+import { fingerprint } from '../../tokens/secrets.js';
+import type { Entities } from './entities.js';
+import { readMetadata } from './read-metadata.js';
+
+export interface FeedContext {
+  http: HttpClient;
+  cacheDirectory: string;
+  /** Undefined when the source is trusted as it is. */
+  keys: KeyObject[] | undefined;
+  now: Clock;
+  signal: AbortSignal;
+}
+
+/** One metadata document that may change. */
+export interface Feed {
+  /** The last good copy of an earlier run. */
+  stored(): Promise<Entities | undefined>;
+  /** Undefined when nothing has changed since the last good copy. */
+  fetch(): Promise<Entities | undefined>;
+}
+
+export class GoneError extends Error {}
+
+const MAX_BYTES = 512 * MEGABYTE;
+
+export function fileFeed(file: string, { keys, now, signal }: FeedContext): Feed {
+  let seen = '';
+  return {
+    stored: () => Promise.resolve(undefined),
+    async fetch() {
+      const { mtimeMs, size } = await stat(file);
+      if (seen === `${mtimeMs} ${size}`) return undefined;
+      const entities = await readMetadata({ file, keys, now: now() }, signal);
+      seen = `${mtimeMs} ${size}`;
+      return entities;
+    },
+  };
+}
+
+/** A download replaces the copy on disk only once it is verified, and that copy is verified again when read. */
+export function urlFeed(url: string, context: FeedContext, timeoutMs: number): Feed {
+  const { http, cacheDirectory, keys, now, signal } = context;
+  const copy = join(cacheDirectory, `metadata-${fingerprint(url)}.xml`);
+  const read = (file: string): Promise<Entities> => readMetadata({ file, keys, now: now() }, signal);
+  let conditions: Record<string, string> = {};
+
+  async function download(file: string): Promise<Entities | undefined> {
+    const descriptor = openSync(file, 'wx');
+    const sink = (chunk: Buffer): void => writeFileSync(descriptor, chunk);
+    const headers = { accept: 'application/samlmetadata+xml, application/xml, */*', ...conditions };
+    const reply = await http
+      .send({ url, headers, configured: true, maxBytes: MAX_BYTES, timeoutMs, signal, sink })
+      .finally(() => closeSync(descriptor));
+    if (reply.status === 304) return undefined;
+    if (reply.status === 404) throw new GoneError('the server has no such document (status 404)');
+    if (reply.status !== 200) throw new RequestFailure('http-status', `status ${reply.status}`);
+    const entities = await read(file);
+    await rename(file, copy);
+    const { etag, 'last-modified': modified } = reply.headers;
+    conditions = {
+      ...(etag && { 'if-none-match': etag }),
+      ...(modified && { 'if-modified-since': modified }),
+    };
+    return entities;
+  }
+
+  return {
+    stored: async () => (existsSync(copy) ? read(copy).catch(() => undefined) : undefined),
+    async fetch() {
+      const file = `${copy}.${randomUUID()}.tmp`;
+      await mkdir(cacheDirectory, { recursive: true });
+      return download(file).finally(() => rm(file, { force: true }));
+    },
+  };
+}

@@ -1,0 +1,61 @@
+export interface ProviderScope {
+  value: string;
+  isPattern: boolean;
+}
+
+/** What we need of an identity provider's metadata. */
+export interface Provider {
+  entityID: string;
+  /** By language. */
+  names: Record<string, string>;
+  /** Its single sign-on address for the SAML 2 redirect binding. */
+  loginUrl: string;
+  wantsSignedRequests: boolean;
+  /** Signing certificates, in base64. */
+  certificates: string[];
+  scopes: ProviderScope[];
+  /** Its names and domains, folded by `foldForSearch`. */
+  searchText: string;
+  hidden: boolean;
+  /** A mail address or web page. */
+  support?: string;
+  validUntil?: number;
+}
+
+export function providerName({ names, entityID }: Provider): string {
+  return names.en ?? Object.values(names)[0] ?? entityID;
+}
+
+/** Letters that Unicode does not take apart into a base and an accent. */
+const LETTERS: Record<string, string> = {
+  ø: 'o',
+  ł: 'l',
+  đ: 'd',
+  ð: 'd',
+  ı: 'i',
+  ħ: 'h',
+  ß: 'ss',
+  æ: 'ae',
+  œ: 'oe',
+  þ: 'th',
+  ς: 'σ',
+};
+
+export function foldForSearch(text: string): string {
+  return text
+    .normalize('NFKD')
+    .toLowerCase()
+    .replace(/\p{M}/gu, '')
+    .replace(/[øłđðıħßæœþς]/g, (letter) => LETTERS[letter] ?? letter);
+}
+
+/** `domain` is in lower case. A pattern must match all of it, anchored or not. */
+export function hasScope({ scopes }: Pick<Provider, 'scopes'>, domain: string): boolean {
+  return scopes.some(({ value, isPattern }) =>
+    isPattern ? scopePattern(value).test(domain) : value === domain,
+  );
+}
+
+export function scopePattern(value: string): RegExp {
+  return new RegExp(`^(?:${value})$`, 'i');
+}

@@ -1,0 +1,23 @@
+import { Worker } from 'node:worker_threads';
+import type { Entities } from './entities.js';
+import type { Job } from './worker.js';
+
+/** Verifies and reads a metadata file in a thread of its own. Rejects with the reason why it is no good. */
+export function readMetadata(job: Job, signal?: AbortSignal): Promise<Entities> {
+  signal?.throwIfAborted();
+  return new Promise((resolve, reject) => {
+    const batches: Entities[] = [];
+    const worker = new Worker(new URL('worker.js', import.meta.url), { workerData: job, execArgv: [] });
+    const stop = (): void => void worker.terminate();
+    signal?.addEventListener('abort', stop);
+    worker
+      .on('message', (batch: Entities) => batches.push(batch))
+      .on('error', reject)
+      .on('exit', (code) => {
+        signal?.removeEventListener('abort', stop);
+        const [first] = batches;
+        if (code !== 0 || !first) reject(new Error('reading it was stopped'));
+        else resolve({ ...first, providers: batches.flatMap(({ providers }) => providers) });
+      });
+  });
+}

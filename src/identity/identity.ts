@@ -1,0 +1,52 @@
+import type { IdentifierAttribute, Scope } from '../config/schema.js';
+
+/** Values by the attribute's usual name, such as `eduPersonPrincipalName`. */
+export type Attributes = Record<string, string[] | undefined>;
+
+export interface DroppedValue {
+  attribute: string;
+  value: string;
+  reason: string;
+}
+
+/** A person, as their provider described them at their latest login. */
+export interface User {
+  /** Stands for the provider plus the userID; for one login alone when there is no userID. */
+  account: string;
+  /** The entityID of the identity provider. */
+  provider: string;
+  userID?: string;
+  userIDSource?: IdentifierAttribute;
+  displayName?: string;
+  attributes: Attributes;
+  dropped: DroppedValue[];
+}
+
+export type Credential =
+  'none' | 'session' | 'personal-token' | 'oauth-token' | 'client-credentials' | 'endpoint-token';
+
+/** Who is asking, whatever the credential was. */
+export interface Identity {
+  credential: Credential;
+  /** Missing for anonymous callers and for client credentials. */
+  user?: User;
+  scopes: readonly Scope[];
+  permissions: ReadonlySet<string>;
+  /** Whom turns and limits are counted for: the account, the OAuth client or the address. */
+  caller: string;
+  /** When a login session ends at the latest. */
+  sessionEndsAt?: number;
+}
+
+export function anonymous(caller: string): Identity {
+  return { credential: 'none', scopes: ['search', 'read'], permissions: new Set(), caller };
+}
+
+/** The userID, unless it came from mail, which no provider can vouch for. */
+export function vouchedUserID(user: User | undefined): string | undefined {
+  return user?.userIDSource === 'mail' ? undefined : user?.userID;
+}
+
+export function nameOf(user: User): string {
+  return user.displayName ?? user.userID ?? 'Unnamed user';
+}

@@ -1,0 +1,197 @@
+import { randomBytes } from 'node:crypto';
+import { Authenticator, type Strategy as AnyStrategy } from '@fastify/passport';
+import type { Strategy } from '@node-saml/passport-saml';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import Type from 'typebox';
+import type { SamlConfig } from '../../config/schema.js';
+import { Documents } from '../../database/documents.js';
+import type { Database } from '../../database/tables.js';
+import { Refusal, retryAfter } from '../../http/refusal.js';
+import { PUBLIC, PUBLIC_PAGE, type App } from '../../http/route.js';
+import { randomSecret, sameSecret } from '../../tokens/secrets.js';
+import type { Provider } from '../federation/provider.js';
+import type { User } from '../identity.js';
+import { loginFailure } from '../login-failure.js';
+import { finishLogin, LAST_PROVIDER_COOKIE, LoginQuery, loginTarget, type LoginParts } from '../routes.js';
+import { userFrom } from '../user-id.js';
+import { releasedValues } from './assertion.js';
+import { serviceMetadata } from './metadata.js';
+import { sessionLimit } from './response-checks.js';
+import { readResponse } from './response.js';
+import type { Service } from './service.js';
+import { strategyFor } from './strategy.js';
+
+interface Started {
+  provider: string;
+  requestId: string;
+  /** The value of the cookie of the browser that began the login. */
+  browser: string;
+  target: string;
+}
+
+interface Answered extends Started {
+  user: User;
+  limit?: number;
+}
+
+const LOGIN_SECONDS = 1800;
+const YEAR_SECONDS = 31_536_000;
+const MAX_RESPONSE_BYTES = 1_000_000;
+
+export async function samlRoutes(
+  app: App,
+  parts: LoginParts & { database: Database },
+  saml: SamlConfig,
+  service: Service,
+): Promise<void> {
+  const { config, site, federation, database, now, countLogin } = parts;
+  const started = new Documents<Started>(database, now, 'login', LOGIN_SECONDS * 1000);
+  const answered = new Documents<Answered>(database, now, 'answered-login', 60_000);
+  const browserCookie = site.cookieName('fcs-login');
+
+  // The plugin does not start without this decorator, though we keep no session in it.
+  app.decorateRequest('session', null as never);
+  const passport = new Authenticator();
+  await app.register(passport.initialize());
+
+  /** The strategy acts on whatever SAML parameters it finds, so it is shown only those that we mean. */
+  async function run(
+    strategy: Strategy,
+    request: FastifyRequest,
+    reply: FastifyReply,
+    query: object,
+    body?: object,
+  ): Promise<string> {
+    Object.assign(request, { query, body });
+    let assertion = '';
+    const authenticate = passport.authenticate(
+      strategy as unknown as InstanceType<typeof AnyStrategy>,
+      { session: false },
+      (_request, _reply, error, user) => {
+        assertion = (user as { assertion?: string } | undefined)?.assertion ?? '';
+        return assertion
+          ? Promise.resolve()
+          : Promise.reject(error ?? new Error('the response holds no assertion'));
+      },
+    );
+    await authenticate.call(app, request, reply);
+    return assertion;
+  }
+
+  async function providerOf(entityID: string): Promise<Provider> {
+    const provider = await federation.find(entityID);
+    if (provider) return provider;
+    if (!federation.ready)
+      throw new Refusal(
+        503,
+        'not_ready',
+        'The list of institutions is not loaded. Try again shortly.',
+        retryAfter(5),
+      );
+    throw new Refusal(
+      400,
+      'login_provider',
+      `${entityID} is no identity provider that this service knows and admits.`,
+    );
+  }
+
+  function discoveryUrl(target: string, cameBack: boolean): string {
+    const redirect = `redirect=${encodeURIComponent(target)}`;
+    // A discovery service that comes back without a choice would otherwise send the user in circles.
+    if (!saml.discoveryUrl || cameBack) return site.path(`/login/choose?${redirect}`);
+    const url = new URL(saml.discoveryUrl);
+    url.searchParams.set('entityID', service.entityID);
+    url.searchParams.set('return', `${service.loginUrl}?discovered=1&${redirect}`);
+    return url.href;
+  }
+
+  app.get(
+    '/login',
+    { config: PUBLIC_PAGE, schema: { summary: 'Begin a login', querystring: LoginQuery } },
+    async (request, reply) => {
+      countLogin(request.ip);
+      const target = loginTarget(site, request.query);
+      const entityID = request.query.entityID || federation.only()?.entityID;
+      if (!entityID) return reply.redirect(discoveryUrl(target, 'discovered' in request.query));
+      const provider = await providerOf(entityID);
+
+      // Kept if there is one, so that logins in two tabs do not undo each other.
+      const browser = /^[\w-]{43}$/.exec(request.cookies[browserCookie] ?? '')?.[0] ?? randomSecret();
+      const requestId = `_${randomBytes(20).toString('hex')}`;
+      const RelayState = randomSecret();
+      await started.put(RelayState, { provider: entityID, requestId, browser, target });
+      reply.setCookie(browserCookie, browser, { ...site.cookie, maxAge: LOGIN_SECONDS });
+      await run(strategyFor(service, provider, requestId, service.keys[0]), request, reply, { RelayState });
+      return reply;
+    },
+  );
+
+  const Posted = Type.Object({
+    SAMLResponse: Type.String({ minLength: 1 }),
+    RelayState: Type.Optional(Type.String()),
+  });
+  app.post(
+    saml.acsPath,
+    {
+      config: PUBLIC_PAGE,
+      bodyLimit: MAX_RESPONSE_BYTES,
+      schema: { summary: 'Assertion consumer service', body: Posted },
+    },
+    async (request, reply) => {
+      const { SAMLResponse, RelayState = '' } = request.body;
+      const login = await started.take(RelayState);
+      if (!login) {
+        throw loginFailure(
+          'unsolicited',
+          'This response belongs to no login that is under way: it was used before, came too late, or was never asked for.',
+        );
+      }
+      const provider = await providerOf(login.provider);
+      const { entityID: issuer } = provider;
+      const expected = {
+        issuer,
+        requestId: login.requestId,
+        acsUrl: service.acsUrl,
+        allowSha1: saml.allowSha1.includes(issuer),
+        now: now(),
+      };
+      const assertion = await readResponse(SAMLResponse, expected, service.keys, (key) =>
+        run(strategyFor(service, provider, login.requestId, key), request, reply, {}, { SAMLResponse }),
+      );
+      const release = { provider: issuer, service: service.entityID, values: releasedValues(assertion) };
+      const user = userFrom(release, federation.scopeRules(provider), config.login.userIDAttributes);
+
+      // The provider's post brings no Lax cookie, but the GET after a 303 does. The code is a new one,
+      // because whoever began the login knows its RelayState, and may not be the one who finished it.
+      const code = randomSecret();
+      await answered.put(code, { ...login, user, limit: sessionLimit(assertion) });
+      return reply.redirect(site.path(`/saml/finish?code=${code}`), 303);
+    },
+  );
+
+  const Finish = Type.Object({ code: Type.String() });
+  app.get(
+    '/saml/finish',
+    { config: PUBLIC_PAGE, schema: { hide: true, querystring: Finish } },
+    async (request, reply) => {
+      const login = await answered.take(request.query.code);
+      if (!login) throw loginFailure('unsolicited', 'This login was finished before, or took too long.');
+      if (!sameSecret(request.cookies[browserCookie] ?? '', login.browser)) {
+        throw loginFailure(
+          'browser',
+          `This login was begun in another browser, or its cookie is missing. Allow cookies, and begin at ${site.url('/')}.`,
+        );
+      }
+      reply.setCookie(site.cookieName(LAST_PROVIDER_COOKIE), login.provider, {
+        ...site.cookie,
+        maxAge: YEAR_SECONDS,
+      });
+      return finishLogin(parts, reply, login);
+    },
+  );
+
+  const metadata = serviceMetadata(config, saml, service);
+  app.get('/saml/metadata', { config: PUBLIC, schema: { summary: 'Our SAML metadata' } }, (_request, reply) =>
+    reply.type('application/samlmetadata+xml').send(metadata),
+  );
+}

@@ -1,0 +1,63 @@
+import type { X509Certificate } from 'node:crypto';
+import { join } from 'node:path';
+import { SetupError } from '../../config/error.js';
+import { parseRsaKey, readCertificates, readOrCreate, readText } from '../../config/files.js';
+import type { Config, SamlConfig } from '../../config/schema.js';
+import { siteOf } from '../../http/site.js';
+import { selfSignedCertificate } from '../../tokens/certificate.js';
+import { generateRsaKey, privatePem } from '../../tokens/key-file.js';
+
+export interface SamlKey {
+  /** PEM. */
+  privateKey: string;
+  certificate: X509Certificate;
+}
+
+/** We, as a SAML service provider. */
+export interface Service {
+  entityID: string;
+  acsUrl: string;
+  loginUrl: string;
+  /** The first signs; all decrypt, which is how a key is rolled over. */
+  keys: [SamlKey, ...SamlKey[]];
+}
+
+/** What CLARIN's federation asks for. */
+export const SAML_KEY_BITS = 3072;
+const CERTIFICATE_DAYS = 3650;
+
+export async function readSamlKey(files: { key: string; certificate: string }): Promise<SamlKey> {
+  const key = parseRsaKey(await readText(files.key), files.key);
+  const [certificate] = await readCertificates(files.certificate);
+  if (!certificate.checkPrivateKey(key)) {
+    throw new SetupError(`The certificate in ${files.certificate} is not for the key in ${files.key}.`);
+  }
+  return { privateKey: privatePem(key), certificate };
+}
+
+export function generatedSamlKeyFile(config: Config): string {
+  return join(config.keysDirectory, 'saml.pem');
+}
+
+async function generatedKey(config: Config): Promise<SamlKey> {
+  const file = generatedSamlKeyFile(config);
+  await readOrCreate(file, async () => {
+    const key = await generateRsaKey(SAML_KEY_BITS);
+    return (
+      privatePem(key) +
+      (await selfSignedCertificate(key, new URL(config.publicUrl).hostname, CERTIFICATE_DAYS))
+    );
+  });
+  return readSamlKey({ key: file, certificate: file });
+}
+
+export async function loadService(config: Config, saml: SamlConfig): Promise<Service> {
+  const site = siteOf(config.publicUrl);
+  const [first, ...others] = await Promise.all(saml.keys.map(readSamlKey));
+  return {
+    entityID: saml.entityID ?? site.url('/saml/metadata'),
+    acsUrl: site.url(saml.acsPath),
+    loginUrl: site.url('/login'),
+    keys: [first ?? (await generatedKey(config)), ...others],
+  };
+}

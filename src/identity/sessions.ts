@@ -1,0 +1,72 @@
+import { decodeProtectedHeader, EncryptJWT, jwtDecrypt } from 'jose';
+import type { Config } from '../config/schema.js';
+import type { Clock } from '../database/tables.js';
+import type { DeriveKey } from '../tokens/secrets.js';
+import type { Accounts } from './accounts.js';
+import type { User } from './identity.js';
+
+export const SESSION_COOKIE = 'fcs-session';
+
+export interface Session {
+  user: User;
+  issuedAt: number;
+  /** Renewing moves the idle limit, but never past this. */
+  endsAt: number;
+}
+
+const TYPE = 'session+jwt';
+
+function accountOf(token: string): string | undefined {
+  try {
+    const { kid } = decodeProtectedHeader(token);
+    return typeof kid === 'string' && /^[\w-]{43}$/.test(kid) ? kid : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Login sessions as encrypted JWTs. Their key needs the account's salt, so dropping that ends them all. */
+export class Sessions {
+  constructor(
+    private readonly config: Config,
+    private readonly accounts: Accounts,
+    private readonly deriveKey: DeriveKey,
+    private readonly now: Clock,
+  ) {}
+
+  /** `providerLimit` is when the identity provider wants the session over. */
+  async start(user: User, providerLimit = Infinity): Promise<string> {
+    const endsAt = Math.min(this.now() + this.config.login.maxHours * 3_600_000, providerLimit);
+    return this.issue(user.account, await this.accounts.recordLogin(user, endsAt), endsAt);
+  }
+
+  /** `renewed` makes the next token under the salt that opened this one, so it cannot outlive a logout. */
+  async open(token: string): Promise<(Session & { renewed(): Promise<string> }) | undefined> {
+    const id = accountOf(token);
+    const { user, salt } = (id ? await this.accounts.find(id) : undefined) ?? {};
+    if (!user || !salt) return undefined;
+    const opened = await jwtDecrypt<{ iat: number; endsAt: number }>(token, this.deriveKey('session', salt), {
+      keyManagementAlgorithms: ['dir'],
+      contentEncryptionAlgorithms: ['A256GCM'],
+      typ: TYPE,
+      issuer: this.config.publicUrl,
+      subject: user.account,
+      requiredClaims: ['exp'],
+      currentDate: new Date(this.now()),
+    }).catch(() => undefined);
+    if (!opened) return undefined;
+    const { iat, endsAt } = opened.payload;
+    return { user, issuedAt: iat * 1000, endsAt, renewed: () => this.issue(user.account, salt, endsAt) };
+  }
+
+  private issue(account: string, salt: string, endsAt: number): Promise<string> {
+    const expiry = Math.min(this.now() + this.config.login.idleMinutes * 60_000, endsAt);
+    return new EncryptJWT({ endsAt })
+      .setProtectedHeader({ alg: 'dir', enc: 'A256GCM', typ: TYPE, kid: account })
+      .setIssuer(this.config.publicUrl)
+      .setSubject(account)
+      .setIssuedAt(Math.floor(this.now() / 1000))
+      .setExpirationTime(Math.floor(expiry / 1000))
+      .encrypt(this.deriveKey('session', salt));
+  }
+}

@@ -1,0 +1,109 @@
+import type { IdentifierAttribute } from '../config/schema.js';
+import { fingerprint, randomSecret } from '../tokens/secrets.js';
+import type { Attributes, DroppedValue, User } from './identity.js';
+
+/** One value as the provider sent it. */
+export interface ReleasedValue {
+  attribute: string;
+  value: string;
+  /** Of a targeted id: the provider and the service that it claims to be between. */
+  nameQualifier?: string;
+  spNameQualifier?: string;
+  /** The attribute is none that we know, so only its name is kept. */
+  unused?: boolean;
+}
+
+export interface Release {
+  /** The verified issuer. */
+  provider: string;
+  /** Our entityID; unknown behind a Shibboleth SP, which has checked it. */
+  service: string | undefined;
+  values: ReleasedValue[];
+}
+
+export interface ScopeRules {
+  isOwn(domain: string): boolean;
+  isAnothers(domain: string): boolean;
+}
+
+const SCOPED = ['eduPersonPrincipalName', 'eduPersonScopedAffiliation', 'subject-id', 'pairwise-id'];
+const MAX_LENGTH = 1024;
+const MAX_VALUES = 2000;
+
+/** A "!" is refused so that no address can be spelt like a targeted id. */
+function domainOf(value: string): string | undefined {
+  return /^[^@\s!]+@([^@\s!]{1,255})$/.exec(value)?.[1]?.toLowerCase();
+}
+
+type Check = (released: ReleasedValue, release: Release, scopes: ScopeRules) => string | false | undefined;
+
+const isUsed: Check = ({ unused }) => unused && 'This service does not use the attribute.';
+
+const isPlainText: Check = ({ value }) =>
+  (value.length > MAX_LENGTH || /\p{Cc}/u.test(value)) && 'It is too long or holds control characters.';
+
+const isWithinScope: Check = ({ attribute, value }, _release, scopes) => {
+  if (!SCOPED.includes(attribute)) return false;
+  const domain = domainOf(value);
+  if (!domain) return 'It is not of the form name@scope.';
+  return !scopes.isOwn(domain) && `The scope ${domain} is not one of those in your institution's metadata.`;
+};
+
+const imitatesNobody: Check = ({ attribute, value }, _release, scopes) => {
+  if (attribute !== 'mail') return false;
+  // DNS reads a name with a final dot as the same one.
+  const domain = domainOf(value)?.replace(/\.$/, '');
+  if (!domain) return 'It is no plain mail address.';
+  return (
+    scopes.isAnothers(domain) &&
+    !scopes.isOwn(domain) &&
+    `The domain ${domain} is another institution's scope.`
+  );
+};
+
+const isBetweenUs: Check = ({ nameQualifier, spNameQualifier }, { provider, service }) => {
+  if (nameQualifier && nameQualifier !== provider) return `It claims to come from ${nameQualifier}.`;
+  return (
+    !!spNameQualifier && !!service && spNameQualifier !== service && `It was made for ${spNameQualifier}.`
+  );
+};
+
+const CHECKS = [isUsed, isPlainText, isWithinScope, imitatesNobody, isBetweenUs];
+
+/** A targeted id in Shibboleth's notation, `idp!sp!value`, is taken apart so that its qualifiers are checked. */
+function withQualifiers(released: ReleasedValue): ReleasedValue {
+  if (released.attribute !== 'eduPersonTargetedID' || released.nameQualifier) return released;
+  const [, nameQualifier, spNameQualifier, value] = /^([^!]*)!([^!]*)!(.+)$/.exec(released.value) ?? [];
+  return value ? { attribute: released.attribute, value, nameQualifier, spNameQualifier } : released;
+}
+
+/** Keeps the values that the provider may assert, and picks the userID from them (FCS AAI 2.1). */
+export function userFrom(release: Release, scopes: ScopeRules, order: IdentifierAttribute[]): User {
+  const { provider } = release;
+  const kept = new Map<string, Set<string>>();
+  const dropped: DroppedValue[] = [];
+  for (const sent of release.values.slice(0, MAX_VALUES)) {
+    const released = withQualifiers({ ...sent, value: sent.value.trim() });
+    const { attribute, value, spNameQualifier } = released;
+    if (!value && !released.unused) continue;
+    const reason = CHECKS.map((check) => check(released, release, scopes)).find(Boolean);
+    if (reason) {
+      dropped.push({ attribute, value: sent.value.slice(0, MAX_LENGTH), reason });
+      continue;
+    }
+    const qualifiers =
+      attribute === 'eduPersonTargetedID' ? `${provider}!${release.service ?? spNameQualifier ?? ''}!` : '';
+    kept.set(attribute, (kept.get(attribute) ?? new Set<string>()).add(qualifiers + value));
+  }
+
+  // Sorted, so that several values give the same choice in whatever order they came.
+  const attributes: Attributes = Object.fromEntries(
+    [...kept].map(([name, values]) => [name, [...values].sort()]),
+  );
+  const userIDSource = order.find((name) => attributes[name]);
+  const userID = userIDSource && attributes[userIDSource]?.[0];
+  // Users can often edit their mail address, so it must not open the account of a like principal name.
+  const account = userID ? fingerprint(provider, userID, userIDSource === 'mail') : randomSecret();
+  const displayName = (attributes.displayName ?? attributes.cn)?.[0];
+  return { account, provider, userID, userIDSource, displayName, attributes, dropped };
+}
