@@ -1,0 +1,142 @@
+import type { Config, EndpointConfig } from '../config/schema.js';
+import { Documents } from '../database/documents.js';
+import type { Clock, Database } from '../database/tables.js';
+import { resourceDescription, withDescendants } from '../sru/model.js';
+import {
+  splitResourceId,
+  toResource,
+  type Endpoint,
+  type Institution,
+  type Resource,
+  type Scan,
+} from './model.js';
+import { institutionAt, type RegistryState } from './registry.js';
+
+/** The catalogue at one moment. It never changes, so what is made from it can be kept with it. */
+export interface Snapshot {
+  endpoints: Endpoint[];
+  /** Sub-resources too. */
+  resources: Map<string, Resource>;
+}
+
+const TEN_YEARS_MS = 3650 * 86_400_000;
+
+/** Which endpoints exist and what they offer: the configuration and the registry, joined with the scans. */
+export class Catalogue {
+  registry: RegistryState | undefined;
+  private readonly scans = new Map<string, Scan>();
+  private readonly storedRegistry: Documents<RegistryState>;
+  private current: Snapshot | undefined;
+  private wasReady = false;
+
+  constructor(
+    private readonly config: Config,
+    private readonly database: Database,
+    now: Clock,
+  ) {
+    this.storedRegistry = new Documents(database, now, 'registry', TEN_YEARS_MS);
+  }
+
+  get snapshot(): Snapshot {
+    return (this.current ??= this.build());
+  }
+
+  /** Once a stored catalogue is served or the first scan has ended. */
+  get ready(): boolean {
+    const registryTried = !this.config.registry || this.registry !== undefined;
+    return (this.wasReady ||= registryTried && this.snapshot.endpoints.every(({ scan }) => scan));
+  }
+
+  /** A kept result may name a resource that has since left the catalogue; that gets a bare description. */
+  describe(id: string): Resource {
+    const [url, pid] = splitResourceId(id);
+    return this.snapshot.resources.get(id) ?? toResource(resourceDescription({ pid }), this.endpointAt(url));
+  }
+
+  /** Takes up what is stored: at the start, and what another node has scanned. */
+  async load(): Promise<void> {
+    const registry = this.config.registry && (await this.storedRegistry.get(this.config.registry.url));
+    if (registry && registry.attemptedAt > (this.registry?.attemptedAt ?? 0)) {
+      this.registry = registry;
+      this.current = undefined;
+    }
+    const stamps = await this.database.selectFrom('endpoints').select(['url', 'attempted_at']).execute();
+    const newer = stamps.filter(
+      ({ url, attempted_at }) => attempted_at > (this.scans.get(url)?.attemptedAt ?? 0),
+    );
+    if (newer.length === 0) return;
+    const urls = newer.map(({ url }) => url);
+    for (const { url, scan } of await this.database
+      .selectFrom('endpoints')
+      .selectAll()
+      .where('url', 'in', urls)
+      .execute()) {
+      this.scans.set(url, JSON.parse(scan) as Scan);
+    }
+    this.current = undefined;
+  }
+
+  /** Loads the stored catalogue, which counts as ready if it offers anything. */
+  async restore(): Promise<void> {
+    await this.load();
+    this.wasReady = this.snapshot.resources.size > 0;
+  }
+
+  async recordScan(url: string, scan: Scan): Promise<void> {
+    const row = { scan: JSON.stringify(scan), attempted_at: scan.attemptedAt };
+    await this.database
+      .insertInto('endpoints')
+      .values({ url, ...row })
+      .onConflict((conflict) => conflict.column('url').doUpdateSet(row))
+      .execute();
+    this.scans.set(url, JSON.parse(row.scan) as Scan);
+    this.current = undefined;
+  }
+
+  async recordRegistry(url: string, state: RegistryState): Promise<void> {
+    await this.storedRegistry.put(url, state);
+    this.registry = state;
+    this.current = undefined;
+  }
+
+  private endpointAt(url: string, registered?: Institution): Endpoint {
+    const own: Partial<EndpointConfig> = this.config.endpoints.find((endpoint) => endpoint.url === url) ?? {};
+    const known = registered ?? institutionAt(url);
+    return {
+      url,
+      configured: own.url !== undefined,
+      registered: registered !== undefined,
+      institution: {
+        name: own.institution ?? known.name,
+        website: own.website ?? known.website,
+        consortium: own.consortium ?? known.consortium,
+      },
+      tokenHeader: own.tokenHeader ?? 'Authentication',
+      maxConcurrentRequests: own.maxConcurrentRequests ?? this.config.search.maxConcurrentRequests,
+      delegatedAccess: own.delegatedAccess ?? true,
+      permissionsRequired: own.permissionsRequired ?? [],
+      permissionsDesired: own.permissionsDesired ?? [],
+      scan: this.scans.get(url),
+      resources: [],
+    };
+  }
+
+  private build(): Snapshot {
+    const registered = new Map(this.registry?.endpoints.map(({ url, institution }) => [url, institution]));
+    const own = this.config.endpoints;
+    const urls = new Set([
+      ...own.filter(({ overrideOnly }) => !overrideOnly).map(({ url }) => url),
+      ...registered.keys(),
+    ]);
+    for (const { url, enabled } of own) if (!enabled) urls.delete(url);
+
+    const endpoints = [...urls].map((url) => {
+      const endpoint = this.endpointAt(url, registered.get(url));
+      endpoint.resources =
+        endpoint.scan?.description?.resources.map((resource) => toResource(resource, endpoint)) ?? [];
+      return endpoint;
+    });
+    const all = withDescendants(endpoints.flatMap(({ resources }) => resources));
+    return { endpoints, resources: new Map(all.map((resource) => [resource.id, resource])) };
+  }
+}

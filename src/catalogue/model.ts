@@ -1,0 +1,74 @@
+import type { EndpointConfig } from '../config/schema.js';
+import type { FailureCode } from '../http/failure.js';
+import type { EndpointAddress } from '../sru/client.js';
+import { VIEWS } from '../sru/model.js';
+import type { Capability, EndpointDescription, QueryType, ResourceDescription } from '../sru/model.js';
+
+export interface Institution {
+  name: string;
+  website?: string;
+  consortium?: string;
+}
+
+/** The latest attempt to describe an endpoint. After a failure, `description` is the last good one. */
+export interface Scan {
+  attemptedAt: number;
+  durationMs: number;
+  slowestMs: number;
+  requests: number;
+  description?: EndpointDescription;
+  describedAt?: number;
+  failure?: { code: FailureCode; message: string; inARow: number };
+}
+
+type Rules = Pick<EndpointConfig, 'delegatedAccess' | 'permissionsRequired' | 'permissionsDesired'>;
+
+export interface Endpoint extends EndpointAddress, Rules {
+  institution: Institution;
+  registered: boolean;
+  maxConcurrentRequests: number;
+  scan: Scan | undefined;
+  resources: Resource[];
+}
+
+export interface Resource extends Omit<ResourceDescription, 'children'> {
+  /** The endpoint's URL, "#" and the pid, since two endpoints may have one pid. */
+  id: string;
+  endpoint: Endpoint;
+  /** What its own data views and restriction allow, of the endpoint's capabilities. */
+  capabilities: Capability[];
+  children: Resource[];
+}
+
+export function isStale({ scan }: Endpoint): boolean {
+  return scan?.failure !== undefined && scan.description !== undefined;
+}
+
+export function supports({ capabilities }: Resource, queryType: QueryType): boolean {
+  return queryType === 'cql' || capabilities.includes(queryType === 'fcs' ? 'advanced-search' : 'lex-search');
+}
+
+/** The endpoint's URL and the pid. An endpoint's URL has no fragment, so the first "#" parts them. */
+export function splitResourceId(id: string): [url: string, pid: string] {
+  const hash = id.indexOf('#');
+  return [id.slice(0, hash), id.slice(hash + 1)];
+}
+
+export function toResource(description: ResourceDescription, endpoint: Endpoint): Resource {
+  const offers = (type: string): boolean => description.dataViews.some(({ mimeType }) => mimeType === type);
+  const allowed: Record<Capability, boolean> = {
+    'basic-search': true,
+    'advanced-search': offers(VIEWS.advanced),
+    'lex-search': offers(VIEWS.lex),
+    'authenticated-search': description.restriction !== 'none',
+  };
+  return {
+    ...description,
+    id: `${endpoint.url}#${description.pid}`,
+    endpoint,
+    capabilities: (endpoint.scan?.description?.capabilities ?? []).filter(
+      (capability) => allowed[capability],
+    ),
+    children: description.children.map((child) => toResource(child, endpoint)),
+  };
+}

@@ -1,0 +1,82 @@
+import { MEGABYTE } from '../config/schema.js';
+import type { HttpClient } from '../http/client.js';
+import { RequestFailure } from '../http/failure.js';
+import { safeLink } from '../sru/links.js';
+import { decodeText } from '../xml/decode.js';
+import type { Institution } from './model.js';
+
+export interface RegisteredEndpoint {
+  url: string;
+  institution: Institution;
+}
+
+/** The latest attempt to read the Centre Registry. After a failure, `endpoints` is the last good list. */
+export interface RegistryState {
+  attemptedAt: number;
+  endpoints: RegisteredEndpoint[];
+  problem?: string;
+}
+
+type Fields = Record<string, unknown>;
+
+const text = (value: unknown): string | undefined => (typeof value === 'string' && value.trim()) || undefined;
+
+/** The fields of a Django model's rows, by primary key. */
+function parseRows(body: Buffer, model: string): Map<unknown, Fields> {
+  let rows: unknown;
+  try {
+    rows = JSON.parse(decodeText(body).text);
+  } catch {
+    throw new RequestFailure('bad-reply', `the list of ${model} is not JSON`);
+  }
+  if (!Array.isArray(rows)) throw new RequestFailure('bad-reply', `the list of ${model} is no JSON array`);
+  return new Map(
+    (rows as ({ pk?: unknown; fields?: Fields } | null)[]).map((row) => [row?.pk, row?.fields ?? {}]),
+  );
+}
+
+export function institutionAt(url: string): Institution {
+  return { name: URL.canParse(url) ? new URL(url).hostname : url };
+}
+
+export async function readRegistry(
+  http: HttpClient,
+  registryUrl: string,
+  timeoutMs: number,
+  signal: AbortSignal,
+): Promise<RegisteredEndpoint[]> {
+  const rowsOf = async (model: string): Promise<Map<unknown, Fields>> => {
+    const url = `${registryUrl.replace(/\/$/, '')}/api/model/${model}`;
+    const headers = { accept: 'application/json' };
+    const reply = await http.send({
+      url,
+      headers,
+      configured: true,
+      maxBytes: 32 * MEGABYTE,
+      timeoutMs,
+      signal,
+    });
+    if (reply.status !== 200) throw new RequestFailure('http-status', `status ${reply.status} for ${model}`);
+    return parseRows(reply.body, model);
+  };
+  const [endpoints, centres, consortia] = await Promise.all([
+    rowsOf('FCSEndpoint'),
+    rowsOf('Centre'),
+    rowsOf('Consortium'),
+  ]);
+
+  const registered = [...endpoints.values()].flatMap((fields) => {
+    const url = text(fields.uri)?.replace(/#.*/, '');
+    if (!url || !/^https?:\/\/[^\s\p{Cc}]+$/iu.test(url) || !URL.canParse(url)) return [];
+    const centre = centres.get(fields.centre) ?? {};
+    const institution = {
+      name: text(centre.name) ?? institutionAt(url).name,
+      website: safeLink(text(centre.website_url)),
+      consortium: text(consortia.get(centre.consortium)?.name),
+    };
+    return { url, institution };
+  });
+  // A registry that has lost its rows must not empty the catalogue.
+  if (registered.length === 0) throw new RequestFailure('bad-reply', 'it lists no FCS endpoint');
+  return registered;
+}

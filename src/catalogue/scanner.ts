@@ -1,0 +1,137 @@
+import { messageOf } from '../config/error.js';
+import type { Log } from '../config/log.js';
+import type { Config } from '../config/schema.js';
+import type { Leases } from '../database/leases.js';
+import type { Clock } from '../database/tables.js';
+import type { HttpClient } from '../http/client.js';
+import { RequestFailure } from '../http/failure.js';
+import type { SruClient } from '../sru/client.js';
+import { describeEndpoint } from '../sru/explain.js';
+import type { Catalogue } from './catalogue.js';
+import type { Endpoint, Scan } from './model.js';
+import { readRegistry } from './registry.js';
+
+export interface ScannerParts {
+  config: Config;
+  catalogue: Catalogue;
+  http: HttpClient;
+  sru: SruClient;
+  /** Present when several nodes share the database. */
+  leases: Leases | undefined;
+  now: Clock;
+  log: Log;
+  signal: AbortSignal;
+}
+
+const FIRST_RETRY_MS = 15_000;
+const LONGEST_RETRY_MS = 3_600_000;
+/** A legacy scan is many requests, which together may take this many times the limit of one. */
+const WHOLE_SCAN_FACTOR = 10;
+
+/** Keeps the catalogue up to date. Each endpoint is scanned on its own, so a slow one holds back no other. */
+export class Scanner {
+  private readonly running = new Map<string, Promise<void>>();
+  /** What this process has scanned. The rest is due at once, since a restart often follows a change. */
+  private readonly seen = new Set<string>();
+
+  constructor(private readonly parts: ScannerParts) {}
+
+  /** Starts whatever is due, unless another node is the one that scans. */
+  async tick(): Promise<void> {
+    const { config, catalogue, leases } = this.parts;
+    if (leases) {
+      await catalogue.load();
+      if (!(await leases.hold('scanner'))) return;
+    }
+    const { registry } = catalogue;
+    const url = config.registry?.url;
+    if (url && this.isDue('registry', registry?.attemptedAt, registry?.problem ? 3 : 0)) {
+      this.start('registry', () => this.readRegistry(url));
+    }
+    this.scanDueEndpoints();
+  }
+
+  /** Resolves when no scan is running. */
+  async idle(): Promise<void> {
+    while (this.running.size > 0) await Promise.all(this.running.values());
+  }
+
+  private scanDueEndpoints(): void {
+    for (const endpoint of this.parts.catalogue.snapshot.endpoints) {
+      const { url, scan } = endpoint;
+      if (this.isDue(url, scan?.attemptedAt, scan?.failure?.inARow ?? 0))
+        this.start(url, () => this.scan(endpoint));
+    }
+  }
+
+  private isDue(name: string, attemptedAt: number | undefined, failures: number): boolean {
+    if (this.running.has(name) || this.parts.signal.aborted) return false;
+    const retry = failures > 0 ? Math.min(FIRST_RETRY_MS * 2 ** (failures - 1), LONGEST_RETRY_MS) : Infinity;
+    const wait = Math.min(retry, this.parts.config.scan.intervalMinutes * 60_000);
+    return !this.seen.has(name) || this.parts.now() - (attemptedAt ?? 0) >= wait;
+  }
+
+  private start(name: string, work: () => Promise<void>): void {
+    const { log, signal } = this.parts;
+    this.seen.add(name);
+    const done = work().catch((err: unknown) => {
+      if (!signal.aborted) log.error({ err, source: name }, 'scan could not be stored');
+    });
+    this.running.set(
+      name,
+      done.finally(() => this.running.delete(name)),
+    );
+  }
+
+  private async readRegistry(url: string): Promise<void> {
+    const { config, catalogue, http, now, log, signal } = this.parts;
+    let endpoints = catalogue.registry?.endpoints ?? [];
+    let problem: string | undefined;
+    try {
+      endpoints = await readRegistry(http, url, config.scan.timeoutSeconds * 1000, signal);
+    } catch (error) {
+      signal.throwIfAborted();
+      problem = messageOf(error);
+      log.warn({ registry: url, problem }, 'registry could not be read');
+    }
+    await catalogue.recordRegistry(url, { attemptedAt: now(), endpoints, problem });
+    this.scanDueEndpoints();
+  }
+
+  private async scan(endpoint: Endpoint): Promise<void> {
+    const { config, catalogue, sru, now, log, signal } = this.parts;
+    const timeoutMs = config.scan.timeoutSeconds * 1000;
+    const began = performance.now();
+    let requests = 0;
+    let slowestMs = 0;
+    let outcome: Partial<Scan>;
+    try {
+      const description = await describeEndpoint((parameters) => {
+        if (performance.now() - began > timeoutMs * WHOLE_SCAN_FACTOR)
+          throw new RequestFailure('timeout', 'the whole scan');
+        requests++;
+        const sentAt = performance.now();
+        return sru
+          .send(endpoint, parameters, { timeoutMs, signal })
+          .finally(() => (slowestMs = Math.max(slowestMs, performance.now() - sentAt)));
+      });
+      outcome = { description, describedAt: now() };
+    } catch (error) {
+      signal.throwIfAborted();
+      const { code, message } =
+        error instanceof RequestFailure ? error : new RequestFailure('internal', messageOf(error));
+      outcome = {
+        ...endpoint.scan,
+        failure: { code, message, inARow: (endpoint.scan?.failure?.inARow ?? 0) + 1 },
+      };
+      log.warn({ endpoint: endpoint.url, problem: message }, 'endpoint could not be scanned');
+    }
+    await catalogue.recordScan(endpoint.url, {
+      ...outcome,
+      attemptedAt: now(),
+      durationMs: performance.now() - began,
+      slowestMs,
+      requests,
+    });
+  }
+}
