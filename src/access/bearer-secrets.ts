@@ -1,0 +1,122 @@
+import type { Config, Scope } from '../config/schema.js';
+import type { Clock, Database, Tables } from '../database/tables.js';
+import { fingerprint, randomSecret } from '../tokens/secrets.js';
+
+export type SecretKind = Tables['secrets']['kind'];
+
+/** A prefix lets people and secret scanners see what they have found. */
+const PREFIXES: Record<SecretKind, string> = {
+  personal: 'fcs_pat_',
+  access: 'fcs_at_',
+  refresh: 'fcs_rt_',
+  code: 'fcs_ac_',
+};
+
+export interface NewSecret {
+  grant: string;
+  /** All tokens that descend from one authorization code. */
+  family: string;
+  scopes: Scope[];
+  expiresAt: number;
+  details?: Record<string, string | undefined>;
+}
+
+export interface FoundSecret extends Required<NewSecret> {
+  hash: string;
+  kind: SecretKind;
+  issuedAt: number;
+  spent: boolean;
+  account: string | null;
+  client: string | null;
+  grantUsedAt: number | null;
+}
+
+const USE_PRECISION_MS = 60_000;
+
+/** The tokens and codes of grants. Only their hashes are stored. */
+export class BearerSecrets {
+  constructor(
+    private readonly config: Config,
+    private readonly database: Database,
+    private readonly now: Clock,
+  ) {}
+
+  static generate(kind: SecretKind): string {
+    return PREFIXES[kind] + randomSecret();
+  }
+
+  async issue(kind: SecretKind, secret: NewSecret, token = BearerSecrets.generate(kind)): Promise<string> {
+    await this.database
+      .insertInto('secrets')
+      .values({
+        hash: this.hash(token),
+        kind,
+        grant_id: secret.grant,
+        family: secret.family,
+        scopes: secret.scopes.join(' '),
+        details: JSON.stringify(secret.details ?? {}),
+        spent: 0,
+        issued_at: this.now(),
+        expires_at: secret.expiresAt,
+      })
+      .execute();
+    return token;
+  }
+
+  /** A live secret of one of these kinds, with the scopes that its client still has in the configuration. */
+  async find(token: string, kinds: SecretKind[]): Promise<FoundSecret | undefined> {
+    if (!this.config.delegation.enabled) return undefined;
+    const row = await this.database
+      .selectFrom('secrets')
+      .innerJoin('grants', 'grants.id', 'grant_id')
+      .selectAll('secrets')
+      .select(['account', 'client', 'used_at', 'grants.expires_at as grant_expires_at'])
+      .where('hash', '=', this.hash(token))
+      .where('kind', 'in', kinds)
+      .executeTakeFirst();
+    if (!row) return undefined;
+    const expiresAt = Math.min(row.expires_at, row.grant_expires_at);
+    const client = this.config.clients.find(({ id }) => id === row.client);
+    if (expiresAt <= this.now() || (row.client && !client)) return undefined;
+    return {
+      hash: row.hash,
+      kind: row.kind,
+      grant: row.grant_id,
+      family: row.family,
+      scopes: (row.scopes.split(' ') as Scope[]).filter((scope) => client?.scopes.includes(scope) ?? true),
+      details: JSON.parse(row.details) as FoundSecret['details'],
+      issuedAt: row.issued_at,
+      expiresAt,
+      spent: row.spent === 1,
+      account: row.account,
+      client: row.client,
+      grantUsedAt: row.used_at,
+    };
+  }
+
+  /** Marks a code or refresh token as used. Of two callers only the first gets true. */
+  async spend({ hash }: FoundSecret): Promise<boolean> {
+    const query = this.database
+      .updateTable('secrets')
+      .set({ spent: 1 })
+      .where((eb) => eb.and({ hash, spent: 0 }));
+    return (await query.executeTakeFirst()).numUpdatedRows > 0n;
+  }
+
+  async revoke(which: { hash: string } | { family: string }): Promise<void> {
+    await this.database
+      .deleteFrom('secrets')
+      .where((eb) => eb.and(which))
+      .execute();
+  }
+
+  async noteUse({ grant, grantUsedAt }: FoundSecret): Promise<void> {
+    if (grantUsedAt !== null && this.now() - grantUsedAt < USE_PRECISION_MS) return;
+    await this.database.updateTable('grants').set({ used_at: this.now() }).where('id', '=', grant).execute();
+  }
+
+  /** With the public URL, so that a copy of the database opens nothing at another deployment. */
+  private hash(token: string): string {
+    return fingerprint(this.config.publicUrl, token);
+  }
+}
