@@ -1,0 +1,43 @@
+import type { DecisionPoint } from '../access/decision-point.js';
+import type { Grants } from '../access/grants.js';
+import type { Groups } from '../access/groups.js';
+import { userOf } from '../access/requirements.js';
+import type { Accounts } from '../identity/accounts.js';
+import type { Identity } from '../identity/identity.js';
+import type { SavedResults } from './saved-results.js';
+
+export interface OwnDataParts {
+  accounts: Accounts;
+  grants: Grants;
+  groups: Groups;
+  decisions: DecisionPoint;
+  saved: SavedResults;
+}
+
+/** Everything that is stored about a user. */
+export async function exportOwnData(
+  { grants, groups, decisions, saved }: OwnDataParts,
+  identity: Identity,
+): Promise<object> {
+  const user = userOf(identity);
+  const own = (await saved.list(identity)).filter(({ owned }) => owned);
+  return {
+    user,
+    tokens: await grants.list({ account: user.account }),
+    groups: await groups.list(user),
+    resources: await decisions.list(identity),
+    shares: await decisions.sharedBy(user),
+    saved: await Promise.all(own.map(({ id }) => saved.read(identity, id))),
+  };
+}
+
+/** What a resource server has registered in the user's name is that server's record, and stays. */
+export async function deleteOwnData(
+  { accounts, groups, saved }: OwnDataParts,
+  identity: Identity,
+): Promise<void> {
+  const user = userOf(identity);
+  await saved.forget(user);
+  await groups.forget(user);
+  await accounts.delete(user.account);
+}

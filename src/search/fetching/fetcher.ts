@@ -1,0 +1,147 @@
+import { LRUCache } from 'lru-cache';
+import type { Endpoint } from '../../catalogue/model.js';
+import { MEGABYTE, type Config } from '../../config/schema.js';
+import type { Clock } from '../../database/tables.js';
+import { RequestFailure } from '../../http/failure.js';
+import type { SruClient } from '../../sru/client.js';
+import { explainParameters } from '../../sru/requests.js';
+import type { Statistics } from '../statistics.js';
+import { Lane, LONGEST_WAIT_MS } from './lane.js';
+import type { Job, Page } from './page.js';
+import type { Sender } from './sender.js';
+
+const CACHE_BYTES = 16 * MEGABYTE;
+
+export interface FetcherParts {
+  config: Config;
+  sru: SruClient;
+  sender: Sender;
+  statistics: Statistics;
+  now: Clock;
+  signal: AbortSignal;
+}
+
+/** Gets pages: from an identical request where no credential is involved, or else through the endpoint's lane. */
+export class Fetcher {
+  private readonly lanes = new Map<string, Lane>();
+  /** Undefined stands for an outcome that others cannot use, whereupon they ask for themselves. */
+  private readonly inFlight = new Map<string, Promise<Page | RequestFailure | undefined>>();
+  private readonly cache = new LRUCache<string, { page: Page; expiresAt: number }>({
+    maxSize: CACHE_BYTES,
+    sizeCalculation: ({ page }, url) => page.hits.length + url.length + 500,
+  });
+
+  constructor(private readonly parts: FetcherParts) {}
+
+  /** Why requests to an endpoint are being skipped, if they are. */
+  closureOf(url: string): RequestFailure | undefined {
+    return this.lanes.get(url)?.closure;
+  }
+
+  async fetch(job: Job): Promise<Page> {
+    const lane = this.laneOf(job.resource.endpoint);
+    const queuedAt = performance.now();
+    let mayRetry = true;
+    for (let mayShare = true; ;) {
+      // A request is shared only once it is in flight, so that nobody waits in another's queue.
+      let shared = mayShare ? this.shared(job) : undefined;
+      if (!shared) {
+        await lane.acquire(job.caller, job.signal);
+        try {
+          shared = mayShare ? this.shared(job) : undefined;
+          if (!shared) return await this.lead(job, lane, queuedAt);
+        } catch (error) {
+          const waitMs = error instanceof RequestFailure ? error.waitMs : undefined;
+          if (!mayRetry || waitMs === undefined || waitMs > LONGEST_WAIT_MS) throw error;
+          mayRetry = false;
+          continue;
+        } finally {
+          lane.release();
+        }
+      }
+      const outcome = await shared;
+      if (outcome instanceof RequestFailure) throw outcome;
+      if (outcome && !outcome.inEndpointSession) return outcome;
+      if (outcome) mayShare = false;
+    }
+  }
+
+  private shared(job: Job): Promise<Page | RequestFailure | undefined> | undefined {
+    if (this.parts.sender.carriesCredential(job)) return undefined;
+    const cached = this.cache.get(job.url);
+    if (cached && cached.expiresAt > this.parts.now()) return Promise.resolve(cached.page);
+    // A request that has come through other gateways could otherwise wait for itself.
+    return job.via ? undefined : this.inFlight.get(job.url);
+  }
+
+  /** Sends the request, and offers its outcome to others if it carries no credential. */
+  private lead(job: Job, lane: Lane, queuedAt: number): Promise<Page> {
+    const { sender, config, now } = this.parts;
+    const { url } = job;
+    const isShared = !sender.carriesCredential(job) && !this.inFlight.has(url);
+    const sending = this.send(job, lane, queuedAt);
+    if (!isShared) return sending;
+    const outcome = sending.then(
+      (page) => {
+        this.inFlight.delete(url);
+        if (page.diagnostics.length === 0 && !page.inEndpointSession && config.search.cacheSeconds > 0) {
+          this.cache.set(url, { page, expiresAt: now() + config.search.cacheSeconds * 1000 });
+        }
+        return page;
+      },
+      (error: unknown) => {
+        this.inFlight.delete(url);
+        return error instanceof RequestFailure && error.waitMs === undefined ? error : undefined;
+      },
+    );
+    this.inFlight.set(url, outcome);
+    return sending;
+  }
+
+  private async send(job: Job, lane: Lane, queuedAt: number): Promise<Page> {
+    const { sender, statistics } = this.parts;
+    const { url } = job.resource.endpoint;
+    const sentAt = performance.now();
+    try {
+      const page = await sender.send(job);
+      lane.succeeded();
+      statistics.request({
+        url,
+        queueMs: sentAt - queuedAt,
+        ms: performance.now() - sentAt,
+        diagnostics: page.diagnostics,
+      });
+      return page;
+    } catch (error) {
+      if (error instanceof RequestFailure) {
+        lane.failed(error);
+        statistics.request({
+          url,
+          queueMs: sentAt - queuedAt,
+          ms: performance.now() - sentAt,
+          diagnostics: [],
+          failure: error.code,
+        });
+      }
+      throw error;
+    }
+  }
+
+  private laneOf(endpoint: Endpoint): Lane {
+    let lane = this.lanes.get(endpoint.url);
+    if (!lane) {
+      const { sru, config, signal } = this.parts;
+      const parameters = explainParameters(endpoint.scan?.description?.sruVersion ?? '2.0');
+      const address = {
+        url: endpoint.url,
+        configured: endpoint.configured,
+        tokenHeader: endpoint.tokenHeader,
+      };
+      const probe = (): Promise<unknown> =>
+        sru.send(address, parameters, { timeoutMs: config.search.timeoutSeconds * 1000, signal });
+      lane = new Lane(endpoint.maxConcurrentRequests, probe, signal);
+      this.lanes.set(endpoint.url, lane);
+    }
+    return lane;
+  }
+}

@@ -1,0 +1,170 @@
+import { setMaxListeners } from 'node:events';
+import type { EndpointAccess } from '../access/endpoint-access.js';
+import type { Resource } from '../catalogue/model.js';
+import type { Log } from '../config/log.js';
+import { MEGABYTE, type Config } from '../config/schema.js';
+import { RequestFailure } from '../http/failure.js';
+import type { Identity } from '../identity/identity.js';
+import { addressOf, searchParameters } from '../sru/requests.js';
+import type { Fetcher } from './fetching/fetcher.js';
+import type { Job, Page } from './fetching/page.js';
+import { bytesOfAll, type Result, type Search } from './model.js';
+import { withFailure, withoutPermission, withPage } from './outcome.js';
+import type { SearchStore } from './store/store.js';
+
+/** One result to fetch a page for. */
+export interface Task {
+  position: number;
+  result: Result;
+  resource: Resource;
+  access: EndpointAccess;
+}
+
+export interface RunParts {
+  config: Config;
+  fetcher: Fetcher;
+  store: SearchStore;
+}
+
+/** The requests of one start or one "load more", on the node that sends them. */
+export class Run {
+  readonly pending: Set<Task>;
+  /** Resolves when no task is pending. */
+  readonly finished: Promise<void>;
+  private finish = (): void => undefined;
+  private readonly controller = new AbortController();
+  private readonly audited = new Set<string>();
+  /** The endpoints that learn the userID from this search. */
+  private readonly told: Set<string>;
+  private records: number;
+  private bytes: number;
+
+  constructor(
+    private readonly parts: RunParts,
+    readonly search: Search,
+    readonly identity: Identity,
+    tasks: Task[],
+    private readonly size: number,
+    private readonly log: Log,
+    toldUserID: string[],
+  ) {
+    this.pending = new Set(tasks);
+    this.finished = new Promise((resolve) => (this.finish = resolve));
+    this.told = new Set(toldUserID);
+    this.records = search.results.reduce((sum, { count }) => sum + count, 0);
+    this.bytes = bytesOfAll(search.results);
+    setMaxListeners(0, this.controller.signal);
+    for (const task of tasks) void this.fetch(task);
+  }
+
+  /** Aborts the requests in flight, and ends every pending result as cancelled or with `failure`. */
+  stop(failure?: RequestFailure): void {
+    for (const task of this.pending) {
+      this.settle(
+        task,
+        failure ? withFailure(task.result, failure, task.access) : { ...task.result, state: 'cancelled' },
+      );
+    }
+    this.controller.abort();
+  }
+
+  private async fetch(task: Task): Promise<void> {
+    const { access } = task;
+    if (access.missingPermissions) return this.settle(task, withoutPermission(task.result, access));
+    let { result } = task;
+    try {
+      const job = this.jobFor(task);
+      result = { ...result, requestUrl: job.url };
+      const page = await this.parts.fetcher.fetch(job);
+      if (!this.pending.has(task)) return;
+      this.admit(page);
+      if (page.inEndpointSession && this.identity.user) result.personal = true;
+      this.settle(task, withPage(result, page, this.size, access));
+    } catch (error) {
+      if (!this.pending.has(task)) return;
+      if (!(error instanceof RequestFailure))
+        this.log.error({ err: error, search: this.search.id }, 'result failed');
+      this.settle(
+        task,
+        withFailure(result, error instanceof RequestFailure ? error : new RequestFailure('internal'), access),
+      );
+    }
+  }
+
+  private jobFor({ resource, result, access }: Task): Job {
+    const { sentQuery: query, queryType, via } = this.search.request;
+    const { endpoint } = resource;
+    const description = endpoint.scan?.description ?? { sruVersion: '2.0', fcsVersion: 2 };
+    const parameters = searchParameters(description, resource, {
+      query,
+      queryType,
+      start: result.next,
+      size: this.size,
+    });
+    const { url, form } = addressOf(endpoint.url, parameters);
+    return {
+      resource,
+      parameters,
+      url: form ? `${url}${url.includes('?') ? '&' : '?'}${form}` : url,
+      caller: this.identity.caller,
+      signal: this.controller.signal,
+      token: access.token,
+      onToken: this.audit,
+      jar: this.jarFor(endpoint.url, access),
+      via,
+    };
+  }
+
+  /**
+   * An endpoint's session value must not tie a userID to requests without one. So each kind of request has
+   * its own, and a search that names the user uses no other, since query and time would give the tie away.
+   */
+  private jarFor(url: string, { token }: EndpointAccess): string | undefined {
+    const { user } = this.identity;
+    if (!user || (!token?.subject && this.told.has(url))) return undefined;
+    return `${user.account} ${token?.subject ? 'named' : token ? 'unnamed' : 'open'} ${url}`;
+  }
+
+  private readonly audit = ({ resource: { endpoint } }: Job, kid: string): void => {
+    if (this.audited.has(endpoint.url)) return;
+    this.audited.add(endpoint.url);
+    const { user, credential } = this.identity;
+    const userID = this.told.has(endpoint.url) ? user?.userID : undefined;
+    const line = {
+      audit: 'endpoint-token',
+      search: this.search.id,
+      endpoint: endpoint.url,
+      account: user?.account,
+      userID,
+      credential,
+      kid,
+    };
+    this.log.info(line, 'endpoint token sent');
+  };
+
+  /** One search may take half of the memory for searches, so that it cannot push out all others. */
+  private admit(page: Page): void {
+    const { recordsPerSearch, keptSearchMegabytes } = this.parts.config.limits;
+    const bytes = page.hits.length;
+    if (this.records + page.count > recordsPerSearch) {
+      throw new RequestFailure('limit', `it may hold ${recordsPerSearch} records; choose fewer resources`);
+    }
+    if (
+      this.bytes + bytes > (keptSearchMegabytes * MEGABYTE) / 2 ||
+      !this.parts.store.makeRoom(bytes, this.search)
+    ) {
+      throw new RequestFailure(
+        'limit',
+        'the memory for searches is used up; choose fewer resources or try again later',
+      );
+    }
+    this.records += page.count;
+    this.bytes += bytes;
+  }
+
+  private settle(task: Task, result: Result): void {
+    this.pending.delete(task);
+    this.parts.store.put(this.search, task.position, result);
+    if (this.pending.size === 0) this.finish();
+  }
+}

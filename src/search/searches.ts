@@ -1,0 +1,229 @@
+import { randomUUID } from 'node:crypto';
+import { decideAccess, mayReadPersonal, type EndpointAccess } from '../access/endpoint-access.js';
+import type { Catalogue } from '../catalogue/catalogue.js';
+import { supports, type Resource } from '../catalogue/model.js';
+import type { Log } from '../config/log.js';
+import type { Clock } from '../database/tables.js';
+import { RequestFailure } from '../http/failure.js';
+import { rateLimit } from '../http/rate-limit.js';
+import { badRequest, notFound, Refusal, retryAfter } from '../http/refusal.js';
+import { anonymous, type Identity } from '../identity/identity.js';
+import type { QueryType } from '../sru/model.js';
+import { phraseToCql } from '../sru/requests.js';
+import { bytesOfAll, isFinished, newResult, type Result, type Search } from './model.js';
+import { Run, type RunParts, type Task } from './run.js';
+import type { Statistics } from './statistics.js';
+
+export interface NewSearch {
+  query: string;
+  queryType: QueryType;
+  /** The query is CQL already, and not words that a person typed. */
+  verbatim?: boolean;
+  language?: string;
+  /** Those that are unknown, or do not take this type of query, are passed over. */
+  resourceIds: string[];
+  start?: number;
+  size: number;
+  via?: string;
+}
+
+function isPersonal({ token }: EndpointAccess, { endpoint }: Resource, identity: Identity): boolean {
+  return token !== undefined || (identity.user !== undefined && endpoint.permissionsRequired.length > 0);
+}
+
+/** All searches. One can only be looked up together with the identity that asks, so no route can forget the check. */
+export class Searches {
+  readonly runs = new Set<Run>();
+  draining = false;
+  private readonly countSearch: (caller: string) => void;
+
+  constructor(
+    private readonly parts: RunParts & { catalogue: Catalogue; statistics: Statistics; now: Clock },
+  ) {
+    this.countSearch = rateLimit('searches', parts.config.limits.searchesPerMinute, parts.now);
+  }
+
+  async start(identity: Identity, wish: NewSearch, log: Log): Promise<Search> {
+    const { config, store, statistics, now } = this.parts;
+    const { query, queryType, language, via, start = 1 } = wish;
+    if (!query.trim()) throw badRequest('The query is empty. Give a word or phrase to search for.');
+    if (query.length > config.limits.queryLength) {
+      throw badRequest(
+        `The query is too long: it has ${query.length} characters, and the limit is ${config.limits.queryLength}.`,
+      );
+    }
+    const tasks = this.resourcesFor(wish).map((resource, position): Task => {
+      const access = decideAccess(identity, resource);
+      return {
+        position,
+        resource,
+        access,
+        result: newResult(resource.id, start, isPersonal(access, resource, identity)),
+      };
+    });
+    const results = tasks.map(({ result }) => result);
+    this.requireCapacity(identity, tasks.length);
+    this.countSearch(identity.caller);
+    if (!store.makeRoom(bytesOfAll(results) + tasks.length * query.length)) {
+      throw new Refusal(
+        503,
+        'overloaded',
+        'The memory for searches is used up. Try again shortly.',
+        retryAfter(5),
+      );
+    }
+
+    const sentQuery = queryType === 'cql' && !wish.verbatim ? phraseToCql(query) : query;
+    const request = {
+      query,
+      sentQuery,
+      queryType,
+      language,
+      via,
+      owner: identity.user?.account,
+      createdAt: now(),
+    };
+    const search = { id: randomUUID(), request, results, revision: 0 };
+    await store.add(search);
+    statistics.search();
+    this.run(search, identity, tasks, wish.size, log);
+    return search;
+  }
+
+  /** A search with any personal result is its owner's alone. Others are open to whoever has their id. */
+  async read(identity: Identity, id: string): Promise<Search> {
+    const search = await this.parts.store.get(id);
+    const readable = ({ personal, resourceId }: Result): boolean =>
+      !personal ||
+      mayReadPersonal(identity, search?.request.owner, this.parts.catalogue.describe(resourceId).endpoint);
+    if (!search?.results.every(readable)) throw notFound('search');
+    return search;
+  }
+
+  /** Yields the search now and whenever it may have changed, until it is finished. Access is checked each time. */
+  async *watch(identity: Identity, id: string, signal: AbortSignal): AsyncGenerator<Search> {
+    while (!signal.aborted) {
+      const search = await this.read(identity, id);
+      const { revision } = search;
+      const finished = isFinished(search);
+      yield search;
+      if (finished) return;
+      if (search.revision === revision) await this.parts.store.changed(search);
+    }
+  }
+
+  /** Fetches the next page of each resource, unless that is being fetched or has ended. */
+  async loadMore(asker: Identity, id: string, resourceIds: string[], size: number, log: Log): Promise<void> {
+    const { catalogue, store } = this.parts;
+    const search = await this.control(asker, id);
+    // An anonymous search is open to others, so it stays anonymous whoever pages it.
+    const identity = search.request.owner ? asker : anonymous(asker.caller);
+    const wanted = new Set(resourceIds);
+    const chosen = [...search.results.entries()].filter(([, { resourceId }]) => wanted.has(resourceId));
+    if (chosen.length === 0) throw notFound('resource in this search');
+    this.requireCapacity(identity, chosen.length);
+
+    for (const [position, earlier] of chosen) {
+      if (earlier.state === 'running' || earlier.more === 'ended') continue;
+      const resource = catalogue.snapshot.resources.get(earlier.resourceId);
+      if (!resource)
+        throw new Refusal(410, 'gone', 'The resource has left the catalogue since this search began.');
+      const access = decideAccess(identity, resource);
+      const personal = earlier.personal || isPersonal(access, resource, identity);
+      const result: Result = { ...earlier, state: 'running', personal, failure: undefined };
+      if (await store.claim(search, position, result))
+        this.run(search, identity, [{ position, result, resource, access }], size, log);
+    }
+  }
+
+  /** False if there was nothing left to stop. */
+  async stop(identity: Identity, id: string): Promise<boolean> {
+    const search = await this.control(identity, id);
+    if (isFinished(search)) return false;
+    this.stopHere(id);
+    await this.parts.store.announceStop(search);
+    return true;
+  }
+
+  /** To be called several times a second. */
+  async maintain(): Promise<void> {
+    const running = new Set([...this.runs].map(({ search }) => search.id));
+    for (const id of await this.parts.store.maintain([...running])) this.stopHere(id);
+  }
+
+  /** Refuses new work, and gives what is running so long to finish. */
+  async drain(ms: number): Promise<void> {
+    this.draining = true;
+    const timer = setTimeout(() => {
+      for (const run of this.runs) run.stop(new RequestFailure('node-lost'));
+    }, ms);
+    await Promise.all([...this.runs].map(({ finished }) => finished));
+    clearTimeout(timer);
+  }
+
+  /** How many requests are queued or in flight on this node, for one caller or for all. */
+  pending(caller?: string): number {
+    return [...this.runs].reduce(
+      (sum, run) => ((caller ?? run.identity.caller) === run.identity.caller ? sum + run.pending.size : sum),
+      0,
+    );
+  }
+
+  private async control(identity: Identity, id: string): Promise<Search> {
+    const search = await this.read(identity, id);
+    const { owner } = search.request;
+    if (owner && owner !== identity.user?.account) {
+      throw new Refusal(403, 'access_denied', 'Only the user who began this search can page or stop it.');
+    }
+    return search;
+  }
+
+  private stopHere(id: string): void {
+    for (const run of this.runs) if (run.search.id === id) run.stop();
+  }
+
+  private resourcesFor({ resourceIds, queryType }: NewSearch): Resource[] {
+    const { snapshot, ready } = this.parts.catalogue;
+    const known = [...new Set(resourceIds)].flatMap((id) => snapshot.resources.get(id) ?? []);
+    const able = known.filter((resource) => supports(resource, queryType));
+    if (able.length > 0) return able;
+    if (known.length > 0) throw badRequest(`None of the chosen resources takes ${queryType} queries.`);
+    if (ready)
+      throw badRequest('None of the chosen resources is in the catalogue. Choose at least one that is.');
+    throw new Refusal(
+      503,
+      'not_ready',
+      'The endpoints are still being scanned. Try again shortly.',
+      retryAfter(5),
+    );
+  }
+
+  private requireCapacity({ caller }: Identity, requests: number): void {
+    const { queuedRequests, queuedRequestsPerUser } = this.parts.config.limits;
+    if (this.draining)
+      throw new Refusal(503, 'shutting_down', 'This node is shutting down. Try again.', retryAfter(1));
+    if (this.pending(caller) + requests > queuedRequestsPerUser) {
+      const message = `Your queue is full: the limit is ${queuedRequestsPerUser} waiting requests. Stop a search or wait.`;
+      throw new Refusal(429, 'too_many_requests', message, retryAfter(5));
+    }
+    if (this.pending() + requests > queuedRequests) {
+      throw new Refusal(
+        503,
+        'overloaded',
+        'The queue of requests is full. Try again shortly.',
+        retryAfter(5),
+      );
+    }
+  }
+
+  private run(search: Search, identity: Identity, tasks: Task[], size: number, log: Log): void {
+    const told = search.results.flatMap(({ personal, resourceId }) => {
+      const resource = personal ? this.parts.catalogue.describe(resourceId) : undefined;
+      return resource?.restriction === 'personalIdentifier' ? resource.endpoint.url : [];
+    });
+    const named = tasks.flatMap(({ access }) => (access.token?.subject ? access.token.audience : []));
+    const run = new Run(this.parts, search, identity, tasks, size, log, [...told, ...named]);
+    this.runs.add(run);
+    void run.finished.then(() => this.runs.delete(run));
+  }
+}

@@ -1,0 +1,70 @@
+import { Readable } from 'node:stream';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import Type, { type Static } from 'typebox';
+import { Refusal } from '../http/refusal.js';
+import { isFinished, type Result, type Search } from './model.js';
+import type { Searches } from './searches.js';
+
+export interface EventShapes {
+  result(result: Result, position: number, search: Search): unknown;
+  done(search: Search): unknown;
+}
+
+export const Resume = Type.Object({
+  after: Type.Optional(Type.Integer({ description: 'Like the header Last-Event-ID' })),
+});
+
+const KEEP_ALIVE_MS = 10_000;
+
+/** Answers with server-sent events: each result once it has arrived, then `done`. `Last-Event-ID` resumes. */
+export async function streamResults(
+  searches: Searches,
+  request: Pick<FastifyRequest, 'identity' | 'headers' | 'log'> & {
+    params: { id: string };
+    query: Static<typeof Resume>;
+  },
+  reply: FastifyReply,
+  shapes: EventShapes,
+): Promise<FastifyReply> {
+  const { identity, params, query, headers } = request;
+  await searches.read(identity, params.id);
+  const gone = new AbortController();
+  reply.raw.on('close', () => gone.abort());
+  let after = Number(headers['last-event-id']) || (query.after ?? 0);
+
+  async function* events(): AsyncGenerator<string> {
+    yield 'retry: 1000\n\n';
+    let wroteAt = performance.now();
+    for await (const search of searches.watch(identity, params.id, gone.signal)) {
+      const arrived = [...search.results.entries()]
+        .filter(([, { revision, state }]) => revision > after && state !== 'running')
+        .sort(([, a], [, b]) => a.revision - b.revision);
+      after = search.revision;
+      let text = arrived
+        .map(
+          ([position, result]) =>
+            `id: ${result.revision}\nevent: result\ndata: ${JSON.stringify(shapes.result(result, position, search))}\n\n`,
+        )
+        .join('');
+      if (isFinished(search))
+        return yield `${text}event: done\ndata: ${JSON.stringify(shapes.done(search))}\n\n`;
+      if (!text && performance.now() - wroteAt > KEEP_ALIVE_MS) text = ':\n\n';
+      if (!text) continue;
+      wroteAt = performance.now();
+      yield text;
+    }
+  }
+
+  /** The status has been sent, so all that is left is to end. The client comes back and gets the refusal. */
+  async function* untilRefused(): AsyncGenerator<string> {
+    try {
+      yield* events();
+    } catch (error) {
+      if (!(error instanceof Refusal)) request.log.warn({ err: error }, 'stream ended early');
+    }
+  }
+  return reply
+    .type('text/event-stream; charset=utf-8')
+    .header('x-accel-buffering', 'no')
+    .send(Readable.from(untilRefused()));
+}
