@@ -1,0 +1,140 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { groupRoutes } from './access/group-routes.js';
+import { guardRoutes } from './access/guard-routes.js';
+import { OAUTH_METADATA_PATH, oauthMetadataRoute, oauthRoutes } from './access/oauth/routes.js';
+import { pdpRoutes } from './access/pdp-routes.js';
+import { tokenRoutes } from './access/token-routes.js';
+import type { Config } from './config/schema.js';
+import { gatewayRoutes } from './gateway/routes.js';
+import { PUBLIC, type App } from './http/route.js';
+import { createServer } from './http/server.js';
+import { sessionRoutes } from './identity/routes.js';
+import { samlRoutes } from './identity/saml/routes.js';
+import { shibbolethRoutes } from './identity/shibboleth/routes.js';
+import { runJobs } from './jobs.js';
+import { handleErrors, pageRoutes } from './pages/routes.js';
+import { buildParts, type Parts, type Surroundings } from './parts.js';
+import { catalogueRoutes } from './rest/catalogue-routes.js';
+import { downloadRoutes } from './rest/download-routes.js';
+import { frontendRoutes, handOverRoute, requireFrontend } from './rest/frontend-routes.js';
+import { searchRoutes } from './rest/search-routes.js';
+import { savedRoutes } from './saved/routes.js';
+import { keyRoutes } from './tokens/routes.js';
+
+export interface Aggregator {
+  /** Built, but not listening. */
+  app: App;
+  parts: Parts;
+  /** Lets running searches finish for up to `drainMs`, then closes everything. */
+  close(drainMs?: number): Promise<void>;
+}
+
+const READY_CHECK_MS = 2000;
+/** A little longer than the official frontend's time between polls. */
+const LAST_POLL_MS = 2000;
+const LAST_REQUESTS_MS = 3000;
+
+function healthRoutes(app: App, { database, federation, catalogue, searches }: Parts): void {
+  const tags = ['service'];
+  app.get('/healthz', { config: PUBLIC, schema: { summary: 'Whether the process is alive', tags } }, () => ({
+    alive: true,
+  }));
+  app.get(
+    '/readyz',
+    { config: PUBLIC, schema: { summary: 'Whether it should get requests', tags } },
+    async (_request, reply) => {
+      const asked = database.selectFrom('migrations').select('version').execute();
+      const answered = await Promise.race([asked, sleep(READY_CHECK_MS, undefined, { ref: false })]).catch(
+        () => undefined,
+      );
+      const needs = {
+        database: answered,
+        'login metadata': federation.ready,
+        catalogue: catalogue.ready,
+        'nothing: shutting down': !searches.draining,
+      };
+      const waitingFor = Object.entries(needs).flatMap(([need, met]) => (met ? [] : need));
+      return reply
+        .code(waitingFor.length > 0 ? 503 : 200)
+        .send({ ready: waitingFor.length === 0, waitingFor });
+    },
+  );
+}
+
+async function registerRoutes(app: App, parts: Parts): Promise<void> {
+  const { config, site, samlService } = parts;
+  const { saml, shibboleth } = config.login;
+  /** For routes with an error shape or a plugin of their own. */
+  const scoped = (routes: (scope: App) => void | Promise<void>, prefix = ''): PromiseLike<unknown> =>
+    app.register(async (scope: App) => routes(scope), { prefix });
+
+  healthRoutes(app, parts);
+  app.get(
+    '/openapi.json',
+    { config: PUBLIC, schema: { summary: 'This description', tags: ['service'] } },
+    () => app.swagger(),
+  );
+  keyRoutes(app, parts.keys);
+
+  sessionRoutes(app, parts);
+  if (saml && samlService) await scoped((scope) => samlRoutes(scope, parts, saml, samlService));
+  if (shibboleth) shibbolethRoutes(app, parts, shibboleth);
+
+  tokenRoutes(app, parts.grants);
+  groupRoutes(app, parts);
+  oauthMetadataRoute(app, site);
+  await scoped((scope) => oauthRoutes(scope, parts));
+  await scoped((scope) => pdpRoutes(scope, parts), '/pdp');
+  savedRoutes(app, parts);
+
+  catalogueRoutes(app, parts);
+  searchRoutes(app, parts);
+  downloadRoutes(app, parts);
+  handOverRoute(app, parts);
+  await scoped((scope) => gatewayRoutes(scope, parts));
+  await pageRoutes(app, parts);
+  if (config.frontend.directory) await frontendRoutes(app, parts, config.frontend.directory);
+}
+
+/** Builds the service and starts its background work. `prepare` sees the server before any route is added. */
+export async function buildAggregator(
+  config: Config,
+  surroundings: Surroundings & { prepare?(app: App): void } = {},
+): Promise<Aggregator> {
+  if (config.frontend.directory) requireFrontend(config.frontend.directory);
+  const closing = new AbortController();
+  const parts = await buildParts(config, surroundings, closing.signal);
+  const { site, searches, leases, database } = parts;
+
+  const app = await createServer(config, site, parts.log);
+  surroundings.prepare?.(app);
+  guardRoutes(app, parts);
+  handleErrors(app, parts);
+  await app.register((scope: App) => registerRoutes(scope, parts), { prefix: site.prefix });
+  if (site.prefix) {
+    // Health checks need not know the path, and RFC 8414 puts it after the well-known name.
+    healthRoutes(app, parts);
+    oauthMetadataRoute(app, site, OAUTH_METADATA_PATH + site.prefix);
+  }
+  const jobs = runJobs(parts);
+
+  async function close(drainMs = 0): Promise<void> {
+    const wasBusy = searches.runs.size > 0;
+    await searches.drain(drainMs);
+    // On a single node the results end with the process, so those who wait for them get one more poll.
+    if (wasBusy && !leases) await sleep(Math.min(drainMs, LAST_POLL_MS));
+    const impatience = setTimeout(
+      () => app.server.closeAllConnections(),
+      Math.min(drainMs, LAST_REQUESTS_MS),
+    );
+    await app.close();
+    clearTimeout(impatience);
+    closing.abort();
+    await jobs;
+    await Promise.allSettled([searches.maintain(), parts.keyChoice.synchronise()]);
+    await Promise.allSettled([leases?.releaseAll(), parts.http.close()]);
+    await database.destroy();
+  }
+  let closed: Promise<void> | undefined;
+  return { app, parts, close: (drainMs) => (closed ??= close(drainMs)) };
+}

@@ -1,0 +1,186 @@
+import { ACCESS_PROBLEMS } from '../access/endpoint-access.js';
+import type { Catalogue } from '../catalogue/catalogue.js';
+import { supports } from '../catalogue/model.js';
+import type { Log } from '../config/log.js';
+import type { Documents } from '../database/documents.js';
+import { Refusal } from '../http/refusal.js';
+import type { Identity } from '../identity/identity.js';
+import { hitsOf, totalOf, type Result, type Search } from '../search/model.js';
+import type { Searches } from '../search/searches.js';
+import { invalidPid, OUT_OF_RANGE, sruDiagnostic } from '../sru/diagnostics.js';
+import type { Diagnostic, Hit } from '../sru/model.js';
+import type { IncomingSearch } from '../sru/write/request.js';
+import type { SearchPage } from '../sru/write/search-reply.js';
+import { fingerprint } from '../tokens/secrets.js';
+import { pidOf, resourcesInContext } from './description.js';
+
+export interface GatewayParts {
+  catalogue: Catalogue;
+  searches: Searches;
+  /** The id of the search that a client is paging through. */
+  resultSets: Documents<string>;
+}
+
+export interface Asker {
+  identity: Identity;
+  via: string | undefined;
+  signal: AbortSignal;
+  log: Log;
+}
+
+/** The resources take turns with this many hits each, so a position means the same whatever the page size. */
+const TURN = 10;
+const MAX_FETCH = 250;
+const MAX_UNKNOWN_PIDS = 100;
+
+const mayGrow = ({ more, failure, state }: Result): boolean =>
+  more === 'likely' && !failure && state === 'done';
+
+/** The first `length` places of the merged order, and the results that must be paged before it is certain. */
+function arrange(
+  results: Result[],
+  length: number,
+  growing: (result: Result) => boolean,
+): { places: [Result, number][]; short: Result[] } {
+  const places: [Result, number][] = [];
+  const short = new Set<Result>();
+  let open = results;
+  for (let first = 0; places.length < length && open.length > 0; first += TURN) {
+    for (const result of open) {
+      const end = growing(result) ? first + TURN : Math.min(first + TURN, result.count);
+      for (let index = first; index < end && places.length < length; index++) {
+        places.push([result, index]);
+        if (index >= result.count) short.add(result);
+      }
+    }
+    open = open.filter((result) => growing(result) || result.count > first + TURN);
+  }
+  return { places, short: [...short] };
+}
+
+function problemsOf(result: Result, pid: string): Diagnostic[] {
+  const { failure, diagnostics, accessProblem, state } = result;
+  const about = (...texts: (string | undefined)[]): string => [pid, ...texts].filter(Boolean).join(': ');
+  const why = accessProblem && ACCESS_PROBLEMS[accessProblem];
+  const own: Diagnostic[] = diagnostics
+    .filter(({ uri }) => uri !== OUT_OF_RANGE)
+    .map((found) => ({ ...found, details: about(why ?? found.details) }));
+  if (failure || state === 'cancelled')
+    own.push(sruDiagnostic(2, about(failure?.message ?? 'The search was stopped.')));
+  // The endpoint may have kept quiet about the restriction.
+  return own.length === 0 && why ? [sruDiagnostic(3, about(why))] : own;
+}
+
+async function finished(
+  { searches }: GatewayParts,
+  { identity, signal }: Asker,
+  id: string,
+): Promise<Search> {
+  const stop = (): void => void searches.stop(identity, id).catch(() => undefined);
+  signal.addEventListener('abort', stop);
+  let latest: Search | undefined;
+  try {
+    for await (const search of searches.watch(identity, id, signal)) latest = search;
+  } finally {
+    signal.removeEventListener('abort', stop);
+  }
+  if (!latest || signal.aborted) throw new Refusal(400, 'invalid_request', 'The client has gone.');
+  return latest;
+}
+
+/** A request for the first record begins a new search; one for a later record goes on with the last. */
+async function resultSet(
+  parts: GatewayParts,
+  asker: Asker,
+  wish: IncomingSearch,
+  resourceIds: string[],
+): Promise<Search> {
+  const { identity, via, log } = asker;
+  const { query, queryType, start, size } = wish;
+  const key = fingerprint(
+    identity.caller,
+    identity.credential,
+    [...identity.permissions],
+    query,
+    queryType,
+    resourceIds,
+  );
+  const earlier = start > 1 ? await parts.resultSets.get(key) : undefined;
+  const kept = earlier && (await parts.searches.read(identity, earlier).catch(() => undefined));
+  if (kept && !kept.results.some(({ state }) => state === 'cancelled'))
+    return finished(parts, asker, kept.id);
+  const share = Math.ceil((start - 1 + size) / resourceIds.length / TURN) * TURN;
+  const first = {
+    query,
+    queryType,
+    verbatim: true,
+    resourceIds,
+    via,
+    size: Math.min(Math.max(share, TURN), MAX_FETCH),
+  };
+  const { id } = await parts.searches.start(identity, first, log);
+  await parts.resultSets.put(key, id);
+  return finished(parts, asker, id);
+}
+
+/** Answers an SRU search from many resources, as one list with stable positions. */
+export async function mergedSearch(
+  parts: GatewayParts,
+  asker: Asker,
+  wish: IncomingSearch,
+): Promise<SearchPage> {
+  const { catalogue, searches } = parts;
+  const { start, size, queryType } = wish;
+  const { resources, unknown } = resourcesInContext(catalogue.snapshot, wish.context);
+  const able = resources.filter((resource) => supports(resource, queryType));
+  const diagnostics = unknown.slice(0, MAX_UNKNOWN_PIDS).map(invalidPid);
+  for (const resource of wish.context || able.length === 0 ? resources : []) {
+    if (!supports(resource, queryType))
+      diagnostics.push(sruDiagnostic(6, `${pidOf(resource)}: it takes no queryType ${queryType}`));
+  }
+  if (able.length === 0) return { diagnostics };
+
+  let search = await resultSet(
+    parts,
+    asker,
+    wish,
+    able.map(({ id }) => id),
+  );
+  const held = (): number =>
+    search.results.reduce(
+      (sum, result) => sum + (mayGrow(result) ? totalOf(result) + MAX_FETCH : result.count),
+      0,
+    );
+  // A position far past all totals is not worth paging the endpoints for.
+  const length = start > held() ? 0 : start - 1 + size;
+  /** Resources whose last page brought no usable hit. */
+  const stuck = new Set<string>();
+  const growing = (result: Result): boolean =>
+    mayGrow(result) && result.count > 0 && !stuck.has(result.resourceId);
+  let { places, short } = arrange(search.results, length, growing);
+  while (short.length > 0) {
+    const counts = new Map(short.map(({ resourceId, count }) => [resourceId, count]));
+    const missing = places.filter(([result, index]) => index >= result.count).length;
+    const fetchSize = Math.min(Math.ceil(missing / short.length / TURN) * TURN, MAX_FETCH);
+    await searches.loadMore(asker.identity, search.id, [...counts.keys()], fetchSize, asker.log);
+    search = await finished(parts, asker, search.id);
+    for (const { resourceId, count } of search.results)
+      if (counts.get(resourceId) === count) stuck.add(resourceId);
+    ({ places, short } = arrange(search.results, length, growing));
+  }
+
+  const pidFor = (result: Result): string => pidOf(catalogue.describe(result.resourceId));
+  const read = new Map<Result, Hit[]>();
+  const hits = places.slice(start - 1).flatMap(([result, index]) => {
+    read.set(result, read.get(result) ?? hitsOf(result));
+    const hit = read.get(result)?.[index];
+    return hit ? { pid: pidFor(result), hit } : [];
+  });
+  diagnostics.push(...search.results.flatMap((result) => problemsOf(result, pidFor(result))));
+  if (start > 1 && size > 0 && hits.length === 0) diagnostics.unshift(sruDiagnostic(61, String(start)));
+  const total = search.results.reduce(
+    (sum, result) => sum + (growing(result) ? totalOf(result) : result.count),
+    0,
+  );
+  return { hits, start, total, diagnostics };
+}

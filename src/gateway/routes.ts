@@ -1,0 +1,97 @@
+import type { FastifyRequest } from 'fastify';
+import Type from 'typebox';
+import type { Config } from '../config/schema.js';
+import { Documents } from '../database/documents.js';
+import type { Clock, Database } from '../database/tables.js';
+import { beginErrorReply } from '../http/errors.js';
+import { Refusal, retryAfter } from '../http/refusal.js';
+import type { App } from '../http/route.js';
+import type { Site } from '../http/site.js';
+import { viaName } from '../sru/client.js';
+import { sruDiagnostic } from '../sru/diagnostics.js';
+import { AUTHENTICATION_TOKEN } from '../sru/requests.js';
+import { SRU_MEDIA_TYPE } from '../sru/write/envelope.js';
+import { writeExplainReply } from '../sru/write/explain.js';
+import {
+  MAXIMUM_RECORDS,
+  readIncomingRequest,
+  requestedVersion,
+  type IncomingParameters,
+} from '../sru/write/request.js';
+import { writeSearchReply } from '../sru/write/search-reply.js';
+import { describeCatalogue } from './description.js';
+import { mergedSearch, type GatewayParts } from './merged-search.js';
+
+const Parameters = Type.Record(Type.String(), Type.String());
+const DIAGNOSTIC_FOR_STATUS: Record<number, number> = { 400: 6, 401: 3, 403: 3, 413: 12, 429: 2, 503: 2 };
+
+function parametersOf({ query, body }: FastifyRequest): IncomingParameters {
+  return { ...(query as object), ...(typeof body === 'object' && body) };
+}
+
+/** The aggregator as an FCS endpoint of its own. */
+export function gatewayRoutes(
+  app: App,
+  parts: Omit<GatewayParts, 'resultSets'> & { config: Config; site: Site; database: Database; now: Clock },
+): void {
+  const { config, site, catalogue, database, now } = parts;
+  const resultSets = new Documents<string>(database, now, 'result-set', config.search.keepMinutes * 60_000);
+  const ownName = viaName(config.publicUrl);
+
+  app.setErrorHandler((error, request, reply) => {
+    const { status, message } = beginErrorReply(error, request, reply);
+    const diagnostics = [sruDiagnostic(DIAGNOSTIC_FOR_STATUS[status] ?? 1, message)];
+    // SRU clients read a diagnostic only from a 200. Other statuses stay, since they ask for more than a new query.
+    if (status === 400) reply.code(200);
+    return reply
+      .type(SRU_MEDIA_TYPE)
+      .send(writeSearchReply({ version: requestedVersion(parametersOf(request)) }, { diagnostics }));
+  });
+
+  for (const method of ['GET', 'POST'] as const) {
+    app.route({
+      method,
+      url: '/sru',
+      config: { access: { who: 'anyone', scope: 'search', parameter: AUTHENTICATION_TOKEN } },
+      schema: {
+        summary: 'SRU 1.2 and 2.0: explain and searchRetrieve',
+        tags: ['SRU'],
+        querystring: Parameters,
+        ...(method === 'POST' && { body: Parameters }),
+      },
+      async handler(request, reply) {
+        // Only aggregators' marks are passed on, and nothing of the proxies that a client sits behind.
+        const passed = request.headers.via?.match(/fcs-[0-9a-f]{16}/g) ?? ([] as string[]);
+        if (passed.includes(ownName))
+          throw new Refusal(508, 'loop', 'This request came from this very aggregator, and would loop.');
+        const incoming = readIncomingRequest(parametersOf(request));
+        const { format } = incoming;
+        reply.type(SRU_MEDIA_TYPE);
+        if (incoming.operation === 'refuse')
+          return writeSearchReply(format, { diagnostics: [incoming.diagnostic] });
+        if (!catalogue.ready)
+          throw new Refusal(503, 'not_ready', 'The endpoints are still being scanned.', retryAfter(5));
+        if (incoming.operation === 'explain') {
+          const described = incoming.wantsDescription
+            ? describeCatalogue(catalogue.snapshot, format.version)
+            : undefined;
+          const about = {
+            url: site.url('/sru'),
+            title: 'Federated Content Search',
+            maximumRecords: MAXIMUM_RECORDS,
+          };
+          return writeExplainReply(format, { ...about, resources: described });
+        }
+        const gone = new AbortController();
+        reply.raw.on('close', () => gone.abort());
+        const via =
+          passed
+            .slice(0, 20)
+            .map((name) => `1.1 ${name}`)
+            .join(', ') || undefined;
+        const asker = { identity: request.identity, via, signal: gone.signal, log: request.log };
+        return writeSearchReply(format, await mergedSearch({ ...parts, resultSets }, asker, incoming.search));
+      },
+    });
+  }
+}

@@ -1,0 +1,38 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from './config/error.js';
+import { deleteExpired } from './database/expiry.js';
+import type { Parts } from './parts.js';
+
+/** Starts the background work, which goes on until `parts.signal` aborts. Resolves when it has ended. */
+export async function runJobs(parts: Parts): Promise<void> {
+  const { keys, keyChoice, scanner, federation, searches, leases, database, now, log, signal } = parts;
+
+  /** A lasting problem is logged when it begins and when it ends, not at every turn. */
+  async function every(ms: number, job: string, work: () => Promise<unknown> | void): Promise<void> {
+    let lastProblem: string | undefined;
+    while (!signal.aborted) {
+      let problem: string | undefined;
+      try {
+        await work();
+      } catch (error) {
+        problem = messageOf(error);
+      }
+      if (problem !== lastProblem && !signal.aborted)
+        log[problem ? 'error' : 'info']({ job, problem }, problem ? 'job failed' : 'job works again');
+      lastProblem = problem;
+      await sleep(ms, undefined, { signal, ref: false }).catch(() => undefined);
+    }
+  }
+
+  await Promise.all([
+    every(1000, 'signing keys', () => keys.reload()),
+    every(1000, 'accepted keys', () => keyChoice.synchronise()),
+    every(1000, 'heartbeat', () => leases?.heartbeat()),
+    every(1000, 'scan', () => scanner.tick()),
+    // Not awaited, so that a slow source delays no other. Each source logs its own problems.
+    every(1000, 'metadata', () => void federation.refresh()),
+    every(250, 'searches', () => searches.maintain()),
+    every(60_000, 'expiry', () => deleteExpired(database, now())),
+  ]);
+  await scanner.idle();
+}

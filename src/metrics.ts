@@ -1,0 +1,98 @@
+import { createServer, type Server } from 'node:http';
+import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { Endpoint } from './catalogue/model.js';
+import type { Parts } from './parts.js';
+
+/** Prometheus metrics, for a listener of their own. Their only labels are endpoints and outcomes. */
+export function metricsServer({
+  statistics,
+  searches,
+  catalogue,
+  fetcher,
+  keyChoice,
+  federation,
+}: Parts): Server {
+  const registry = new Registry();
+  collectDefaultMetrics({ register: registry });
+  const metric = (name: string, help: string): { name: string; help: string; registers: Registry[] } => ({
+    name: `fcs_${name}`,
+    help,
+    registers: [registry],
+  });
+
+  const byEndpoint = { labelNames: ['endpoint'], buckets: [0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30] };
+  const requests = new Counter({
+    ...metric('endpoint_requests_total', 'Search requests by outcome'),
+    labelNames: ['endpoint', 'outcome'],
+  });
+  const duration = new Histogram({
+    ...metric('endpoint_request_duration_seconds', 'Time from sending to the read reply'),
+    ...byEndpoint,
+  });
+  const queueing = new Histogram({
+    ...metric('endpoint_queue_duration_seconds', 'Time spent waiting for a slot'),
+    ...byEndpoint,
+  });
+  statistics.onRequest = ({ url: endpoint, ms, queueMs, failure, diagnostics }) => {
+    requests.inc({ endpoint, outcome: failure ?? (diagnostics.length > 0 ? 'diagnostic' : 'ok') });
+    duration.observe({ endpoint }, ms / 1000);
+    queueing.observe({ endpoint }, queueMs / 1000);
+  };
+
+  const gauge = (name: string, help: string, read: () => number): unknown =>
+    new Gauge({
+      ...metric(name, help),
+      collect() {
+        this.set(read());
+      },
+    });
+  const endpointGauge = (
+    name: string,
+    help: string,
+    read: (endpoint: Endpoint) => number | boolean,
+  ): unknown =>
+    new Gauge({
+      ...metric(`endpoint_${name}`, help),
+      labelNames: ['endpoint'],
+      collect() {
+        this.reset();
+        for (const endpoint of catalogue.snapshot.endpoints)
+          this.set({ endpoint: endpoint.url }, Number(read(endpoint)));
+      },
+    });
+  new Counter({
+    ...metric('searches_total', 'Searches begun on this node'),
+    collect() {
+      this.reset();
+      this.inc(statistics.searches);
+    },
+  });
+  gauge('pending_requests', 'Requests queued or in flight', () => searches.pending());
+  gauge('identity_providers', 'Providers in usable metadata', () =>
+    federation.status().reduce((sum, { providers }) => sum + providers, 0),
+  );
+  gauge(
+    'metadata_sources_failing',
+    'Metadata sources whose last refresh failed',
+    () => federation.status().filter(({ problem }) => problem).length,
+  );
+  endpointGauge(
+    'up',
+    '1 if the last scan worked and requests are not being skipped',
+    ({ url, scan }) => !!scan && !scan.failure && !fetcher.closureOf(url),
+  );
+  endpointGauge(
+    'key_lagging',
+    '1 if it last took an older signing key',
+    ({ url }) => keyChoice.lagging(url) !== undefined,
+  );
+
+  return createServer((request, response) => {
+    if (request.url?.split('?')[0] !== '/metrics')
+      return void response.writeHead(404).end('Metrics are at /metrics.\n');
+    registry.metrics().then(
+      (text) => response.writeHead(200, { 'content-type': registry.contentType }).end(text),
+      () => response.writeHead(500).end(),
+    );
+  });
+}

@@ -1,0 +1,137 @@
+import { setMaxListeners } from 'node:events';
+import type { DestinationStream, Logger } from 'pino';
+import { BearerSecrets } from './access/bearer-secrets.js';
+import { Credentials } from './access/credentials.js';
+import { DecisionPoint } from './access/decision-point.js';
+import { Grants } from './access/grants.js';
+import { Groups } from './access/groups.js';
+import { permissionsByRoles } from './access/roles.js';
+import { Catalogue } from './catalogue/catalogue.js';
+import { Scanner } from './catalogue/scanner.js';
+import { createLog } from './config/log.js';
+import { isPostgresUrl, MEGABYTE, type Config } from './config/schema.js';
+import type { Documents } from './database/documents.js';
+import { Leases } from './database/leases.js';
+import { openDatabase } from './database/open.js';
+import type { Clock, Database } from './database/tables.js';
+import { clientNetwork } from './http/addresses.js';
+import { HttpClient } from './http/client.js';
+import { rateLimit } from './http/rate-limit.js';
+import { siteOf, type Site } from './http/site.js';
+import { Accounts } from './identity/accounts.js';
+import { Federation } from './identity/federation/federation.js';
+import { loadService, type Service } from './identity/saml/service.js';
+import { Sessions } from './identity/sessions.js';
+import { SavedResults } from './saved/saved-results.js';
+import { Fetcher } from './search/fetching/fetcher.js';
+import { Sender } from './search/fetching/sender.js';
+import { handOversIn, type HandOver } from './search/hand-over.js';
+import { Searches } from './search/searches.js';
+import { Statistics } from './search/statistics.js';
+import { MemoryStore } from './search/store/memory-store.js';
+import { SharedStore } from './search/store/shared-store.js';
+import { SruClient } from './sru/client.js';
+import { EndpointTokens } from './tokens/endpoint-tokens.js';
+import { KeyChoice } from './tokens/key-choice.js';
+import { KeyRing } from './tokens/key-ring.js';
+import { loadServerSecret } from './tokens/secrets.js';
+
+export interface Surroundings {
+  now?: Clock;
+  /** Where log lines go in place of standard output. */
+  logTo?: DestinationStream;
+}
+
+export interface Parts {
+  config: Config;
+  site: Site;
+  log: Logger;
+  now: Clock;
+  /** Aborts when the service closes. */
+  signal: AbortSignal;
+  database: Database;
+  /** Present when several nodes may share the database. */
+  leases: Leases | undefined;
+  http: HttpClient;
+  keys: KeyRing;
+  keyChoice: KeyChoice;
+  samlService: Service | undefined;
+  federation: Federation;
+  accounts: Accounts;
+  sessions: Sessions;
+  countLogin: (address: string) => void;
+  catalogue: Catalogue;
+  scanner: Scanner;
+  secrets: BearerSecrets;
+  grants: Grants;
+  groups: Groups;
+  decisions: DecisionPoint;
+  credentials: Credentials;
+  statistics: Statistics;
+  fetcher: Fetcher;
+  searches: Searches;
+  handOvers: Documents<HandOver>;
+  saved: SavedResults;
+}
+
+/** Builds every part from the configuration. Files are read before the database is opened, so a wrong one leaves nothing open. */
+export async function buildParts(
+  config: Config,
+  { now = Date.now, logTo }: Surroundings,
+  signal: AbortSignal,
+): Promise<Parts> {
+  setMaxListeners(0, signal);
+  const log = createLog(config.logLevel, logTo);
+  const http = await HttpClient.create(config.network);
+  const federation = await Federation.open({ config, http, now, log, signal });
+  const [keys, deriveKey, samlService] = await Promise.all([
+    KeyRing.open(config.keysDirectory),
+    loadServerSecret(config.keysDirectory),
+    config.login.saml && loadService(config, config.login.saml),
+  ]);
+  const database = await openDatabase(config.database);
+  const leases = isPostgresUrl(config.database) ? new Leases(database) : undefined;
+
+  const endpointTokens = new EndpointTokens(config, keys, deriveKey, now);
+  const keyChoice = new KeyChoice(keys, database, now);
+  const accounts = new Accounts(database, config.login.blockedProviders, now);
+  const sessions = new Sessions(config, accounts, deriveKey, now);
+  const limitLogins = rateLimit('logins', config.limits.loginsPerMinute, now);
+
+  const sru = new SruClient(http, config);
+  const catalogue = new Catalogue(config, database, now);
+  const scanner = new Scanner({ config, catalogue, http, sru, leases, now, log, signal });
+
+  const secrets = new BearerSecrets(config, database, now);
+  const groups = new Groups(database, now);
+  const decisions = new DecisionPoint(database, groups);
+
+  const statistics = new Statistics(now);
+  const fetcher = new Fetcher({
+    config,
+    sru,
+    sender: new Sender(config, sru, endpointTokens, keyChoice),
+    statistics,
+    now,
+    signal,
+  });
+  const bounds = [
+    config.limits.keptSearchMegabytes * MEGABYTE,
+    config.search.keepMinutes * 60_000,
+    now,
+  ] as const;
+  const store = leases ? new SharedStore(database, leases, ...bounds) : new MemoryStore(...bounds);
+  const searches = new Searches({ config, catalogue, fetcher, store, statistics, now });
+
+  await Promise.all([catalogue.restore(), keyChoice.synchronise()]);
+  return {
+    ...{ config, site: siteOf(config.publicUrl), log, now, signal, database, leases, http },
+    ...{ keys, keyChoice, samlService, federation, accounts, sessions, catalogue, scanner },
+    ...{ secrets, groups, decisions, statistics, fetcher, searches },
+    countLogin: (address) => limitLogins(clientNetwork(address)),
+    grants: new Grants(config, database, secrets, now),
+    credentials: new Credentials(accounts, secrets, endpointTokens, permissionsByRoles(config, groups)),
+    handOvers: handOversIn(database, now),
+    saved: new SavedResults({ config, database, decisions, searches, catalogue, now }),
+  };
+}

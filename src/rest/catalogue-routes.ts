@@ -1,0 +1,159 @@
+import type { FastifyReply } from 'fastify';
+import Type from 'typebox';
+import type { Catalogue, Snapshot } from '../catalogue/catalogue.js';
+import { VERSION } from '../config/version.js';
+import type { Documents } from '../database/documents.js';
+import type { Clock } from '../database/tables.js';
+import { notFound } from '../http/refusal.js';
+import { PUBLIC, type App } from '../http/route.js';
+import type { Site } from '../http/site.js';
+import { nameOf } from '../identity/identity.js';
+import { HAND_OVER_COOKIE, type HandOver } from '../search/hand-over.js';
+import { threeLetterCode } from '../sru/languages.js';
+import { fingerprint, randomSecret } from '../tokens/secrets.js';
+import { sendVersion } from './conditional.js';
+import { inConsortia, languagesJson, resourceJson } from './resource-shapes.js';
+import {
+  lastScanJson,
+  recentSearchesJson,
+  searchCountsJson,
+  type StatisticsParts,
+} from './statistics-shapes.js';
+
+export interface CatalogueRouteParts extends StatisticsParts {
+  site: Site;
+  catalogue: Catalogue;
+  handOvers: Documents<HandOver>;
+  now: Clock;
+}
+
+const Consortia = Type.Object({
+  'x-consortia': Type.Optional(Type.String({ description: 'Names with commas between' })),
+});
+const ANYONE = { access: { who: 'anyone' } } as const;
+
+export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
+  const { config, site, catalogue, handOvers, now } = parts;
+  const about = (summary: string): { summary: string; tags: string[]; querystring: typeof Consortia } => ({
+    summary,
+    tags: ['catalogue'],
+    querystring: Consortia,
+  });
+
+  // The scans' times name a catalogue alike on every node, and the configuration may differ after a restart.
+  const versions = new WeakMap<Snapshot, string>();
+  function send(reply: FastifyReply, consortia: string | undefined, body: () => unknown): FastifyReply {
+    const { snapshot } = catalogue;
+    const facts = (): unknown[] =>
+      snapshot.endpoints.map(({ url, institution, scan }) => [url, institution, scan?.attemptedAt]);
+    const version = versions.get(snapshot) ?? fingerprint(VERSION, config.weblicht, facts());
+    versions.set(snapshot, version);
+    return sendVersion(reply, fingerprint(version, consortia), () => JSON.stringify(body()));
+  }
+
+  function offer(consortia: string | undefined): {
+    resources: object[];
+    languages: object;
+    weblichtLanguages: string[];
+  } {
+    const { snapshot } = catalogue;
+    const roots = inConsortia(snapshot, consortia).flatMap(({ resources }) => resources);
+    return {
+      resources: roots.map((resource) => resourceJson(resource, snapshot)),
+      languages: languagesJson(roots),
+      weblichtLanguages: config.weblicht?.languages.map(threeLetterCode) ?? [],
+    };
+  }
+
+  app.get(
+    '/rest/init',
+    { config: ANYONE, schema: about('Resources, languages and any search handed over') },
+    async (request, reply) => {
+      const consortia = request.query['x-consortia'];
+      const cookie = site.cookieName(HAND_OVER_COOKIE);
+      const id = request.cookies[cookie];
+      const handed = id ? await handOvers.take(id) : undefined;
+      if (id) reply.clearCookie(cookie, site.cookie);
+      if (!handed) return send(reply, consortia, () => offer(consortia));
+      const { query, mode, context } = handed;
+      const once = { query, mode, 'x-aggregation-context': context, 'x-consortia': handed.consortia };
+      return sendVersion(reply, randomSecret(), () =>
+        JSON.stringify({ ...offer(consortia ?? handed.consortia), ...once }),
+      );
+    },
+  );
+
+  for (const part of ['resources', 'languages'] as const) {
+    app.get(
+      `/rest/${part}`,
+      { config: ANYONE, schema: about(`The catalogue's ${part}`) },
+      ({ query }, reply) => send(reply, query['x-consortia'], () => offer(query['x-consortia'])[part]),
+    );
+  }
+
+  app.get(
+    '/rest/consortia',
+    { config: ANYONE, schema: { summary: 'The consortia that offer resources', tags: ['catalogue'] } },
+    (_request, reply) => {
+      const offering = catalogue.snapshot.endpoints.filter(({ resources }) => resources.length > 0);
+      return send(reply, undefined, () =>
+        [...new Set(offering.flatMap(({ institution }) => institution.consortium ?? []))].sort(),
+      );
+    },
+  );
+
+  const statisticsOf = (consortia: string | undefined): Record<string, object> => {
+    const endpoints = inConsortia(catalogue.snapshot, consortia);
+    return {
+      'last-scan': lastScanJson(parts, endpoints),
+      'recent-searches': recentSearchesJson(parts, endpoints),
+    };
+  };
+  app.get(
+    '/rest/statistics',
+    { config: ANYONE, schema: about("Each endpoint's errors and timings") },
+    ({ query }) => statisticsOf(query['x-consortia']),
+  );
+  const Kind = Type.Object({
+    type: Type.String({ description: 'last-scan, recent-searches or search-stats' }),
+  });
+  app.get(
+    '/rest/statistics/:type',
+    { config: ANYONE, schema: { ...about('One kind of statistics'), params: Kind } },
+    ({ query, params }) => {
+      const all = new Map(
+        Object.entries({
+          ...statisticsOf(query['x-consortia']),
+          'search-stats': searchCountsJson(parts, now()),
+        }),
+      );
+      if (!all.has(params.type)) throw notFound('type of statistics');
+      return all.get(params.type);
+    },
+  );
+
+  app.get(
+    '/rest/version',
+    { config: PUBLIC, schema: { summary: 'The version of the service', tags: ['service'] } },
+    () => ({
+      version: VERSION,
+      ...Object.fromEntries(
+        ['gitCommitId', 'gitBranch', 'gitCommitDate', 'gitTag', 'gitTagLast'].map((name) => [name, null]),
+      ),
+    }),
+  );
+
+  app.get(
+    '/rest/user',
+    { config: ANYONE, schema: { summary: 'The logged-in user', tags: ['login'] } },
+    ({ identity: { user, credential } }) => ({
+      authenticated: user !== undefined,
+      username: user ? (user.userID ?? nameOf(user)) : null,
+      displayName: user ? nameOf(user) : null,
+      organization: user?.attributes.o?.[0] ?? null,
+      userId: user?.userID ?? null,
+      // A user consents to an application acting for them, not to its reading all that their institution says.
+      attributes: credential === 'session' ? user?.attributes : null,
+    }),
+  );
+}

@@ -1,0 +1,143 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import fastifyStatic from '@fastify/static';
+import Type from 'typebox';
+import Value from 'typebox/value';
+import { SetupError } from '../config/error.js';
+import type { Config } from '../config/schema.js';
+import { VERSION } from '../config/version.js';
+import type { Documents } from '../database/documents.js';
+import type { Clock } from '../database/tables.js';
+import { clientNetwork } from '../http/addresses.js';
+import { rateLimit } from '../http/rate-limit.js';
+import { badRequest } from '../http/refusal.js';
+import { OPEN_PAGE, PUBLIC, PUBLIC_PAGE, type App } from '../http/route.js';
+import type { Site } from '../http/site.js';
+import { nameOf, type User } from '../identity/identity.js';
+import { HAND_OVER_COOKIE, HAND_OVER_SECONDS, type HandOver } from '../search/hand-over.js';
+import { randomSecret } from '../tokens/secrets.js';
+import { html, Markup } from '../xml/markup.js';
+
+interface FrontendParts {
+  config: Config;
+  site: Site;
+  handOvers: Documents<HandOver>;
+  now: Clock;
+}
+
+const SCRIPT = 'fcs-sru-aggregator-ui.js';
+const STYLES = ['vendor/bootstrap.css', 'fcs-sru-aggregator-ui.css'];
+
+export function requireFrontend(directory: string): void {
+  if (existsSync(join(directory, SCRIPT))) return;
+  throw new SetupError(
+    `frontend.directory: ${directory} has no ${SCRIPT}. Name the folder of the built frontend, often "webapp".`,
+  );
+}
+
+function page({ config, site }: FrontendParts, user: User | undefined, nonce: string): Markup {
+  const settings = {
+    DEPLOY_PATH: site.path('/'),
+    API_URL: site.path('/rest/'),
+    SERVER_VERSION_STRING: VERSION,
+    VALIDATOR_URL: config.frontend.validatorUrl,
+    SHOW_SEARCH_RESULT_LINK: config.frontend.showResultLink,
+    AUTH_ENABLED: Boolean(config.login.saml ?? config.login.shibboleth),
+    AUTH_USERNAME: user ? nameOf(user) : null,
+    WEBLICHT_ENABLED: config.weblicht !== undefined,
+    MATOMO_TRACKING_PARAMS: null,
+  };
+  // Without a "<", no name can end the script.
+  const json = new Markup(JSON.stringify(settings).replaceAll('<', '\\u003c'));
+  return html`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Content Search</title>
+<link rel="icon" href="${site.path('/r/assets/icon-services-fcs.png')}">
+${STYLES.map((style) => html`<link rel="stylesheet" href="${site.path(`/r/${style}`)}">`)}
+<script nonce="${nonce}">window.MyAggregator = ${json}; window._paq = [];</script>
+<script type="module" src="${site.path(`/r/${SCRIPT}`)}"></script>
+</head>
+<body>
+<noscript><p>This page needs JavaScript. <a href="${site.path('/search')}">The plain search page</a> does not.</p></noscript>
+<div id="root"></div>
+</body>
+</html>`;
+}
+
+/** The official frontend's built files, and a page of ours that starts it. */
+export async function frontendRoutes(app: App, parts: FrontendParts, directory: string): Promise<void> {
+  requireFrontend(directory);
+  await app.register(fastifyStatic, {
+    root: directory,
+    serve: false,
+    dotfiles: 'ignore',
+    cacheControl: false,
+  });
+  app.get(
+    '/r/*',
+    { config: PUBLIC, schema: { hide: true, params: Type.Object({ '*': Type.String() }) } },
+    ({ params }, reply) => reply.header('cache-control', 'public, no-cache').sendFile(params['*']),
+  );
+  for (const url of ['/', '/about', '/help', '/stats', '/stats/*']) {
+    app.get(url, { config: OPEN_PAGE, schema: { hide: true } }, ({ identity }, reply) => {
+      const nonce = randomSecret(16);
+      const policy = `default-src 'self'; script-src 'self' 'nonce-${nonce}'; img-src 'self' data:; object-src 'none'; base-uri 'none'; frame-ancestors 'none'`;
+      return reply
+        .header('content-security-policy', policy)
+        .type('text/html; charset=utf-8')
+        .send(page(parts, identity.user, nonce).source);
+    });
+  }
+}
+
+const Optional = Type.Optional(Type.String());
+const HandedOver = Type.Object({
+  query: Optional,
+  mode: Optional,
+  'x-aggregation-context': Optional,
+  'x-consortia': Optional,
+});
+const Context = Type.Record(Type.String(), Type.Array(Type.String()));
+const MAX_HAND_OVER_BYTES = 512 * 1024;
+
+function readContext(json: string | undefined): HandOver['context'] {
+  if (json === undefined) return undefined;
+  try {
+    const context: unknown = JSON.parse(json);
+    if (Value.Check(Context, context)) return context;
+  } catch {
+    // Refused below, like any other wrong shape.
+  }
+  throw badRequest(
+    'x-aggregation-context must be a JSON object that gives a list of pids for each endpoint URL.',
+  );
+}
+
+/** Other sites post a search here. The redirect is a GET, which unlike their post brings the login cookie. */
+export function handOverRoute(app: App, { config, site, handOvers, now }: FrontendParts): void {
+  const count = rateLimit('searches', config.limits.searchesPerMinute, now);
+  app.post(
+    '/',
+    {
+      config: PUBLIC_PAGE,
+      bodyLimit: MAX_HAND_OVER_BYTES,
+      schema: { summary: 'Hand a search over', tags: ['search'], body: HandedOver },
+    },
+    async ({ body, ip }, reply) => {
+      count(clientNetwork(ip));
+      const { query, mode, 'x-consortia': consortia } = body;
+      const id = randomSecret();
+      await handOvers.put(id, {
+        query,
+        mode,
+        consortia,
+        context: readContext(body['x-aggregation-context']),
+      });
+      reply.setCookie(site.cookieName(HAND_OVER_COOKIE), id, { ...site.cookie, maxAge: HAND_OVER_SECONDS });
+      return reply.redirect(site.path(config.frontend.directory ? '/' : '/?handedOver=true'), 303);
+    },
+  );
+}

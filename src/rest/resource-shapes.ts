@@ -1,0 +1,109 @@
+import type { Snapshot } from '../catalogue/catalogue.js';
+import { isStale, type Endpoint, type Resource } from '../catalogue/model.js';
+import { languageName } from '../sru/languages.js';
+import { withDescendants, type Capability, type Restriction, type Translations } from '../sru/model.js';
+
+const RESTRICTIONS: Record<Restriction, string> = {
+  none: 'NONE',
+  authOnly: 'AUTH_ONLY',
+  personalIdentifier: 'PERSONAL_IDENTIFIER',
+  // The frontend knows no other way to say "restricted".
+  unknown: 'PERSONAL_IDENTIFIER',
+};
+
+const capabilityNames = (capabilities: Capability[]): string[] =>
+  capabilities.map((name) => name.toUpperCase().replace('-', '_'));
+const orNull = <T>(items: T[]): T[] | null => (items.length > 0 ? items : null);
+const translated = (translations: Translations): Translations | null =>
+  Object.keys(translations).length > 0 ? translations : null;
+
+export function endpointJson({ url, scan }: Endpoint): {
+  url: string;
+  protocol: string;
+  searchCapabilities: string[];
+} {
+  const { fcsVersion = 'legacy', capabilities = [] } = scan?.description ?? {};
+  return {
+    url,
+    protocol: fcsVersion === 'legacy' ? 'LEGACY' : `VERSION_${fcsVersion}`,
+    searchCapabilities: capabilityNames(capabilities),
+  };
+}
+
+function institutionJson({ institution, registered }: Endpoint, snapshot: Snapshot): object {
+  return {
+    name: { en: institution.name },
+    link: institution.website ?? null,
+    endpoints: snapshot.endpoints
+      .filter((other) => other.institution.name === institution.name)
+      .map(endpointJson),
+    consortium: institution.consortium,
+    sideloaded: registered ? undefined : true,
+  };
+}
+
+function build(resource: Resource, snapshot: Snapshot): object {
+  const endpoint = endpointJson(resource.endpoint);
+  return {
+    id: resource.id,
+    handle: resource.pid,
+    endpoint,
+    endpointInstitution: institutionJson(resource.endpoint, snapshot),
+    numberOfRecords: null,
+    title: resource.title,
+    description: translated(resource.description),
+    institution: translated(resource.institution) ?? { en: resource.endpoint.institution.name },
+    landingPage: resource.landingPage ?? null,
+    languages: resource.languages,
+    searchCapabilities: endpoint.searchCapabilities,
+    searchCapabilitiesResolved: capabilityNames(resource.capabilities),
+    availabilityRestriction: RESTRICTIONS[resource.restriction],
+    availableDataViews: orNull(
+      resource.dataViews.map(({ id, mimeType, needsRequest }) => ({
+        identifier: id,
+        mimeType,
+        deliveryPolicy: needsRequest ? 'NEED_TO_REQUEST' : 'SEND_BY_DEFAULT',
+      })),
+    ),
+    availableLayers: orNull(
+      resource.layers.map((layer) => ({
+        identifier: layer.id,
+        resultId: layer.resultId,
+        layerType: layer.type,
+        encoding: layer.empty ? 'EMPTY' : 'VALUE',
+        qualifier: layer.qualifier ?? null,
+        altValueInfo: layer.altValueInfo ?? null,
+        altValueInfoURI: layer.altValueInfoUri ?? null,
+      })),
+    ),
+    availableLexFields: orNull(resource.lexFields),
+    exampleQueries: resource.examples,
+    subResources: resource.children.map((child) => resourceJson(child, snapshot)),
+    stale: isStale(resource.endpoint) || undefined,
+  };
+}
+
+const built = new WeakMap<Resource, object>();
+
+/** Made once per resource, since every result repeats it. */
+export function resourceJson(resource: Resource, snapshot: Snapshot): object {
+  const json = built.get(resource) ?? build(resource, snapshot);
+  built.set(resource, json);
+  return json;
+}
+
+export function languagesJson(resources: Resource[]): Record<string, string | null> {
+  const codes = new Set(withDescendants(resources).flatMap(({ languages }) => languages));
+  return Object.fromEntries([...codes].sort().map((code) => [code, languageName(code) ?? null]));
+}
+
+/** `consortia` is a list with commas, compared without regard to case and spaces. */
+export function inConsortia({ endpoints }: Snapshot, consortia: string | undefined): Endpoint[] {
+  const fold = (name: string): string => name.replace(/\s+/g, '').toUpperCase();
+  const wanted = fold(consortia ?? '')
+    .split(',')
+    .filter(Boolean);
+  return endpoints.filter(
+    ({ institution }) => wanted.length === 0 || wanted.includes(fold(institution.consortium ?? '')),
+  );
+}
