@@ -1,0 +1,137 @@
+import { existsSync } from 'node:fs';
+import { messageOf, SetupError } from '../config/error.js';
+import { readBytes, readCertificates } from '../config/files.js';
+import type { Config, MetadataSourceConfig } from '../config/schema.js';
+import { readMetadata } from '../identity/federation/read-metadata.js';
+import { missingForFederation } from '../identity/saml/metadata.js';
+import { generatedSamlKeyFile, readSamlKey, SAML_KEY_BITS } from '../identity/saml/service.js';
+import { requireFrontend } from '../rest/frontend-routes.js';
+import { readKeys } from '../tokens/key-file.js';
+
+/** Gives warnings, and throws what would stop the service or its logins. */
+type Check = (config: Config) => string[] | Promise<string[]>;
+
+const when = (condition: unknown, warning: string): string[] => (condition ? [warning] : []);
+
+const settings: Check = ({
+  publicUrl,
+  endpoints,
+  registry,
+  trustedProxies,
+  login,
+  administrators,
+  resourceServers,
+}) => {
+  const isHttps = /^https:/i.test(publicUrl);
+  const isLocal = ['127.0.0.1', 'localhost', '[::1]'].includes(new URL(publicUrl).hostname);
+  const offersLogin = login.saml ?? login.shibboleth;
+  return [
+    ...when(!isHttps && !isLocal, 'publicUrl is not https, so login cookies travel in the clear.'),
+    ...when(
+      isHttps && trustedProxies.length === 0,
+      'trustedProxies is empty, so behind a proxy all anonymous users share one rate limit.',
+    ),
+    ...when(
+      endpoints.length === 0 && !registry,
+      'There is neither a registry nor any endpoint, so there is nothing to search.',
+    ),
+    ...endpoints.flatMap(({ url, enabled }) =>
+      when(enabled && /^http:/i.test(url), `${url} is not https, so it never gets a token.`),
+    ),
+    ...when(
+      !offersLogin,
+      `There is no login, so restricted resources stay closed${administrators.length > 0 ? ', and nobody can administer' : ''}.`,
+    ),
+    ...when(
+      login.shibboleth?.metadata.length === 0,
+      "login.shibboleth.metadata is empty, so a mail address can imitate another provider's user. List the SP's metadata there.",
+    ),
+    ...when(
+      login.saml?.metadata.every(({ mdq }) => mdq) && !login.saml.discoveryUrl,
+      'MDQ lists no providers to choose from. Set login.saml.discoveryUrl.',
+    ),
+    ...resourceServers.flatMap(({ id, endpoint }) =>
+      when(
+        endpoint && !registry && !endpoints.some(({ url }) => url === endpoint),
+        `The endpoint of the resource server ${id} is not exactly one of endpoints.`,
+      ),
+    ),
+  ];
+};
+
+const files: Check = async ({ network, frontend, keysDirectory }) => {
+  await Promise.all(network.certificateAuthorities.map(readCertificates));
+  if (frontend.directory) requireFrontend(frontend.directory);
+  const keys = await readKeys(keysDirectory);
+  return when(
+    keys.length === 0,
+    `${keysDirectory} has no signing key. The first start makes one; to keep an old one, run "keys import" first.`,
+  );
+};
+
+async function checkSource({ file, certificate }: MetadataSourceConfig): Promise<string[]> {
+  const keys =
+    certificate === undefined
+      ? undefined
+      : (await readCertificates(certificate)).map(({ publicKey }) => publicKey);
+  if (!file) return [];
+  await readBytes(file);
+  const { providers, skipped } = await readMetadata({ file, keys, now: Date.now() }).catch(
+    (error: unknown) => {
+      throw new SetupError(`The metadata in ${file} cannot be used: ${messageOf(error)}.`);
+    },
+  );
+  if (providers.length === 0)
+    throw new SetupError(`${file} holds no usable identity provider. ${skipped.join('; ')}`);
+  return [
+    ...skipped.slice(0, 10).map((reason) => `${file} has a provider that is left out. ${reason}.`),
+    ...providers
+      .slice(0, providers.length > 10 ? 0 : 10)
+      .flatMap(({ entityID, scopes }) =>
+        when(
+          scopes.length === 0,
+          `${entityID} has no shibmd:Scope in ${file}, so its principal names are dropped.`,
+        ),
+      ),
+  ];
+}
+
+const metadata: Check = async ({ login }) =>
+  (await Promise.all((login.saml ?? login.shibboleth)?.metadata.map(checkSource) ?? [])).flat();
+
+const ourMetadata: Check = async (config) => {
+  const { saml } = config.login;
+  if (!saml) return [];
+  const generated = generatedSamlKeyFile(config);
+  const pairs =
+    saml.keys.length === 0 && existsSync(generated)
+      ? [{ key: generated, certificate: generated }]
+      : saml.keys;
+  const sizes = (await Promise.all(pairs.map(readSamlKey))).map(
+    ({ certificate }) => certificate.publicKey.asymmetricKeyDetails?.modulusLength ?? 0,
+  );
+  const missing = missingForFederation(saml);
+  return [
+    ...when(
+      missing.length > 0,
+      `To join CLARIN's federation, our SAML metadata still needs:\n  ${missing.join('\n  ')}`,
+    ),
+    ...when(
+      sizes.some((bits) => bits < SAML_KEY_BITS),
+      `CLARIN's federation wants a key of ${SAML_KEY_BITS} bits or more in login.saml.keys.`,
+    ),
+  ];
+};
+
+export async function checkConfig(config: Config): Promise<void> {
+  const errors: string[] = [];
+  for (const check of [settings, files, metadata, ourMetadata]) {
+    try {
+      for (const warning of await check(config)) console.log(`Note: ${warning}`);
+    } catch (error) {
+      errors.push(messageOf(error));
+    }
+  }
+  if (errors.length > 0) throw new SetupError(errors.join('\n'));
+  console.log(`The configuration is valid. Tokens will have the issuer ${config.publicUrl}`);
+}

@@ -1,0 +1,38 @@
+import { once } from 'node:events';
+import { createServer, type AddressInfo } from 'node:net';
+import type { Config } from '../config/schema.js';
+import { listenError, listenUntilStopped } from './serve.js';
+
+/** The demo's address is part of its configuration, so the port must be known before it is built. */
+async function usablePort(listen: Config['listen']): Promise<number> {
+  const probe = createServer().listen(listen);
+  await once(probe, 'listening').catch((error: unknown) => Promise.reject(listenError(error, listen)));
+  const { port } = probe.address() as AddressInfo;
+  await once(probe.close(), 'close');
+  return port;
+}
+
+export async function demo({ host, port: wanted }: Config['listen']): Promise<void> {
+  const port = await usablePort({ host, port: wanted });
+  const url = `http://${host === 'localhost' ? host : '127.0.0.1'}:${port}/`;
+  const { buildDemo } = await import('../demo/demo.js');
+  const running = await buildDemo(url);
+  const restricted = [...running.parts.catalogue.snapshot.resources.values()].find(
+    ({ restriction }) => restriction !== 'none',
+  );
+
+  await listenUntilStopped(running, { host, port }, () =>
+    console.log(`The demo is running at ${url}
+
+  1. Search for "radio". Some resources are locked, and say why.
+  2. Log in as Demo Owl and search again: now they give hits.
+  3. Log in as the other accounts to see what each identifier opens.
+  4. Try the query types Advanced, with [pos="ADJ"] [pos="NOUN"], and Lexical, with lemma = radio.
+  5. On Demo Owl's account page, make a token for curl, or admit Demo Fox to the Field Interviews.
+
+To see how an endpoint guards its corpora, run in another terminal:
+  npx fcs-aggregator check-endpoint ${restricted?.endpoint.url} --query radio --config ${running.configFile}
+
+Ctrl-C stops the demo and deletes its keys and data.`),
+  );
+}

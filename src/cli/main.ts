@@ -1,0 +1,107 @@
+#!/usr/bin/env node
+import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
+import { SetupError } from '../config/error.js';
+import { loadConfig } from '../config/load.js';
+import type { Config } from '../config/schema.js';
+import { VERSION } from '../config/version.js';
+
+// Each command loads its own code when it is called, so `serve` never has the demo's.
+
+const FAILURE = 1;
+const WRONG_USAGE = 2;
+
+const program = new Command('fcs-aggregator')
+  .description('The backend of a CLARIN Federated Content Search aggregator.')
+  .version(VERSION)
+  .addOption(new Option('-c, --config <file>', 'the configuration file').env('FCS_CONFIG'))
+  .configureHelp({ showGlobalOptions: true })
+  .showHelpAfterError('Run "fcs-aggregator --help" for the commands.')
+  .exitOverride();
+
+function config(): Promise<Config> {
+  const file = program.opts<{ config?: string }>().config;
+  return file
+    ? loadConfig(file)
+    : program.error('error: name the configuration file with --config or FCS_CONFIG');
+}
+
+function port(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) <= 65535) return Number(text);
+  throw new InvalidArgumentError('Give a number from 0 to 65535.');
+}
+
+function url(text: string): string {
+  if (/^https?:\/\//i.test(text) && URL.canParse(text)) return text;
+  throw new InvalidArgumentError('Give an http or https URL.');
+}
+
+program
+  .command('demo')
+  .description('run the service with a fictional identity provider and corpora')
+  .option('--host <address>', 'the address to listen on', '127.0.0.1')
+  .option('--port <number>', 'the port; 0 takes a free one', port, 4019)
+  .action(async (options: { host: string; port: number }) => (await import('./demo.js')).demo(options));
+
+program
+  .command('serve')
+  .description('run the service')
+  .action(async () => (await import('./serve.js')).serve(await config()));
+
+program
+  .command('check-config')
+  .description('check the configuration and the files that it names, contacting nothing')
+  .action(async () => (await import('./check-config.js')).checkConfig(await config()));
+
+const keys = program.command('keys').description('manage the keys that sign endpoint tokens');
+keys
+  .command('list')
+  .description('show the keys, and the endpoints that lag on an older one')
+  .action(async () => (await import('./keys.js')).listKeys(await config()));
+keys
+  .command('rotate')
+  .description('make a new active key; the previous one stays in use until it is retired')
+  .action(async () => (await import('./keys.js')).rotateKey(await config()));
+keys
+  .command('retire <kid>')
+  .description('end a key at once')
+
+  .action(async (kid: string) => (await import('./keys.js')).retireKey(await config(), kid));
+keys
+  .command('import <private.pem> [public.pem]')
+  .description("make an existing RSA key, such as the Java backend's, the active one")
+  .action(async (first: string, second?: string) =>
+    (await import('./keys.js')).importKey(await config(), first, second),
+  );
+
+program
+  .command('check-endpoint')
+  .description('test whether an endpoint guards its restricted resources')
+  .argument('<url>', 'the endpoint, exactly as it is registered', url)
+  .option('--query <cql>', 'a query that finds hits in the restricted resources', 'the')
+  .option('--subject <userID>', 'the userID in the tokens', 'check-endpoint@aggregator.invalid')
+  .option('--json', 'print the findings as JSON')
+  .action(async (endpoint: string, options: { query: string; subject: string; json?: boolean }) => {
+    const { checkEndpointCommand } = await import('./check-endpoint/command.js');
+    if (!(await checkEndpointCommand(await config(), endpoint, options))) process.exitCode = FAILURE;
+  });
+
+program
+  .command('import-config <aggregator.yml>')
+  .description("print the Java backend's configuration as ours, and list what it cannot carry over")
+  .action(async (file: string) => (await import('./import-config.js')).importConfig(file));
+
+try {
+  await program.parseAsync(guardKid(process.argv));
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : WRONG_USAGE;
+  } else {
+    console.error(error instanceof SetupError ? error.message : error);
+    process.exitCode = FAILURE;
+  }
+}
+
+/** One thumbprint in 64 begins with a hyphen, and would be read as an option. A space in front prevents that. */
+function guardKid(argv: string[]): string[] {
+  return argv.map((word) => (argv.includes('retire') && /^-[\w-]{42}$/.test(word) ? ` ${word}` : word));
+}

@@ -1,0 +1,46 @@
+import { once } from 'node:events';
+import { buildAggregator, type Aggregator } from '../app.js';
+import { codeOf, messageOf, SetupError } from '../config/error.js';
+import type { Config } from '../config/schema.js';
+
+export function listenError(error: unknown, { host, port }: Config['listen']): SetupError {
+  const why =
+    codeOf(error) === 'EADDRINUSE'
+      ? 'the port is in use. Stop what uses it, or choose another.'
+      : messageOf(error);
+  return new SetupError(`Cannot listen on ${host}:${port}: ${why}`);
+}
+
+/** Listens until SIGTERM or SIGINT, then lets running searches finish. */
+export async function listenUntilStopped(
+  aggregator: Aggregator,
+  listen: Config['listen'],
+  onListening?: () => void,
+): Promise<void> {
+  const { app, parts } = aggregator;
+  // The handlers stay, since npm and terminals often send a signal twice.
+  const stopped = new Promise((stop) => process.on('SIGTERM', stop).on('SIGINT', stop));
+  try {
+    await app.ready();
+    await app.listen(listen).catch((error: unknown) => Promise.reject(listenError(error, listen)));
+    onListening?.();
+    await stopped;
+    parts.log.info('shutting down');
+  } finally {
+    await aggregator.close(parts.config.shutdownSeconds * 1000);
+  }
+}
+
+export async function serve(config: Config): Promise<void> {
+  const aggregator = await buildAggregator(config);
+  const metrics = config.metrics && (await import('../metrics.js')).metricsServer(aggregator.parts);
+  if (metrics && config.metrics) {
+    try {
+      await once(metrics.listen(config.metrics), 'listening');
+    } catch (error) {
+      await aggregator.close();
+      throw listenError(error, config.metrics);
+    }
+  }
+  await listenUntilStopped(aggregator, config.listen).finally(() => metrics?.close().closeAllConnections());
+}

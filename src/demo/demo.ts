@@ -1,0 +1,89 @@
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { buildAggregator, type Aggregator } from '../app.js';
+import { parseConfig } from '../config/load.js';
+import { siteOf } from '../http/site.js';
+import { anonymous } from '../identity/identity.js';
+import type { Surroundings } from '../parts.js';
+import { selfSignedCertificate } from '../tokens/certificate.js';
+import { generateRsaKey, privatePem } from '../tokens/key-file.js';
+import { randomSecret } from '../tokens/secrets.js';
+import { CENTRES, INTERVIEWS } from './corpora.js';
+import { startEndpoint } from './endpoint.js';
+import { DEMO_SCOPE, demoProviderRoutes, LOGIN_PATH, OWL } from './provider-routes.js';
+import { providerMetadata } from './saml.js';
+
+export interface Demo extends Aggregator {
+  /** In a temporary folder with all the demo's keys, which goes when the demo closes. */
+  configFile: string;
+}
+
+async function keyPair(host: string): Promise<{ key: string; cert: string }> {
+  const key = await generateRsaKey();
+  return { key: privatePem(key), cert: await selfSignedCertificate(key, host, 365) };
+}
+
+/** Builds the real service with an identity provider and four endpoints of its own. `settings` add to its configuration. */
+export async function buildDemo(
+  publicUrl: string,
+  settings: object = {},
+  surroundings?: Surroundings,
+): Promise<Demo> {
+  const [tls, signing] = await Promise.all([keyPair('127.0.0.1'), keyPair(DEMO_SCOPE)]);
+  const provider = {
+    entityID: `https://login.${DEMO_SCOPE}/idp`,
+    name: 'Demo University',
+    scope: DEMO_SCOPE,
+    loginUrl: siteOf(publicUrl).url(LOGIN_PATH),
+    ...signing,
+  };
+  const archive = { id: 'demo-archive', secret: randomSecret() };
+  const setup = { tls, issuer: publicUrl, aggregator: { aggregatorUrl: publicUrl, ...archive } };
+  const endpoints = await Promise.all(
+    Object.values(CENTRES).map(async (centre) => ({ centre, ...(await startEndpoint(centre, setup)) })),
+  );
+
+  const directory = await mkdtemp(join(tmpdir(), 'fcs-demo-'));
+  const cleanUp = async (): Promise<void> => {
+    for (const endpoint of endpoints) endpoint.close();
+    await rm(directory, { recursive: true, force: true });
+  };
+  const configFile = join(directory, 'demo.json');
+  const text = JSON.stringify({
+    publicUrl,
+    logLevel: 'warn',
+    network: { certificateAuthorities: ['tls.pem'] },
+    endpoints: endpoints.map(({ url, centre }) => ({ url, institution: centre.name })),
+    login: { saml: { metadata: [{ file: 'provider.xml' }] } },
+    resourceServers: [
+      { ...archive, endpoint: endpoints.find(({ centre }) => centre === CENTRES.archive)?.url },
+    ],
+    administrators: [OWL],
+    ...settings,
+  });
+
+  try {
+    await writeFile(join(directory, 'tls.pem'), tls.cert);
+    await writeFile(join(directory, 'provider.xml'), providerMetadata(provider));
+    await writeFile(configFile, text);
+    const aggregator = await buildAggregator(parseConfig(text, configFile), surroundings);
+    const { app, parts } = aggregator;
+    await app.register((scope: typeof app) => Promise.resolve(demoProviderRoutes(scope, parts, provider)), {
+      prefix: parts.site.prefix,
+    });
+
+    // A real centre would do this with POST /pdp/PID and the owner's token.
+    const owner = { account: '', provider: provider.entityID, userID: OWL, attributes: {}, dropped: [] };
+    await parts.decisions.register(
+      { ...anonymous(OWL), user: owner, scopes: ['write'] },
+      { server: archive.id, id: INTERVIEWS },
+      { public: false, ownStorage: true },
+    );
+    await Promise.all([parts.federation.refresh(), parts.scanner.tick().then(() => parts.scanner.idle())]);
+    return { app, parts, configFile, close: (drainMs) => aggregator.close(drainMs).finally(cleanUp) };
+  } catch (error) {
+    await cleanUp();
+    throw error;
+  }
+}

@@ -1,0 +1,99 @@
+import { once } from 'node:events';
+import type { IncomingMessage } from 'node:http';
+import { createServer } from 'node:https';
+import type { AddressInfo } from 'node:net';
+import { text } from 'node:stream/consumers';
+import { invalidPid, sruDiagnostic } from '../sru/diagnostics.js';
+import { withDescendants, type Diagnostic } from '../sru/model.js';
+import { SRU_MEDIA_TYPE } from '../sru/write/envelope.js';
+import { writeExplainReply } from '../sru/write/explain.js';
+import { MAXIMUM_RECORDS, readIncomingRequest, type IncomingSearch } from '../sru/write/request.js';
+import { writeSearchReply } from '../sru/write/search-reply.js';
+import { createAccessCheck, createVerifier, type DecisionPointOptions } from '../verifier/index.js';
+import type { Centre } from './corpora.js';
+import { parseQuery, searchCorpus } from './engine.js';
+
+export interface DemoEndpoint {
+  url: string;
+  close(): void;
+}
+
+export interface EndpointSetup {
+  tls: { key: string; cert: string };
+  /** How the aggregator is known, and where this process reaches it. */
+  issuer: string;
+  aggregator: DecisionPointOptions;
+}
+
+/** An FCS endpoint on loopback, guarded by the exported verifier as a centre's would be. */
+export async function startEndpoint(
+  { name, version, corpora }: Centre,
+  { tls, issuer, aggregator }: EndpointSetup,
+): Promise<DemoEndpoint> {
+  const server = createServer(tls).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const url = `https://127.0.0.1:${(server.address() as AddressInfo).port}/sru`;
+  const jwksUrl = `${aggregator.aggregatorUrl.replace(/\/$/, '')}/.well-known/jwks.json`;
+  const verifier = createVerifier({ audience: url, issuer, jwksUrl });
+  const mayRead = createAccessCheck(aggregator);
+  const all = withDescendants(corpora);
+  const refuse = (diagnostic: Diagnostic): string =>
+    writeSearchReply({ version }, { diagnostics: [diagnostic] });
+
+  async function search(
+    request: IncomingMessage,
+    { query, queryType, context, start, size }: IncomingSearch,
+  ): Promise<string> {
+    const chosen = all.filter(({ pid, restriction }) => (context ? pid === context : restriction === 'none'));
+    const [first] = chosen;
+    if (!first) return refuse(invalidPid(context ?? ''));
+    const restriction = first.restriction === 'unknown' ? 'personalIdentifier' : first.restriction;
+    const verdict = await verifier.check(
+      request.headers,
+      restriction,
+      (caller) => !first.asksDecisionPoint || mayRead(caller, first.pid),
+    );
+    if (!verdict.allowed) return verdict.toXml(version === '2.0' ? version : '1.2');
+
+    const conditions = parseQuery(query, queryType);
+    if (!conditions)
+      return refuse(
+        sruDiagnostic(48, 'The demo takes a word or phrase, [layer = "value"] …, or field = value'),
+      );
+    const hits = (context ? withDescendants(chosen) : chosen).flatMap((corpus) =>
+      searchCorpus(corpus, conditions).map((hit) => ({ pid: corpus.pid, hit })),
+    );
+    if (start > Math.max(hits.length, 1)) return refuse(sruDiagnostic(61));
+    return writeSearchReply(
+      { version },
+      { hits: hits.slice(start - 1, start - 1 + size), start, total: hits.length },
+    );
+  }
+
+  async function answer(request: IncomingMessage): Promise<string> {
+    const parameters =
+      request.method === 'POST'
+        ? new URLSearchParams(await text(request))
+        : new URL(request.url ?? '', url).searchParams;
+    const incoming = readIncomingRequest(Object.fromEntries(parameters));
+    if (version !== '2.0' && incoming.format.version !== version) return refuse(sruDiagnostic(5, version));
+    if (incoming.operation === 'refuse') return refuse(incoming.diagnostic);
+    if (incoming.operation === 'searchRetrieve') return search(request, incoming.search);
+    return writeExplainReply(
+      { version },
+      {
+        url,
+        title: name,
+        maximumRecords: MAXIMUM_RECORDS,
+        resources: incoming.wantsDescription ? corpora : undefined,
+      },
+    );
+  }
+
+  server.on('request', (request, response) => {
+    void answer(request)
+      .catch(() => refuse(sruDiagnostic(2, 'The decision point gave no answer')))
+      .then((body) => response.writeHead(200, { 'content-type': SRU_MEDIA_TYPE }).end(body));
+  });
+  return { url, close: () => server.close().closeAllConnections() };
+}
