@@ -96,7 +96,7 @@ async function registerRoutes(app: App, parts: Parts): Promise<void> {
   if (config.frontend.directory) await frontendRoutes(app, parts, config.frontend.directory);
 }
 
-/** Builds the service and starts its background work. `prepare` sees the server before any route is added. */
+/** Builds the service, whose background work begins when it listens. `prepare` sees the server before any route is added. */
 export async function buildAggregator(
   config: Config,
   surroundings: Surroundings & { prepare?(app: App): void } = {},
@@ -116,7 +116,11 @@ export async function buildAggregator(
     healthRoutes(app, parts);
     oauthMetadataRoute(app, site, OAUTH_METADATA_PATH + site.prefix);
   }
-  const jobs = runJobs(parts);
+  let jobs: Promise<void> | undefined;
+  app.addHook('onListen', (done) => {
+    jobs = runJobs(parts);
+    done();
+  });
 
   async function close(drainMs = 0): Promise<void> {
     const wasBusy = searches.runs.size > 0;

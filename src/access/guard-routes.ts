@@ -82,8 +82,7 @@ export function guardRoutes(app: App, { config, site, sessions, credentials, now
   app.decorateRequest('identity', null as never);
   app.decorateRequest('renewSession', null);
   app.addHook('onRoute', ({ method, url, config: routeConfig }) => {
-    if (!routeConfig?.access && method !== 'OPTIONS')
-      throw new Error(`${String(method)} ${url} declares no access rule`);
+    if (!routeConfig?.access) throw new Error(`${String(method)} ${url} declares no access rule`);
   });
   app.addHook('preValidation', async (request, reply) => {
     const { access } = request.routeOptions.config;

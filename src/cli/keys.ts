@@ -91,7 +91,7 @@ export async function importKey(config: Config, first: string, second?: string):
   const [own, other] = files[1]?.text.includes('PRIVATE KEY') ? files.toReversed() : files;
   const key = await toSigningKey(parseRsaKey(own?.text ?? '', own?.file ?? first));
   if (other) {
-    let matches = false;
+    let matches: boolean;
     try {
       matches = createPublicKey(other.text.replace(/^[ \t]+/gm, '')).equals(key.publicKey);
     } catch {

@@ -1,6 +1,6 @@
 import { mkdir, open } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { Kysely, PostgresDialect, SqliteDialect, type Dialect, type SqliteDatabase } from 'kysely';
+import { Kysely, PostgresDialect, SqliteDialect, type Dialect } from 'kysely';
 import { codeOf, messageOf, SetupError } from '../config/error.js';
 import { isPostgresUrl } from '../config/schema.js';
 import { migrate } from './migrations.js';
@@ -33,7 +33,7 @@ async function sqlite(path: string): Promise<Dialect> {
   ]) {
     database.exec(`pragma ${pragma}`);
   }
-  return new SqliteDialect({ database: database as SqliteDatabase });
+  return new SqliteDialect({ database });
 }
 
 /** Connects to a SQLite file or a PostgreSQL URL, and migrates it. */

@@ -1,6 +1,20 @@
-import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyError, FastifyReply, FastifyRequest, FastifySchemaValidationError } from 'fastify';
 import { isOutage } from '../database/open.js';
-import { Refusal, retryAfter } from './refusal.js';
+import { badRequest, Refusal, retryAfter } from './refusal.js';
+import { LINE_PATTERN } from './route.js';
+
+/** Says in words which parameter does not fit its route's schema. */
+export function explainInvalid([error]: FastifySchemaValidationError[], part: string): Refusal {
+  const name = error?.instancePath.split('/')[1];
+  const { missingProperty, allowedValues, pattern } = error?.params ?? {};
+  if (typeof missingProperty === 'string') return badRequest(`The parameter ${missingProperty} is missing.`);
+  if (!name) return badRequest(`The request's ${part} must be a form or a JSON object.`);
+  let rule = error?.message;
+  if (Array.isArray(allowedValues)) rule = `must be one of ${allowedValues.join(', ')}`;
+  if (pattern === LINE_PATTERN) rule = 'must be one line of text, and not blank';
+  if (rule === 'must be string') rule = 'must be given once, as text';
+  return badRequest(`The parameter ${name} ${rule}.`);
+}
 
 function toRefusal(error: unknown, request: FastifyRequest): Refusal {
   if (error instanceof Refusal) return error;

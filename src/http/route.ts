@@ -42,8 +42,9 @@ export const PUBLIC_PAGE = { ...PUBLIC, page: true } as const;
 export const OPEN_PAGE = { access: { who: 'anyone' }, page: true } as const;
 export const SEARCHER = { access: { who: 'anyone', scope: 'search' } } as const;
 
+export const LINE_PATTERN = '^(?=.*\\S)[^\\x00-\\x1f\\x7f]+$';
+
 /** One line of text from a person, not blank. */
-export const Line = (maxLength: number): Type.TString =>
-  Type.String({ maxLength, pattern: '^(?=.*\\S)[^\\x00-\\x1f\\x7f]+$' });
+export const Line = (maxLength: number): Type.TString => Type.String({ maxLength, pattern: LINE_PATTERN });
 
 export const ById = Type.Object({ id: Type.String() });

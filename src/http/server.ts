@@ -11,6 +11,7 @@ import { constants } from 'node:zlib';
 import { pathOf } from '../config/log.js';
 import { MEGABYTE, type Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
+import { explainInvalid } from './errors.js';
 import { badRequest } from './refusal.js';
 import type { App } from './route.js';
 import type { Site } from './site.js';
@@ -114,6 +115,7 @@ export async function createServer(config: Config, site: Site, log: FastifyBaseL
     trustProxy: config.trustedProxies.length > 0 && config.trustedProxies,
     bodyLimit: Math.floor(config.limits.bodyMegabytes * MEGABYTE),
     requestTimeout: 120_000,
+    schemaErrorFormatter: explainInvalid,
     routerOptions: { maxParamLength: 4000, ignoreTrailingSlash: true, querystringParser: parseParameters },
   }).withTypeProvider<TypeBoxTypeProvider>();
 

@@ -32,7 +32,7 @@ export async function streamResults(
   reply.raw.on('close', () => gone.abort());
   let after = Number(headers['last-event-id']) || (query.after ?? 0);
 
-  async function* events(): AsyncGenerator<string> {
+  async function* events(): AsyncGenerator<string, void, void> {
     yield 'retry: 1000\n\n';
     let wroteAt = performance.now();
     for await (const search of searches.watch(identity, params.id, gone.signal)) {

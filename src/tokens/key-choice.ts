@@ -27,9 +27,8 @@ export class KeyChoice {
   first(url: string): SigningKey {
     const { active } = this.keys;
     const known = this.keys.find(this.accepted.get(url));
-    if (!known || known === active) return active;
     const tried = this.activeTried.get(url);
-    if (tried?.kid === active.kid && this.now() - tried.at < RETRY_ACTIVE_MS) return known;
+    if (known && tried?.kid === active.kid && this.now() - tried.at < RETRY_ACTIVE_MS) return known;
     this.activeTried.set(url, { kid: active.kid, at: this.now() });
     return active;
   }

@@ -100,7 +100,12 @@ export async function startServer(t, answer, { tls = 'tls' } = {}) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const close = () => server.close().closeAllConnections();
   t.teardown(close);
-  return { origin: `${tls ? 'https' : 'http'}://127.0.0.1:${server.address().port}`, requests, close };
+  return {
+    origin: `${tls ? 'https' : 'http'}://127.0.0.1:${server.address().port}`,
+    server,
+    requests,
+    close,
+  };
 }
 
 /** A page of hits that read "PID hit N QUERY". */

@@ -235,11 +235,11 @@ export class SharedStore implements SearchStore {
         .onConflict((conflict) =>
           conflict
             .columns(['search_id', 'position'])
-            .doUpdateSet(({ ref }) => ({
-              revision: ref('excluded.revision'),
-              node: ref('excluded.node'),
-              state: ref('excluded.state'),
-              hits: ref('excluded.hits'),
+            .doUpdateSet((eb) => ({
+              revision: eb.ref('excluded.revision'),
+              node: eb.ref('excluded.node'),
+              state: eb.ref('excluded.state'),
+              hits: eb.ref('excluded.hits'),
             }))
             .where('search_results.node', '=', holder),
         )

@@ -1,0 +1,89 @@
+import t from 'tap';
+import { startEndpoint } from '../support/endpoint.js';
+import { principal, startService } from '../support/service.js';
+
+const roles = {
+  academic: {
+    when: { eduPersonScopedAffiliation: ['member@*', 'faculty@*.example'] },
+    grants: ['licence.academic'],
+    includes: ['reader'],
+  },
+  reader: { grants: ['read.more'] },
+  entitled: {
+    when: { eduPersonEntitlement: ['urn:x:*:terms'], provider: ['https://idp.a.example/'] },
+    grants: ['licence.terms'],
+  },
+  staff: { when: { userID: ['boss@a.example'] }, grants: ['aggregator.admin'] },
+};
+const MEMBER = { ...principal('owl'), eduPersonScopedAffiliation: ['Member@a.example'] };
+const permissionsOf = async (client) => (await client.get('api/authn/status')).json.permissions;
+
+t.test('roles grant permissions by attribute, provider, userID and group', async (t) => {
+  const service = await startService(t, { roles });
+  const held = async (released, provider) => permissionsOf(await service.login(released, { provider }));
+  const entitlement = { eduPersonEntitlement: ['urn:x:lib:terms'] };
+  t.same(await held(MEMBER), ['licence.academic', 'read.more']);
+  t.same(
+    await held({ eduPersonScopedAffiliation: ['member@b.example', 'faculty-not@a.example'] }),
+    [],
+    'not outside its scope',
+  );
+  t.same(
+    [
+      await held(entitlement),
+      await held(entitlement, service.providers[1]),
+      await held({ eduPersonEntitlement: ['urn:x:terms'] }),
+    ],
+    [['licence.terms'], [], []],
+  );
+  t.same(
+    [await held(principal('boss')), await held({ mail: ['boss@a.example'] })],
+    [['aggregator.admin'], []],
+  );
+  t.equal((await (await service.login('boss')).get('api/admin/clients')).status, 200);
+
+  const [owl, fox] = [await service.login('owl'), await service.login('fox')];
+  const { id } = (await owl.post('api/groups', { json: { name: 'Project' } })).json;
+  await fox.post('api/groups', { json: { name: id } });
+  await service.restart({ roles: { project: { when: { group: [id] }, grants: ['project'] } } });
+  t.same(await permissionsOf(fox), [], 'a like name is not the group');
+  await owl.post(`api/groups/${id}/members`, { json: { userID: 'fox@a.example' } });
+  t.same(await permissionsOf(fox), ['project']);
+  await owl.delete(`api/groups/${id}/members/fox@a.example`);
+  t.same(await permissionsOf(fox), []);
+});
+
+t.test(
+  'an endpoint learns only the permissions that it desires, and is not asked without those it requires',
+  async (t) => {
+    const [desiring, plain, requiring] = await Promise.all([1, 2, 3].map(() => startEndpoint(t)));
+    const endpoints = [
+      { url: desiring.url, permissionsDesired: ['licence.academic', 'licence.terms'] },
+      plain,
+      { url: requiring.url, permissionsRequired: ['licence.academic'] },
+    ];
+    const service = await startService(t, { roles, endpoints });
+    for (const [client, code] of [
+      [service.client(), 'login-required'],
+      [await service.login('fox'), 'permission-missing'],
+    ]) {
+      t.match(await client.search([requiring.id('open')]), [
+        { accessProblem: { code }, diagnostics: [{ diagnostic: 'licence.academic' }] },
+      ]);
+    }
+    t.equal(requiring.searches.length, 0);
+
+    const member = await service.login(MEMBER);
+    await member.search([desiring.id('auth'), plain.id('auth')]);
+    t.same(
+      [desiring, plain].map((endpoint) => endpoint.last('auth').claims.permissions),
+      [['licence.academic'], undefined],
+    );
+    t.equal(desiring.last('auth').claims.sub, '');
+    const admitted = await member.search([requiring.id('open')]);
+    t.same(
+      [admitted[0].records.length, (await service.client().get(`rest/search/${admitted.id}`)).status],
+      [3, 404],
+    );
+  },
+);

@@ -1,0 +1,104 @@
+import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
+import t from 'tap';
+import { clientNetwork, isPublicAddress } from '#src/http/addresses.js';
+import { HttpClient } from '#src/http/client.js';
+import { siteOf } from '#src/http/site.js';
+import { startServer } from '../support/endpoint.js';
+
+const client = await HttpClient.create({ certificateAuthorities: [], allowPrivateAddresses: false });
+t.teardown(() => client.close());
+const send = (url, more) =>
+  client.send({ url, configured: true, maxBytes: 10_000_000, timeoutMs: 10_000, ...more });
+const plainServer = (t, answer) => startServer(t, answer, { tls: false });
+
+t.test('every compression is undone, also for large replies side by side', async (t) => {
+  const text = Array.from({ length: 500_000 }, (_, index) => index).join();
+  const bodies = [
+    ['gzip', gzipSync(text)],
+    ['', gzipSync(text)],
+    ['deflate', deflateSync(text)],
+    ['deflate', deflateRawSync(text)],
+    ['br', brotliCompressSync(text, { params: { 1: 1 } })],
+    ['', text],
+    ['', text],
+  ];
+  const { origin } = await plainServer(t, ({ parameters }, response) => {
+    const [encoding, body] = bodies[parameters.n];
+    response.setHeader('content-encoding', encoding);
+    return body;
+  });
+  const replies = await Promise.all(bodies.map((_, n) => send(`${origin}/?n=${n}`)));
+  t.same(
+    replies.map(({ body }) => body.toString() === text),
+    bodies.map(() => true),
+  );
+});
+
+t.test('only a configured origin may be a private address', async (t) => {
+  const inner = await plainServer(t, () => 'secret');
+  const outer = await plainServer(
+    t,
+    (_request, response) => void response.writeHead(302, { location: inner.origin }).end(),
+  );
+  const refused = { code: 'private-address' };
+  await t.rejects(send(inner.origin, { configured: false }), refused);
+  await t.rejects(
+    send(inner.origin.replace('127.0.0.1', 'localhost'), { configured: false }),
+    refused,
+    'by name',
+  );
+  await t.rejects(
+    send(inner.origin.replace('127.0.0.1', '[::ffff:7f00:1]'), { configured: false }),
+    refused,
+    'as IPv6',
+  );
+  await t.rejects(send(outer.origin), refused, 'after a redirect');
+  t.equal(inner.requests.length, 0);
+  t.equal(String((await send(inner.origin)).body), 'secret');
+});
+
+t.test('addresses are told apart', async (t) => {
+  const addresses = [
+    '10.0.0.1',
+    '172.16.0.1',
+    '192.168.0.1',
+    '169.254.0.1',
+    '100.64.0.1',
+    '0.0.0.0',
+    '::1',
+    'fd00::1',
+    'fe80::1',
+    '64:ff9b::a00:1',
+    '8.8.8.8',
+    '2a00::1',
+  ];
+  t.same(addresses.filter(isPublicAddress), ['8.8.8.8', '2a00::1']);
+  t.equal(clientNetwork('2a00:1:2:3::4'), clientNetwork('2a00:1:2:3:ffff::'));
+  t.equal(clientNetwork('::ffff:8.8.8.8'), '8.8.8.8');
+});
+
+t.test('certificate checks cannot be switched off', async (t) => {
+  const { origin, requests } = await startServer(t, () => 'hello');
+  process.env.NODE_TLS_REJECT_UNAUTHORIZED = '0';
+  await t.rejects(send(origin), { code: 'certificate' });
+  delete process.env.NODE_TLS_REJECT_UNAUTHORIZED;
+  t.equal(requests.length, 0);
+});
+
+t.test('a redirect parameter leads only to this site', async (t) => {
+  const site = siteOf('https://search.example.org/fcs');
+  for (const target of ['/fcs/a?b=1#c', 'https://search.example.org/fcs/a?b=1#c', 'a?b=1#c'])
+    t.equal(site.localTarget(target), '/fcs/a?b=1#c');
+  const elsewhere = [
+    'https://evil.example/fcs/',
+    '//evil.example/fcs/',
+    '/\\evil.example',
+    '/\t/evil.example',
+    'javascript:x',
+    '/fcs/../other',
+    '/fcs2',
+    'http://[',
+  ];
+  for (const target of elsewhere) t.equal(site.localTarget(target), '/fcs/', target);
+  t.equal(siteOf('https://search.example.org').localTarget('/.//evil.example'), '/');
+});

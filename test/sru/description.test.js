@@ -1,0 +1,126 @@
+import t from 'tap';
+import { readDescription } from '#src/sru/description.js';
+import { readEnvelope } from '#src/sru/envelope.js';
+import { describeEndpoint } from '#src/sru/explain.js';
+import { addressOf, phraseToCql } from '#src/sru/requests.js';
+import { parseXml } from '#src/xml/read.js';
+import { envelope, explain, refusal } from '../support/endpoint.js';
+
+const describe = (answer) =>
+  describeEndpoint(async (parameters) =>
+    readEnvelope({ status: 200, headers: {}, body: Buffer.from(answer(parameters)) }),
+  );
+
+t.test('a description keeps what can be understood and notes the rest', async (t) => {
+  const { resources, capabilities, notes } = readDescription(
+    parseXml(`<EndpointDescription version="2"><Resources>
+      <Resource pid=" a "><Title xml:lang="deu">Eins</Title><Title>One</Title><Institution xml:lang="sv-SE">Huset</Institution>
+        <LandingPageURI>javascript:x</LandingPageURI><Languages><Language>de</Language><Language>GER</Language><Language>Dutch</Language></Languages>
+        <AvailabilityRestriction> AuthOnly </AvailabilityRestriction><AvailableLayers ref="w gone"/><AvailableLexFields ref="l"/>
+        <ExampleQuery type="fcs"><Query>[]</Query><Description xml:lang="en">Any word</Description></ExampleQuery>
+        <Resources><Resource pid="child"/></Resources></Resource>
+      <Resource pid="a"/>
+      <Resource pid="b"><Title xml:lang="fi">Kaksi</Title><AvailabilityRestriction>membersOnly</AvailabilityRestriction></Resource>
+      </Resources>
+      <SupportedLayers><SupportedLayer id="w" result-id="urn:w" qualifier="q">text</SupportedLayer></SupportedLayers>
+      <SupportedLexFields><SupportedLexField id="l">lemma</SupportedLexField></SupportedLexFields></EndpointDescription>`),
+    '2.0',
+  );
+  t.match(resources, [
+    {
+      pid: /^a$/,
+      title: { de: 'Eins', en: 'One' },
+      institution: { sv: 'Huset' },
+      landingPage: undefined,
+      restriction: 'authOnly',
+      layers: [{ resultId: 'urn:w', type: 'text', qualifier: 'q' }],
+      lexFields: [{ type: 'lemma' }],
+      examples: [{ query: '[]', queryType: 'fcs', description: { en: 'Any word' } }],
+      children: [{ title: { en: 'child' }, restriction: 'none' }],
+    },
+    { title: { fi: 'Kaksi' }, restriction: 'unknown' },
+  ]);
+  t.same([resources[0].languages, capabilities], [['deu', 'nld'], ['basic-search']]);
+  t.match(
+    notes.map(({ message }) => message),
+    [/"gone"/, /no title/, /used twice/, /"membersOnly" is unknown/, /without the capability/],
+  );
+});
+
+t.test('the version that comes back is taken, or another is tried', async (t) => {
+  const resources = [{ pid: 'a' }];
+  t.equal(
+    (await describe(({ operation }) => (operation ? refusal(8) : explain(resources)))).sruVersion,
+    '2.0',
+  );
+  t.equal((await describe(() => explain(resources, '1.2'))).sruVersion, '1.2');
+  for (const only of ['1.2', '1.1']) {
+    t.equal(
+      (await describe(({ version }) => (version === only ? explain(resources, only) : '<html>'))).sruVersion,
+      only,
+    );
+  }
+  await t.rejects(
+    describe(() => refusal(1, 'Down for repair')),
+    /answered explain with .*Down for repair/,
+  );
+});
+
+t.test('a legacy endpoint is scanned three levels deep', async (t) => {
+  const plain = envelope(
+    'explainResponse',
+    '<s:record><databaseInfo><title lang="de">Altbau</title></databaseInfo></s:record>',
+    '1.2',
+  );
+  const scan = (terms) => envelope('scanResponse', `<s:terms>${terms}</s:terms>`, '1.2');
+  const endless = await describe(({ scanClause }) =>
+    scanClause
+      ? scan(
+          `<s:term><s:value>${scanClause.slice(13).replaceAll('"', '')}/x</s:value><s:displayTerm>Part</s:displayTerm></s:term>`,
+        )
+      : plain,
+  );
+  t.match(endless, {
+    fcsVersion: 'legacy',
+    resources: [
+      {
+        pid: 'root/x',
+        title: { en: 'Part' },
+        children: [{ children: [{ pid: 'root/x/x/x', children: { length: 0 } }] }],
+      },
+    ],
+  });
+  const repeating = await describe(({ scanClause }) =>
+    scanClause ? scan('<s:term><s:value>a</s:value></s:term>') : plain,
+  );
+  t.same(repeating.resources[0].children, [], 'the same list for every scan is no nesting');
+  t.match((await describe(({ scanClause }) => (scanClause ? scan('') : plain))).resources, [
+    { pid: /^$/, title: { de: 'Altbau' } },
+  ]);
+  await t.rejects(
+    describe(({ scanClause }) => (scanClause ? refusal(4) : plain)),
+    /no FCS endpoint description, and a legacy scan gave Unsupported operation/,
+  );
+});
+
+t.test('typed words become one CQL term', async (t) => {
+  const typed = ['cat', ' two words ', '"as is" or b', 'a=b', 'say "hi" \\', '(x)'];
+  t.same(typed.map(phraseToCql), [
+    'cat',
+    '"two words"',
+    '"as is" or b',
+    '"a=b"',
+    '"say \\"hi\\" \\\\"',
+    '"(x)"',
+  ]);
+});
+
+t.test("parameters are added to the URL's own, and a long request is a form", async (t) => {
+  t.same(addressOf('https://a.example/?db=1', { query: 'a b&\ud800', left: undefined }), {
+    url: 'https://a.example/?db=1&query=a%20b%26%EF%BF%BD',
+  });
+  t.same(addressOf('https://a.example/?db=1', { query: 'x'.repeat(2000) }), {
+    url: 'https://a.example/?db=1',
+    form: `query=${'x'.repeat(2000)}`,
+  });
+});
