@@ -112,8 +112,9 @@ export async function buildAggregator(
   handleErrors(app, parts);
   await app.register((scope: App) => registerRoutes(scope, parts), { prefix: site.prefix });
   if (site.prefix) {
-    // Health checks need not know the path, and RFC 8414 puts it after the well-known name.
+    // Health checks need not know the path, some JWKS clients drop it, and RFC 8414 puts it last.
     healthRoutes(app, parts);
+    keyRoutes(app, parts.keys);
     oauthMetadataRoute(app, site, OAUTH_METADATA_PATH + site.prefix);
   }
   let jobs: Promise<void> | undefined;

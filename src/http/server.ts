@@ -6,7 +6,7 @@ import formbody from '@fastify/formbody';
 import helmet from '@fastify/helmet';
 import swagger from '@fastify/swagger';
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox';
-import Fastify, { type FastifyBaseLogger, type FastifyRequest } from 'fastify';
+import Fastify, { LogController, type FastifyBaseLogger, type FastifyRequest } from 'fastify';
 import { constants } from 'node:zlib';
 import { pathOf } from '../config/log.js';
 import { MEGABYTE, type Config } from '../config/schema.js';
@@ -101,7 +101,7 @@ async function addBodies(app: App): Promise<void> {
     globalDecompression: false,
     // The fastest levels: results are large, and are compressed anew for each reader.
     brotliOptions: { params: { [constants.BROTLI_PARAM_QUALITY]: 1 } },
-    zlibOptions: { level: 1 },
+    zlibOptions: { level: 1, chunkSize: 128 * 1024 },
   });
 }
 
@@ -109,7 +109,7 @@ async function addBodies(app: App): Promise<void> {
 export async function createServer(config: Config, site: Site, log: FastifyBaseLogger): Promise<App> {
   const app = Fastify({
     loggerInstance: log,
-    disableRequestLogging: true,
+    logController: new LogController({ disableRequestLogging: true }),
     genReqId: ({ headers }) =>
       /^[\x20-\x7e]{1,200}$/.exec(String(headers['x-transaction-id'] ?? ''))?.[0] ?? randomUUID(),
     trustProxy: config.trustedProxies.length > 0 && config.trustedProxies,

@@ -30,13 +30,16 @@ export function endpointJson({ url, scan }: Endpoint): {
   };
 }
 
-function institutionJson({ institution, registered }: Endpoint, snapshot: Snapshot): object {
+/** Every resource repeats the list of its institution's endpoints, so a longer one is cut to the resource's own. */
+const MAX_LISTED_ENDPOINTS = 20;
+
+function institutionJson(endpoint: Endpoint, snapshot: Snapshot): object {
+  const { institution, registered } = endpoint;
+  const all = snapshot.endpoints.filter((other) => other.institution.name === institution.name);
   return {
     name: { en: institution.name },
     link: institution.website ?? null,
-    endpoints: snapshot.endpoints
-      .filter((other) => other.institution.name === institution.name)
-      .map(endpointJson),
+    endpoints: (all.length > MAX_LISTED_ENDPOINTS ? [endpoint] : all).map(endpointJson),
     consortium: institution.consortium,
     sideloaded: registered ? undefined : true,
   };

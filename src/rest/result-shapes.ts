@@ -98,6 +98,30 @@ export function resultJson(result: Result, catalogue: Catalogue): object {
   });
 }
 
+const CHUNK_LENGTH = 500_000;
+
+/** A search's results as JSON, in pieces, so that a large one is never in memory whole. */
+export function* searchJson(results: Result[], shape: (result: Result) => object): Generator<Buffer> {
+  let piece = Buffer.allocUnsafe(0);
+  let length = 0;
+  function* add(text: string): Generator<Buffer> {
+    // No UTF-16 unit takes more than three bytes.
+    if (length + 3 * text.length > piece.length) {
+      if (length > 0) yield piece.subarray(0, length);
+      piece = Buffer.allocUnsafe(Math.max(CHUNK_LENGTH, 3 * text.length));
+      length = 0;
+    }
+    length += piece.write(text, length);
+  }
+  yield* add(JSON.stringify({ ...progressJson(results), results: [] }).slice(0, -2));
+  for (const [index, result] of results.entries()) {
+    if (index > 0) yield* add(',');
+    yield* add(JSON.stringify(shape(result)));
+  }
+  yield* add(']}');
+  yield piece.subarray(0, length);
+}
+
 export function progressJson(results: Result[]): { inProgress: number; cancelled: number } {
   return { inProgress: countIn(results, 'running'), cancelled: countIn(results, 'cancelled') };
 }

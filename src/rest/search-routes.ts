@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import type { FastifyReply } from 'fastify';
 import Type from 'typebox';
 import type { Catalogue } from '../catalogue/catalogue.js';
@@ -6,7 +7,7 @@ import type { Site } from '../http/site.js';
 import type { Result, Search } from '../search/model.js';
 import { Resume, streamResults } from '../search/stream-routes.js';
 import { sendVersion } from './conditional.js';
-import { metaJson, progressJson, resultJson } from './result-shapes.js';
+import { metaJson, progressJson, resultJson, searchJson } from './result-shapes.js';
 import { searchStatusJson, type StatisticsParts } from './statistics-shapes.js';
 
 const PageSize = Type.Integer({ default: 10, description: 'Brought within 10 to 250' });
@@ -25,8 +26,9 @@ export const OneResource = Type.Object({ resourceId: Type.Optional(Type.String()
 
 const pageSize = (wanted: number): number => Math.min(Math.max(wanted, 10), 250);
 
+/** A copy, which stays as it is while the search goes on. */
 export function resultsOf({ results }: Search, resourceId: string | undefined): Result[] {
-  return resourceId === undefined ? results : results.filter((result) => result.resourceId === resourceId);
+  return results.filter((result) => resourceId === undefined || result.resourceId === resourceId);
 }
 
 export function aboutSearch(summary: string): { summary: string; tags: string[]; params: typeof ById } {
@@ -85,7 +87,7 @@ export function searchRoutes(app: App, parts: StatisticsParts & { site: Site; ca
         const search = await searches.read(identity, params.id);
         const results = resultsOf(search, query.resourceId);
         return sendVersion(reply, `${search.id}-${search.revision}`, () =>
-          JSON.stringify({ ...progressJson(results), results: results.map(shape) }),
+          Readable.from(searchJson(results, shape)),
         );
       },
     );

@@ -69,11 +69,16 @@ export function newResult(resourceId: string, next: number, personal: boolean): 
     views: NO_VIEWS,
     diagnostics: [],
     pages: [],
+    // Present from the start, since objects of one shape are copied much faster.
+    total: undefined,
+    failure: undefined,
+    accessProblem: undefined,
+    requestUrl: undefined,
   };
 }
 
 export function hitsOf({ pages }: Result): Hit[] {
-  return pages.flatMap((page) => JSON.parse(page.toString()) as Hit[]);
+  return ([] as Hit[]).concat(...pages.map((page) => JSON.parse(page.toString()) as Hit[]));
 }
 
 export function countIn(results: Result[], state: Result['state']): number {

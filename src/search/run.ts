@@ -5,7 +5,7 @@ import type { Log } from '../config/log.js';
 import { MEGABYTE, type Config } from '../config/schema.js';
 import { RequestFailure } from '../http/failure.js';
 import type { Identity } from '../identity/identity.js';
-import { addressOf, searchParameters } from '../sru/requests.js';
+import { encode, searchParameters, urlWith } from '../sru/requests.js';
 import type { Fetcher } from './fetching/fetcher.js';
 import type { Job, Page } from './fetching/page.js';
 import { bytesOfAll, type Result, type Search } from './model.js';
@@ -95,17 +95,12 @@ export class Run {
     const { sentQuery: query, queryType, via } = this.search.request;
     const { endpoint } = resource;
     const description = endpoint.scan?.description ?? { sruVersion: '2.0', fcsVersion: 2 };
-    const parameters = searchParameters(description, resource, {
-      query,
-      queryType,
-      start: result.next,
-      size: this.size,
-    });
-    const { url, form } = addressOf(endpoint.url, parameters);
+    const page = { query, queryType, start: result.next, size: this.size };
+    const parameters = encode(searchParameters(description, resource, page));
     return {
       resource,
       parameters,
-      url: form ? `${url}${url.includes('?') ? '&' : '?'}${form}` : url,
+      url: urlWith(endpoint.url, parameters),
       caller: this.identity.caller,
       signal: this.controller.signal,
       token: access.token,

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { MEGABYTE, type Config } from '../config/schema.js';
 import type { HttpClient, OutboundRequest } from '../http/client.js';
 import { readEnvelope, type Envelope } from './envelope.js';
-import { addressOf, AUTHENTICATION_TOKEN, type Parameters } from './requests.js';
+import { addressOf, AUTHENTICATION_TOKEN, encode, type Parameters } from './requests.js';
 
 export interface EndpointAddress {
   url: string;
@@ -36,11 +36,20 @@ export class SruClient {
   }
 
   /** Rejects with a `RequestFailure`, or with the signal's reason. */
-  async send(
+  send(endpoint: EndpointAddress, parameters: Parameters, options: SruRequestOptions): Promise<Envelope> {
+    return this.sendAndRead(endpoint, encode(parameters), options, (envelope) => envelope);
+  }
+
+  /**
+   * Gives what `read` makes of the reply. A tree that resolves a long-lived promise counts as alive until
+   * the next full garbage collection, which in a large search costs more than parsing it did.
+   */
+  async sendAndRead<T>(
     endpoint: EndpointAddress,
-    parameters: Parameters,
+    parameters: string,
     options: SruRequestOptions,
-  ): Promise<Envelope> {
+    read: (envelope: Envelope) => T,
+  ): Promise<T> {
     const { token, via, timeoutMs, signal } = options;
     const { url, form } = addressOf(endpoint.url, parameters);
     const secrets: string[] = [];
@@ -65,6 +74,6 @@ export class SruClient {
           return { [endpoint.tokenHeader]: `Bearer ${signed}` };
         }),
     });
-    return readEnvelope(reply, secrets);
+    return read(readEnvelope(reply, secrets));
   }
 }

@@ -2,29 +2,29 @@ import { attribute, child, children, descendants, textOf, type XmlElement } from
 import { alignedLayers, type Fragment } from './hit-text.js';
 import { safeLink } from './links.js';
 import { LEX_VALUE_LINKS, LEX_VALUE_TEXTS } from './model.js';
-import type { Annotations, Hit, LexEntry, LexValue, Mark } from './model.js';
+import type { Annotations, Hit, LexEntry, LexValue } from './model.js';
 
 export type MarkedText = Pick<Hit, 'text' | 'marks'>;
 
-function joinFragments(fragments: Fragment[]): MarkedText {
-  const marks: Mark[] = [];
-  let text = '';
-  for (const { text: part, marked, kind } of fragments) {
-    const start = text.length;
-    text += part;
-    if (marked && part) marks.push(kind ? [start, text.length, kind] : [start, text.length]);
-  }
-  return { text, marks };
+function append(line: MarkedText, { text, marked, kind }: Fragment): MarkedText {
+  const start = line.text.length;
+  line.text += text;
+  if (marked && text) line.marks.push(kind ? [start, line.text.length, kind] : [start, line.text.length]);
+  return line;
 }
 
+const joinFragments = (fragments: Fragment[]): MarkedText =>
+  fragments.reduce(append, { text: '', marks: [] });
+
 /** The Hits view. The text is kept exactly, white space included. */
-export function readHitsView(result: XmlElement): MarkedText {
-  const fragments = (node: XmlElement | string): Fragment | Fragment[] => {
-    if (typeof node === 'string') return { text: node, marked: false };
-    if (node.name !== 'Hit') return node.children.flatMap(fragments);
-    return { text: textOf(node), marked: true, kind: attribute(node, 'kind') };
-  };
-  return joinFragments(result.children.flatMap(fragments));
+export function readHitsView(result: XmlElement, read: MarkedText = { text: '', marks: [] }): MarkedText {
+  for (const node of result.children) {
+    if (typeof node === 'string') read.text += node;
+    else if (node.name === 'Hit')
+      append(read, { text: textOf(node), marked: true, kind: attribute(node, 'kind') });
+    else readHitsView(node, read);
+  }
+  return read;
 }
 
 /** The legacy KWIC view, which some endpoints send without its `kwic` wrapper. */
@@ -37,7 +37,7 @@ export function readKwicView(view: XmlElement): MarkedText | undefined {
 /** Aligning costs layers times segments, so the layers are bounded. */
 const MAX_LAYERS = 64;
 
-export function readAdvancedView(advanced: XmlElement): Annotations | undefined {
+export function readAdvancedView(advanced: XmlElement | undefined): Annotations | undefined {
   const wrapper = child(advanced, 'Segments');
   const elements = children(wrapper, 'Segment');
   const positions = new Map(elements.map((segment, index) => [attribute(segment, 'id'), index]));
@@ -71,7 +71,7 @@ function readLexValue(element: XmlElement): LexValue {
   return value;
 }
 
-export function readLexView(entry: XmlElement): LexEntry | undefined {
+export function readLexView(entry: XmlElement | undefined): LexEntry | undefined {
   const fields = children(entry, 'Field')
     .map((field) => ({
       type: attribute(field, 'type') ?? '',

@@ -3,7 +3,8 @@ const PERSISTENT = /^((hdl|doi|ark):|urn:[a-z0-9-]+:|\d[\d.]*\/)\S+$/i;
 
 /** A link from another server is kept only if it is http, https or a persistent identifier. */
 export function safeLink(link: string | undefined): string | undefined {
-  const trimmed = link?.trim().replaceAll(' ', '%20') ?? '';
+  if (link === undefined || WEB.test(link)) return link;
+  const trimmed = link.trim().replaceAll(' ', '%20');
   return WEB.test(trimmed) || PERSISTENT.test(trimmed) ? trimmed : undefined;
 }
 

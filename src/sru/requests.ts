@@ -8,15 +8,22 @@ export const AUTHENTICATION_TOKEN = 'x-authenticationToken';
 /** The longest URL that every common server and proxy takes. */
 const MAX_URL_LENGTH = 2000;
 
-/** Adds parameters to those that the endpoint's URL has; as a form if the URL would be too long. */
-export function addressOf(endpointUrl: string, parameters: Parameters): { url: string; form?: string } {
+export function encode(parameters: Parameters): string {
   const pairs: string[] = [];
   for (const [name, value] of Object.entries(parameters)) {
     if (value !== undefined) pairs.push(`${name}=${encodeURIComponent(String(value).toWellFormed())}`);
   }
-  const form = pairs.join('&');
-  const separator = !endpointUrl.includes('?') ? '?' : /[?&]$/.test(endpointUrl) ? '' : '&';
-  const url = endpointUrl + separator + form;
+  return pairs.join('&');
+}
+
+/** Adds encoded parameters to those that the endpoint's URL has. */
+export function urlWith(endpointUrl: string, form: string): string {
+  return endpointUrl + (!endpointUrl.includes('?') ? '?' : /[?&]$/.test(endpointUrl) ? '' : '&') + form;
+}
+
+/** A GET, or a POST if the URL would be too long. */
+export function addressOf(endpointUrl: string, form: string): { url: string; form?: string } {
+  const url = urlWith(endpointUrl, form);
   return url.length > MAX_URL_LENGTH ? { url: endpointUrl, form } : { url };
 }
 

@@ -10,7 +10,14 @@ import {
   textOf,
 } from '../xml/read.js';
 import { XmlError, type XmlElement } from '../xml/read.js';
-import { readAdvancedView, readHitsView, readKwicView, readLexView, standInText } from './data-views.js';
+import {
+  readAdvancedView,
+  readHitsView,
+  readKwicView,
+  readLexView,
+  standInText,
+  type MarkedText,
+} from './data-views.js';
 import { readDiagnostic, sruDiagnostic } from './diagnostics.js';
 import { MAX_DIAGNOSTICS, type Envelope } from './envelope.js';
 import { safeLink } from './links.js';
@@ -18,48 +25,53 @@ import { VIEWS, type Diagnostic, type Hit, type SearchReply } from './model.js';
 
 const AUTH_EXTENSION = 'info:srw/extension/2/auth-1.0';
 
-/** What one data view adds to hits. Views are told apart by MIME type, and unknown ones add nothing. */
-function readView(view: XmlElement): Partial<Hit>[] {
-  const type = attribute(view, 'type') ?? attribute(view, 'mime-type') ?? '';
-  switch (type.toLowerCase().replace(/\s*;.*/, '')) {
-    case VIEWS.hits:
-      return children(view, 'Result').map(readHitsView);
-    case VIEWS.kwic:
-    case 'kwic':
-      return [readKwicView(view)].filter((text) => text !== undefined);
-    case VIEWS.advanced:
-      return children(view, 'Advanced').flatMap((element) => {
-        const annotations = readAdvancedView(element);
-        return annotations ? [{ annotations }] : [];
-      });
-    case VIEWS.lex:
-      return children(view, 'Entry').flatMap((element) => {
-        const entry = readLexView(element);
-        return entry ? [{ entry }] : [];
-      });
-    default:
-      return [];
-  }
+/** Views are told apart by MIME type, and unknown ones are passed over. */
+function typeOf(view: XmlElement): string {
+  const type = view.attributes.type ?? view.attributes['mime-type'] ?? '';
+  if (type === VIEWS.hits) return VIEWS.hits;
+  const plain = type.replace(/;.*/, '').trim().toLowerCase();
+  return plain === 'kwic' ? VIEWS.kwic : plain;
 }
 
-/** A record should be one hit, but some endpoints put each of several in a fragment of its own. */
+/** A record should be one hit. Where a view comes again, as in some endpoints' fragments, a new hit begins. */
 function readResource(resource: XmlElement): Hit[] {
   const hits: Partial<Hit>[] = [];
-  for (const holder of [resource, ...children(resource, 'ResourceFragment')]) {
-    const pid = attribute(holder, 'pid') ?? attribute(resource, 'pid');
-    const ref = safeLink(attribute(holder, 'ref')) ?? safeLink(attribute(resource, 'ref'));
-    let views = children(holder, 'DataView');
-    // The KWIC view says again what a Hits view beside it says.
-    if (views.length > 1 && views.some((view) => attribute(view, 'type') === VIEWS.hits)) {
-      views = views.filter((view) => !attribute(view, 'type')?.includes('kwic'));
-    }
-    for (const part of views.flatMap(readView)) {
-      const last = hits.at(-1);
-      if (last && !Object.keys(part).some((key) => key in last)) Object.assign(last, { pid, ref }, part);
-      else hits.push({ pid, ref, ...part });
+  const hitFor = (slot: keyof Hit, holder: XmlElement): Partial<Hit> => {
+    let hit = hits.at(-1);
+    if (!hit || hit[slot] !== undefined) hits.push((hit = {}));
+    hit.pid = attribute(holder, 'pid') ?? attribute(resource, 'pid');
+    hit.ref = safeLink(holder.attributes.ref) ?? safeLink(resource.attributes.ref);
+    return hit;
+  };
+  const addText = (holder: XmlElement, { text, marks }: MarkedText): void => {
+    const hit = hitFor('text', holder);
+    hit.text = text;
+    hit.marks = marks;
+  };
+
+  function readViews(holder: XmlElement): void {
+    const views = children(holder, 'DataView');
+    for (const view of views) {
+      const type = typeOf(view);
+      if (type === VIEWS.hits) {
+        for (const result of children(view, 'Result')) addText(holder, readHitsView(result));
+      } else if (type === VIEWS.kwic && !views.some((other) => typeOf(other) === VIEWS.hits)) {
+        const text = readKwicView(view);
+        if (text) addText(holder, text);
+      } else if (type === VIEWS.advanced) {
+        const annotations = readAdvancedView(child(view, 'Advanced'));
+        if (annotations) hitFor('annotations', holder).annotations = annotations;
+      } else if (type === VIEWS.lex) {
+        const entry = readLexView(child(view, 'Entry'));
+        if (entry) hitFor('entry', holder).entry = entry;
+      }
     }
   }
-  return hits.map((hit) => (hit.text === undefined ? Object.assign(hit, standInText(hit)) : hit) as Hit);
+
+  readViews(resource);
+  for (const fragment of children(resource, 'ResourceFragment')) readViews(fragment);
+  for (const hit of hits) if (hit.text === undefined) Object.assign(hit, standInText(hit));
+  return hits as Hit[];
 }
 
 /** The hits of a record, or the diagnostic that stands in its place. */

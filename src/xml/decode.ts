@@ -1,3 +1,5 @@
+import { isUtf8 } from 'node:buffer';
+
 export interface DecodedText {
   text: string;
   /** Some bytes fit no encoding that was signalled, and became U+FFFD. */
@@ -5,7 +7,6 @@ export interface DecodedText {
 }
 
 const DECLARED_ENCODING = /^\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)["']/;
-const utf8 = new TextDecoder('utf-8', { fatal: true });
 
 /** The encoding that a byte-order mark, or the zero bytes of unmarked UTF-16, give away. */
 export function markedEncoding(bytes: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' | undefined {
@@ -16,9 +17,9 @@ export function markedEncoding(bytes: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-1
   return undefined;
 }
 
-function tryDecode(bytes: Uint8Array, encoding: string): string | undefined {
+function tryDecode(bytes: Buffer, encoding: string): string | undefined {
+  if (/^utf-?8$/i.test(encoding)) return isUtf8(bytes) ? bytes.toString().replace(/^\ufeff/, '') : undefined;
   try {
-    if (/^utf-?8$/i.test(encoding)) return utf8.decode(bytes);
     // Streaming avoids a shortcut in some Node versions that reads windows-1252 as Latin-1.
     const decoder = new TextDecoder(encoding, { fatal: true });
     return decoder.decode(bytes, { stream: true }) + decoder.decode();

@@ -15,6 +15,13 @@ export class XmlError extends Error {}
 const MAX_DEPTH = 100;
 const MAX_NODES = 400_000;
 
+/** Most lists here hold one item, and a first `push` would make room for seventeen. */
+function appended<T>(list: T[], item: T): T[] {
+  if (list.length === 0) return [item];
+  list.push(item);
+  return list;
+}
+
 /**
  * Reads a document into a tree of bounded size. A DTD is refused, so no entity is ever resolved.
  * Namespaces are looked up on demand by `namespaceOf`, which makes an undeclared prefix harmless.
@@ -33,7 +40,7 @@ export function parseXml(text: string): XmlElement {
     if (typeof previous === 'string') {
       count();
       current.children[last] = previous + value;
-    } else current.children.push(value);
+    } else current.children = appended(current.children, value);
   };
 
   const parser = new SaxesParser({ xmlns: false });
@@ -52,7 +59,7 @@ export function parseXml(text: string): XmlElement {
       children: [],
       parent: current,
     };
-    current.children.push(element);
+    current.children = appended(current.children, element);
     current = element;
   });
   parser.on('closetag', () => {
@@ -87,9 +94,9 @@ export function namespaceOf(element: XmlElement): string | undefined {
 }
 
 export function children(parent: XmlElement | undefined, name?: string): XmlElement[] {
-  const found: XmlElement[] = [];
+  let found: XmlElement[] = [];
   for (const node of parent?.children ?? []) {
-    if (typeof node !== 'string' && (name === undefined || node.name === name)) found.push(node);
+    if (typeof node !== 'string' && (name === undefined || node.name === name)) found = appended(found, node);
   }
   return found;
 }

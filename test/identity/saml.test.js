@@ -174,6 +174,14 @@ t.test('a login comes back to its place on this site, and to no other', async (t
 t.test("a persistent NameID is a targeted id, and an attribute cannot pose as the profile's", async (t) => {
   const persistent = await service.login({}, { make: edited(/transient">[^<]*/, 'persistent">p-1') });
   t.equal((await persistent.user()).userID, `${a.entityID}!${service.url}saml/metadata!p-1`);
+  const asText = edited(/<saml:NameID[^>]*persistent">p-1<\/saml:NameID>/, (element) =>
+    element.replaceAll('<', '&lt;'),
+  );
+  t.same(
+    await (await service.login({ eduPersonTargetedID: ['p-1'] }, { make: asText })).user(),
+    await persistent.user(),
+    'also as escaped text',
+  );
   const posing = await service.login(
     { displayName: [b.entityID] },
     { make: edited(/Name="urn:oid:[\d.]+"/, 'Name="issuer"') },

@@ -2,7 +2,7 @@ import t from 'tap';
 import { readDescription } from '#src/sru/description.js';
 import { readEnvelope } from '#src/sru/envelope.js';
 import { describeEndpoint } from '#src/sru/explain.js';
-import { addressOf, phraseToCql } from '#src/sru/requests.js';
+import { addressOf, encode, phraseToCql } from '#src/sru/requests.js';
 import { parseXml } from '#src/xml/read.js';
 import { envelope, explain, refusal } from '../support/endpoint.js';
 
@@ -116,10 +116,10 @@ t.test('typed words become one CQL term', async (t) => {
 });
 
 t.test("parameters are added to the URL's own, and a long request is a form", async (t) => {
-  t.same(addressOf('https://a.example/?db=1', { query: 'a b&\ud800', left: undefined }), {
+  t.same(addressOf('https://a.example/?db=1', encode({ query: 'a b&\ud800', left: undefined })), {
     url: 'https://a.example/?db=1&query=a%20b%26%EF%BF%BD',
   });
-  t.same(addressOf('https://a.example/?db=1', { query: 'x'.repeat(2000) }), {
+  t.same(addressOf('https://a.example/?db=1', encode({ query: 'x'.repeat(2000) })), {
     url: 'https://a.example/?db=1',
     form: `query=${'x'.repeat(2000)}`,
   });

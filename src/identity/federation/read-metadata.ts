@@ -7,7 +7,13 @@ export function readMetadata(job: Job, signal?: AbortSignal): Promise<Entities> 
   signal?.throwIfAborted();
   return new Promise((resolve, reject) => {
     const batches: Entities[] = [];
-    const worker = new Worker(new URL('worker.js', import.meta.url), { workerData: job, execArgv: [] });
+    // The parsed aggregate is large enough, so the thread gets little room for garbage.
+    const resourceLimits = { maxYoungGenerationSizeMb: 4, maxOldGenerationSizeMb: 256 };
+    const worker = new Worker(new URL('worker.js', import.meta.url), {
+      workerData: job,
+      execArgv: [],
+      resourceLimits,
+    });
     const stop = (): void => void worker.terminate();
     signal?.addEventListener('abort', stop);
     worker

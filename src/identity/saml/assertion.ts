@@ -1,4 +1,4 @@
-import { attribute, child, children, textOf, type XmlElement } from '../../xml/read.js';
+import { attribute, child, children, parseXml, textOf, type XmlElement } from '../../xml/read.js';
 import { attributeNameOf } from '../attribute-names.js';
 import type { ReleasedValue } from '../user-id.js';
 
@@ -13,6 +13,15 @@ function targetedID(nameID: XmlElement): ReleasedValue {
   };
 }
 
+/** SimpleSAMLphp sends the element as text, unless it is told to send this attribute raw. */
+function escapedNameID(text: string): XmlElement | undefined {
+  try {
+    return /^\s*<(\w+:)?NameID\b/.test(text) ? parseXml(text) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 function valuesOf(element: XmlElement): ReleasedValue[] {
   const samlName = attribute(element, 'Name') ?? '';
   const name = attributeNameOf(samlName);
@@ -21,8 +30,8 @@ function valuesOf(element: XmlElement): ReleasedValue[] {
       { attribute: (attribute(element, 'FriendlyName') ?? samlName).slice(0, 200), value: '', unused: true },
     ];
   return children(element, 'AttributeValue').map((value) => {
-    const nameID = child(value, 'NameID');
-    if (name === 'eduPersonTargetedID' && nameID) return targetedID(nameID);
+    const nameID = name === 'eduPersonTargetedID' && (child(value, 'NameID') ?? escapedNameID(textOf(value)));
+    if (nameID) return targetedID(nameID);
     // Providers from the days of SAML 1 give the scope in an XML attribute.
     const scope = attribute(value, 'Scope');
     return { attribute: name, value: scope ? `${textOf(value).trim()}@${scope}` : textOf(value) };

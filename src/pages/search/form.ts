@@ -5,7 +5,7 @@ import type { Identity } from '../../identity/identity.js';
 import { inEnglish, languageName } from '../../sru/languages.js';
 import type { QueryType } from '../../sru/model.js';
 import { html, type Content, type Markup } from '../../xml/markup.js';
-import { loginLink, plural, type View } from '../layout.js';
+import { loginLink, type View } from '../layout.js';
 
 export interface FormState {
   query?: string;
@@ -103,7 +103,7 @@ export function searchForm(
 </div>
 ${examples.length > 0 && html`<p class="actions quiet">Examples: ${examples.map((example) => html`<a href="${view.site.path('/search')}?queryType=${example.queryType}&amp;query=${encodeURIComponent(example.query)}"><code>${example.query}</code></a>`)}</p>`}
 <details${!folded && ' open'}>
-<summary>Resources: <span id="selected-count">${selected?.size ?? all.length}</span> of ${all.length} selected${locked > 0 && `, ${plural(locked, 'locked one')}`}</summary>
+<summary>Resources: <span id="selected-count">${selected?.size ?? all.length}</span> of ${all.length} selected${locked > 0 && `, ${locked} locked`}</summary>
 ${filters(all)}
 <ul class="resources">${roots.map((resource) => resourceItem(identity, resource, selected))}</ul>
 </details>

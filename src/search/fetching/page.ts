@@ -1,13 +1,14 @@
 import type { Resource } from '../../catalogue/model.js';
 import type { Diagnostic, SearchReply } from '../../sru/model.js';
-import type { Parameters } from '../../sru/requests.js';
+
 import type { TokenContent } from '../../tokens/endpoint-tokens.js';
 import type { Views } from '../model.js';
 
 /** One request for a page of one resource. */
 export interface Job {
   resource: Resource;
-  parameters: Parameters;
+  /** Encoded. */
+  parameters: string;
   /** The request as a URL. It holds no credential, and names the request among its like. */
   url: string;
   caller: string;

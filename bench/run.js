@@ -1,0 +1,22 @@
+// Usage: npm run bench [-- PART...]. Exits with 1 if a target is missed.
+import { cpus } from 'node:os';
+import { cost, cpu } from './cost.js';
+import { latency } from './latency.js';
+import { metadata } from './metadata.js';
+import { soak } from './soak.js';
+
+const PARTS = { cost, cpu, latency, metadata, soak };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : ['cost', 'latency', 'metadata', 'soak'];
+if (!chosen.every((name) => Object.hasOwn(PARTS, name))) {
+  console.error(`The parts are: ${Object.keys(PARTS).join(', ')}.`);
+  process.exit(2);
+}
+
+console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}\n`);
+console.log('| Measure | Figure | At most |\n| --- | --- | --- |');
+for (const name of chosen) {
+  for (const { measure, figure, target, met } of await PARTS[name]()) {
+    console.log(`| ${measure} | ${figure} | ${target}${met ? '' : ' (MISSED)'} |`);
+    if (!met) process.exitCode = 1;
+  }
+}

@@ -1,0 +1,71 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { openSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MAIN, untilReady } from '../test/support/basics.js';
+import { prepareService } from '../test/support/service.js';
+import { RESOURCES } from './workload.js';
+
+const here = (name) => new URL(name, import.meta.url);
+const children = new Set();
+process.on('exit', () => children.forEach((child) => child.kill('SIGKILL')));
+
+function launch(module, args, options) {
+  const child = fork(module, args, { execArgv: [], ...options });
+  children.add(child);
+  const exited = once(child, 'exit');
+  return {
+    next: async () => (await once(child, 'message'))[0],
+    ask: async (message) => (child.send(message), (await once(child, 'message'))[0]),
+    stop: () => (children.delete(child), child.kill(), exited),
+  };
+}
+
+export async function startEndpoints(count, faulty = 0) {
+  const child = launch(here('endpoints.js'), [count, faulty]);
+  const urls = await child.next();
+  return { ...child, urls, ids: urls.flatMap((url) => RESOURCES.map(({ pid }) => `${url}#${pid}`)) };
+}
+
+export async function startFloor() {
+  const child = launch(here('floor.js'), []);
+  await child.next();
+  return child;
+}
+
+/** The real `serve`, with its usual log going to a file. `BENCH_NODE_OPTIONS=--cpu-prof` profiles it. */
+export async function startAggregator(settings, waitUntilReady = true) {
+  const service = await prepareService(settings);
+  const execArgv = [
+    '--expose-gc',
+    `--import=${here('probe.js')}`,
+    ...(process.env.BENCH_NODE_OPTIONS?.split(' ') ?? []),
+  ];
+  const stdio = ['ignore', openSync(join(service.folder, 'log'), 'w'), 'inherit', 'ipc'];
+  const child = launch(MAIN, ['serve', '--config', service.file], { execArgv, stdio });
+  if (waitUntilReady) await untilReady(service.url);
+  return { ...service, stop: child.stop, usage: (collect = false) => child.ask({ collect }) };
+}
+
+let queries = 0;
+export const newQuery = () => ({ query: `word${queries++}` });
+
+/** What a user does: searches with a new query, polls, and reads the full result. */
+export async function searchAndRead(user, ids, pollMs) {
+  const id = await user.startSearch(ids, newQuery());
+  for (let polls = 0; polls < 300_000 / pollMs; polls++) {
+    await sleep(pollMs);
+    if ((await user.get(`rest/search/${id}/metaonly`)).json.inProgress === 0) break;
+  }
+  return { id, ...(await user.get(`rest/search/${id}`)).json };
+}
+
+export function requireAllHits({ results }, ids) {
+  const hits = results.reduce((sum, { records }) => sum + records.length, 0);
+  if (hits !== ids.length * 10)
+    throw new Error(`${hits} hits from ${ids.length} resources, so the figures mean nothing`);
+}
+
+/** A line of the report. */
+export const row = (measure, figure, target, met) => ({ measure, figure, target, met });
