@@ -1,0 +1,42 @@
+# A complete deployment. Only publicUrl is required; docs/configuration.md lists every key.
+# Paths start at this file. Check your copy with: fcs-aggregator check-config --config FILE
+
+publicUrl: https://search.example.org/ # the issuer of our tokens, exactly as written
+listen: { host: 127.0.0.1, port: 4019 }
+trustedProxies: [127.0.0.1] # the proxy that ends TLS
+keysDirectory: ../keys
+database: ../data/aggregator.db # or postgres://user:password@host/name
+cacheDirectory: ../data/cache
+
+# registry: { url: https://centres.clarin.eu/ }
+endpoints:
+  - url: https://corpora.example.org/sru # the audience of its tokens, exactly as written
+    institution: Example Institute
+    permissionsDesired: [licence.academic]
+
+# Remove the comment signs and name your providers to offer a login (docs/login.md).
+# login:
+#   saml:
+#     metadata:
+#       - file: idp.xml
+#       - { url: https://fed.example.org/idps.xml, certificate: fed.pem }
+#     service:
+#       name: Example Content Search
+#       description: Searches many language corpora at once.
+#       logo: { url: https://search.example.org/logo.png }
+#       informationUrl: https://example.org/about
+#       privacyUrl: https://example.org/privacy
+#       organization: { name: Example Institute, url: https://example.org/ }
+#       contacts:
+#         administrative: office@example.org
+#         technical: operators@example.org
+#         support: help@example.org
+
+roles:
+  academic:
+    when: { eduPersonScopedAffiliation: ['member@*'] }
+    grants: [licence.academic]
+
+# administrators: [operator@example.org]
+# frontend: { directory: webapp }
+# metrics: { host: 127.0.0.1, port: 9464 }

@@ -1,0 +1,43 @@
+import { chownSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { freePort, must, start, temporaryFolder, until } from '../../support/basics.js';
+
+const VERSIONS = '/usr/lib/postgresql';
+
+/** A new PostgreSQL cluster from Debian's package, which can be stopped and started again. */
+export async function startPostgres(t) {
+  const program = (name) => join(VERSIONS, readdirSync(VERSIONS).sort().at(-1), 'bin', name);
+  const folder = temporaryFolder();
+  const port = String(await freePort());
+  const options = { cwd: folder };
+  // It refuses to run as root.
+  if (process.getuid() === 0) {
+    [options.uid, options.gid] = await Promise.all(
+      ['-u', '-g'].map(async (flag) => Number(await must('id', [flag, 'postgres']))),
+    );
+    chownSync(folder, options.uid, options.gid);
+  }
+  await must(
+    program('initdb'),
+    ['-D', 'data', '-U', 'fcs', '-A', 'trust', '-E', 'UTF8', '--no-locale', '--no-sync'],
+    options,
+  );
+
+  let server;
+  const postgres = {
+    url: `postgres://fcs@127.0.0.1:${port}/postgres`,
+    stop: () => server.stop('SIGINT'),
+    async start() {
+      server = start(
+        t,
+        program('postgres'),
+        ['-D', 'data', '-h', '127.0.0.1', '-p', port, '-k', folder, '-N', '300'],
+        options,
+      );
+      t.teardown(postgres.stop);
+      await until(() => server.output.includes('ready to accept connections'));
+    },
+  };
+  await postgres.start();
+  return postgres;
+}
