@@ -3,7 +3,8 @@ import { createAccessCheck, createVerifier } from 'fcs-aggregator/verifier';
 import { SignJWT, UnsecuredJWT } from 'jose';
 import t from 'tap';
 import { readEnvelope } from '#src/sru/envelope.js';
-import { toSigningKey } from '#src/tokens/key-file.js';
+import { signClaims } from '#src/tokens/endpoint-tokens.js';
+import { generateRsaKey, toSigningKey } from '#src/tokens/key-file.js';
 import { keyPair } from '../support/basics.js';
 import { startServer } from '../support/endpoint.js';
 
@@ -85,6 +86,16 @@ t.test('a good token gives the caller, and every bad one diagnostic 3', async (t
       diagnostics: [{ uri: 'info:srw/diagnostic/1/68' }],
     });
   }
+});
+
+t.test('keys of more than 2048 bits work on both sides', async (t) => {
+  const large = await toSigningKey(await generateRsaKey(3072));
+  const verifier = createVerifier({
+    ...names,
+    publicKey: large.publicKey.export({ type: 'spki', format: 'pem' }),
+    now,
+  });
+  t.ok((await verifier.check(headers(await signClaims(claims(), large)), 'authOnly')).allowed);
 });
 
 t.test('the replay cache is bounded, and refuses rather than forgets', async (t) => {
