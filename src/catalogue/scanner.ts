@@ -7,6 +7,7 @@ import type { HttpClient } from '../http/client.js';
 import { RequestFailure } from '../http/failure.js';
 import type { SruClient } from '../sru/client.js';
 import { describeEndpoint } from '../sru/explain.js';
+import type { EndpointDescription } from '../sru/model.js';
 import type { Catalogue } from './catalogue.js';
 import type { Endpoint, Scan } from './model.js';
 import { readRegistry } from './registry.js';
@@ -27,6 +28,17 @@ const FIRST_RETRY_MS = 15_000;
 const LONGEST_RETRY_MS = 3_600_000;
 /** A legacy scan is many requests, which together may take this many times the limit of one. */
 const WHOLE_SCAN_FACTOR = 10;
+
+/** A passing error can look like an endpoint that has become older or empty, so that takes a second scan to believe. */
+function refuseFirstLoss(last: Scan | undefined, { sruVersion, resources }: EndpointDescription): void {
+  if (!last?.description || last.failure?.code === 'bad-reply') return;
+  const emptied = resources.length === 0 && last.description.resources.length > 0;
+  if (!emptied && sruVersion >= last.description.sruVersion) return;
+  throw new RequestFailure(
+    'bad-reply',
+    emptied ? 'it suddenly lists no resources' : `it suddenly speaks only SRU ${sruVersion}`,
+  );
+}
 
 /** Keeps the catalogue up to date. Each endpoint is scanned on its own, so a slow one holds back no other. */
 export class Scanner {
@@ -115,6 +127,7 @@ export class Scanner {
           .send(endpoint, parameters, { timeoutMs, signal })
           .finally(() => (slowestMs = Math.max(slowestMs, performance.now() - sentAt)));
       });
+      refuseFirstLoss(endpoint.scan, description);
       outcome = { description, describedAt: now() };
     } catch (error) {
       signal.throwIfAborted();

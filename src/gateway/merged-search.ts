@@ -7,8 +7,9 @@ import { Refusal } from '../http/refusal.js';
 import type { Identity } from '../identity/identity.js';
 import { hitsOf, totalOf, type Result, type Search } from '../search/model.js';
 import type { Searches } from '../search/searches.js';
-import { invalidPid, OUT_OF_RANGE, sruDiagnostic } from '../sru/diagnostics.js';
+import { invalidPid, invalidView, OUT_OF_RANGE, sruDiagnostic } from '../sru/diagnostics.js';
 import type { Diagnostic, Hit } from '../sru/model.js';
+import { VIEW_IDS } from '../sru/write/explain.js';
 import type { IncomingSearch } from '../sru/write/request.js';
 import type { SearchPage } from '../sru/write/search-reply.js';
 import { fingerprint } from '../tokens/secrets.js';
@@ -31,31 +32,44 @@ export interface Asker {
 /** The resources take turns with this many hits each, so a position means the same whatever the page size. */
 const TURN = 10;
 const MAX_FETCH = 250;
-const MAX_UNKNOWN_PIDS = 100;
+/** All records before a position must be fetched, so one request could otherwise cause thousands. */
+const MAX_SKIP = 10_000;
+const MAX_UNKNOWN = 100;
 
 const mayGrow = ({ more, failure, state }: Result): boolean =>
   more === 'likely' && !failure && state === 'done';
 
-/** The first `length` places of the merged order, and the results that must be paged before it is certain. */
+interface Arrangement {
+  /** Each a result and the index of a hit in it. */
+  places: [Result, number][];
+  /** The results that must be paged before those places are certain, and how many hits they lack in all. */
+  short: Set<Result>;
+  missing: number;
+}
+
+/** The places from `from` up to `to` in the merged order, counted from 0. */
 function arrange(
   results: Result[],
-  length: number,
+  from: number,
+  to: number,
   growing: (result: Result) => boolean,
-): { places: [Result, number][]; short: Result[] } {
-  const places: [Result, number][] = [];
-  const short = new Set<Result>();
+): Arrangement {
+  const arrangement: Arrangement = { places: [], short: new Set(), missing: 0 };
+  let position = 0;
   let open = results;
-  for (let first = 0; places.length < length && open.length > 0; first += TURN) {
+  for (let first = 0; position < to && open.length > 0; first += TURN) {
     for (const result of open) {
       const end = growing(result) ? first + TURN : Math.min(first + TURN, result.count);
-      for (let index = first; index < end && places.length < length; index++) {
-        places.push([result, index]);
-        if (index >= result.count) short.add(result);
+      for (let index = first; index < end && position < to; index++) {
+        if (position++ >= from) arrangement.places.push([result, index]);
+        if (index < result.count) continue;
+        arrangement.short.add(result);
+        arrangement.missing++;
       }
     }
     open = open.filter((result) => growing(result) || result.count > first + TURN);
   }
-  return { places, short: [...short] };
+  return arrangement;
 }
 
 function problemsOf(result: Result, pid: string): Diagnostic[] {
@@ -133,7 +147,11 @@ export async function mergedSearch(
   const { start, size, queryType } = wish;
   const { resources, unknown } = resourcesInContext(catalogue.snapshot, wish.context);
   const able = resources.filter((resource) => supports(resource, queryType));
-  const diagnostics = unknown.slice(0, MAX_UNKNOWN_PIDS).map(invalidPid);
+  const unknownViews = wish.dataViews.filter((id) => ![...VIEW_IDS.values()].includes(id));
+  const diagnostics = [
+    ...unknown.slice(0, MAX_UNKNOWN).map(invalidPid),
+    ...unknownViews.slice(0, MAX_UNKNOWN).map(invalidView),
+  ];
   for (const resource of wish.context || able.length === 0 ? resources : []) {
     if (!supports(resource, queryType))
       diagnostics.push(sruDiagnostic(6, `${pidOf(resource)}: it takes no queryType ${queryType}`));
@@ -146,41 +164,43 @@ export async function mergedSearch(
     wish,
     able.map(({ id }) => id),
   );
-  const held = (): number =>
-    search.results.reduce(
-      (sum, result) => sum + (mayGrow(result) ? totalOf(result) + MAX_FETCH : result.count),
-      0,
-    );
-  // A position far past all totals is not worth paging the endpoints for.
-  const length = start > held() ? 0 : start - 1 + size;
   /** Resources whose last page brought no usable hit. */
   const stuck = new Set<string>();
   const growing = (result: Result): boolean =>
     mayGrow(result) && result.count > 0 && !stuck.has(result.resourceId);
-  let { places, short } = arrange(search.results, length, growing);
-  while (short.length > 0) {
-    const counts = new Map(short.map(({ resourceId, count }) => [resourceId, count]));
-    const missing = places.filter(([result, index]) => index >= result.count).length;
-    const fetchSize = Math.min(Math.ceil(missing / short.length / TURN) * TURN, MAX_FETCH);
+  const sum = (count: (result: Result) => number): number =>
+    search.results.reduce((all, result) => all + count(result), 0);
+  const total = (): number => sum((result) => (growing(result) ? totalOf(result) : result.count));
+  if (start > sum(({ count }) => count) + MAX_SKIP) {
+    const why = `A request may skip at most ${MAX_SKIP} records; page up to ${start} in steps`;
+    return { total: total(), diagnostics: [sruDiagnostic(61, why)] };
+  }
+
+  const window = (): Arrangement => arrange(search.results, start - 1, start - 1 + size, growing);
+  let { places, short, missing } = window();
+  while (short.size > 0) {
+    const counts = new Map([...short].map(({ resourceId, count }) => [resourceId, count]));
+    const fetchSize = Math.min(Math.ceil(missing / short.size / TURN) * TURN, MAX_FETCH);
     await searches.loadMore(asker.identity, search.id, [...counts.keys()], fetchSize, asker.log);
     search = await finished(parts, asker, search.id);
     for (const { resourceId, count } of search.results)
       if (counts.get(resourceId) === count) stuck.add(resourceId);
-    ({ places, short } = arrange(search.results, length, growing));
+    ({ places, short, missing } = window());
   }
 
   const pidFor = (result: Result): string => pidOf(catalogue.describe(result.resourceId));
   const read = new Map<Result, Hit[]>();
-  const hits = places.slice(start - 1).flatMap(([result, index]) => {
+  const hits = places.flatMap(([result, index]) => {
     read.set(result, read.get(result) ?? hitsOf(result));
     const hit = read.get(result)?.[index];
     return hit ? { pid: pidFor(result), hit } : [];
   });
-  diagnostics.push(...search.results.flatMap((result) => problemsOf(result, pidFor(result))));
-  if (start > 1 && size > 0 && hits.length === 0) diagnostics.unshift(sruDiagnostic(61, String(start)));
-  const total = search.results.reduce(
-    (sum, result) => sum + (growing(result) ? totalOf(result) : result.count),
-    0,
+  const problems = search.results.flatMap((result) => problemsOf(result, pidFor(result)));
+  // Beside nothing but errors, 61 would tell a paging client that it has seen all.
+  const ranOut = search.results.some(
+    (result) => problemsOf(result, '').length === 0 || result.more === 'ended',
   );
-  return { hits, start, total, diagnostics };
+  if (start > 1 && size > 0 && hits.length === 0 && ranOut)
+    diagnostics.unshift(sruDiagnostic(61, String(start)));
+  return { hits, start, total: total(), diagnostics: [...diagnostics, ...problems] };
 }

@@ -133,7 +133,7 @@ export class HttpClient {
     signal?.addEventListener('abort', onAbort);
     try {
       return await new Promise<Reply>((resolve, reject) => {
-        reader = new ReplyReader(url.origin, request, this.largeReplies, resolve, reject);
+        reader = new ReplyReader(url, request, this.largeReplies, resolve, reject);
         const method = form === undefined ? 'GET' : 'POST';
         const options = { origin: url.origin, path: url.pathname + url.search, method, headers, body: form };
         (unguarded ? this.anywhere : this.publicOnly).dispatch(options, reader);

@@ -22,13 +22,18 @@ export type FailureCode = keyof typeof SUMMARIES;
 
 /** Why a request to another server gave no usable reply. */
 export class RequestFailure extends Error {
+  /** From `Retry-After`. */
+  readonly waitMs: number | undefined;
+  readonly status: number | undefined;
+
   constructor(
     readonly code: FailureCode,
     detail?: string,
-    /** From `Retry-After`. */
-    readonly waitMs?: number,
+    { waitMs, status }: { waitMs?: number; status?: number } = {},
   ) {
     super(`${SUMMARIES[code]}${detail ? `: ${detail}` : ''}.`);
+    this.waitMs = waitMs;
+    this.status = status;
   }
 }
 

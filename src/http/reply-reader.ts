@@ -18,7 +18,7 @@ export interface ReadLimits {
   sink?: (chunk: Buffer) => void;
 }
 
-/** Past this size a server's replies are read one at a time, so endless ones cannot multiply in memory. */
+/** Past this size an endpoint's replies are read one at a time, so endless ones cannot multiply in memory. */
 const LARGE_BYTES = 2 * MEGABYTE;
 
 function decoderFor(encoding: string, first: Buffer): Transform | undefined {
@@ -44,7 +44,7 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
   private decodedBytes = 0;
 
   constructor(
-    private readonly origin: string,
+    private readonly url: URL,
     private readonly limits: ReadLimits,
     private readonly largeReplies: Turns,
     private readonly resolve: (reply: Reply) => void,
@@ -108,7 +108,9 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
     this.chunks.push(chunk);
     if (this.decodedBytes > LARGE_BYTES && !this.endTurn) {
       source.pause();
-      this.endTurn = this.largeReplies.request(this.origin, () => setImmediate(() => source.resume()));
+      this.endTurn = this.largeReplies.request(this.url.origin + this.url.pathname, () =>
+        setImmediate(() => source.resume()),
+      );
     }
   }
 
@@ -121,6 +123,8 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
 
   private finish(): void {
     if (!this.settle()) return;
+    // A compressed stream may end while its server keeps the reply open.
+    this.controller?.abort(new Error('the reply goes on after its end'));
     const [only, second] = this.chunks;
     const body = only && !second ? only : Buffer.concat(this.chunks);
     this.resolve({ status: this.status, headers: this.headers, body });

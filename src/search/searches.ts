@@ -189,7 +189,9 @@ export class Searches {
     if (able.length > 0) return able;
     if (known.length > 0) throw badRequest(`None of the chosen resources takes ${queryType} queries.`);
     if (ready)
-      throw badRequest('None of the chosen resources is in the catalogue. Choose at least one that is.');
+      throw badRequest(
+        'No known resource was chosen. A resource\'s id is its endpoint\'s URL, "#" and its pid, as /rest/resources lists it.',
+      );
     throw new Refusal(
       503,
       'not_ready',

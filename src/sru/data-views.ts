@@ -1,3 +1,4 @@
+import { RequestFailure } from '../http/failure.js';
 import { attribute, child, children, descendants, textOf, type XmlElement } from '../xml/read.js';
 import { alignedLayers, type Fragment } from './hit-text.js';
 import { safeLink } from './links.js';
@@ -34,8 +35,12 @@ export function readKwicView(view: XmlElement): MarkedText | undefined {
   return joinFragments(parts.map((part) => ({ text: textOf(part), marked: part.name === 'kw' })));
 }
 
-/** Aligning costs layers times segments, so the layers are bounded. */
-const MAX_LAYERS = 64;
+/** Aligned, a view has a cell for each layer and segment, which must stay in proportion to what was sent. */
+function requireDense({ segments, layers }: Annotations): void {
+  const spans = layers.reduce((sum, layer) => sum + layer.spans.length, 0);
+  if (segments.length * layers.length <= Math.max(4 * spans, 2000)) return;
+  throw new RequestFailure('too-large', 'an Advanced view has far more segments and layers than spans');
+}
 
 export function readAdvancedView(advanced: XmlElement | undefined): Annotations | undefined {
   const wrapper = child(advanced, 'Segments');
@@ -46,7 +51,6 @@ export function readAdvancedView(advanced: XmlElement | undefined): Annotations 
     attribute(segment, 'end') ?? '0',
   ]);
   const layers = descendants(advanced, 'Layer')
-    .slice(0, MAX_LAYERS)
     .map((layer) => {
       const spans: Annotations['layers'][number]['spans'] = [];
       for (const span of children(layer, 'Span')) {
@@ -61,7 +65,9 @@ export function readAdvancedView(advanced: XmlElement | undefined): Annotations 
     .filter(({ spans }) => spans.length > 0);
   // The schema puts `unit` on Segments, and the reference library on Advanced.
   const unit = attribute(wrapper, 'unit') ?? attribute(advanced, 'unit');
-  return layers.length > 0 ? { unit: unit === 'timestamp' ? unit : 'item', segments, layers } : undefined;
+  const annotations: Annotations = { unit: unit === 'timestamp' ? unit : 'item', segments, layers };
+  requireDense(annotations);
+  return layers.length > 0 ? annotations : undefined;
 }
 
 function readLexValue(element: XmlElement): LexValue {

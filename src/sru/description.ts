@@ -1,3 +1,4 @@
+import { RequestFailure } from '../http/failure.js';
 import { attribute, child, children, childText, textOf, type XmlElement } from '../xml/read.js';
 import { readTranslations, threeLetterCode } from './languages.js';
 import { safeLink } from './links.js';
@@ -68,39 +69,55 @@ function readRestriction(resource: XmlElement, note: (message: string) => void):
   return known ?? 'unknown';
 }
 
-function readResources(
-  parent: XmlElement,
-  supported: Supported,
-  seen: Set<string>,
-  notes: Notes,
-): ResourceDescription[] {
+/** What is carried through the reading of one description. */
+interface Reading {
+  /** What the endpoint declares, by id, with its size. */
+  declared: { [kind in keyof Supported]: Map<string, [entry: Supported[kind][number], size: number]> };
+  pids: Set<string>;
+  notes: Notes;
+  /** Each resource repeats what it refers to, so a small description could grow without bound. */
+  room: number;
+}
+
+const MAX_EXPANDED_SIZE = 32_000_000;
+const RESOURCE_SIZE = 1000;
+const MAX_REFERENCES = 1000;
+const MAX_NOTES = 200;
+
+function take(reading: Reading, size: number): void {
+  if ((reading.room -= size) < 0)
+    throw new RequestFailure('too-large', 'the description has too many resources and references');
+}
+
+function readResources(parent: XmlElement, reading: Reading): ResourceDescription[] {
+  const { declared, pids, notes } = reading;
   const elements = [parent, ...children(parent, 'Resources')].flatMap((holder) =>
     children(holder, 'Resource'),
   );
   return elements.flatMap((element) => {
     const pid = attribute(element, 'pid');
-    if (!pid || seen.has(pid)) {
-      notes.push({
-        pid,
-        message: pid ? 'The pid is used twice; the first is kept.' : 'A resource has no pid.',
-      });
-      return readResources(element, supported, seen, notes);
+    const note = (message: string): void =>
+      void (notes.length < MAX_NOTES && notes.push({ pid: pid?.slice(0, 2000), message }));
+    if (!pid || pids.has(pid)) {
+      note(pid ? 'The pid is used twice; the first is kept.' : 'A resource has no pid.');
+      return readResources(element, reading);
     }
-    seen.add(pid);
-    const note = (message: string): void => void notes.push({ pid, message });
-    const available = <T extends { id: string }>(name: string, offered: T[]): T[] =>
-      [...new Set(attribute(child(element, name), 'ref')?.split(/\s+/))].flatMap((ref) => {
-        const found = offered.find(({ id }) => id === ref);
-        if (!found) note(`${name} refers to "${ref}", which the endpoint does not declare.`);
-        return found ? [found] : [];
+    pids.add(pid);
+    take(reading, RESOURCE_SIZE);
+    const available = <T>(name: string, offered: Map<string, [T, number]>): T[] =>
+      [...new Set(attribute(child(element, name), 'ref')?.split(/\s+/, MAX_REFERENCES))].flatMap((ref) => {
+        const [entry, size = 0] = offered.get(ref) ?? [];
+        take(reading, size);
+        if (!entry) note(`${name} refers to "${ref.slice(0, 100)}", which the endpoint does not declare.`);
+        return entry ? [entry] : [];
       });
     if (!childText(element, 'Title')) note('The resource has no title.');
     return {
       ...readResourceInfo(pid, element),
       restriction: readRestriction(element, note),
-      dataViews: available('AvailableDataViews', supported.dataViews),
-      layers: available('AvailableLayers', supported.layers),
-      lexFields: available('AvailableLexFields', supported.lexFields),
+      dataViews: available('AvailableDataViews', declared.dataViews),
+      layers: available('AvailableLayers', declared.layers),
+      lexFields: available('AvailableLexFields', declared.lexFields),
       examples: children(element, 'ExampleQuery')
         .map((example) => ({
           query: childText(example, 'Query') ?? '',
@@ -108,12 +125,14 @@ function readResources(
           description: readTranslations(children(example, 'Description')),
         }))
         .filter(({ query }) => query),
-      children: readResources(element, supported, seen, notes),
+      children: readResources(element, reading),
     };
   });
 }
 
-const MAX_NOTES = 200;
+function byId<T extends { id: string }>(entries: T[]): Map<string, [T, number]> {
+  return new Map(entries.map((entry) => [entry.id, [entry, JSON.stringify(entry).length]]));
+}
 
 /** Reads an `EndpointDescription` element, keeping what can be understood and noting the rest. */
 export function readDescription(description: XmlElement, sruVersion: SruVersion): EndpointDescription {
@@ -122,7 +141,9 @@ export function readDescription(description: XmlElement, sruVersion: SruVersion)
     (name) => name === 'basic-search' || stated.includes(CAPABILITY_PREFIX + name),
   );
   const notes: Notes = [];
-  const resources = readResources(description, readSupported(description), new Set(), notes);
+  const { dataViews, layers, lexFields } = readSupported(description);
+  const declared = { dataViews: byId(dataViews), layers: byId(layers), lexFields: byId(lexFields) };
+  const resources = readResources(description, { declared, pids: new Set(), notes, room: MAX_EXPANDED_SIZE });
   if (resources.length === 0) notes.push({ message: 'The description lists no resources.' });
   const restricted = withDescendants(resources).some(({ restriction }) => restriction !== 'none');
   if (restricted && !capabilities.includes('authenticated-search')) {
@@ -134,6 +155,6 @@ export function readDescription(description: XmlElement, sruVersion: SruVersion)
     fcsVersion: version >= 2 ? 2 : 1,
     capabilities,
     resources,
-    notes: notes.slice(0, MAX_NOTES),
+    notes,
   };
 }

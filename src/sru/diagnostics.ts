@@ -36,6 +36,10 @@ export function invalidPid(pid: string): Diagnostic {
   return { uri: `${FCS_PREFIX}1`, message: 'Persistent identifier is invalid', details: pid };
 }
 
+export function invalidView(id: string): Diagnostic {
+  return { uri: `${FCS_PREFIX}4`, message: 'Requested data view is not valid', details: id };
+}
+
 export function hasDiagnostic({ diagnostics }: { diagnostics: Diagnostic[] }, uri: string): boolean {
   return diagnostics.some((diagnostic) => diagnostic.uri === uri);
 }

@@ -1,6 +1,7 @@
 import { RequestFailure } from '../http/failure.js';
 import type { Reply } from '../http/reply-reader.js';
 import { decodeText } from '../xml/decode.js';
+import { withoutForbiddenCharacters } from '../xml/markup.js';
 import {
   children,
   childText,
@@ -32,13 +33,25 @@ function waitOf({ status, headers }: Reply): number | undefined {
   return Number.isNaN(wait) ? undefined : Math.min(Math.max(wait, 0), MAX_WAIT_MS);
 }
 
-function parse(text: string): XmlElement {
+/** References to the control characters that XML 1.0 forbids. */
+const FORBIDDEN_REFERENCE = /&#(0*([0-8]|1[124-9]|2\d|3[01])|x0*([0-8bcef]|1[\da-f]));/gi;
+
+function parse(text: string): { root: XmlElement; repaired: boolean } {
   const start = text.slice(0, 1000).trimStart();
   if (!start && !text.trim()) throw new XmlError('its body is empty');
   if (/^(<\?xml[^>]*>\s*)?<(!doctype\s+html|html|head|body)\b/i.test(start)) {
     throw new XmlError('it is an HTML page, not SRU');
   }
-  return parseXml(text);
+  try {
+    return { root: parseXml(text), repaired: false };
+  } catch (error) {
+    // Texts from scans and PDF files hold form feeds and the like, which some endpoints pass on.
+    const repaired =
+      /character/.test((error as Error).message) &&
+      withoutForbiddenCharacters(text).replace(FORBIDDEN_REFERENCE, '\ufffd');
+    if (!repaired || repaired === text) throw error;
+    return { root: parseXml(repaired), repaired: true };
+  }
 }
 
 function versionOf(root: XmlElement): SruVersion {
@@ -54,19 +67,22 @@ function versionOf(root: XmlElement): SruVersion {
 export function readEnvelope(reply: Reply, secrets: string[] = []): Envelope {
   const wait = waitOf(reply);
   if (wait !== undefined) {
-    throw new RequestFailure('busy', `HTTP ${reply.status}, Retry-After ${Math.ceil(wait / 1000)} s`, wait);
+    throw new RequestFailure('busy', `HTTP ${reply.status}, Retry-After ${Math.ceil(wait / 1000)} s`, {
+      waitMs: wait,
+    });
   }
   const charset = /charset\s*=\s*"?([\w.:-]+)/i.exec(String(reply.headers['content-type']))?.[1];
   const { text, lossy } = decodeText(reply.body, charset);
   const failed = reply.status < 200 || reply.status > 299;
   const unreadable = (why: string): RequestFailure =>
     failed
-      ? new RequestFailure('http-status', `status ${reply.status}; ${why}`)
+      ? new RequestFailure('http-status', `status ${reply.status}; ${why}`, { status: reply.status })
       : new RequestFailure('bad-reply', why);
 
   let root: XmlElement;
+  let repaired: boolean;
   try {
-    root = parse(secrets.reduce((rest, secret) => rest.replaceAll(secret, '[token]'), text));
+    ({ root, repaired } = parse(secrets.reduce((rest, secret) => rest.replaceAll(secret, '[token]'), text)));
   } catch (error) {
     throw error instanceof XmlError ? unreadable(error.message) : error;
   }
@@ -83,8 +99,9 @@ export function readEnvelope(reply: Reply, secrets: string[] = []): Envelope {
     }
     if (failed) throw unreadable('no diagnostic says why');
   }
-  const remarks = lossy
-    ? [sruDiagnostic(1, 'Some bytes do not fit the encoding of the reply and were replaced')]
-    : [];
+  const remarks =
+    lossy || repaired
+      ? [sruDiagnostic(1, 'Characters that fit neither XML nor the encoding of the reply were replaced')]
+      : [];
   return { root, version: versionOf(root), diagnostics, remarks };
 }

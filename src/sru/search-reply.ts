@@ -1,14 +1,5 @@
 import { RequestFailure } from '../http/failure.js';
-import {
-  attribute,
-  child,
-  children,
-  childText,
-  descendants,
-  namespaceOf,
-  parseXml,
-  textOf,
-} from '../xml/read.js';
+import { child, children, childText, descendants, namespaceOf, parseXml, textOf } from '../xml/read.js';
 import { XmlError, type XmlElement } from '../xml/read.js';
 import {
   readAdvancedView,
@@ -25,6 +16,11 @@ import { VIEWS, type Diagnostic, type Hit, type SearchReply } from './model.js';
 
 const AUTH_EXTENSION = 'info:srw/extension/2/auth-1.0';
 
+// Every hit repeats its record's pid and link, so both their length and the hits are bounded.
+const MAX_HITS = 5000;
+const bounded = (value: string | undefined): string | undefined =>
+  value && value.length <= 2000 ? value : undefined;
+
 /** Views are told apart by MIME type, and unknown ones are passed over. */
 function typeOf(view: XmlElement): string {
   const type = view.attributes.type ?? view.attributes['mime-type'] ?? '';
@@ -39,8 +35,8 @@ function readResource(resource: XmlElement): Hit[] {
   const hitFor = (slot: keyof Hit, holder: XmlElement): Partial<Hit> => {
     let hit = hits.at(-1);
     if (!hit || hit[slot] !== undefined) hits.push((hit = {}));
-    hit.pid = attribute(holder, 'pid') ?? attribute(resource, 'pid');
-    hit.ref = safeLink(holder.attributes.ref) ?? safeLink(resource.attributes.ref);
+    hit.pid = (bounded(holder.attributes.pid) ?? bounded(resource.attributes.pid))?.trim();
+    hit.ref = safeLink(bounded(holder.attributes.ref)) ?? safeLink(bounded(resource.attributes.ref));
     return hit;
   };
   const addText = (holder: XmlElement, { text, marks }: MarkedText): void => {
@@ -51,11 +47,13 @@ function readResource(resource: XmlElement): Hit[] {
 
   function readViews(holder: XmlElement): void {
     const views = children(holder, 'DataView');
+    // The KWIC view says again what a Hits view beside it says.
+    const hasHitsView = views.some((view) => typeOf(view) === VIEWS.hits);
     for (const view of views) {
       const type = typeOf(view);
       if (type === VIEWS.hits) {
         for (const result of children(view, 'Result')) addText(holder, readHitsView(result));
-      } else if (type === VIEWS.kwic && !views.some((other) => typeOf(other) === VIEWS.hits)) {
+      } else if (type === VIEWS.kwic && !hasHitsView) {
         const text = readKwicView(view);
         if (text) addText(holder, text);
       } else if (type === VIEWS.advanced) {
@@ -123,6 +121,7 @@ export function readSearchReply({ root, diagnostics, remarks }: Envelope): Searc
     const content = readRecord(record);
     if (!Array.isArray(content)) problems.push(content);
     else for (const hit of content) hits.push(hit);
+    if (hits.length > MAX_HITS) throw new RequestFailure('too-large', `it has more than ${MAX_HITS} hits`);
   }
   const token = descendants(child(root, 'extraResponseData'), 'authenticationToken').find(
     (element) => namespaceOf(element)?.replace(/\/$/, '') === AUTH_EXTENSION,

@@ -118,6 +118,9 @@ t.test('rescans follow the schedule, and a failed one keeps the last good data a
   t.match(await after(721), { handle: 'second', stale: true });
   endpoint.onExplain = undefined;
   t.match(await after(1), { handle: 'first', stale: undefined }, 'a failure is retried soon');
+  endpoint.onExplain = () => explain([]);
+  t.match(await after(721), { handle: 'first', stale: true }, 'an empty description takes a second scan');
+  t.equal(await after(1), undefined);
 });
 
 t.test('SRU 1.2 and legacy endpoints are searched in their own terms', async (t) => {

@@ -109,6 +109,26 @@ t.test('a position means the same hit whatever the page size, and a failure is n
   t.match((await sru(client, { query: 'q', startRecord: 60 })).problems, [/^61 /]);
 });
 
+t.test('one request cannot cause thousands, and an error is not the end of the records', async (t) => {
+  const endpoint = await startEndpoint(t, { total: 1_000_000 });
+  const client = (await startService(t, { endpoints: [endpoint] })).client();
+  const open = { query: 'q', 'x-fcs-context': 'open' };
+  t.match(await sru(client, { ...open, startRecord: 900_000 }), {
+    total: 1_000_000,
+    problems: [/^61 .*at most 10000/],
+  });
+  t.equal(endpoint.searches.length, 1);
+  t.match(await sru(client, { ...open, 'x-fcs-dataviews': 'adv,none' }), {
+    texts: { length: 50 },
+    problems: [/fcs\/diagnostic\/4 none/],
+  });
+  const { problems } = await sru(client, { query: 'q', 'x-fcs-context': 'auth', startRecord: 11 });
+  t.same(
+    problems.map((problem) => problem.split(' ')[0]),
+    ['3'],
+  );
+});
+
 t.test('a wrong request gets the diagnostic for it', async (t) => {
   const client = (await startService(t, { endpoints: [await startEndpoint(t)] })).client();
   const cases = [

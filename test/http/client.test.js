@@ -3,6 +3,7 @@ import t from 'tap';
 import { clientNetwork, isPublicAddress } from '#src/http/addresses.js';
 import { HttpClient } from '#src/http/client.js';
 import { siteOf } from '#src/http/site.js';
+import { until } from '../support/basics.js';
 import { startServer } from '../support/endpoint.js';
 
 const client = await HttpClient.create({ certificateAuthorities: [], allowPrivateAddresses: false });
@@ -32,6 +33,27 @@ t.test('every compression is undone, also for large replies side by side', async
     replies.map(({ body }) => body.toString() === text),
     bodies.map(() => true),
   );
+});
+
+t.test('a large reply that stalls holds back no other endpoint on its server', async (t) => {
+  const large = Buffer.alloc(3_000_000);
+  const { origin, requests } = await plainServer(t, ({ url }, response) =>
+    url === '/stalls' ? void response.write(large) : large,
+  );
+  const stop = new AbortController();
+  const stalled = t.rejects(send(`${origin}/stalls`, { signal: stop.signal }), { name: 'AbortError' });
+  await until(() => requests[0]?.socket.writableLength === 0);
+  t.equal((await send(`${origin}/other`)).body.length, large.length);
+  stop.abort();
+  await stalled;
+});
+
+t.test('a reply that stays open after its compressed stream has ended is closed', async (t) => {
+  const { origin, requests } = await plainServer(t, (_request, response) => {
+    response.setHeader('content-encoding', 'gzip').write(Buffer.concat([gzipSync('all'), Buffer.alloc(9)]));
+  });
+  t.equal(String((await send(origin)).body), 'all');
+  t.ok(await until(() => requests[0].socket.destroyed));
 });
 
 t.test('only a configured origin may be a private address', async (t) => {

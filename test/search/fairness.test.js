@@ -84,6 +84,35 @@ t.test('an endpoint that keeps failing is skipped, and probed until it recovers'
   t.ok((await client.search(endpoint.ids)).every(({ records }) => records.length === 3));
 });
 
+t.test("one user's query does not close an endpoint for the others", async (t) => {
+  const onSearch = ({ parameters: { query } }, response) =>
+    Number(query) ? (response.writeHead(Number(query)), 'No') : undefined;
+  const endpoint = await startEndpoint(t, { resources: many(8), onSearch });
+  const client = (await startService(t, { endpoints: [endpoint] })).client();
+  for (const query of ['400', '414', '500']) {
+    const results = await client.search(endpoint.ids, { query });
+    t.same(
+      results.map(({ exception }) => exception.klass),
+      Array(8).fill('http-status'),
+      query,
+    );
+  }
+  t.ok((await client.search(endpoint.ids)).every(({ records }) => records.length === 3));
+});
+
+t.test('an endpoint that is always busy does not hold its queue for ever', async (t) => {
+  const onSearch = (_request, response) => (response.writeHead(503, { 'retry-after': '1' }), '');
+  const endpoint = await startEndpoint(t, { resources: many(20), onSearch });
+  const client = (
+    await startService(t, { endpoints: [{ url: endpoint.url, maxConcurrentRequests: 1 }] })
+  ).client();
+  const results = await client.search(endpoint.ids);
+  t.same(
+    [new Set(results.map(({ exception }) => exception.klass)), endpoint.searches.length],
+    [new Set(['busy']), 3],
+  );
+});
+
 t.test('Retry-After is honoured', async (t) => {
   const busy = (seconds) => (_request, response) => (response.writeHead(429, { 'retry-after': seconds }), '');
   const endpoint = await startEndpoint(t, {

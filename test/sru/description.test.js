@@ -47,6 +47,14 @@ t.test('a description keeps what can be understood and notes the rest', async (t
   );
 });
 
+t.test('a small description cannot grow large through its references', async (t) => {
+  const resources = Array.from({ length: 400 }, (_, index) => ({ pid: `r${index}`, views: 'c' }));
+  await t.rejects(
+    describe(() => explain(resources).replace('x-cmdi', 'x'.repeat(100_000))),
+    /too many resources and references/,
+  );
+});
+
 t.test('the version that comes back is taken, or another is tried', async (t) => {
   const resources = [{ pid: 'a' }];
   t.equal(

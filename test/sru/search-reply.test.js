@@ -122,6 +122,24 @@ t.test('Advanced spans align by segment id', async (t) => {
   );
 });
 
+t.test('control characters cost a remark, and not the hits', async (t) => {
+  const reply = read(oneHit('a\fb&#12;c&#x1B;d&#10;'));
+  t.same([reply.hits[0].text, uris(reply)], ['a\ufffdb\ufffdc\ufffdd\n', ['1']]);
+});
+
+t.test('a small reply cannot grow large in memory', async (t) => {
+  const repeat = (count, make) => Array.from({ length: count }, (_, index) => make(index)).join('');
+  t.match(firstHit(hitsView('a'), `pid="${'p'.repeat(2001)}"`), { text: 'a', pid: undefined });
+  t.throws(() => firstHit(hitsView('a').repeat(5001)), /more than 5000 hits/);
+  const segments = repeat(100, (index) => `<Segment id="s${index}"/>`);
+  const layers = repeat(100, (index) => `<Layer id="urn:${index}"><Span ref="s0">a</Span></Layer>`);
+  const sparse = `<Advanced><Segments>${segments}</Segments><Layers>${layers}</Layers></Advanced>`;
+  t.throws(
+    () => firstHit(`<f:DataView type="application/x-clarin-fcs-adv+xml">${sparse}</f:DataView>`),
+    /far more segments and layers than spans/,
+  );
+});
+
 t.test('unknown views and Lex fields are no error, and unsafe links go', async (t) => {
   const lex = `<f:DataView type="application/x-clarin-fcs-lex+xml"><Entry xml:lang="deu"><Field type="novel">
     <Value ref="javascript:alert(1)" vocabRef="https://v.example/" idRefs="a b">v</Value></Field></Entry></f:DataView>`;

@@ -114,7 +114,7 @@ export class Fetcher {
       return page;
     } catch (error) {
       if (error instanceof RequestFailure) {
-        lane.failed(error);
+        lane.failed(error, job.signal);
         statistics.request({
           url,
           queueMs: sentAt - queuedAt,

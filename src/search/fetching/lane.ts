@@ -21,6 +21,8 @@ const FIRST_PROBE_MS = 2000;
 const LONGEST_PROBE_MS = 60_000;
 /** A shorter `Retry-After` is sat out in the queue. During a longer one, requests fail at once. */
 export const LONGEST_WAIT_MS = 10_000;
+/** In a row. An endpoint that is always busy would otherwise hold its queue for ever. */
+const PAUSES_TO_SIT_OUT = 2;
 
 /** The way to one endpoint: its slots go round the callers in turn, and it closes while the endpoint is down. */
 export class Lane {
@@ -29,6 +31,8 @@ export class Lane {
   private active = 0;
   private readonly queues = new Map<string, Waiter[]>();
   private failures = 0;
+  private pauses = 0;
+  private readonly blamed = new WeakSet<object>();
   private probeMs = FIRST_PROBE_MS;
   private paused = false;
   private reopensAt = 0;
@@ -58,11 +62,17 @@ export class Lane {
 
   succeeded(): void {
     this.failures = 0;
+    this.pauses = 0;
     this.probeMs = FIRST_PROBE_MS;
   }
 
-  failed(failure: RequestFailure): void {
-    if (failure.waitMs !== undefined) return this.holdBack(failure, failure.waitMs);
+  /** `search` stands for the search that the request belonged to. */
+  failed(failure: RequestFailure, search: object): void {
+    const { waitMs, status = 0 } = failure;
+    if (waitMs !== undefined) return this.holdBack(failure, waitMs);
+    // One user's query must not close the endpoint for all. It may well cause a 4xx, or a 500 per resource.
+    if ((status > 0 && status < 500) || (status === 500 && this.blamed.has(search))) return;
+    this.blamed.add(search);
     if (!OUTAGES.includes(failure.code) || ++this.failures < FAILURES_TO_SKIP || this.closure || this.paused)
       return;
     // Only the kind of failure, since this reaches other users.
@@ -77,8 +87,9 @@ export class Lane {
   private holdBack(failure: RequestFailure, waitMs: number): void {
     if (performance.now() + waitMs <= this.reopensAt) return;
     this.reopensAt = performance.now() + waitMs;
+    if (!this.paused) this.pauses++;
     this.paused = true;
-    if (waitMs > LONGEST_WAIT_MS) this.closure = failure;
+    if (waitMs > LONGEST_WAIT_MS || this.pauses > PAUSES_TO_SIT_OUT) this.closure = failure;
     this.after(waitMs, () => this.reopen());
     this.advance();
   }

@@ -35,6 +35,10 @@ function toResult({ state, revision, hits }: Row): Result {
   return { ...(JSON.parse(state) as Result), revision, pages };
 }
 
+function lost(result: Result): Result {
+  return { ...result, state: 'done', failure: { code: 'node-lost', message: summaryOf('node-lost') } };
+}
+
 /**
  * Keeps searches in PostgreSQL. Every node, the fetching one too, shows only what the database has,
  * so all agree on each revision.
@@ -105,20 +109,27 @@ export class SharedStore implements SearchStore {
     return copy.search;
   }
 
-  async claim({ id }: Search, position: number, running: Result): Promise<boolean> {
+  async claim(search: Search, position: number, running: Result): Promise<boolean> {
+    const { id } = search;
     await this.leases.heartbeat();
-    return this.database.transaction().execute(async (transaction) => {
+    const claiming = this.database.transaction().execute(async (transaction) => {
       const head = await this.advance(transaction, id, 1);
-      if (!head) return false;
+      if (!head) return undefined;
       const { node, state } = toRow(id, position, { ...running, pages: [] }, this.leases.node);
       const { numUpdatedRows } = await transaction
         .updateTable('search_results')
         .set({ node, state, revision: head.revision })
         .where((eb) => eb.and({ search_id: id, position, revision: running.revision }))
         .executeTakeFirst();
-      if (numUpdatedRows > 0n) this.stopsSeen.set(id, head.stops);
-      return numUpdatedRows > 0n;
+      return numUpdatedRows > 0n ? head : undefined;
     });
+    const claimed = await claiming.catch((error: unknown) => {
+      // The commit may have gone through unheard, and then nobody would ever end this result.
+      this.put(search, position, lost(running));
+      throw error;
+    });
+    if (claimed) this.stopsSeen.set(id, claimed.stops);
+    return claimed !== undefined;
   }
 
   put({ id }: Search, position: number, result: Result): void {
@@ -192,12 +203,12 @@ export class SharedStore implements SearchStore {
     others.delete(this.leases.node);
     const living = others.size > 0 ? await this.leases.livingNodes() : others;
     const dead = [...others].filter((node) => !living.has(node));
-    const failure = { code: 'node-lost' as const, message: summaryOf('node-lost') };
+
     for (const node of dead) {
       const orphans = [...search.results.entries()].filter(([position]) => nodes.get(position) === node);
       await this.write(
         search.id,
-        new Map(orphans.map(([position, result]) => [position, { ...result, state: 'done', failure }])),
+        new Map(orphans.map(([position, result]) => [position, lost(result)])),
         node,
       );
     }

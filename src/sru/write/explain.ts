@@ -3,7 +3,7 @@ import { CAPABILITY_PREFIX, RECORD_SCHEMA, VIEWS, withDescendants } from '../mod
 import type { Capability, Layer, ResourceDescription, Translations } from '../model.js';
 import { writeEnvelope, writeRecord, type RecordFormat } from './envelope.js';
 
-const VIEW_IDS = new Map([
+export const VIEW_IDS = new Map([
   [VIEWS.hits, 'hits'],
   [VIEWS.advanced, 'adv'],
   [VIEWS.lex, 'lex'],

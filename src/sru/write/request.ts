@@ -8,6 +8,7 @@ export type IncomingParameters = Record<string, string | undefined>;
 export interface IncomingSearch extends PageRequest {
   /** Undefined asks for all resources. */
   context: string | undefined;
+  dataViews: string[];
 }
 
 /** An SRU request as a server sees it. */
@@ -39,6 +40,7 @@ function readSearch(parameters: IncomingParameters, version: SruVersion): Incomi
     start: Number(startRecord),
     size: Math.min(Number(maximumRecords), MAXIMUM_RECORDS),
     context: parameters['x-fcs-context']?.trim() || undefined,
+    dataViews: parameters['x-fcs-dataviews']?.match(/[^\s,]+/g) ?? [],
   };
 }
 
