@@ -94,11 +94,11 @@ export class BearerSecrets {
     };
   }
 
-  /** Marks a code or refresh token as used. Of two callers only the first gets true. */
-  async spend({ hash }: FoundSecret): Promise<boolean> {
+  /** Marks a code or refresh token as used, and keeps it so that a reuse is seen. Only the first caller gets true. */
+  async spend({ hash }: FoundSecret, keepUntil: number): Promise<boolean> {
     const query = this.database
       .updateTable('secrets')
-      .set({ spent: 1 })
+      .set({ spent: 1, expires_at: keepUntil })
       .where((eb) => eb.and({ hash, spent: 0 }));
     return (await query.executeTakeFirst()).numUpdatedRows > 0n;
   }

@@ -1,6 +1,6 @@
 import { SCOPES, type Scope } from '../config/schema.js';
 import type { Accounts } from '../identity/accounts.js';
-import type { Credential, Identity, User } from '../identity/identity.js';
+import { bareUser, type Credential, type Identity, type User } from '../identity/identity.js';
 import type { Session } from '../identity/sessions.js';
 import type { EndpointTokens } from '../tokens/endpoint-tokens.js';
 import type { BearerSecrets, FoundSecret } from './bearer-secrets.js';
@@ -48,8 +48,8 @@ export class Credentials {
   async ofEndpointToken(token: string, audience: string): Promise<Identity | undefined> {
     const verified = await this.endpointTokens.verify(token, audience);
     if (!verified) return undefined;
-    const user =
-      verified.account === undefined ? undefined : (await this.accounts.find(verified.account))?.user;
+    const { account, userID } = verified;
+    const user = account ? (await this.accounts.find(account))?.user : userID ? bareUser(userID) : undefined;
     return { credential: 'endpoint-token', user, scopes: ['read'], permissions: new Set(), caller: audience };
   }
 

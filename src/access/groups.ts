@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Clock, Database } from '../database/tables.js';
-import { notFound, Refusal } from '../http/refusal.js';
+import { badRequest, notFound, Refusal } from '../http/refusal.js';
 import { nameOf, vouchedUserID, type User } from '../identity/identity.js';
 import { fingerprint, randomSecret } from '../tokens/secrets.js';
 
@@ -110,6 +110,8 @@ export class Groups {
   /** It answers alike whether or not anyone has that userID. */
   async addMember(user: User, id: string, userID: string): Promise<{ id: string; label: string }> {
     await this.requireOwned(user, id);
+    if (!/[@!]/.test(userID))
+      throw badRequest(`"${userID}" is no userID. Your colleague finds theirs on their account page.`);
     await this.insertMember(id, memberIdOf(userID), userID);
     return { id: memberIdOf(userID), label: userID };
   }
@@ -117,8 +119,13 @@ export class Groups {
   /** `member` is a member's id or userID, or `me` to leave. An open invitation ends too, or it would let them back. */
   async removeMember(user: User, id: string, member: string): Promise<void> {
     await (member === 'me' ? this.get(user, id) : this.requireOwned(user, id));
-    const keys = member === 'me' ? [memberId(user)] : [member, memberIdOf(member)];
-    const query = this.database.deleteFrom('members').where('group_id', '=', id).where('member', 'in', keys);
+
+    const query = this.database
+      .deleteFrom('members')
+      .where('group_id', '=', id)
+      .where((eb) =>
+        member === 'me' ? eb('member', '=', memberId(user)) : eb.or({ member, label: member }),
+      );
     if ((await query.executeTakeFirst()).numDeletedRows === 0n) throw notFound('member');
     if (member !== 'me')
       await this.database.updateTable('groups').set({ invitation: null }).where('id', '=', id).execute();

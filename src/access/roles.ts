@@ -21,11 +21,18 @@ function matches(pattern: string, value: string): boolean {
 /** eduPerson compares these without regard to case. */
 const CASELESS = /^(eduPerson(PrincipalName|(Scoped)?Affiliation)|mail|subject-id|pairwise-id)$/;
 
+/** The end of a targeted id is free text, which could imitate a scope. So its pattern must begin with the provider. */
+function mayMatch(name: string, pattern: string, value: string): boolean {
+  return name !== 'userID' || pattern === '*' || pattern.startsWith(value.slice(0, value.indexOf('!') + 1));
+}
+
 function holds({ when }: RoleConfig, facts: Record<string, string[] | undefined>): boolean {
   if (!when) return false;
   return Object.entries(when).every(([name, patterns]) => {
     const fold = (text: string): string => (CASELESS.test(name) ? text.toLowerCase() : text);
-    return patterns.some((pattern) => facts[name]?.some((value) => matches(fold(pattern), fold(value))));
+    return patterns.some((pattern) =>
+      facts[name]?.some((value) => mayMatch(name, pattern, value) && matches(fold(pattern), fold(value))),
+    );
   });
 }
 

@@ -98,7 +98,9 @@ const Client = Type.Object({
   id: name(),
   name: Optional(text()),
   secret: Optional(secret()),
-  redirectUris: list(matching('^[A-Za-z][\\w+.-]*:[^\\s#*]+$', 'a whole URI without fragment or wildcard')),
+  redirectUris: list(
+    matching('^[A-Za-z][\\w+.-]*:(?!.*[#*])[!-~]+$', 'a whole URI in ASCII, without fragment or wildcard'),
+  ),
   scopes: list(oneOf(SCOPES), ['search']),
   grants: list(oneOf(['authorization_code', 'refresh_token', 'client_credentials']), [
     'authorization_code',

@@ -94,7 +94,10 @@ function fill(input: unknown, key: KeyPath, reading: Reading): unknown {
   if (typeof input !== 'string') return input ?? undefined;
   const before = reading.problems.length;
   const text = substitute(input, reading.environment, (name) =>
-    reading.problems.push([key, `the environment has no ${name}. Set it, or write \${${name}:-default}.`]),
+    reading.problems.push([
+      key,
+      `the environment has no ${name}. Set that variable, or write the value here.`,
+    ]),
   ).trim();
   if (reading.problems.length > before) return UNSET;
   return /^(~|null)?$/.test(text) ? undefined : text;

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { buildAggregator, type Aggregator } from '../app.js';
 import { parseConfig } from '../config/load.js';
 import { siteOf } from '../http/site.js';
-import { anonymous } from '../identity/identity.js';
+import { anonymous, bareUser } from '../identity/identity.js';
 import type { Surroundings } from '../parts.js';
 import { selfSignedCertificate } from '../tokens/certificate.js';
 import { generateRsaKey, privatePem } from '../tokens/key-file.js';
@@ -74,9 +74,9 @@ export async function buildDemo(
     });
 
     // A real centre would do this with POST /pdp/PID and the owner's token.
-    const owner = { account: '', provider: provider.entityID, userID: OWL, attributes: {}, dropped: [] };
+
     await parts.decisions.register(
-      { ...anonymous(OWL), user: owner, scopes: ['write'] },
+      { ...anonymous(OWL), user: bareUser(OWL), scopes: ['write'] },
       { server: archive.id, id: INTERVIEWS },
       { public: false, ownStorage: true },
     );

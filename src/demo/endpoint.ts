@@ -92,7 +92,7 @@ export async function startEndpoint(
 
   server.on('request', (request, response) => {
     void answer(request)
-      .catch(() => refuse(sruDiagnostic(2, 'The decision point gave no answer')))
+      .catch(() => refuse(sruDiagnostic(2, 'The request could not be read')))
       .then((body) => response.writeHead(200, { 'content-type': SRU_MEDIA_TYPE }).end(body));
   });
   return { url, close: () => server.close().closeAllConnections() };

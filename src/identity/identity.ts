@@ -42,11 +42,21 @@ export function anonymous(caller: string): Identity {
   return { credential: 'none', scopes: ['search', 'read'], permissions: new Set(), caller };
 }
 
+/** Someone whom the operator names, and who has not logged in. */
+export function bareUser(userID: string): User {
+  return { account: '', provider: '', userID, attributes: {}, dropped: [] };
+}
+
 /** The userID, unless it came from mail, which no provider can vouch for. */
 export function vouchedUserID(user: User | undefined): string | undefined {
   return user?.userIDSource === 'mail' ? undefined : user?.userID;
 }
 
 export function nameOf(user: User): string {
-  return user.displayName ?? user.userID ?? 'Unnamed user';
+  // A targeted id is long, and means nothing to its owner.
+  return (
+    user.displayName ??
+    (user.userIDSource === 'eduPersonTargetedID' ? undefined : user.userID) ??
+    'Your account'
+  );
 }

@@ -34,6 +34,7 @@ export const LAST_PROVIDER_COOKIE = 'fcs-provider';
 export const LoginQuery = Type.Object({
   entityID: Type.Optional(Type.String({ maxLength: 1024 })),
   redirect: Type.Optional(Type.String()),
+  discovered: Type.Optional(Type.String({ description: 'Ours, on the way back from a discovery service' })),
   target: Type.Optional(
     Type.String({ description: 'The name of `redirect` in the SAML request initiation protocol' }),
   ),

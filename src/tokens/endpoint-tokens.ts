@@ -57,8 +57,11 @@ export class EndpointTokens {
     return signClaims(claims, key);
   }
 
-  /** Checks a token that its endpoint passes back to us. One for `authOnly` stands for no account. */
-  async verify(token: string, audience: string): Promise<{ account?: string } | undefined> {
+  /**
+   * Checks a token that its endpoint passes back to us. One for `authOnly` stands for nobody, and one
+   * that the operator made with `check-endpoint` for a userID without an account.
+   */
+  async verify(token: string, audience: string): Promise<{ account?: string; userID?: string } | undefined> {
     try {
       const { payload } = await jwtVerify(
         token,
@@ -71,7 +74,11 @@ export class EndpointTokens {
           currentDate: new Date(this.now()),
         },
       );
-      return { account: payload.sub ? this.unseal(payload.jti ?? '') : undefined };
+      const { sub, jti = '' } = payload;
+      if (!sub) return {};
+      return Buffer.byteLength(jti, 'base64url') > IV_BYTES + TAG_BYTES
+        ? { account: this.unseal(jti) }
+        : { userID: sub };
     } catch {
       return undefined;
     }

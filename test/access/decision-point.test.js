@@ -1,4 +1,7 @@
+import { decodeJwt } from 'jose';
 import t from 'tap';
+import { signClaims } from '#src/tokens/endpoint-tokens.js';
+import { randomSecret } from '#src/tokens/secrets.js';
 import { basic } from '../support/client.js';
 import { startEndpoint } from '../support/endpoint.js';
 import { ALL_SCOPES, CENTRE } from '../support/oauth.js';
@@ -164,6 +167,13 @@ t.test('an endpoint may pass on the token that it received, which can only read'
   t.equal(await check(await received(owl, 'named', elsewhere)), 401, 'another audience');
   t.equal(await check(await received(owl, 'auth')), 403, 'authOnly stands for nobody');
   t.equal(await check(await received(mole, 'named')), 403, 'the same sub from a mail address');
+  const { active } = service.parts.keys;
+  const asTested = (sub) => signClaims({ ...decodeJwt(own), sub, jti: randomSecret(16) }, active);
+  t.same(
+    [await check(await asTested('owl@a.example')), await check(await asTested('x@a.example'))],
+    [200, 403],
+    "check-endpoint's tokens are decided by their subject",
+  );
   service.advance(1);
   t.equal(await check(own), 401, 'expired');
 });
@@ -195,6 +205,21 @@ t.test('groups are joined by userID or invitation, and removal counts at once', 
   );
   await hare.delete(`api/groups/${id}/members/me`);
   t.equal(await mayRead(tokens.stranger), false);
+
+  await mole.post('api/groups/join', { json: (await owl.post(`api/groups/${id}/invitation`)).json });
+  const [{ label }] = (await owl.get(`api/groups/${id}`)).json.members;
+  t.same(
+    [
+      (await owl.delete(`api/groups/${id}/members/${encodeURIComponent(label)}`)).status,
+      await mayRead(tokens.namesake),
+    ],
+    [204, false],
+    'an invited member is removed by the name shown',
+  );
+  t.match(
+    (await owl.post(`api/groups/${id}/members`, { json: { userID: 'hare' } })).json.message,
+    'is no userID',
+  );
   t.equal(
     (await mole.post('api/groups', { json: { name: 'Mine' } })).status,
     403,

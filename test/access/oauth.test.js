@@ -196,8 +196,18 @@ t.test('tokens are introspected and revoked by those whom they concern', async (
   t.equal((await tokeninfo(PORTAL)).status, 401);
 
   const revoke = (client) => basic(service, client).post('oauth2/revoke', { form: { token: refresh_token } });
-  t.same([(await revoke(OTHER)).status, await works(token)], [200, true]);
+  t.same([(await revoke(OTHER)).status, await works(token)], [400, true]);
   t.same([(await revoke(PORTAL)).status, await works(token)], [200, false]);
+});
+
+t.test('a code that comes again after it has expired still revokes its tokens', async (t) => {
+  const code = await newCode(await service.login('owl'));
+  const { access_token } = (await redeem(service, code)).json;
+  service.advance(5);
+  t.same(
+    [await works(access_token), (await redeem(service, code)).status, await works(access_token)],
+    [true, 400, false],
+  );
 });
 
 t.test('codes and access tokens expire, and a client that is removed loses its tokens', async (t) => {

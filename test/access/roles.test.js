@@ -1,4 +1,5 @@
 import t from 'tap';
+import { signElement } from '#src/demo/saml.js';
 import { startEndpoint } from '../support/endpoint.js';
 import { principal, startService } from '../support/service.js';
 
@@ -51,6 +52,28 @@ t.test('roles grant permissions by attribute, provider, userID and group', async
   t.same(await permissionsOf(fox), ['project']);
   await owl.delete(`api/groups/${id}/members/fox@a.example`);
   t.same(await permissionsOf(fox), []);
+});
+
+t.test("a targeted id cannot imitate another provider's scope", async (t) => {
+  const service = await startService(t, {
+    roles: {
+      home: { when: { userID: ['*@a.example'] }, grants: ['home'] },
+      guest: { when: { userID: ['https://idp.b.example/!*'] }, grants: ['guest'] },
+    },
+  });
+  const make = (xml) =>
+    signElement(
+      xml.replace(/nameid-format:transient"([^>]*)>[^<]*/, 'nameid-format:persistent"$1>x@a.example'),
+      'Response',
+      provider.key,
+    );
+  const provider = service.providers[1];
+  const guest = await service.login({}, { provider, make });
+  t.match((await guest.user()).userID, /!x@a.example$/);
+  t.same(
+    [await permissionsOf(guest), await permissionsOf(await service.login('owl'))],
+    [['guest'], ['home']],
+  );
 });
 
 t.test(

@@ -73,6 +73,7 @@ t.test(
       'has a DTD': `<!DOCTYPE x>${sign(other)}`,
       expired: sign(aggregate([entity(b)], -1)),
       'not well-formed': other.slice(0, 500),
+      'holds no usable identity provider': sign(aggregate([])),
     };
     for (const [problem, body] of Object.entries(bad)) {
       served = body;
@@ -160,10 +161,19 @@ t.test('MDQ is asked for one provider at a time, beside other sources', async (t
     'fox@b.example',
   );
   t.equal(mdq.requests.length, 1, 'and the answer is kept');
-  for (const entityID of ['urn:forged', 'urn:other', 'urn:none'])
+  for (const entityID of ['urn:forged', 'urn:other', 'urn:none', '.', '..'])
     t.equal(await knows(service, { entityID }), false, entityID);
+  t.equal(mdq.requests.length, 4, 'the list of all entities is never asked for');
+
+  const withdrawn = { entityID: 'urn:withdrawn' };
+  answers[withdrawn.entityID] = sign(entity({ ...b, ...withdrawn }).replace('entityID', 'ID="e" $&'));
+  t.ok(await knows(service, withdrawn));
+  delete answers[withdrawn.entityID];
+  await service.restart();
+  t.notOk(await knows(service, withdrawn));
   mdq.close();
   await service.restart();
+  t.notOk(await knows(service, withdrawn), 'a withdrawn provider does not come back from the copy');
   t.ok(await knows(service, b), 'the last good answer serves while MDQ is away');
 });
 
@@ -204,5 +214,10 @@ t.test('a discovery service is asked, and its answer taken', async (t) => {
   const { searchParams } = new URL((await client.get('login?redirect=/saved')).location);
   t.same([searchParams.get('feed'), searchParams.get('entityID')], ['x', `${service.url}saml/metadata`]);
   t.match((await client.get(`${searchParams.get('return')}&entityID=${b.entityID}`)).location, b.loginUrl);
-  t.match((await client.get(searchParams.get('return'))).location, '/login/choose', 'no choice is no loop');
+  t.notMatch(searchParams.get('return'), 'saved', 'it does not learn where the user was going');
+  t.equal(
+    (await client.get(searchParams.get('return'))).location,
+    '/login/choose?redirect=%2Fsaved',
+    'no choice is no loop',
+  );
 });

@@ -1,4 +1,6 @@
 import { createPublicKey, verify } from 'node:crypto';
+import { once } from 'node:events';
+import { get } from 'node:http';
 import { promisify } from 'node:util';
 import t from 'tap';
 import xmlEncryption from 'xml-encryption';
@@ -100,6 +102,10 @@ t.test('one response per check is refused, with its cause and a reference into t
       'confirmation',
       edited(/(Recipient="[^"]*") InResponseTo="[^"]*"/, '$1'),
     ],
+    'a cipher that we do not offer': [
+      'encryption',
+      async (xml) => signResponse((await encrypt(xml, CBC)).replace('rsa-oaep-mgf1p', 'rsa-1_5')),
+    ],
     'not bearer': ['bearer', edited('cm:bearer', 'cm:holder-of-key')],
     'no SubjectConfirmation': [
       'bearer',
@@ -169,6 +175,13 @@ t.test('a login comes back to its place on this site, and to no other', async (t
   t.equal(await targetOf({ redirect: '/account' }), '/account');
   t.equal(await targetOf({ redirect: 'https://evil.example/' }), '/');
   t.equal(await targetOf({ query: 'cat' }), '/?query=cat', "the official frontend's link");
+});
+
+t.test('a browser that came as localhost is first sent to the name that will get its cookie', async (t) => {
+  const { port } = new URL(service.url);
+  const headers = { host: `localhost:${port}`, 'sec-fetch-mode': 'navigate' };
+  const [response] = await once(get(`${service.url}login?redirect=/saved`, { headers }), 'response');
+  t.equal(response.resume().headers.location, `${service.url}login?redirect=/saved`);
 });
 
 t.test("a persistent NameID is a targeted id, and an attribute cannot pose as the profile's", async (t) => {

@@ -67,14 +67,17 @@ export function oauthRoutes(
     },
   );
 
-  // RFC 7009: an unknown token, or another client's, gets the same answer.
+  // RFC 7009: an unknown token counts as revoked, and another client's is refused.
   app.post(
     '/oauth2/revoke',
     { config: PUBLIC, schema: { ...about('Revoke a token'), body: TokenForm } },
     async ({ headers, body }) => {
       const client = authenticate(config.clients, headers.authorization, body);
+      requireDelegation(config);
       const secret = await secrets.find(body.token, ['access', 'refresh']);
-      if (secret?.client === client.id)
+      if (secret && secret.client !== client.id)
+        throw new Refusal(400, 'invalid_grant', 'The token was issued to another client.');
+      if (secret)
         await secrets.revoke(secret.kind === 'refresh' ? { family: secret.family } : { hash: secret.hash });
       return {};
     },

@@ -37,7 +37,7 @@ export function issueCode(
 
 /** The library's model for one token request of a client that is already authenticated. */
 function modelFor(
-  { grants, secrets }: OAuthParts,
+  { config, grants, secrets, now }: OAuthParts,
   own: ClientConfig,
 ): Omit<Model, 'saveAuthorizationCode' | 'getAccessToken'> {
   const client = { id: own.id, grants: own.grants };
@@ -54,7 +54,7 @@ function modelFor(
   /** A second use means that someone has a copy, so the whole family goes (RFC 9700 4.14.2). */
   async function spend(): Promise<boolean> {
     if (!parent) return false;
-    const first = await secrets.spend(parent.secret);
+    const first = await secrets.spend(parent.secret, now() + config.delegation.defaultDays * DAY_MS);
     if (!first) await secrets.revoke({ family: parent.secret.family });
     return first;
   }

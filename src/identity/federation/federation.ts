@@ -10,8 +10,6 @@ import { MdqSource } from './mdq.js';
 import { foldForSearch, hasScope, providerName, type Provider } from './provider.js';
 import { ListSource, type Source, type SourceStatus } from './source.js';
 
-const AGGREGATE_TIMEOUT_MS = 300_000;
-
 export interface FederationContext {
   config: Config;
   http: HttpClient;
@@ -34,7 +32,7 @@ async function openSource(
   };
   const { file = '', url, mdq } = source;
   if (mdq) return new MdqSource(mdq, context);
-  if (url) return new ListSource(url, urlFeed(url, context, AGGREGATE_TIMEOUT_MS), context);
+  if (url) return new ListSource(url, urlFeed(url, context, 'aggregate'), context);
   // A wrong path should stop the start, with the reason that reading gives.
   await access(file, constants.R_OK).catch(() => readBytes(file));
   return new ListSource(file, fileFeed(file, context), context);

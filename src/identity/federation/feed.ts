@@ -29,16 +29,26 @@ export interface Feed {
 
 export class GoneError extends Error {}
 
-const MAX_BYTES = 512 * MEGABYTE;
+const BOUNDS = {
+  aggregate: { timeoutMs: 300_000, maxBytes: 512 * MEGABYTE },
+  entity: { timeoutMs: 10_000, maxBytes: 2 * MEGABYTE },
+};
 
-export function fileFeed(file: string, { keys, now, signal }: FeedContext): Feed {
+/** A list that has lost all its providers is no good copy. */
+async function readList(file: string, { keys, now, signal }: FeedContext): Promise<Entities> {
+  const entities = await readMetadata({ file, keys, now: now() }, signal);
+  if (entities.providers.length > 0) return entities;
+  throw new Error(`it holds no usable identity provider. ${entities.skipped[0] ?? ''}`.trim());
+}
+
+export function fileFeed(file: string, context: FeedContext): Feed {
   let seen = '';
   return {
     stored: () => Promise.resolve(undefined),
     async fetch() {
       const { mtimeMs, size } = await stat(file);
       if (seen === `${mtimeMs} ${size}`) return undefined;
-      const entities = await readMetadata({ file, keys, now: now() }, signal);
+      const entities = await readList(file, context);
       seen = `${mtimeMs} ${size}`;
       return entities;
     },
@@ -46,10 +56,11 @@ export function fileFeed(file: string, { keys, now, signal }: FeedContext): Feed
 }
 
 /** A download replaces the copy on disk only once it is verified, and that copy is verified again when read. */
-export function urlFeed(url: string, context: FeedContext, timeoutMs: number): Feed {
+export function urlFeed(url: string, context: FeedContext, kind: keyof typeof BOUNDS): Feed {
   const { http, cacheDirectory, keys, now, signal } = context;
   const copy = join(cacheDirectory, `metadata-${fingerprint(url)}.xml`);
-  const read = (file: string): Promise<Entities> => readMetadata({ file, keys, now: now() }, signal);
+  const read = (file: string): Promise<Entities> =>
+    kind === 'aggregate' ? readList(file, context) : readMetadata({ file, keys, now: now() }, signal);
   let conditions: Record<string, string> = {};
 
   async function download(file: string): Promise<Entities | undefined> {
@@ -57,10 +68,15 @@ export function urlFeed(url: string, context: FeedContext, timeoutMs: number): F
     const sink = (chunk: Buffer): void => writeFileSync(descriptor, chunk);
     const headers = { accept: 'application/samlmetadata+xml, application/xml, */*', ...conditions };
     const reply = await http
-      .send({ url, headers, configured: true, maxBytes: MAX_BYTES, timeoutMs, signal, sink })
+      .send({ url, headers, configured: true, ...BOUNDS[kind], signal, sink })
       .finally(() => closeSync(descriptor));
     if (reply.status === 304) return undefined;
-    if (reply.status === 404) throw new GoneError('the server has no such document (status 404)');
+    if (reply.status === 404 && kind === 'entity') {
+      // The provider was withdrawn, and must not come back from the copy.
+      conditions = {};
+      await rm(copy, { force: true });
+      throw new GoneError();
+    }
     if (reply.status !== 200) throw new RequestFailure('http-status', `status ${reply.status}`);
     const entities = await read(file);
     await rename(file, copy);

@@ -13,7 +13,6 @@ interface Entry {
   lookup?: Promise<void>;
 }
 
-const TIMEOUT_MS = 10_000;
 /** Anyone can ask for a login, and each lookup may start a thread. */
 const PARALLEL_LOOKUPS = 4;
 
@@ -36,9 +35,11 @@ export class MdqSource implements Source {
   }
 
   async find(entityID: string): Promise<Provider | undefined> {
+    // In a URL these would mean the list of all entities.
+    if (/^\.*$/.test(entityID)) return undefined;
     const url = `${this.baseUrl.replace(/\/(entities\/?)?$/, '')}/entities/${encodeURIComponent(entityID)}`;
     const entry = this.entries.get(entityID) ?? {
-      feed: urlFeed(url, this.context, TIMEOUT_MS),
+      feed: urlFeed(url, this.context, 'entity'),
       dueAt: -Infinity,
     };
     this.entries.set(entityID, entry);
@@ -70,10 +71,7 @@ export class MdqSource implements Source {
     // A signed answer about another entity is no answer.
     const pick = (entities: Entities | undefined): Provider | undefined =>
       entities?.providers.find((provider) => provider.entityID === entityID);
-    let endTurn = (): void => undefined;
-    await new Promise<void>(
-      (begin) => (endTurn = this.turns.request(`${this.lookups++ % PARALLEL_LOOKUPS}`, begin)),
-    );
+    const endTurn = await this.turns.wait(String(this.lookups++ % PARALLEL_LOOKUPS));
     entry.dueAt = now() + Math.min(refreshMs, RETRY_MS);
     try {
       const entities = await entry.feed.fetch();

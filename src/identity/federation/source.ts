@@ -102,8 +102,7 @@ export class ListSource implements Source {
   private use(entities: Entities | undefined): void {
     if (!entities) return;
     const { providers, skipped } = entities;
-    if (providers.length === 0)
-      throw new Error(`it holds no usable identity provider. ${skipped[0] ?? ''}`.trim());
+
     this.entities = entities;
     // Of two entities with one entityID the first counts.
     this.byEntityID = new Map(providers.toReversed().map((provider) => [provider.entityID, provider]));

@@ -13,7 +13,7 @@ const CATEGORIES = [
 ];
 
 /** What the SAML library can decrypt, best first. */
-const ENCRYPTION_METHODS = [
+export const ENCRYPTION_METHODS = [
   'http://www.w3.org/2009/xmlenc11#aes256-gcm',
   'http://www.w3.org/2009/xmlenc11#aes128-gcm',
   'http://www.w3.org/2001/04/xmlenc#aes256-cbc',

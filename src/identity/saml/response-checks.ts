@@ -1,5 +1,6 @@
 import { attribute, child, children, childText, descendants, type XmlElement } from '../../xml/read.js';
 import { loginFailure } from '../login-failure.js';
+import { ENCRYPTION_METHODS } from './metadata.js';
 
 // What the SAML library leaves unchecked. Sections are those of SAML 2.0 Profiles, unless named.
 
@@ -64,6 +65,19 @@ export const signatureIsNotSha1: Check = (element, { allowSha1, issuer }) => {
   );
 };
 
+/** The library would also take Triple DES and RSA 1.5, which is open to padding attacks on our key. */
+const encryptionIsAdvertised: Check = (response) => {
+  const algorithms = descendants(response, 'EncryptionMethod').map(
+    (method) => attribute(method, 'Algorithm') ?? '',
+  );
+  const other = algorithms.find((algorithm) => !ENCRYPTION_METHODS.includes(algorithm));
+  if (other !== undefined)
+    throw loginFailure(
+      'encryption',
+      `Your institution encrypts with ${other.slice(0, 100)}, which our metadata does not offer.`,
+    );
+};
+
 /** 4.1.4.2 and 4.1.4.3: one and the same bearer confirmation must meet all conditions. */
 const bearerIsConfirmed: Check = (assertion, { acsUrl, requestId, now }) => {
   const confirmations = children(child(assertion, 'Subject'), 'SubjectConfirmation')
@@ -108,6 +122,7 @@ export const RESPONSE_CHECKS = [
   answersThisRequest,
   issuerIsTheChosenOne,
   signatureIsNotSha1,
+  encryptionIsAdvertised,
 ];
 
 /** On the assertion whose signature, times and audience the library has verified. */

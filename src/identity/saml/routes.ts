@@ -8,6 +8,7 @@ import { Documents } from '../../database/documents.js';
 import type { Database } from '../../database/tables.js';
 import { Refusal, retryAfter } from '../../http/refusal.js';
 import { PUBLIC, PUBLIC_PAGE, type App } from '../../http/route.js';
+import type { Site } from '../../http/site.js';
 import { randomSecret, sameSecret } from '../../tokens/secrets.js';
 import type { Provider } from '../federation/provider.js';
 import type { User } from '../identity.js';
@@ -38,6 +39,14 @@ const LOGIN_SECONDS = 1800;
 const YEAR_SECONDS = 31_536_000;
 const MAX_RESPONSE_BYTES = 1_000_000;
 
+/** A browser at localhost would set the login's cookie where a service at 127.0.0.1 never gets it, and the reverse. */
+function isAtOtherLoopbackName({ headers, hostname }: FastifyRequest, { origin }: Site): boolean {
+  const names = [hostname, new URL(origin).hostname].sort().join();
+  return (
+    names === '127.0.0.1,localhost' && headers['sec-fetch-mode'] === 'navigate' && !headers['x-forwarded-for']
+  );
+}
+
 export async function samlRoutes(
   app: App,
   parts: LoginParts & { database: Database },
@@ -47,6 +56,7 @@ export async function samlRoutes(
   const { config, site, federation, database, now, countLogin } = parts;
   const started = new Documents<Started>(database, now, 'login', LOGIN_SECONDS * 1000);
   const answered = new Documents<Answered>(database, now, 'answered-login', 60_000);
+  const targets = new Documents<string>(database, now, 'login-target', LOGIN_SECONDS * 1000);
   const browserCookie = site.cookieName('fcs-login');
 
   // The plugin does not start without this decorator, though we keep no session in it.
@@ -95,13 +105,16 @@ export async function samlRoutes(
     );
   }
 
-  function discoveryUrl(target: string, cameBack: boolean): string {
-    const redirect = `redirect=${encodeURIComponent(target)}`;
+  async function discoveryUrl(target: string, cameBack: boolean): Promise<string> {
     // A discovery service that comes back without a choice would otherwise send the user in circles.
-    if (!saml.discoveryUrl || cameBack) return site.path(`/login/choose?${redirect}`);
+    if (!saml.discoveryUrl || cameBack)
+      return site.path(`/login/choose?redirect=${encodeURIComponent(target)}`);
     const url = new URL(saml.discoveryUrl);
     url.searchParams.set('entityID', service.entityID);
-    url.searchParams.set('return', `${service.loginUrl}?discovered=1&${redirect}`);
+    // The target stays with us, since it may hold a query or an invitation.
+    const handle = randomSecret(16);
+    await targets.put(handle, target);
+    url.searchParams.set('return', `${service.loginUrl}?discovered=${handle}`);
     return url.href;
   }
 
@@ -110,9 +123,13 @@ export async function samlRoutes(
     { config: PUBLIC_PAGE, schema: { summary: 'Begin a login', querystring: LoginQuery } },
     async (request, reply) => {
       countLogin(request.ip);
-      const target = loginTarget(site, request.query);
+      if (isAtOtherLoopbackName(request, site)) return reply.redirect(site.origin + request.url);
+      const { discovered } = request.query;
+      const target = discovered
+        ? site.localTarget(await targets.get(discovered))
+        : loginTarget(site, request.query);
       const entityID = request.query.entityID || federation.only()?.entityID;
-      if (!entityID) return reply.redirect(discoveryUrl(target, 'discovered' in request.query));
+      if (!entityID) return reply.redirect(await discoveryUrl(target, discovered !== undefined));
       const provider = await providerOf(entityID);
 
       // Kept if there is one, so that logins in two tabs do not undo each other.
