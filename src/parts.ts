@@ -23,6 +23,7 @@ import { Federation } from './identity/federation/federation.js';
 import { loadService, type Service } from './identity/saml/service.js';
 import { Sessions } from './identity/sessions.js';
 import { SavedResults } from './saved/saved-results.js';
+import { Exporter } from './search/export/exporter.js';
 import { Fetcher } from './search/fetching/fetcher.js';
 import { Sender } from './search/fetching/sender.js';
 import { handOversIn, type HandOver } from './search/hand-over.js';
@@ -71,6 +72,7 @@ export interface Parts {
   fetcher: Fetcher;
   searches: Searches;
   handOvers: Documents<HandOver>;
+  exporter: Exporter;
   saved: SavedResults;
 }
 
@@ -132,6 +134,7 @@ export async function buildParts(
     grants: new Grants(config, database, secrets, now),
     credentials: new Credentials(accounts, secrets, endpointTokens, permissionsByRoles(config, groups)),
     handOvers: handOversIn(database, now),
+    exporter: new Exporter(),
     saved: new SavedResults({ config, database, decisions, searches, catalogue, now }),
   };
 }

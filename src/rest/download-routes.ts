@@ -7,7 +7,8 @@ import { badRequest, notFound, Refusal } from '../http/refusal.js';
 import { PUBLIC, SEARCHER, type App } from '../http/route.js';
 import type { Site } from '../http/site.js';
 import { ExportQuery } from '../saved/routes.js';
-import { downloadHeaders, exportHits, exportParts } from '../search/export/export.js';
+import { sourcesOf, type Exporter } from '../search/export/exporter.js';
+import { downloadHeaders } from '../search/export/formats.js';
 import type { Searches } from '../search/searches.js';
 import { fingerprint } from '../tokens/secrets.js';
 import { aboutSearch, OneResource, resultsOf } from './search-routes.js';
@@ -17,6 +18,7 @@ export interface DownloadParts {
   site: Site;
   catalogue: Catalogue;
   searches: Searches;
+  exporter: Exporter;
   database: Database;
   now: Clock;
 }
@@ -27,7 +29,7 @@ const WEBLICHT_MEGABYTES = 5;
 
 export function downloadRoutes(
   app: App,
-  { config, site, catalogue, searches, database, now }: DownloadParts,
+  { config, site, catalogue, searches, exporter, database, now }: DownloadParts,
 ): void {
   const forWeblicht = new Documents<string>(database, now, 'weblicht', WEBLICHT_MS);
 
@@ -36,8 +38,8 @@ export function downloadRoutes(
     { config: SEARCHER, schema: { ...aboutSearch('Download the hits'), querystring: DownloadQuery } },
     async ({ identity, params, query }, reply) => {
       const search = await searches.read(identity, params.id);
-      const { headers, body } = await exportHits(
-        exportParts(resultsOf(search, query.resourceId), catalogue),
+      const { headers, body } = await exporter.export(
+        sourcesOf(resultsOf(search, query.resourceId), catalogue),
         search.request,
         query,
       );
@@ -69,14 +71,14 @@ export function downloadRoutes(
         );
       }
       const tcf = String(
-        (await exportHits(exportParts(open, catalogue), search.request, { ...query, format: 'tcf' })).body,
+        (await exporter.export(sourcesOf(open, catalogue), search.request, { ...query, format: 'tcf' })).body,
       );
       if (tcf.length > WEBLICHT_MEGABYTES * MEGABYTE)
         throw badRequest(`WebLicht gets at most ${WEBLICHT_MEGABYTES} MB. Choose one resource.`);
       const exportId = fingerprint(search.id, tcf);
       await forWeblicht.put(`${search.id}/${exportId}`, tcf);
       return reply.redirect(
-        config.weblicht.url + site.url(`/rest/search/${search.id}/weblicht-export/${exportId}`),
+        new URL(config.weblicht.url).href + site.url(`/rest/search/${search.id}/weblicht-export/${exportId}`),
         303,
       );
     },

@@ -3,7 +3,8 @@ import { Named } from '../access/group-routes.js';
 import { ADMINISTRATOR } from '../access/token-routes.js';
 import { ById, Line, SEARCHER, type App } from '../http/route.js';
 import type { Site } from '../http/site.js';
-import { EXPORT_FORMATS, exportHits } from '../search/export/export.js';
+import type { Exporter } from '../search/export/exporter.js';
+import { EXPORT_FORMATS } from '../search/export/formats.js';
 import { deleteOwnData, exportOwnData, type OwnDataParts } from './own-data.js';
 
 export const SAVER = { access: { who: 'user', userID: 'vouched', scope: 'write' } } as const;
@@ -23,8 +24,8 @@ export const PUBLISHING = {
   'publish-for-good': 'for-good',
 } as const;
 
-export function savedRoutes(app: App, parts: OwnDataParts & { site: Site }): void {
-  const { saved, site } = parts;
+export function savedRoutes(app: App, parts: OwnDataParts & { site: Site; exporter: Exporter }): void {
+  const { saved, site, exporter } = parts;
   const about = (summary: string): { summary: string; tags: string[]; params: typeof ById } => ({
     summary,
     tags: ['saved results'],
@@ -59,7 +60,12 @@ export function savedRoutes(app: App, parts: OwnDataParts & { site: Site }): voi
     { config: DECIDED, schema: { ...about('Export one'), querystring: ExportQuery } },
     async ({ identity, params, query }, reply) => {
       const found = await saved.read(identity, params.id);
-      const { headers, body } = await exportHits(found.results, found, query);
+      const sources = found.results.map(({ languages, hits }) => ({
+        languages,
+        bytes: JSON.stringify(hits).length,
+        hits: () => hits,
+      }));
+      const { headers, body } = await exporter.export(sources, found, query);
       return reply.headers(headers).send(body);
     },
   );

@@ -12,6 +12,7 @@ import { vouchedUserID, type Identity, type User } from '../identity/identity.js
 import { hitsOf, isFinished, totalOf, type Result, type Search } from '../search/model.js';
 import type { Searches } from '../search/searches.js';
 import { inEnglish } from '../sru/languages.js';
+import { fingerprint } from '../tokens/secrets.js';
 import {
   SAVED_SERVER,
   withhold,
@@ -31,6 +32,9 @@ export interface SavedParts {
 }
 
 const keyOf = (id: string): ResourceKey => ({ server: SAVED_SERVER, id });
+
+/** What stays of a deleted account in its publications. It opens nothing, but they still count against the quota. */
+const formerly = (account: string): string => `former ${fingerprint('quota', account)}`;
 
 /** Searches kept for later. Who may do what with one is the decision point's say. */
 export class SavedResults {
@@ -68,7 +72,7 @@ export class SavedResults {
       const sizes = await transaction
         .selectFrom('saved')
         .select('bytes')
-        .where('account', '=', account)
+        .where('account', 'in', [account, formerly(account)])
         .execute();
       const { savedResultsPerUser: count, savedMegabytesPerUser: megabytes } = config.limits;
       if (
@@ -134,10 +138,7 @@ export class SavedResults {
 
   async delete(identity: Identity, id: string): Promise<void> {
     await this.permit(identity, id, 'delete');
-    await this.parts.database.transaction().execute(async (transaction) => {
-      if (await this.parts.decisions.remove(keyOf(id), transaction))
-        await transaction.deleteFrom('saved').where('id', '=', id).execute();
-    });
+    await this.remove(id);
   }
 
   async publish(
@@ -146,14 +147,18 @@ export class SavedResults {
     state: 'private' | 'public' | 'for-good',
   ): Promise<SavedSummary> {
     await this.permit(identity, id, 'publish');
-    if (state !== 'private' && (await this.row(id)).taken_down) {
+    const isBarred = async (): Promise<boolean> =>
+      state !== 'private' && (await this.row(id)).taken_down === 1;
+    if (!(await isBarred())) await this.parts.decisions.publish(identity, keyOf(id), state);
+    // Asked again, since a take-down may have come in between.
+    if (await isBarred()) {
+      await this.parts.decisions.withdraw(keyOf(id));
       throw new Refusal(
         403,
         'access_denied',
         'An administrator took this down, so it cannot be published again.',
       );
     }
-    await this.parts.decisions.publish(identity, keyOf(id), state);
     return this.summary(identity, id);
   }
 
@@ -162,11 +167,12 @@ export class SavedResults {
     return this.summaries(identity, { public: true });
   }
 
-  /** For administrators. The owner keeps it as a private result. */
+  /** For administrators. The owner keeps it as a private result; one that has no owner any more is deleted. */
   async takeDown(id: string): Promise<void> {
-    await this.row(id);
+    const { account } = await this.row(id);
     await this.parts.database.updateTable('saved').set({ taken_down: 1 }).where('id', '=', id).execute();
     await this.parts.decisions.withdraw(keyOf(id));
+    if (account.startsWith('former ')) await this.remove(id);
   }
 
   /** Deletes an account's saved results. What was published for good stays, without owner or personal hits. */
@@ -177,20 +183,28 @@ export class SavedResults {
       .select('id')
       .where('account', '=', account)
       .execute()) {
+      if (await this.remove(id)) continue;
       const results = (JSON.parse((await this.row(id)).results) as SavedResult[]).map((result) =>
         result.personal ? withhold(result) : result,
       );
       await database.transaction().execute(async (transaction) => {
-        if (await decisions.remove(keyOf(id), transaction))
-          return transaction.deleteFrom('saved').where('id', '=', id).execute();
         await decisions.disown(keyOf(id), transaction);
         return transaction
           .updateTable('saved')
-          .set({ account: '', results: JSON.stringify(results) })
+          .set({ account: formerly(account), results: JSON.stringify(results) })
           .where('id', '=', id)
           .execute();
       });
     }
+  }
+
+  /** False for what was published for good, which stays. */
+  private remove(id: string): Promise<boolean> {
+    return this.parts.database.transaction().execute(async (transaction) => {
+      const removed = await this.parts.decisions.remove(keyOf(id), transaction);
+      if (removed) await transaction.deleteFrom('saved').where('id', '=', id).execute();
+      return removed;
+    });
   }
 
   /** Someone with no standing at all learns nothing, not even that the id exists. */

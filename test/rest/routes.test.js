@@ -1,5 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { unzipSync } from 'fflate';
 import t from 'tap';
 import { temporaryFolder } from '../support/basics.js';
 import { hitsView, record, records, refusal, startEndpoint } from '../support/endpoint.js';
@@ -81,6 +82,20 @@ t.test('a download is filtered by the guessed language, and any query makes a sa
     status: 400,
     json: { error: 'invalid_request', message: /format .*one of text, csv/ },
   });
+});
+
+t.test('a large download, which is made in a thread, is whole in every format', async (t) => {
+  const lines = Array.from({ length: 250 }, (_, index) => `${'word '.repeat(100)}number ${index}`);
+  const endpoint = await startEndpoint(t, {
+    onSearch: () => records(lines.map((line) => record(hitsView(line)))),
+  });
+  const client = (await startService(t, { endpoints: [endpoint] })).client();
+  const { id } = await client.search([endpoint.id('open')], { numberOfResults: 250 });
+  for (const format of ['text', 'csv', 'tcf', 'excel', 'ods']) {
+    const { text, bytes } = await client.get(`rest/search/${id}/download?format=${format}`);
+    const content = text.startsWith('PK') ? Buffer.concat(Object.values(unzipSync(bytes))).toString() : text;
+    t.equal(new Set(content.match(/number \d+/g)).size, 250, format);
+  }
 });
 
 t.test('replies are compressed, and CORS is open only to the configured origins', async (t) => {

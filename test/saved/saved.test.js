@@ -117,6 +117,18 @@ t.test('the quota holds, also for saves at the same moment', async (t) => {
   );
 });
 
+t.test('deleting the account frees no quota that its publications hold, but a take-down does', async (t) => {
+  const { service, endpoint, owl, boss, save } = await setUp(t, { limits: { savedResultsPerUser: 1 } });
+  const { id } = await save();
+  await owl.post(`api/saved/${id}/publish-for-good`);
+  await owl.delete('api/account');
+  const again = await service.login('owl');
+  const json = { searchId: (await again.search(endpoint.ids)).id };
+  t.equal((await again.post('api/saved', { json })).json.error, 'quota_exceeded');
+  await boss.delete(`api/admin/publications/${id}`);
+  t.equal((await again.post('api/saved', { json })).status, 201);
+});
+
 t.test('a user exports and deletes their own data', async (t) => {
   const { service, owl, fox, anyone, save } = await setUp(t);
   const [, cited] = [await save('Draft'), await save('Cited')];

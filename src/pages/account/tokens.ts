@@ -9,11 +9,14 @@ const KINDS: Record<Grant['kind'], string> = {
   client: 'client credentials',
 };
 
+/** Tells tokens of one name apart, such as those from a form that was sent twice. */
+const shortId = ({ id }: Pick<Grant, 'id'>): string => id.slice(0, 8);
+
 /** `path` is where a grant's id and `/revoke` are added. */
 export function grantTable(grants: Grant[], path: string, withOwner = false): Markup {
   const rows = grants.map((grant): Content[] => [
     ...(withOwner ? [grant.owner ?? 'nobody'] : []),
-    html`${grant.name}<br><small>${KINDS[grant.kind]}</small>`,
+    html`${grant.name}<br><small>${KINDS[grant.kind]}${grant.kind === 'personal' && ` ${shortId(grant)}`}</small>`,
     grant.scopes.join(', '),
     time(grant.issuedAt),
     time(grant.expiresAt),
@@ -41,10 +44,13 @@ ${grantTable(grants, site.path('/account/tokens'))}
 ${enabled ? form : html`<p class="notice">The operator has turned tokens off.</p>`}`;
 }
 
-export function newTokenPage({ site }: View, { name, token, expiresAt }: Grant & { token: string }): Page {
+export function newTokenPage(
+  { site }: View,
+  { id, name, token, expiresAt }: Grant & { token: string },
+): Page {
   return {
     title: `Your token "${name}"`,
-    body: html`<p class="notice warning">Copy it now: it is shown only this once. Keep it like a password. It works until ${time(expiresAt)}.</p>
+    body: html`<p class="notice warning">Copy it now: it is shown only this once. Keep it like a password. It works until ${time(expiresAt)}, and your list shows it as ${shortId({ id })}.</p>
 <pre id="token">${token}</pre>
 <p>Try it:</p>
 <pre id="example">curl -H 'Authorization: Bearer ${token}' '${site.url('/sru')}?query=radio'</pre>

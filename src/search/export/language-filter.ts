@@ -1,4 +1,3 @@
-import { setImmediate as breathe } from 'node:timers/promises';
 import { threeLetterCode } from '../../sru/languages.js';
 import type { Hit } from '../../sru/model.js';
 
@@ -12,20 +11,17 @@ export interface ExportPart {
 const COMMON = ['eng', 'deu', 'fra', 'spa', 'ita', 'nld'];
 /** How much better an undeclared language must fit. franc scores the best fit as 1. */
 const DECLARED_BONUS = 0.15;
-const HITS_PER_TURN = 200;
 
 /** The hits whose text is guessed to be in `language`. */
 export async function inLanguage(parts: ExportPart[], language: string): Promise<Hit[]> {
   const { francAll } = await import('franc');
   const wanted = threeLetterCode(language);
   const kept: Hit[] = [];
-  let seen = 0;
   for (const { languages, hits } of parts) {
     const only = [...new Set([...languages, wanted, ...COMMON])];
     const score = ([code, fit]: [string, number]): number =>
       fit + (languages.includes(code) ? DECLARED_BONUS : 0);
     for (const hit of hits) {
-      if (++seen % HITS_PER_TURN === 0) await breathe();
       const [guess] = francAll(hit.text, { only }).reduce((best, other) =>
         score(other) > score(best) ? other : best,
       );

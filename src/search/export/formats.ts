@@ -1,9 +1,7 @@
 import { stringify } from 'csv-stringify/sync';
-import type { Catalogue } from '../../catalogue/catalogue.js';
 import { shortestCode } from '../../sru/languages.js';
 import type { Hit } from '../../sru/model.js';
 import { withoutForbiddenCharacters, xml, xmlDocument } from '../../xml/markup.js';
-import { hitsOf, type Result } from '../model.js';
 import { inLanguage, type ExportPart } from './language-filter.js';
 import { ODS_TYPE, toOds } from './ods.js';
 import { toTable } from './table.js';
@@ -56,9 +54,11 @@ const FORMATS = {
 export type ExportFormat = keyof typeof FORMATS;
 export const EXPORT_FORMATS = Object.keys(FORMATS) as ExportFormat[];
 
-export interface Download {
-  headers: Record<string, string>;
-  body: string | Buffer;
+export interface ExportJob {
+  parts: ExportPart[];
+  format: ExportFormat;
+  filterLanguage?: string;
+  searchLanguage?: string;
 }
 
 export function downloadHeaders(query: string, format: ExportFormat): Record<string, string> {
@@ -72,24 +72,17 @@ export function downloadHeaders(query: string, format: ExportFormat): Record<str
   return { 'content-type': type, 'content-disposition': disposition };
 }
 
-export function exportParts(results: Result[], catalogue: Catalogue): ExportPart[] {
-  return results.map((result) => ({
-    languages: catalogue.describe(result.resourceId).languages,
-    hits: hitsOf(result),
-  }));
-}
-
-export async function exportHits(
-  parts: ExportPart[],
-  search: { query: string; language?: string },
-  { format, filterLanguage }: { format: ExportFormat; filterLanguage?: string },
-): Promise<Download> {
+export async function writeExport({
+  parts,
+  format,
+  filterLanguage,
+  searchLanguage,
+}: ExportJob): Promise<Buffer> {
   const hits = filterLanguage ? await inLanguage(parts, filterLanguage) : parts.flatMap((part) => part.hits);
   const [declared, another] = new Set(parts.flatMap((part) => (part.hits.length > 0 ? part.languages : [])));
   // The frontend says "mul" for any language.
-  const language = [filterLanguage, search.language, another ? undefined : declared].find(
+  const language = [filterLanguage, searchLanguage, another ? undefined : declared].find(
     (code) => code && code !== 'mul',
   );
-  const body = await FORMATS[format].write(hits, language ? shortestCode(language) : 'unknown');
-  return { headers: downloadHeaders(search.query, format), body };
+  return Buffer.from(await FORMATS[format].write(hits, language ? shortestCode(language) : 'unknown'));
 }
