@@ -51,7 +51,7 @@ function healthRoutes(app: App, { database, federation, catalogue, searches }: P
         database: answered,
         'login metadata': federation.ready,
         catalogue: catalogue.ready,
-        'nothing: shutting down': !searches.draining,
+        restart: !searches.draining,
       };
       const waitingFor = Object.entries(needs).flatMap(([need, met]) => (met ? [] : need));
       return reply
@@ -126,8 +126,8 @@ export async function buildAggregator(
   async function close(drainMs = 0): Promise<void> {
     const wasBusy = searches.runs.size > 0;
     await searches.drain(drainMs);
-    // On a single node the results end with the process, so those who wait for them get one more poll.
-    if (wasBusy && !leases) await sleep(Math.min(drainMs, LAST_POLL_MS));
+    // Those who wait for the results get one more poll, since there may be no other node to ask.
+    if (wasBusy) await sleep(Math.min(drainMs, LAST_POLL_MS));
     const impatience = setTimeout(
       () => app.server.closeAllConnections(),
       Math.min(drainMs, LAST_REQUESTS_MS),

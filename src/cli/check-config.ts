@@ -15,6 +15,7 @@ const when = (condition: unknown, warning: string): string[] => (condition ? [wa
 
 const settings: Check = ({
   publicUrl,
+  listen,
   endpoints,
   registry,
   trustedProxies,
@@ -27,6 +28,13 @@ const settings: Check = ({
   const offersLogin = login.saml ?? login.shibboleth;
   return [
     ...when(!isHttps && !isLocal, 'publicUrl is not https, so login cookies travel in the clear.'),
+    ...when(
+      !isHttps &&
+        isLocal &&
+        trustedProxies.length === 0 &&
+        Number(new URL(publicUrl).port || 80) !== listen.port,
+      `publicUrl has another port than listen.port, which is ${listen.port}. Unless a proxy is in between, make them the same.`,
+    ),
     ...when(
       isHttps && trustedProxies.length === 0,
       'trustedProxies is empty, so behind a proxy all anonymous users share one rate limit.',

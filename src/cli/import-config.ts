@@ -15,10 +15,6 @@ const MINUTES_IN: Record<string, number> = {
 /** Why the Java backend's other settings have no counterpart. */
 const REASONS: [key: RegExp, reason: string][] = [
   [
-    /^aggregator\.auth\.keys\.\w+File$/,
-    'run "fcs-aggregator keys import" with this file before the first start',
-  ],
-  [
     /^aggregator\.auth\.keys\./,
     'save the private key in a file and run "fcs-aggregator keys import" before the first start',
   ],
@@ -120,7 +116,7 @@ function pruned(value: unknown): unknown {
 }
 
 /** Our configuration for the Java backend's, with a line for each thing that the operator must see to. */
-export function convertJavaConfig(text: string, file: string): { yaml: string; notes: string[] } {
+function convert(text: string, file: string): { yaml: string; notes: string[]; left: string[] } {
   const java = new Settings(parseYaml(text, file).data);
   const notes: string[] = [];
   // The Java backend signs with this as its issuer, and endpoints compare it letter by letter.
@@ -160,16 +156,23 @@ export function convertJavaConfig(text: string, file: string): { yaml: string; n
       showResultLink: java.flag('aggregator.searchResultLinkEnabled'),
     },
   };
+  const keyFiles = ['private', 'public'].flatMap(
+    (half) => java.text(`aggregator.auth.keys.${half}KeyFile`) ?? [],
+  );
+  if (keyFiles.length > 0)
+    notes.push(
+      `keys: before the first start, run: fcs-aggregator keys import ${keyFiles.join(' ')} --config FILE`,
+    );
   notes.push("frontend.directory: set it to the Java backend's webapp folder to keep the official frontend");
-  for (const [key, value] of java.left) {
-    const reason = REASONS.find(([pattern]) => pattern.test(key))?.[1] ?? 'there is no such setting';
-    notes.push(`${key}${key.endsWith('KeyFile') ? ` (${value})` : ''}: ${reason}`);
-  }
-  return { yaml: stringify(pruned(config)), notes };
+  const left = [...java.left.keys()].map(
+    (key) => `${key}: ${REASONS.find(([pattern]) => pattern.test(key))?.[1] ?? 'there is no such setting'}`,
+  );
+  return { yaml: stringify(pruned(config)), notes, left };
 }
 
 export async function importConfig(file: string): Promise<void> {
-  const { yaml, notes } = convertJavaConfig(await readText(file), file);
+  const { yaml, notes, left } = convert(await readText(file), file);
   process.stdout.write(yaml);
-  console.error(`Not carried over, or left for you to do:\n${notes.map((note) => `  - ${note}`).join('\n')}`);
+  const list = (lines: string[]): string => lines.map((line) => `\n  - ${line}`).join('') || ' nothing';
+  console.error(`Not carried over:${list(left)}\n\nLeft for you to do:${list(notes)}`);
 }

@@ -6,7 +6,7 @@ import type { Config } from '../config/schema.js';
 export function listenError(error: unknown, { host, port }: Config['listen']): SetupError {
   const why =
     codeOf(error) === 'EADDRINUSE'
-      ? 'the port is in use. Stop what uses it, or choose another.'
+      ? 'the port is in use. Stop what uses it, or set another port in the configuration (for the demo, --port).'
       : messageOf(error);
   return new SetupError(`Cannot listen on ${host}:${port}: ${why}`);
 }

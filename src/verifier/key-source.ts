@@ -25,12 +25,13 @@ export function remoteKeys(url: URL, fetcher: typeof fetch, now: () => number): 
   let kids = new Set<string | undefined>();
   let triedAt = -Infinity;
   let loadedAt = -Infinity;
+  let failing = false;
   let loading: Promise<void> | undefined;
 
   async function load(): Promise<void> {
     const response = await fetcher(url, { redirect: 'error', signal: AbortSignal.timeout(5000) });
     const set = (await response.json()) as JSONWebKeySet;
-    if (!response.ok || set.keys.length === 0) return;
+    if (!response.ok || set.keys.length === 0) throw new NoKeysError();
     keys = createLocalJWKSet(set);
     kids = new Set(set.keys.map(({ kid }) => kid));
     loadedAt = now();
@@ -38,13 +39,18 @@ export function remoteKeys(url: URL, fetcher: typeof fetch, now: () => number): 
 
   return async (header, token) => {
     const known = keys !== undefined && (header.kid === undefined || kids.has(header.kid));
-    if ((!known || now() - loadedAt > MAX_AGE_MS) && now() - triedAt >= COOLDOWN_MS) {
+    const stale = now() - loadedAt > MAX_AGE_MS;
+    if ((!known || stale) && now() - triedAt >= COOLDOWN_MS) {
       triedAt = now();
       loading ??= load()
-        .catch(() => undefined)
+        .then(
+          () => void (failing = false),
+          () => void (failing = true),
+        )
         .finally(() => (loading = undefined));
     }
-    if (!known) await loading;
+    // Old keys wait for the new ones too, unless the JWKS is away, when that would slow every request.
+    if (!known || (stale && !failing)) await loading;
     if (!keys) throw new NoKeysError();
     return keys(header, token);
   };

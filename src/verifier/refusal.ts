@@ -1,14 +1,22 @@
 /** Why a request must get no hits. */
 export interface Refusal {
   allowed: false;
-  /** 3 is "Authentication error", 68 "Not authorised to send record" (FCS AAI 2.1). */
-  diagnostic: 3 | 68;
+  /** 3 is "Authentication error", 68 "Not authorised to send record" (FCS AAI 2.1). 2 says that `admit` failed. */
+  diagnostic: keyof typeof MESSAGES;
+  /** What `admit` threw, for your log. */
+  cause?: unknown;
   uri: string;
   /** In words. It never holds the token. */
   reason: string;
   /** The whole `searchRetrieveResponse`, to be sent with HTTP status 200. */
   toXml(version?: '1.2' | '2.0'): string;
 }
+
+const MESSAGES = {
+  2: 'System temporarily unavailable',
+  3: 'Authentication error',
+  68: 'Not authorised to send record',
+};
 
 const NAMESPACES = {
   '1.2': ['http://www.loc.gov/zing/srw/', 'http://www.loc.gov/zing/srw/diagnostic/'],
@@ -19,9 +27,9 @@ const NAMESPACES = {
 } as const;
 
 /** `reason` must be a sentence of ours, free of markup. */
-export function refuse(diagnostic: 3 | 68, reason: string): Refusal {
+export function refuse(diagnostic: Refusal['diagnostic'], reason: string): Refusal {
   const uri = `info:srw/diagnostic/1/${diagnostic}`;
-  const message = diagnostic === 3 ? 'Authentication error' : 'Not authorised to send record';
+  const message = MESSAGES[diagnostic];
   return {
     allowed: false,
     diagnostic,

@@ -43,7 +43,7 @@ export type Verdict = { allowed: true; caller: Caller } | Refusal;
 export interface Verifier {
   /**
    * Call it once per request, since a token is accepted once. For several resources give the strictest
-   * restriction. When `admit` answers false, the verdict is diagnostic 68.
+   * restriction. When `admit` answers false, the verdict is diagnostic 68; when it throws, diagnostic 2.
    */
   check(
     headers: Headers,
@@ -133,8 +133,12 @@ export function createVerifier(options: VerifierOptions): Verifier {
           ? { authenticated: false, permissions: [] }
           : await authenticate(headers, restriction !== 'authOnly');
       if ('allowed' in caller) return caller;
-      if (admit && !(await admit(caller)))
-        return refuse(68, 'This centre has not admitted you to this resource.');
+      try {
+        if (admit && !(await admit(caller)))
+          return refuse(68, 'This centre has not admitted you to this resource.');
+      } catch (cause) {
+        return { ...refuse(2, 'The centre could not find out whether you are admitted.'), cause };
+      }
       return { allowed: true, caller };
     },
   };

@@ -80,7 +80,8 @@ t.test('68 means accepted, no hits proves nothing, and the description is checke
     'undecided: good token',
     'undecided: another audience',
   ]);
-  t.equal((await notPassed(await guarded(t, 'nothing', refusal(3))))[0], 'fail: good token');
+  for (const answer of [refusal(3), '<html>Server error</html>'])
+    t.equal((await notPassed(await guarded(t, 'nothing', answer)))[0], 'fail: good token');
   t.same(
     await notPassed(
       await guarded(t, 'nothing', undefined, {

@@ -35,6 +35,8 @@ t.test(
       ],
       [0, true, false, false],
     );
+    service.configure({ listen: { port: 1 } });
+    t.match((await cli(['check-config', '--config', service.file])).stdout, 'another port than listen.port');
     writeFileSync(join(service.folder, 'providers.xml'), '<html/>');
     t.match(await cli(['check-config', '--config', service.file]), {
       code: 1,
@@ -162,7 +164,7 @@ t.test("import-config keeps the Java backend's issuer exactly, and lists the res
     weblicht: { languages: { length: 2 } },
   });
   for (const left of [
-    'privateKeyFile (/srv/keys/private.pem): run "fcs-aggregator keys import"',
+    'fcs-aggregator keys import /srv/keys/private.pem --config FILE',
     'aggregator.matomo.enabled: no tracking',
     'aggregator.novelty: there is no such setting',
   ])

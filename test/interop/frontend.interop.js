@@ -57,7 +57,8 @@ for (const path of ['/', '/fcs/']) {
 
     await page.goto(`${demo.url}stats`);
     await page.getByText('Demo Archive').first().waitFor();
-    t.same(await page.getByRole('tab').count(), 2);
+    for (const name of [/last scan/i, /recent searches/i])
+      t.ok(await page.getByRole('tab', { name }).isVisible());
     await picture('statistics');
     for (const other of ['help', 'about']) await page.goto(demo.url + other, { waitUntil: 'networkidle' });
     t.same(page.errors, [], 'no console error');

@@ -119,6 +119,12 @@ t.test('it follows a rotation, and keeps its last keys while the JWKS is away', 
   active = second;
   time += 3000;
   t.same([await takes(second), await takes(first)], [true, false]);
+  active = first;
+  time += 3_600_000;
+  t.notOk(await takes(second), 'a retired key is refused, also in the first request after a quiet hour');
+  active = second;
+  time += 3000;
+  t.ok(await takes(second));
   jwks.close();
   time += 3_600_000;
   t.same([await takes(first), await takes(second)], [false, true]);
@@ -134,4 +140,10 @@ t.test('a fault at the decision point is neither a yes nor a no', async (t) => {
   t.same([await mayRead({ token: 'a' }, '200'), await mayRead({ token: 'a' }, '403')], [true, false]);
   for (const status of ['401', '404', '500'])
     await t.rejects(mayRead({ token: 'a' }, status), new RegExp(`answered ${status}`));
+  const verifier = createVerifier({ ...names, publicKey, now });
+  t.match(await verifier.check(await signed(), 'personalIdentifier', (caller) => mayRead(caller, '500')), {
+    allowed: false,
+    diagnostic: 2,
+    cause: { message: /answered 500/ },
+  });
 });

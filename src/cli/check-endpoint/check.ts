@@ -38,7 +38,7 @@ export interface Examination {
 }
 
 interface Answer {
-  kind: 'hits' | 'no-hits' | 'refused' | 'not-admitted' | 'other';
+  kind: 'hits' | 'no-hits' | 'refused' | 'not-admitted' | 'other' | 'failed';
   text: string;
 }
 
@@ -49,6 +49,8 @@ const OTHER_QUERY = 'The query finds nothing here, so this proves nothing. Choos
 
 function judgeGood({ kind }: Answer): Judgement {
   if (kind === 'hits' || kind === 'not-admitted') return PASS;
+  if (kind === 'failed')
+    return { verdict: 'fail', remedy: "A good token must get an SRU reply. Look into the endpoint's log." };
   if (kind !== 'refused')
     return {
       verdict: 'undecided',
@@ -56,7 +58,8 @@ function judgeGood({ kind }: Answer): Judgement {
     };
   return {
     verdict: 'fail',
-    remedy: 'Check the public key, the issuer and audience letter by letter, the header name and the clock.',
+    remedy:
+      'Check the public key, the issuer and audience letter by letter, the header name and the clock. An endpoint that reads the JWKS needs the aggregator running.',
   };
 }
 
@@ -78,6 +81,8 @@ function judgeBad({ required, remedy, token, personalOnly }: Case, answer: Answe
       remedy: 'Answer diagnostic 3 here; 68 is for a user whose token was accepted.',
     };
   }
+  if (good.kind === 'failed')
+    return { verdict: 'undecided', remedy: 'Good tokens fail too. Mend that first.' };
   if (good.kind === 'hits')
     return {
       verdict: 'warning',
@@ -127,7 +132,7 @@ async function checkResource(
         ? { kind: 'other', text: describeDiagnostic(diagnostic) }
         : { kind: 'no-hits', text: 'no hits and no diagnostic' };
     } catch (error) {
-      return { kind: 'other', text: messageOf(error) };
+      return { kind: 'failed', text: messageOf(error) };
     }
   }
 

@@ -35,6 +35,14 @@ export async function checkEndpointCommand(
     );
   const tokenHeader =
     config.endpoints.find((endpoint) => endpoint.url === url)?.tokenHeader ?? 'Authentication';
+  const fold = (text: string): string => new URL(text).href.replace(/\/$/, '').toLowerCase();
+  const nearly = config.endpoints.find(
+    (endpoint) => endpoint.url !== url && fold(endpoint.url) === fold(url),
+  );
+  if (nearly)
+    console.error(
+      `Warning: the configuration has ${nearly.url}, and the audience must match letter by letter.`,
+    );
   const http = await HttpClient.create(config.network);
   const examination = {
     ...options,
@@ -56,6 +64,9 @@ export async function checkEndpointCommand(
   const counts = Object.entries(summary).map(([verdict, number]) => `${number} ${verdict}`);
   if (options.json)
     console.log(JSON.stringify({ endpoint: url, ok: summary.fail === 0, summary, findings }, null, 2));
-  else console.log(`${url}\n${report(findings)}\n\n${counts.join(', ')}`);
+  else
+    console.log(
+      `Audience ${url}\nIssuer   ${config.publicUrl}\n\n${report(findings)}\n\n${counts.join(', ')}`,
+    );
   return summary.fail === 0;
 }
