@@ -58,9 +58,9 @@ export function checkboxes(
 /** Scrolls sideways on a phone, by keyboard too. */
 export function table(label: string, headings: string[], rows: Content[][], whenEmpty = 'None.'): Markup {
   if (rows.length === 0) return html`<p class="quiet">${whenEmpty}</p>`;
-  return html`<div class="scroll" role="group" aria-label="${label}" tabindex="0"><table>
+  return html`<div class="scroll" role="group" aria-label="${label}" tabindex="0"><table class="rows">
 <thead><tr>${headings.map((heading) => html`<th scope="col">${heading}</th>`)}</tr></thead>
-<tbody>${rows.map((row) => html`<tr>${row.map((cell) => html`<td>${cell}</td>`)}</tr>`)}</tbody>
+<tbody>${rows.map((row) => html`<tr>${row.map((cell, index) => html`<td data-heading="${headings[index]}">${cell}</td>`)}</tr>`)}</tbody>
 </table></div>`;
 }
 
