@@ -32,7 +32,8 @@ export class Run {
   /** Resolves when no task is pending. */
   readonly finished: Promise<void>;
   private finish = (): void => undefined;
-  private readonly controller = new AbortController();
+  /** One per endpoint, since adding a listener to a signal walks all that it has. */
+  private readonly controllers = new Map<string, AbortController>();
   private readonly audited = new Set<string>();
   /** The endpoints that learn the userID from this search. */
   private readonly told: Set<string>;
@@ -53,7 +54,7 @@ export class Run {
     this.told = new Set(toldUserID);
     this.records = search.results.reduce((sum, { count }) => sum + count, 0);
     this.bytes = bytesOfAll(search.results);
-    setMaxListeners(0, this.controller.signal);
+
     for (const task of tasks) void this.fetch(task);
   }
 
@@ -65,7 +66,7 @@ export class Run {
         failure ? withFailure(task.result, failure, task.access) : { ...task.result, state: 'cancelled' },
       );
     }
-    this.controller.abort();
+    for (const controller of this.controllers.values()) controller.abort();
   }
 
   private async fetch(task: Task): Promise<void> {
@@ -102,12 +103,21 @@ export class Run {
       parameters,
       url: urlWith(endpoint.url, parameters),
       caller: this.identity.caller,
-      signal: this.controller.signal,
+      signal: this.signalFor(endpoint.url),
       token: access.token,
       onToken: this.audit,
       jar: this.jarFor(endpoint.url, access),
       via,
     };
+  }
+
+  private signalFor(url: string): AbortSignal {
+    let controller = this.controllers.get(url);
+    if (!controller) {
+      this.controllers.set(url, (controller = new AbortController()));
+      setMaxListeners(0, controller.signal);
+    }
+    return controller.signal;
   }
 
   /**
