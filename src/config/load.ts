@@ -27,7 +27,11 @@ function offsetOf(document: Document, key: KeyPath): number {
   return offset;
 }
 
-export function parseYaml(text: string, file: string): YamlFile {
+/** A line up to its value. Text that was copied from a web page may have no-break spaces there. */
+const LINE_START = /^[ \u00a0-]*([\w.-]+:\u00a0)?/gm;
+
+export function parseYaml(saved: string, file: string): YamlFile {
+  const text = saved.replace(LINE_START, (start) => start.replaceAll('\u00a0', ' '));
   const lineCounter = new LineCounter();
   const document = parseDocument(text, { lineCounter, schema: 'failsafe', merge: true, prettyErrors: false });
   const [error] = document.errors;

@@ -7,7 +7,7 @@ const MANY = 1_000_000_000;
 export const SCOPES = ['search', 'read', 'write', 'delete', 'publish'] as const;
 export type Scope = (typeof SCOPES)[number];
 
-export const IDENTIFIER_ATTRIBUTES = [
+const IDENTIFIER_ATTRIBUTES = [
   'eduPersonPrincipalName',
   'eduPersonTargetedID',
   'mail',

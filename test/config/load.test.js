@@ -74,6 +74,7 @@ t.test('a file reads the same however an editor saved it', async (t) => {
     CRLF: text.replaceAll('\n', '\r\n'),
     'UTF-16': Buffer.from(`\ufeff${text}`, 'utf16le'),
     spaces: text.replaceAll('\n', ' \t\n').replace('https://a.example/sru', '" https://a.example/sru "'),
+    'no-break spaces': text.replaceAll(' ', '\u00a0'),
     case: text.replace('warn', 'WARN').replace('false', 'False'),
     JSON: JSON.stringify(
       { publicUrl: clean.publicUrl, logLevel: 'warn', endpoints: clean.endpoints, registry: null },
