@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { setImmediate } from 'node:timers/promises';
 import { MEGABYTE, type Config } from '../config/schema.js';
 import type { HttpClient, OutboundRequest } from '../http/client.js';
 import { readEnvelope, type Envelope } from './envelope.js';
@@ -16,6 +17,8 @@ export interface SruRequestOptions extends Pick<OutboundRequest, 'timeoutMs' | '
   token?: () => Promise<string>;
   /** The `Via` header of the request that caused this one. */
   via?: string;
+  /** Called when a reply with status 200 has come. What this sets going runs before the reply is parsed. */
+  onArrival?: () => void;
 }
 
 /** What marks this deployment in `Via`, by which a gateway knows a request that has come full circle. */
@@ -50,7 +53,7 @@ export class SruClient {
     options: SruRequestOptions,
     read: (envelope: Envelope) => T,
   ): Promise<T> {
-    const { token, via, timeoutMs, signal } = options;
+    const { token, via, timeoutMs, signal, onArrival } = options;
     const { url, form } = addressOf(endpoint.url, parameters);
     const secrets: string[] = [];
     const reply = await this.http.send({
@@ -74,6 +77,10 @@ export class SruClient {
           return { [endpoint.tokenHeader]: `Bearer ${signed}` };
         }),
     });
+    if (onArrival && reply.status === 200) {
+      onArrival();
+      await setImmediate();
+    }
     return read(readEnvelope(reply, secrets));
   }
 }

@@ -46,17 +46,17 @@ export class Fetcher {
       // A request is shared only once it is in flight, so that nobody waits in another's queue.
       let shared = mayShare ? this.shared(job) : undefined;
       if (!shared) {
-        await lane.acquire(job.caller, job.signal);
+        const release = await lane.acquire(job.caller, job.signal);
         try {
           shared = mayShare ? this.shared(job) : undefined;
-          if (!shared) return await this.lead(job, lane, queuedAt);
+          if (!shared) return await this.lead(job, lane, queuedAt, release);
         } catch (error) {
           const waitMs = error instanceof RequestFailure ? error.waitMs : undefined;
           if (!mayRetry || waitMs === undefined || waitMs > LONGEST_WAIT_MS) throw error;
           mayRetry = false;
           continue;
         } finally {
-          lane.release();
+          release();
         }
       }
       const outcome = await shared;
@@ -75,11 +75,11 @@ export class Fetcher {
   }
 
   /** Sends the request, and offers its outcome to others if it carries no credential. */
-  private lead(job: Job, lane: Lane, queuedAt: number): Promise<Page> {
+  private lead(job: Job, lane: Lane, queuedAt: number, release: () => void): Promise<Page> {
     const { sender, config, now } = this.parts;
     const { url } = job;
     const isShared = !sender.carriesCredential(job) && !this.inFlight.has(url);
-    const sending = this.send(job, lane, queuedAt);
+    const sending = this.send(job, lane, queuedAt, release);
     if (!isShared) return sending;
     const outcome = sending.then(
       (page) => {
@@ -98,12 +98,12 @@ export class Fetcher {
     return sending;
   }
 
-  private async send(job: Job, lane: Lane, queuedAt: number): Promise<Page> {
+  private async send(job: Job, lane: Lane, queuedAt: number, release: () => void): Promise<Page> {
     const { sender, statistics } = this.parts;
     const { url } = job.resource.endpoint;
     const sentAt = performance.now();
     try {
-      const page = await sender.send(job);
+      const page = await sender.send(job, release);
       lane.succeeded();
       statistics.request({
         url,

@@ -2,7 +2,7 @@ import { RequestFailure, type FailureCode } from '../../http/failure.js';
 
 interface Waiter {
   signal: AbortSignal;
-  resolve(): void;
+  resolve(release: () => void): void;
   reject(reason: unknown): void;
 }
 
@@ -45,8 +45,8 @@ export class Lane {
     private readonly shutdown: AbortSignal,
   ) {}
 
-  /** Resolves with a slot, which the caller must `release`. */
-  acquire(caller: string, signal: AbortSignal): Promise<void> {
+  /** Resolves with a slot, as the function that gives it back. A second call does nothing. */
+  acquire(caller: string, signal: AbortSignal): Promise<() => void> {
     return new Promise((resolve, reject) => {
       const queue = this.queues.get(caller) ?? [];
       queue.push({ signal, resolve, reject });
@@ -55,9 +55,15 @@ export class Lane {
     });
   }
 
-  release(): void {
-    this.active--;
-    this.advance();
+  private takeSlot(): () => void {
+    let held = true;
+    this.active++;
+    return () => {
+      if (!held) return;
+      held = false;
+      this.active--;
+      this.advance();
+    };
   }
 
   succeeded(): void {
@@ -133,8 +139,7 @@ export class Lane {
       if (waiter.signal.aborted || this.closure) {
         waiter.reject(waiter.signal.aborted ? waiter.signal.reason : this.closure);
       } else {
-        this.active++;
-        waiter.resolve();
+        waiter.resolve(this.takeSlot());
       }
     }
   }

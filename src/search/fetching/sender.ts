@@ -31,8 +31,9 @@ export class Sender {
     return token !== undefined || (jar !== undefined && this.jars.has(jar));
   }
 
-  send(job: Job): Promise<Page> {
-    return job.token ? this.askWithToken(job, job.token) : this.ask(job);
+  /** `onArrival` is called before the reply is parsed, if it is certain that the job sends nothing more. */
+  send(job: Job, onArrival: () => void): Promise<Page> {
+    return job.token ? this.askWithToken(job, job.token) : this.ask(job, undefined, onArrival);
   }
 
   /** During a key change, a token that is refused is tried once more with the other key. */
@@ -58,10 +59,14 @@ export class Sender {
     return second;
   }
 
-  private ask({ resource, parameters, jar, signal, via }: Job, token?: () => Promise<string>): Promise<Page> {
+  private ask(
+    { resource, parameters, jar, signal, via }: Job,
+    token?: () => Promise<string>,
+    onArrival?: () => void,
+  ): Promise<Page> {
     const sent = jar === undefined ? undefined : this.jars.get(jar);
     const all = sent ? `${parameters}&${encode({ [AUTHENTICATION_TOKEN]: sent })}` : parameters;
-    const options = { timeoutMs: this.config.search.timeoutSeconds * 1000, signal, via, token };
+    const options = { timeoutMs: this.config.search.timeoutSeconds * 1000, signal, via, token, onArrival };
     return this.sru.sendAndRead(resource.endpoint, all, options, (envelope) => {
       const reply = readSearchReply(envelope);
       const received = reply.authenticationToken;
