@@ -4,6 +4,8 @@ import { vouchedUserID, type Identity, type User } from '../identity/identity.js
 import { OPERATIONS, permits, type Flags, type Operation } from './decision-table.js';
 import { ownerID, type Groups } from './groups.js';
 
+export type Publication = 'private' | 'public' | 'for-good';
+
 /** Ids count per resource server, so no server reaches another's. */
 export interface ResourceKey {
   server: string;
@@ -100,11 +102,7 @@ export class DecisionPoint {
   }
 
   /** `for-good` cannot be undone, so it is left to the owner. */
-  async publish(
-    identity: Identity,
-    key: ResourceKey,
-    state: 'private' | 'public' | 'for-good',
-  ): Promise<void> {
+  async publish(identity: Identity, key: ResourceKey, state: Publication): Promise<void> {
     await this.check(identity, key, 'publish');
     if (state === 'for-good' && (await this.row(key))?.owner !== vouchedUserID(identity.user))
       throw denial(identity, 'publish');

@@ -55,7 +55,7 @@ export function checkboxes(
   )}</fieldset>`;
 }
 
-/** Scrolls sideways on a phone, by keyboard too. */
+/** On a phone its rows are stacked. Where it is too wide it scrolls sideways, by keyboard too. */
 export function table(label: string, headings: string[], rows: Content[][], whenEmpty = 'None.'): Markup {
   if (rows.length === 0) return html`<p class="quiet">${whenEmpty}</p>`;
   return html`<div class="scroll" role="group" aria-label="${label}" tabindex="0"><table class="rows">

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { DecisionPoint, ResourceKey } from '../access/decision-point.js';
+import type { DecisionPoint, ResourceKey, Publication } from '../access/decision-point.js';
 import type { Operation } from '../access/decision-table.js';
 import { ACCESS_PROBLEMS, mayReadPersonal } from '../access/endpoint-access.js';
 import { userOf } from '../access/requirements.js';
@@ -141,11 +141,7 @@ export class SavedResults {
     await this.remove(id);
   }
 
-  async publish(
-    identity: Identity,
-    id: string,
-    state: 'private' | 'public' | 'for-good',
-  ): Promise<SavedSummary> {
+  async publish(identity: Identity, id: string, state: Publication): Promise<SavedSummary> {
     await this.permit(identity, id, 'publish');
     const isBarred = async (): Promise<boolean> =>
       state !== 'private' && (await this.row(id)).taken_down === 1;
