@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { createSecureContext, rootCertificates, type ConnectionOptions } from 'node:tls';
 import { Agent } from 'undici';
 import { readCertificates } from '../config/files.js';
@@ -96,6 +97,8 @@ export class HttpClient {
         mayRetry = false;
         continue;
       }
+      // undici frees a connection one turn after its reply. A request made sooner would open another.
+      await setImmediate();
       if (!REDIRECTS.has(reply.status) || !reply.headers.location) return reply;
       hop = nextHop(hop, reply, request.secretParameter);
       redirects++;

@@ -79,6 +79,8 @@ export class SruClient {
     });
     if (onArrival && reply.status === 200) {
       onArrival();
+      // undici writes the request that takes over this slot in the next turn.
+      await setImmediate();
       await setImmediate();
     }
     return read(readEnvelope(reply, secrets));
