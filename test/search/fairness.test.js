@@ -21,11 +21,19 @@ t.test("an endpoint's slots are bounded, and go round the users in turn", async 
   held.open();
   await big.results(id);
   t.same(queries(endpoint), ['big', 'big', 'small', 'big', 'small', 'big', 'big', 'big']);
-  t.equal(
-    new Set(endpoint.searches.map(({ socket }) => socket)).size < 3,
-    true,
-    'over kept-alive connections',
-  );
+});
+
+t.test('an endpoint gets no more connections than it has slots', async (t) => {
+  const resources = many(12).map((resource, index) => ({
+    ...resource,
+    restriction: index % 2 ? 'authOnly' : undefined,
+  }));
+  const endpoint = await startEndpoint(t, { resources });
+  const service = await startService(t, { endpoints: [{ url: endpoint.url, maxConcurrentRequests: 2 }] });
+  const owl = await service.login('owl');
+  await owl.results(await owl.startSearch(endpoint.ids));
+  t.equal(endpoint.searches.length, 12);
+  t.equal(new Set(endpoint.searches.map(({ socket }) => socket)).size, 2);
 });
 
 t.test('a class typing one query costs one request, unless it carries a token or fails', async (t) => {
