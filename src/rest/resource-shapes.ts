@@ -87,12 +87,19 @@ function build(resource: Resource, snapshot: Snapshot): object {
 }
 
 const built = new WeakMap<Resource, object>();
+const written = new WeakMap<Resource, string>();
 
-/** Made once per resource, since every result repeats it. */
 export function resourceJson(resource: Resource, snapshot: Snapshot): object {
   const json = built.get(resource) ?? build(resource, snapshot);
   built.set(resource, json);
   return json;
+}
+
+/** Written once per resource, since every result repeats it. */
+export function resourceText(resource: Resource, snapshot: Snapshot): string {
+  const text = written.get(resource) ?? JSON.stringify(resourceJson(resource, snapshot));
+  written.set(resource, text);
+  return text;
 }
 
 export function languagesJson(resources: Resource[]): Record<string, string | null> {

@@ -3,9 +3,9 @@ import type { Catalogue } from '../catalogue/catalogue.js';
 import { splitResourceId } from '../catalogue/model.js';
 import { countIn, hitsOf, totalOf, type Result } from '../search/model.js';
 import { kindOf } from '../sru/diagnostics.js';
-import { alignedLayers, fragmentsOf, keywordInContext } from '../sru/hit-text.js';
-import type { Annotations, Diagnostic, Hit, LexEntry } from '../sru/model.js';
-import { resourceJson } from './resource-shapes.js';
+import type { Diagnostic } from '../sru/model.js';
+import { recordText } from './record-shapes.js';
+import { resourceText } from './resource-shapes.js';
 
 export function diagnosticJson(diagnostic: Diagnostic): object {
   return {
@@ -19,54 +19,7 @@ export function exceptionJson({ code, message }: { code: string; message: string
   return { klass: code, message, cause: null };
 }
 
-/** A timestamp, `h:mm:ss.mmm`, becomes milliseconds. */
-function offset(text: string): number {
-  if (!text.includes(':')) return Number(text) || 0;
-  return Math.round(text.split(':').reduce((seconds, part) => seconds * 60 + Number(part), 0) * 1000) || 0;
-}
-
-function layersJson(annotations: Annotations): object[] {
-  const ranges = annotations.segments.map((segment) => segment.map(offset));
-  return alignedLayers(annotations).map(({ id, cells }) => ({
-    id,
-    spans: cells.map(({ text, marked }, index) => ({ text, hit: marked, range: ranges[index] })),
-  }));
-}
-
-function entryJson({ language, langUri, fields }: LexEntry, { pid, ref }: Hit): object {
-  return {
-    pid,
-    reference: ref ?? null,
-    lang: language ?? null,
-    langUri: langUri ?? null,
-    fields: fields.map(({ type, values }) => ({
-      type,
-      values: values.map(({ text, 'xml:id': xmlId, 'xml:lang': xmlLang, idRefs, preferred, ...rest }) => ({
-        value: text,
-        xmlId,
-        xmlLang,
-        idRefs: idRefs?.split(/\s+/),
-        preferred: preferred === 'true' || preferred === '1' || undefined,
-        ...rest,
-      })),
-    })),
-  };
-}
-
-function recordJson(hit: Hit, resourcePid: string, lang: string | null): object {
-  const { left, keyword, right } = keywordInContext(hit);
-  const fragments = fragmentsOf(hit).map(({ text, marked, kind }) => ({ text, hit: marked, hitKind: kind }));
-  return {
-    pid: hit.pid ?? resourcePid,
-    ref: hit.ref ?? null,
-    lang,
-    hits: { fragments, left, keyword, right },
-    adv: hit.annotations ? layersJson(hit.annotations) : null,
-    lex: hit.entry ? entryJson(hit.entry, hit) : null,
-  };
-}
-
-export function metaJson(result: Result): object {
+function metaJson(result: Result): object {
   const { resourceId, state, count, views, failure, accessProblem } = result;
   const [endpointUrl, resourceHandle] = splitResourceId(resourceId);
   const unknown = count === 0 && (state !== 'done' || failure !== undefined);
@@ -89,37 +42,24 @@ export function metaJson(result: Result): object {
   };
 }
 
-export function resultJson(result: Result, catalogue: Catalogue): object {
+export const metaText = (result: Result): string => JSON.stringify(metaJson(result));
+
+/** An object's JSON text without its closing brace, for more members to follow. */
+const leftOpen = (json: object): string => JSON.stringify(json).slice(0, -1);
+
+export function resultText(result: Result, catalogue: Catalogue): string {
   const resource = catalogue.describe(result.resourceId);
-  const [language = null, another] = resource.languages;
-  return Object.assign(metaJson(result), {
-    resource: resourceJson(resource, catalogue.snapshot),
-    records: hitsOf(result).map((hit) => recordJson(hit, resource.pid, another ? null : language)),
-  });
+  const language = resource.languages.length === 1 ? resource.languages[0] : undefined;
+  let records = '';
+  for (const hit of hitsOf(result)) records += `${records && ','}${recordText(hit, resource.pid, language)}`;
+  return `${leftOpen(metaJson(result))},"resource":${resourceText(resource, catalogue.snapshot)},"records":[${records}]}`;
 }
 
-const CHUNK_LENGTH = 500_000;
-
-/** A search's results as JSON, in pieces, so that a large one is never in memory whole. */
-export function* searchJson(results: Result[], shape: (result: Result) => object): Generator<Buffer> {
-  let piece = Buffer.allocUnsafe(0);
-  let length = 0;
-  function* add(text: string): Generator<Buffer> {
-    // No UTF-16 unit takes more than three bytes.
-    if (length + 3 * text.length > piece.length) {
-      if (length > 0) yield piece.subarray(0, length);
-      piece = Buffer.allocUnsafe(Math.max(CHUNK_LENGTH, 3 * text.length));
-      length = 0;
-    }
-    length += piece.write(text, length);
-  }
-  yield* add(JSON.stringify({ ...progressJson(results), results: [] }).slice(0, -2));
-  for (const [index, result] of results.entries()) {
-    if (index > 0) yield* add(',');
-    yield* add(JSON.stringify(shape(result)));
-  }
-  yield* add(']}');
-  yield piece.subarray(0, length);
+/** A search's JSON text, one result at a time. */
+export function* searchText(results: Result[], shape: (result: Result) => string): Generator<string> {
+  yield `${leftOpen(progressJson(results))},"results":[`;
+  for (const [index, result] of results.entries()) yield index > 0 ? `,${shape(result)}` : shape(result);
+  yield ']}';
 }
 
 export function progressJson(results: Result[]): { inProgress: number; cancelled: number } {

@@ -1,13 +1,13 @@
-import { Readable } from 'node:stream';
 import type { FastifyReply } from 'fastify';
 import Type from 'typebox';
 import type { Catalogue } from '../catalogue/catalogue.js';
 import { ById, Line, SEARCHER, type App } from '../http/route.js';
 import type { Site } from '../http/site.js';
+import { textStream } from '../http/text-stream.js';
 import type { Result, Search } from '../search/model.js';
 import { Resume, streamResults } from '../search/stream-routes.js';
 import { sendVersion } from './conditional.js';
-import { metaJson, progressJson, resultJson, searchJson } from './result-shapes.js';
+import { metaText, progressJson, resultText, searchText } from './result-shapes.js';
 import { searchStatusJson, type StatisticsParts } from './statistics-shapes.js';
 
 const PageSize = Type.Integer({ default: 10, description: 'Brought within 10 to 250' });
@@ -75,9 +75,9 @@ export function searchRoutes(app: App, parts: StatisticsParts & { site: Site; ca
     {
       path: '',
       summary: 'The results with their records',
-      shape: (result: Result) => resultJson(result, catalogue),
+      shape: (result: Result) => resultText(result, catalogue),
     },
-    { path: '/metaonly', summary: 'The results without records', shape: metaJson },
+    { path: '/metaonly', summary: 'The results without records', shape: metaText },
   ];
   for (const { path, summary, shape } of views) {
     app.get(
@@ -87,7 +87,7 @@ export function searchRoutes(app: App, parts: StatisticsParts & { site: Site; ca
         const search = await searches.read(identity, params.id);
         const results = resultsOf(search, query.resourceId);
         return sendVersion(reply, `${search.id}-${search.revision}`, () =>
-          Readable.from(searchJson(results, shape)),
+          textStream(searchText(results, shape)),
         );
       },
     );
@@ -102,8 +102,8 @@ export function searchRoutes(app: App, parts: StatisticsParts & { site: Site; ca
     },
     (request, reply) =>
       streamResults(searches, request, reply, {
-        result: (result) => resultJson(result, catalogue),
-        done: ({ results }) => progressJson(results),
+        result: (result) => resultText(result, catalogue),
+        done: ({ results }) => JSON.stringify(progressJson(results)),
       }),
   );
 

@@ -5,9 +5,10 @@ import { Refusal } from '../http/refusal.js';
 import { isFinished, type Result, type Search } from './model.js';
 import type { Searches } from './searches.js';
 
+/** Each gives an event's data, as JSON text on one line. */
 export interface EventShapes {
-  result(result: Result, position: number, search: Search): unknown;
-  done(search: Search): unknown;
+  result(result: Result, position: number, search: Search): string;
+  done(search: Search): string;
 }
 
 export const Resume = Type.Object({
@@ -43,11 +44,10 @@ export async function streamResults(
       let text = arrived
         .map(
           ([position, result]) =>
-            `id: ${result.revision}\nevent: result\ndata: ${JSON.stringify(shapes.result(result, position, search))}\n\n`,
+            `id: ${result.revision}\nevent: result\ndata: ${shapes.result(result, position, search)}\n\n`,
         )
         .join('');
-      if (isFinished(search))
-        return yield `${text}event: done\ndata: ${JSON.stringify(shapes.done(search))}\n\n`;
+      if (isFinished(search)) return yield `${text}event: done\ndata: ${shapes.done(search)}\n\n`;
       if (!text && performance.now() - wroteAt > KEEP_ALIVE_MS) text = ':\n\n';
       if (!text) continue;
       wroteAt = performance.now();

@@ -121,13 +121,19 @@ export function searchPages(app: App, parts: SearchPageParts): void {
         running: countIn(search.results, 'running'),
       });
       return streamResults(searches, request, reply, {
-        result: (result, position, search) => ({
-          position,
-          html: resultSection(viewFor(parts, reply, formAddress(search)), catalogue, search, result, position)
-            .source,
-          ...progress(search),
-        }),
-        done: progress,
+        result: (result, position, search) =>
+          JSON.stringify({
+            position,
+            html: resultSection(
+              viewFor(parts, reply, formAddress(search)),
+              catalogue,
+              search,
+              result,
+              position,
+            ).source,
+            ...progress(search),
+          }),
+        done: (search) => JSON.stringify(progress(search)),
       });
     },
   );
