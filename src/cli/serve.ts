@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { buildAggregator, type Aggregator } from '../app.js';
 import { codeOf, messageOf, SetupError } from '../config/error.js';
 import type { Config } from '../config/schema.js';
+import { tuneHeap } from './heap.js';
 
 export function listenError(error: unknown, { host, port }: Config['listen']): SetupError {
   const why =
@@ -32,6 +33,7 @@ export async function listenUntilStopped(
 }
 
 export async function serve(config: Config): Promise<void> {
+  tuneHeap();
   const aggregator = await buildAggregator(config);
   const metrics = config.metrics && (await import('../metrics.js')).metricsServer(aggregator.parts);
   if (metrics && config.metrics) {

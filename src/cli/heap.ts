@@ -1,0 +1,11 @@
+import { setFlagsFromString } from 'node:v8';
+
+/** Corrects two guesses that V8 gets wrong for work that comes in bursts. V8 reads both flags as it runs. */
+export function tuneHeap(): void {
+  // Once a large reply or a scan has kept XML trees alive for a moment, V8 would make all later ones in the
+  // old generation, where a dead tree keeps its strings alive until the next full collection.
+  setFlagsFromString('--no-allocation-site-pretenuring');
+  // After a quiet spell V8 would let the heap grow by a tenth, and collect it whole every few searches.
+  // After a busy one it would allow four times the size. This makes it twice, always.
+  setFlagsFromString('--heap-growing-percent=100');
+}
