@@ -4,6 +4,8 @@ import { median } from './workload.js';
 
 const USERS = 50;
 const MINUTES = 5;
+/** By the third minute the memory for kept searches has filled up. */
+const COMPARED = [3, 5];
 const FAULTY = 4;
 const PAUSE_MS = 10_000;
 
@@ -39,13 +41,17 @@ export async function soak() {
 
   const samples = [];
   async function watch() {
-    while (Date.now() < end) samples.push(await sleep(10_000).then(() => service.usage(true)));
+    while (Date.now() < end) {
+      await sleep(10_000);
+      // Only the minutes that are compared have forced collections, so that the peak shows V8's own pace.
+      samples.push(await service.usage(COMPARED.includes(Math.floor(samples.length / 6) + 1)));
+    }
   }
   await Promise.all([watch(), ...users.map(work)]);
   await Promise.all([service.stop(), endpoints.stop()]);
 
-  // By the third minute the memory for kept searches has filled up.
-  const [third, fifth] = [samples.slice(12, 18), samples.slice(24, 30)].map((minute) => ({
+  const minutes = COMPARED.map((minute) => samples.slice(6 * (minute - 1), 6 * minute));
+  const [third, fifth] = minutes.map((minute) => ({
     live: median(minute.map(({ liveMib }) => liveMib)),
     rss: median(minute.map(({ rssMib }) => rssMib)),
   }));
@@ -60,7 +66,7 @@ export async function soak() {
     ),
     row(
       'Soak: memory in minutes 3 and 5',
-      `live ${both('live')}, resident ${both('rss')}`,
+      `live ${both('live')}, resident ${both('rss')}, peak ${samples.at(-1).peakMib.toFixed(0)} MiB`,
       'flat, within 10 %',
       fifth.live <= third.live * 1.1 && fifth.rss <= third.rss * 1.1,
     ),
