@@ -36,10 +36,15 @@ export function parseYaml(saved: string, file: string): YamlFile {
   const document = parseDocument(text, { lineCounter, schema: 'failsafe', merge: true, prettyErrors: false });
   const [error] = document.errors;
   if (error) {
+    const lines = text.split('\n');
+    const fence = lines.findIndex((line) => line.trimStart().startsWith('```')) + 1;
+    if (fence > 0) {
+      throw new SetupError(
+        `${file}, line ${fence}: this is a Markdown fence, not YAML. Remove the lines with \`\`\`.`,
+      );
+    }
     const { line } = lineCounter.linePos(error.pos[0]);
-    const hint = /[[{].*[^"']\$\{/.test(text.split('\n')[line - 1] ?? '')
-      ? ' Put "${…}" in quotes here.'
-      : '';
+    const hint = /[[{].*[^"']\$\{/.test(lines[line - 1] ?? '') ? ' Put "${…}" in quotes here.' : '';
     throw new SetupError(`${file}, line ${line}: this is not valid YAML: ${error.message}.${hint}`);
   }
   try {

@@ -50,6 +50,7 @@ t.test('each mistake is reported with its line, key and remedy', async (t) => {
     'login: { saml: { metadata: [{ url: "https://fed.example/" }] } }': /certificate, or set allowUnsigned/,
     'login: { shibboleth: { secret: hunter2 } }': /secret: this value is not valid. Give a random secret/,
     'login: { shibboleth: { secret: ${X} } }': /line 2: this is not valid YAML.* in quotes/,
+    '```yaml\nlogLevel: warn\n```': /line 2: this is a Markdown fence/,
     'listen:\n\tport: 1': /line 3: this is not valid YAML: Tabs/,
     'publicUrl: https://b.example/': /line 2: this is not valid YAML: Map keys must be unique/,
     'roles: { a: { includes: [b] }, b: { includes: [a] } }': /cycle, a -> b -> a/,
