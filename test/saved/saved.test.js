@@ -117,6 +117,19 @@ t.test('the quota holds, also for saves at the same moment', async (t) => {
   );
 });
 
+t.test('a take-down that overtakes a publication wins', async (t) => {
+  const { service, owl, boss, anyone, save } = await setUp(t);
+  const { id } = await save();
+  const { decisions } = service.parts;
+  const publish = decisions.publish.bind(decisions);
+  decisions.publish = async (...args) => {
+    await boss.delete(`api/admin/publications/${id}`);
+    return publish(...args);
+  };
+  t.equal((await owl.post(`api/saved/${id}/publish`)).status, 403);
+  t.equal((await anyone.get(`api/saved/${id}`)).status, 404);
+});
+
 t.test('deleting the account frees no quota that its publications hold, but a take-down does', async (t) => {
   const { service, endpoint, owl, boss, save } = await setUp(t, { limits: { savedResultsPerUser: 1 } });
   const { id } = await save();
