@@ -5,7 +5,7 @@ export interface XmlElement {
   name: string;
   prefix: string;
   /** By the name as written, so `xml:lang` keeps its prefix. */
-  attributes: Record<string, string | undefined>;
+  attributes: Readonly<Record<string, string | undefined>>;
   children: (XmlElement | string)[];
   parent: XmlElement | undefined;
 }
@@ -15,7 +15,19 @@ export class XmlError extends Error {}
 const MAX_DEPTH = 100;
 const MAX_NODES = 400_000;
 
-/** Most lists here hold one item, and a first `push` would make room for seventeen. */
+/** saxes starts a new piece of a text, value or comment at each of these, and a piece takes up to 64 bytes. */
+const BREAKS = /[\t\n\r\x85\u2028&\]?-]/g;
+const MAX_BREAKS_IN_A_TEXT = 250_000;
+const SLICE_LENGTH = 100_000;
+
+/** Makes V8 store a string that was joined from many as one, which a regular expression needs. */
+const flatten = (text: string): void => void /^/.test(text);
+
+// Shared by all elements that have none, since an empty dictionary takes thrice the memory of its element.
+const NO_ATTRIBUTES = Object.create(null) as XmlElement['attributes'];
+const NO_CHILDREN: XmlElement['children'] = [];
+
+/** Most lists here hold one item, and a first `push` would make room for seventeen. An empty one is never changed. */
 function appended<T>(list: T[], item: T): T[] {
   if (list.length === 0) return [item];
   list.push(item);
@@ -31,10 +43,13 @@ export function parseXml(text: string): XmlElement {
   let current = document;
   let depth = 0;
   let nodes = 0;
+  let hasAttributes = false;
   const count = (): void => {
     if (++nodes > MAX_NODES) throw new XmlError(`it has more than ${MAX_NODES} elements and attributes`);
   };
+  const isLarge = text.length > SLICE_LENGTH;
   const addText = (value: string): void => {
+    if (isLarge) flatten(value);
     const last = current.children.length - 1;
     const previous = last < 0 ? undefined : current.children[last];
     if (typeof previous === 'string') {
@@ -47,7 +62,11 @@ export function parseXml(text: string): XmlElement {
   parser.on('doctype', () => {
     throw new XmlError('it has a DTD, which is never read');
   });
-  parser.on('attribute', count);
+  parser.on('attribute', ({ value }) => {
+    count();
+    hasAttributes = true;
+    if (isLarge) flatten(value);
+  });
   parser.on('opentag', ({ name, attributes }) => {
     count();
     if (++depth > MAX_DEPTH) throw new XmlError(`it is nested more than ${MAX_DEPTH} levels deep`);
@@ -55,10 +74,11 @@ export function parseXml(text: string): XmlElement {
     const element: XmlElement = {
       name: colon < 0 ? name : name.slice(colon + 1),
       prefix: colon < 0 ? '' : name.slice(0, colon),
-      attributes,
-      children: [],
+      attributes: hasAttributes ? attributes : NO_ATTRIBUTES,
+      children: NO_CHILDREN,
       parent: current,
     };
+    hasAttributes = false;
     current.children = appended(current.children, element);
     current = element;
   });
@@ -71,7 +91,18 @@ export function parseXml(text: string): XmlElement {
 
   try {
     // Script-generated documents often have a blank line before their declaration.
-    parser.write(text.trimStart());
+    const source = text.trimStart();
+    for (let start = 0, breaks = 0; start < source.length; start += SLICE_LENGTH) {
+      const slice = source.slice(start, start + SLICE_LENGTH);
+      const before = nodes;
+      parser.write(slice);
+      breaks = nodes > before ? 0 : breaks + slice.length - slice.replace(BREAKS, '').length;
+      if (breaks > MAX_BREAKS_IN_A_TEXT) {
+        throw new XmlError(
+          `one text has more than ${MAX_BREAKS_IN_A_TEXT} line ends, references and the like`,
+        );
+      }
+    }
     if (depth > 0) throw new XmlError(`it was cut short inside <${current.name.slice(0, 60)}>`);
     parser.close();
   } catch (error) {

@@ -3,7 +3,7 @@ import t from 'tap';
 import { decodeText } from '#src/xml/decode.js';
 import { withoutForbiddenCharacters, xml } from '#src/xml/markup.js';
 import { child, namespaceOf, parseXml, textOf, XmlError } from '#src/xml/read.js';
-import { SEEDED } from '../support/basics.js';
+import { must, ROOT, SEEDED } from '../support/basics.js';
 
 t.test('any text that is written is read back as the same text', async (t) => {
   fc.assert(
@@ -57,6 +57,32 @@ t.test('DTDs, unknown entities and huge trees are refused by name', async (t) =>
   t.throws(() => parseXml('<a>'.repeat(101)), /nested more than 100 levels/);
   t.throws(() => parseXml(`<a>${'<b/>'.repeat(400_000)}</a>`), /more than 400000 elements/);
   t.throws(() => parseXml('<a><b>text'), /cut short inside <b>/);
+});
+
+t.test('a text may be long, but not broken into too many pieces', async (t) => {
+  const long = 'Wort für 😀 &amp; Wort.\r\n'.repeat(50_001);
+  t.ok(textOf(parseXml(`<a>${long}</a>`)) === 'Wort für 😀 & Wort.\n'.repeat(50_001));
+  const places = {
+    '\r': '_',
+    '&lt;': '_',
+    '\t': '<b c="_"/>',
+    ']': '<![CDATA[_]]>',
+    '-': '<!--_-->',
+    '?': '<?b _?>',
+  };
+  for (const [piece, place] of Object.entries(places)) {
+    const document = `<a>${place.replace('_', `${piece}x`.repeat(500_000))}</a>`;
+    t.throws(() => parseXml(document), /more than 250000 line ends/, place);
+  }
+});
+
+t.test('many texts and values of many pieces take no more memory than plain ones', async (t) => {
+  const script = `
+    const { parseXml } = await import('#src/xml/read.js');
+    const pieces = 'x\\r'.repeat(5000);
+    console.log(parseXml('<a>' + \`<b c="\${pieces}">\${pieces}</b>\`.repeat(500) + '</a>').children.length);`;
+  const flags = ['--max-old-space-size=50', '--input-type=module', '-e', script];
+  t.equal(await must(process.execPath, flags, { cwd: ROOT }), '500\n');
 });
 
 t.test('namespaces are looked up through the ancestors', async (t) => {
