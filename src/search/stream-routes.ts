@@ -16,6 +16,8 @@ export const Resume = Type.Object({
 });
 
 const KEEP_ALIVE_MS = 10_000;
+/** Results go out together up to this length, so that a large search is never in memory whole. */
+const PIECE_LENGTH = 100_000;
 
 /** Answers with server-sent events: each result once it has arrived, then `done`. `Last-Event-ID` resumes. */
 export async function streamResults(
@@ -41,13 +43,17 @@ export async function streamResults(
         .filter(([, { revision, state }]) => revision > after && state !== 'running')
         .sort(([, a], [, b]) => a.revision - b.revision);
       after = search.revision;
-      let text = arrived
-        .map(
-          ([position, result]) =>
-            `id: ${result.revision}\nevent: result\ndata: ${shapes.result(result, position, search)}\n\n`,
-        )
-        .join('');
-      if (isFinished(search)) return yield `${text}event: done\ndata: ${shapes.done(search)}\n\n`;
+      // Taken now, since the search goes on while a slow reader is waited for.
+      const done = isFinished(search) && `event: done\ndata: ${shapes.done(search)}\n\n`;
+      let text = '';
+      for (const [position, result] of arrived) {
+        if (text.length > PIECE_LENGTH) {
+          yield text;
+          text = '';
+        }
+        text += `id: ${result.revision}\nevent: result\ndata: ${shapes.result(result, position, search)}\n\n`;
+      }
+      if (done) return yield text + done;
       if (!text && performance.now() - wroteAt > KEEP_ALIVE_MS) text = ':\n\n';
       if (!text) continue;
       wroteAt = performance.now();
@@ -66,5 +72,5 @@ export async function streamResults(
   return reply
     .type('text/event-stream; charset=utf-8')
     .header('x-accel-buffering', 'no')
-    .send(Readable.from(untilRefused()));
+    .send(Readable.from(untilRefused(), { objectMode: false }));
 }
