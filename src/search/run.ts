@@ -2,10 +2,11 @@ import { setMaxListeners } from 'node:events';
 import type { EndpointAccess } from '../access/endpoint-access.js';
 import type { Resource } from '../catalogue/model.js';
 import type { Log } from '../config/log.js';
-import { MEGABYTE, type Config } from '../config/schema.js';
+import type { Config } from '../config/schema.js';
 import { RequestFailure } from '../http/failure.js';
 import type { Identity } from '../identity/identity.js';
 import { encode, searchParameters, urlWith } from '../sru/requests.js';
+import { maxSearchBytes, queryBytesOf, type Load } from './capacity.js';
 import type { Fetcher } from './fetching/fetcher.js';
 import type { Job, Page } from './fetching/page.js';
 import { bytesOfAll, type Result, type Search } from './model.js';
@@ -37,6 +38,7 @@ export class Run {
   private readonly audited = new Set<string>();
   /** The endpoints that learn the userID from this search. */
   private readonly told: Set<string>;
+  private readonly queryBytes: number;
   private records: number;
   private bytes: number;
 
@@ -53,9 +55,15 @@ export class Run {
     this.finished = new Promise((resolve) => (this.finish = resolve));
     this.told = new Set(toldUserID);
     this.records = search.results.reduce((sum, { count }) => sum + count, 0);
-    this.bytes = bytesOfAll(search.results);
+    this.queryBytes = queryBytesOf(search.request.sentQuery);
+    this.bytes = bytesOfAll(search.results) + tasks.length * this.queryBytes;
 
     for (const task of tasks) void this.fetch(task);
+  }
+
+  get load(): Load {
+    const { identity, search, queryBytes, pending } = this;
+    return { identity, sentQuery: search.request.sentQuery, queryBytes, requests: pending.size };
   }
 
   /** Aborts the requests in flight, and ends every pending result as cancelled or with `failure`. */
@@ -147,17 +155,14 @@ export class Run {
     this.log.info(line, 'endpoint token sent');
   };
 
-  /** One search may take half of the memory for searches, so that it cannot push out all others. */
   private admit(page: Page): void {
-    const { recordsPerSearch, keptSearchMegabytes } = this.parts.config.limits;
+    const { limits } = this.parts.config;
+    const { recordsPerSearch } = limits;
     const bytes = page.hits.length;
     if (this.records + page.count > recordsPerSearch) {
       throw new RequestFailure('limit', `it may hold ${recordsPerSearch} records; choose fewer resources`);
     }
-    if (
-      this.bytes + bytes > (keptSearchMegabytes * MEGABYTE) / 2 ||
-      !this.parts.store.makeRoom(bytes, this.search)
-    ) {
+    if (this.bytes + bytes > maxSearchBytes(limits) || !this.parts.store.makeRoom(bytes, this.search)) {
       throw new RequestFailure(
         'limit',
         'the memory for searches is used up; choose fewer resources or try again later',

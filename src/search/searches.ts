@@ -10,6 +10,7 @@ import { badRequest, notFound, Refusal, retryAfter } from '../http/refusal.js';
 import { anonymous, type Identity } from '../identity/identity.js';
 import type { QueryType } from '../sru/model.js';
 import { phraseToCql } from '../sru/requests.js';
+import { queryBytesOf, requireCapacity } from './capacity.js';
 import { bytesOfAll, isFinished, newResult, type Result, type Search } from './model.js';
 import { Run, type RunParts, type Task } from './run.js';
 import type { Statistics } from './statistics.js';
@@ -62,9 +63,10 @@ export class Searches {
       };
     });
     const results = tasks.map(({ result }) => result);
-    this.requireCapacity(identity, tasks.length);
+    const sentQuery = queryType === 'cql' && !wish.verbatim ? phraseToCql(query) : query;
+    this.admit(identity, sentQuery, tasks.length);
     this.countSearch(identity.caller);
-    if (!store.makeRoom(bytesOfAll(results) + tasks.length * query.length)) {
+    if (!store.makeRoom(bytesOfAll(results) + tasks.length * queryBytesOf(sentQuery))) {
       throw new Refusal(
         503,
         'overloaded',
@@ -73,7 +75,6 @@ export class Searches {
       );
     }
 
-    const sentQuery = queryType === 'cql' && !wish.verbatim ? phraseToCql(query) : query;
     const request = {
       query,
       sentQuery,
@@ -121,7 +122,7 @@ export class Searches {
     const wanted = new Set(resourceIds);
     const chosen = [...search.results.entries()].filter(([, { resourceId }]) => wanted.has(resourceId));
     if (chosen.length === 0) throw notFound('resource in this search');
-    this.requireCapacity(identity, chosen.length);
+    this.admit(identity, search.request.sentQuery, chosen.length);
 
     for (const [position, earlier] of chosen) {
       if (earlier.state === 'running' || earlier.more === 'ended') continue;
@@ -161,12 +162,9 @@ export class Searches {
     clearTimeout(timer);
   }
 
-  /** How many requests are queued or in flight on this node, for one caller or for all. */
-  pending(caller?: string): number {
-    return [...this.runs].reduce(
-      (sum, run) => ((caller ?? run.identity.caller) === run.identity.caller ? sum + run.pending.size : sum),
-      0,
-    );
+  /** How many requests are queued or in flight on this node. */
+  pending(): number {
+    return [...this.runs].reduce((sum, run) => sum + run.pending.size, 0);
   }
 
   private async control(identity: Identity, id: string): Promise<Search> {
@@ -200,22 +198,12 @@ export class Searches {
     );
   }
 
-  private requireCapacity({ caller }: Identity, requests: number): void {
-    const { queuedRequests, queuedRequestsPerUser } = this.parts.config.limits;
+  private admit(identity: Identity, sentQuery: string, requests: number): void {
     if (this.draining)
       throw new Refusal(503, 'shutting_down', 'This node is shutting down. Try again.', retryAfter(1));
-    if (this.pending(caller) + requests > queuedRequestsPerUser) {
-      const message = `Your queue is full: the limit is ${queuedRequestsPerUser} waiting requests. Stop a search or wait.`;
-      throw new Refusal(429, 'too_many_requests', message, retryAfter(5));
-    }
-    if (this.pending() + requests > queuedRequests) {
-      throw new Refusal(
-        503,
-        'overloaded',
-        'The queue of requests is full. Try again shortly.',
-        retryAfter(5),
-      );
-    }
+    const running = [...this.runs].map((run) => run.load);
+    const load = { identity, sentQuery, queryBytes: queryBytesOf(sentQuery), requests };
+    requireCapacity(this.parts.config.limits, running, load);
   }
 
   private run(search: Search, identity: Identity, tasks: Task[], size: number, log: Log): void {

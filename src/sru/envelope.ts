@@ -27,14 +27,21 @@ export const MAX_DIAGNOSTICS = 50;
 const MAX_WAIT_MS = 3_600_000;
 
 function waitOf({ status, headers }: Reply): number | undefined {
-  const value = headers['retry-after'];
-  if ((status !== 429 && status !== 503) || !value) return undefined;
-  const wait = /^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now();
+  if (status !== 429 && status !== 503) return undefined;
+  // A proxy may add a second header.
+  const value = [headers['retry-after']].flat()[0]?.trim() ?? '';
+  // Date.parse would take a bare number, too, for a day long past.
+  const wait = /[a-z]{3}.*\d:\d/i.test(value)
+    ? Date.parse(value) - Date.now()
+    : Number.parseFloat(value) * 1000;
   return Number.isNaN(wait) ? undefined : Math.min(Math.max(wait, 0), MAX_WAIT_MS);
 }
 
 /** References to the control characters that XML 1.0 forbids. */
 const FORBIDDEN_REFERENCE = /&#(0*([0-8]|1[124-9]|2\d|3[01])|x0*([0-8bcef]|1[\da-f]));/gi;
+
+/** Replacing takes many times the memory of the text. */
+const MAX_REPAIRED_LENGTH = 4_000_000;
 
 function parse(text: string): { root: XmlElement; repaired: boolean } {
   const start = text.slice(0, 1000).trimStart();
@@ -47,6 +54,7 @@ function parse(text: string): { root: XmlElement; repaired: boolean } {
   } catch (error) {
     // Texts from scans and PDF files hold form feeds and the like, which some endpoints pass on.
     const repaired =
+      text.length <= MAX_REPAIRED_LENGTH &&
       /character/.test((error as Error).message) &&
       withoutForbiddenCharacters(text).replace(FORBIDDEN_REFERENCE, '\ufffd');
     if (!repaired || repaired === text) throw error;

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Endpoint } from '../../catalogue/model.js';
-import { MEGABYTE, type Config } from '../../config/schema.js';
+import type { Config } from '../../config/schema.js';
+import { MEGABYTE } from '../../config/units.js';
 import type { Clock } from '../../database/tables.js';
 import { RequestFailure } from '../../http/failure.js';
 import type { SruClient } from '../../sru/client.js';
@@ -19,6 +20,15 @@ export interface FetcherParts {
   statistics: Statistics;
   now: Clock;
   signal: AbortSignal;
+}
+
+/** A stopped search lets go of another's request at once, since it no longer counts against any limit. */
+function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const onAbort = (): void => reject(signal.reason as Error);
+    signal.addEventListener('abort', onAbort);
+    void promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', onAbort));
+  });
 }
 
 /** Gets pages: from an identical request where no credential is involved, or else through the endpoint's lane. */
@@ -59,7 +69,7 @@ export class Fetcher {
           release();
         }
       }
-      const outcome = await shared;
+      const outcome = await unlessAborted(shared, job.signal);
       if (outcome instanceof RequestFailure) throw outcome;
       if (outcome && !outcome.inEndpointSession) return outcome;
       if (outcome) mayShare = false;
@@ -104,7 +114,7 @@ export class Fetcher {
     const sentAt = performance.now();
     try {
       const page = await sender.send(job, release);
-      lane.succeeded();
+      lane.succeeded(job.signal);
       statistics.request({
         url,
         queueMs: sentAt - queuedAt,

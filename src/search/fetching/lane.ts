@@ -6,16 +6,20 @@ interface Waiter {
   reject(reason: unknown): void;
 }
 
-/** Failures that tell of the endpoint and not of one query, or that cost us much. */
-const OUTAGES: FailureCode[] = [
-  'timeout',
-  'unreachable',
-  'connection-closed',
-  'cut-short',
-  'certificate',
-  'http-status',
-  'too-large',
-];
+/**
+ * What a failure tells of. A `heavy query` or an `odd query` can fail at every resource of a sound endpoint,
+ * and the heavy one costs much each time.
+ */
+function suspectOf({
+  code,
+  status = 0,
+}: RequestFailure): 'endpoint' | 'heavy query' | 'odd query' | undefined {
+  if (code === 'timeout' || code === 'too-large' || status === 504) return 'heavy query';
+  if (code === 'bad-reply' || code === 'redirect' || status === 500) return 'odd query';
+  return status > 500 || OUTAGES.includes(code) ? 'endpoint' : undefined;
+}
+
+const OUTAGES: FailureCode[] = ['unreachable', 'connection-closed', 'cut-short', 'certificate'];
 const FAILURES_TO_SKIP = 5;
 const FIRST_PROBE_MS = 2000;
 const LONGEST_PROBE_MS = 60_000;
@@ -32,7 +36,10 @@ export class Lane {
   private readonly queues = new Map<string, Waiter[]>();
   private failures = 0;
   private pauses = 0;
-  private readonly blamed = new WeakSet<object>();
+  private readonly blamed = new WeakSet<AbortSignal>();
+  /** Of each search, in a row. */
+  private readonly heavyFailures = new WeakMap<AbortSignal, number>();
+  private readonly watched = new WeakSet<AbortSignal>();
   private probeMs = FIRST_PROBE_MS;
   private paused = false;
   private reopensAt = 0;
@@ -52,7 +59,21 @@ export class Lane {
       queue.push({ signal, resolve, reject });
       this.queues.set(caller, queue);
       this.advance();
+      if (queue.length === 0 || this.watched.has(signal)) return;
+      this.watched.add(signal);
+      signal.addEventListener('abort', () => this.dismiss(signal, signal.reason));
     });
+  }
+
+  /** Ends the waiting of one search. */
+  private dismiss(search: AbortSignal, reason: unknown): void {
+    for (const [caller, queue] of this.queues) {
+      const others = queue.filter(({ signal }) => signal !== search);
+      if (others.length === queue.length) continue;
+      for (const waiter of queue) if (waiter.signal === search) waiter.reject(reason);
+      if (others.length > 0) this.queues.set(caller, others);
+      else this.queues.delete(caller);
+    }
   }
 
   private takeSlot(): () => void {
@@ -66,21 +87,22 @@ export class Lane {
     };
   }
 
-  succeeded(): void {
+  /** A search is known by its signal, here and in `failed`. */
+  succeeded(search: AbortSignal): void {
+    this.heavyFailures.delete(search);
     this.failures = 0;
     this.pauses = 0;
     this.probeMs = FIRST_PROBE_MS;
   }
 
-  /** `search` stands for the search that the request belonged to. */
-  failed(failure: RequestFailure, search: object): void {
-    const { waitMs, status = 0 } = failure;
-    if (waitMs !== undefined) return this.holdBack(failure, waitMs);
-    // One user's query must not close the endpoint for all. It may well cause a 4xx, or a 500 per resource.
-    if ((status > 0 && status < 500) || (status === 500 && this.blamed.has(search))) return;
+  failed(failure: RequestFailure, search: AbortSignal): void {
+    if (failure.waitMs !== undefined) return this.holdBack(failure, failure.waitMs);
+    const suspect = suspectOf(failure);
+    if (suspect === 'heavy query') this.countHeavyFailure(failure, search);
+    // One query must not close the endpoint for all, so what it may have caused counts once.
+    if (!suspect || (suspect !== 'endpoint' && this.blamed.has(search))) return;
     this.blamed.add(search);
-    if (!OUTAGES.includes(failure.code) || ++this.failures < FAILURES_TO_SKIP || this.closure || this.paused)
-      return;
+    if (++this.failures < FAILURES_TO_SKIP || this.closure || this.paused) return;
     // Only the kind of failure, since this reaches other users.
     this.closure = new RequestFailure(
       'skipped',
@@ -88,6 +110,14 @@ export class Lane {
     );
     this.scheduleProbe();
     this.advance();
+  }
+
+  private countHeavyFailure({ code }: RequestFailure, search: AbortSignal): void {
+    const failures = (this.heavyFailures.get(search) ?? 0) + 1;
+    this.heavyFailures.set(search, failures);
+    if (failures < FAILURES_TO_SKIP) return;
+    const why = `this query failed there ${FAILURES_TO_SKIP} times in a row, last with "${code}"`;
+    this.dismiss(search, new RequestFailure('skipped', why));
   }
 
   private holdBack(failure: RequestFailure, waitMs: number): void {
