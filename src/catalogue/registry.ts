@@ -1,4 +1,4 @@
-import { MEGABYTE } from '../config/schema.js';
+import { MEGABYTE } from '../config/units.js';
 import type { HttpClient } from '../http/client.js';
 import { RequestFailure } from '../http/failure.js';
 import { safeLink } from '../sru/links.js';

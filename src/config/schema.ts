@@ -190,8 +190,6 @@ export type RoleConfig = Static<typeof Role>;
 export type ClientConfig = Static<typeof Client>;
 export type ResourceServerConfig = Config['resourceServers'][number];
 
-export const MEGABYTE = 1024 * 1024;
-
 export function isPostgresUrl(database: string): boolean {
   return /^postgres(ql)?:\/\//i.test(database);
 }

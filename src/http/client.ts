@@ -7,7 +7,8 @@ import { VERSION } from '../config/version.js';
 import { publicLookup, refusePrivateLiteral } from './addresses.js';
 import { RequestFailure } from './failure.js';
 import { ReplyReader, type ReadLimits, type Reply } from './reply-reader.js';
-import { Turns } from './turns.js';
+import type { Spool } from './spool.js';
+import { Sweeper } from './sweeper.js';
 
 export interface OutboundRequest extends ReadLimits {
   url: string;
@@ -29,13 +30,20 @@ interface Hop {
   url: URL;
   form: string | undefined;
   atFirstOrigin: boolean;
+  /** Where one kept-alive connection was dead, its neighbours are too. */
+  onNewConnection?: boolean;
+}
+
+interface Agents {
+  keptAlive: Agent;
+  singleUse: Agent;
 }
 
 const MAX_REDIRECTS = 5;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const USER_AGENT = `fcs-aggregator/${VERSION}`;
 
-function nextHop(hop: Hop, reply: Reply, secretParameter: string | undefined): Hop {
+function nextHop(hop: Hop, reply: Reply<unknown>, secretParameter: string | undefined): Hop {
   const location = String(reply.headers.location);
   const url = URL.canParse(location, hop.url.href) ? new URL(location, hop.url) : undefined;
   if (url?.protocol !== 'https:' && url?.protocol !== 'http:') {
@@ -51,22 +59,29 @@ function nextHop(hop: Hop, reply: Reply, secretParameter: string | undefined): H
   return { url, form, atFirstOrigin };
 }
 
+function agentsFor(connect: Agent.Options['connect']): Agents {
+  // Our own deadline covers the whole reply, so undici's timers are off.
+  const options = { connect, headersTimeout: 0, bodyTimeout: 0, allowH2: false };
+  return {
+    keptAlive: new Agent({ ...options, keepAliveTimeout: 30_000 }),
+    singleUse: new Agent({ ...options, pipelining: 0 }),
+  };
+}
+
 /** The one client for every request that leaves the service. */
 export class HttpClient {
-  private readonly anywhere: Agent;
-  private readonly publicOnly: Agent;
-  private readonly largeReplies = new Turns();
+  private readonly anywhere: Agents;
+  private readonly publicOnly: Agents;
+  private readonly sweeper = new Sweeper();
 
   private constructor(
     tls: ConnectionOptions,
     private readonly allowPrivateAddresses: boolean,
   ) {
-    // Our own deadline covers the whole reply, so undici's timers are off.
-    const options = { headersTimeout: 0, bodyTimeout: 0, keepAliveTimeout: 30_000, allowH2: false };
     // Said outright, so that NODE_TLS_REJECT_UNAUTHORIZED cannot switch the check off.
     const connect = { ...tls, rejectUnauthorized: true };
-    this.anywhere = new Agent({ ...options, connect });
-    this.publicOnly = new Agent({ ...options, connect: { ...connect, lookup: publicLookup } });
+    this.anywhere = agentsFor(connect);
+    this.publicOnly = agentsFor({ ...connect, lookup: publicLookup });
   }
 
   static async create({
@@ -83,11 +98,17 @@ export class HttpClient {
 
   /** Follows redirects. Rejects with a `RequestFailure`, or with the signal's reason. */
   async send(request: OutboundRequest): Promise<Reply> {
+    const reply = await this.receive(request);
+    return { ...reply, body: reply.body.take() };
+  }
+
+  /** Like `send`, but the caller says when the body comes into memory. */
+  async receive(request: OutboundRequest): Promise<Reply<Spool>> {
     const deadline = performance.now() + request.timeoutMs;
     let hop: Hop = { url: new URL(request.url), form: request.form, atFirstOrigin: true };
     let mayRetry = true;
     for (let redirects = 0; redirects <= MAX_REDIRECTS;) {
-      let reply: Reply;
+      let reply: Reply<Spool>;
       try {
         reply = await this.attempt(request, hop, deadline);
       } catch (error) {
@@ -95,11 +116,13 @@ export class HttpClient {
         if (!mayRetry || !(error instanceof RequestFailure) || error.code !== 'connection-closed')
           throw error;
         mayRetry = false;
+        hop = { ...hop, onNewConnection: true };
         continue;
       }
       // undici frees a connection one turn after its reply. A request made sooner would open another.
       await setImmediate();
       if (!REDIRECTS.has(reply.status) || !reply.headers.location) return reply;
+      reply.body.discard();
       hop = nextHop(hop, reply, request.secretParameter);
       redirects++;
     }
@@ -107,10 +130,14 @@ export class HttpClient {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.anywhere.destroy(), this.publicOnly.destroy()]);
+    const agents = [this.anywhere, this.publicOnly].flatMap(({ keptAlive, singleUse }) => [
+      keptAlive,
+      singleUse,
+    ]);
+    await Promise.all(agents.map((agent) => agent.destroy()));
   }
 
-  private async attempt(request: OutboundRequest, hop: Hop, deadline: number): Promise<Reply> {
+  private async attempt(request: OutboundRequest, hop: Hop, deadline: number): Promise<Reply<Spool>> {
     const { url, form, atFirstOrigin } = hop;
     const { signal } = request;
     const unguarded = this.allowPrivateAddresses || (request.configured && atFirstOrigin);
@@ -135,11 +162,12 @@ export class HttpClient {
     const timer = setTimeout(onTimeout, Math.max(1, Math.ceil(deadline - performance.now())));
     signal?.addEventListener('abort', onAbort);
     try {
-      return await new Promise<Reply>((resolve, reject) => {
-        reader = new ReplyReader(url, request, this.largeReplies, resolve, reject);
+      return await new Promise<Reply<Spool>>((resolve, reject) => {
+        reader = new ReplyReader(request, this.sweeper, resolve, reject);
         const method = form === undefined ? 'GET' : 'POST';
         const options = { origin: url.origin, path: url.pathname + url.search, method, headers, body: form };
-        (unguarded ? this.anywhere : this.publicOnly).dispatch(options, reader);
+        const { keptAlive, singleUse } = unguarded ? this.anywhere : this.publicOnly;
+        (hop.onNewConnection ? singleUse : keptAlive).dispatch(options, reader);
       });
     } finally {
       clearTimeout(timer);

@@ -28,7 +28,7 @@ export class RequestFailure extends Error {
 
   constructor(
     readonly code: FailureCode,
-    detail?: string,
+    readonly detail?: string,
     { waitMs, status }: { waitMs?: number; status?: number } = {},
   ) {
     super(`${SUMMARIES[code]}${detail ? `: ${detail}` : ''}.`);

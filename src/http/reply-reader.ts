@@ -2,14 +2,16 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { Transform } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib';
 import type { Dispatcher } from 'undici';
-import { MEGABYTE } from '../config/schema.js';
+import { codeOf } from '../config/error.js';
+import { MEGABYTE } from '../config/units.js';
 import { networkFailure, RequestFailure } from './failure.js';
-import type { Turns } from './turns.js';
+import { LARGE_BYTES, Spool } from './spool.js';
+import type { Sweeper } from './sweeper.js';
 
-export interface Reply {
+export interface Reply<Body = Buffer> {
   status: number;
   headers: IncomingHttpHeaders;
-  body: Buffer;
+  body: Body;
 }
 
 export interface ReadLimits {
@@ -17,9 +19,6 @@ export interface ReadLimits {
   /** Takes the body of a 200 piece by piece, in place of `Reply.body`. */
   sink?: (chunk: Buffer) => void;
 }
-
-/** Past this size an endpoint's replies are read one at a time, so endless ones cannot multiply in memory. */
-const LARGE_BYTES = 2 * MEGABYTE;
 
 function decoderFor(encoding: string, first: Buffer): Transform | undefined {
   // Some servers compress without saying so.
@@ -34,27 +33,26 @@ function decoderFor(encoding: string, first: Buffer): Transform | undefined {
 export class ReplyReader implements Dispatcher.DispatchHandler {
   private controller: Dispatcher.DispatchController | undefined;
   private decoder: Transform | undefined;
-  private endTurn: (() => void) | undefined;
   private failure: Error | undefined;
   private settled = false;
   private status = 0;
   private headers: IncomingHttpHeaders = {};
-  private chunks: Buffer[] = [];
+  private readonly body = new Spool();
   private receivedBytes = 0;
   private decodedBytes = 0;
 
   constructor(
-    private readonly url: URL,
     private readonly limits: ReadLimits,
-    private readonly largeReplies: Turns,
-    private readonly resolve: (reply: Reply) => void,
+    private readonly sweeper: Sweeper,
+    private readonly resolve: (reply: Reply<Spool>) => void,
     private readonly reject: (error: Error) => void,
   ) {}
 
   abort(error: Error): void {
-    if (!this.settle()) return;
+    if (this.settled) return;
+    this.settled = true;
     this.failure = error;
-    this.chunks = [];
+    this.body.discard();
     this.decoder?.destroy();
     this.controller?.abort(error);
     this.reject(error);
@@ -73,7 +71,7 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
   onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
     if (this.receivedBytes === 0) this.startDecoder(controller, chunk);
     this.receivedBytes += chunk.length;
-    if (!this.decoder) this.accept(chunk, controller);
+    if (!this.decoder) this.accept(chunk);
     else if (this.receivedBytes > this.limits.maxBytes) this.abort(this.tooLarge());
     else if (!this.decoder.write(chunk)) controller.pause();
   }
@@ -92,7 +90,7 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
   private startDecoder(controller: Dispatcher.DispatchController, first: Buffer): void {
     const decoder = decoderFor(String(this.headers['content-encoding'] ?? '').toLowerCase(), first);
     this.decoder = decoder
-      ?.on('data', (chunk: Buffer) => this.accept(chunk, decoder))
+      ?.on('data', (chunk: Buffer) => this.accept(chunk))
       .on('drain', () => controller.resume())
       .on('end', () => this.finish())
       .on('error', ({ message }) => {
@@ -100,17 +98,16 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
       });
   }
 
-  private accept(chunk: Buffer, source: { pause(): unknown; resume(): unknown }): void {
+  private accept(chunk: Buffer): void {
     if (this.settled) return;
     this.decodedBytes += chunk.length;
     if (this.decodedBytes > this.limits.maxBytes) return this.abort(this.tooLarge());
-    if (this.limits.sink && this.status === 200) return this.limits.sink(chunk);
-    this.chunks.push(chunk);
-    if (this.decodedBytes > LARGE_BYTES && !this.endTurn) {
-      source.pause();
-      this.endTurn = this.largeReplies.request(this.url.origin + this.url.pathname, () =>
-        setImmediate(() => source.resume()),
-      );
+    if (this.decodedBytes > LARGE_BYTES) this.sweeper.passed(chunk);
+    try {
+      if (this.limits.sink && this.status === 200) this.limits.sink(chunk);
+      else this.body.add(chunk);
+    } catch (error) {
+      this.abort(new RequestFailure('internal', `the reply cannot be written to disk (${codeOf(error)})`));
     }
   }
 
@@ -122,18 +119,10 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
   }
 
   private finish(): void {
-    if (!this.settle()) return;
+    if (this.settled) return;
+    this.settled = true;
     // A compressed stream may end while its server keeps the reply open.
     this.controller?.abort(new Error('the reply goes on after its end'));
-    const [only, second] = this.chunks;
-    const body = only && !second ? only : Buffer.concat(this.chunks);
-    this.resolve({ status: this.status, headers: this.headers, body });
-  }
-
-  private settle(): boolean {
-    if (this.settled) return false;
-    this.settled = true;
-    this.endTurn?.();
-    return true;
+    this.resolve({ status: this.status, headers: this.headers, body: this.body });
   }
 }

@@ -1,6 +1,7 @@
 import Type from 'typebox';
 import type { Catalogue } from '../catalogue/catalogue.js';
-import { MEGABYTE, type Config } from '../config/schema.js';
+import type { Config } from '../config/schema.js';
+import { MEGABYTE } from '../config/units.js';
 import { Documents } from '../database/documents.js';
 import type { Clock, Database } from '../database/tables.js';
 import { badRequest, notFound, Refusal } from '../http/refusal.js';

@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto';
-import { setImmediate } from 'node:timers/promises';
-import { MEGABYTE, type Config } from '../config/schema.js';
+import type { Config } from '../config/schema.js';
+import { MEGABYTE } from '../config/units.js';
 import type { HttpClient, OutboundRequest } from '../http/client.js';
+import type { Reply } from '../http/reply-reader.js';
+import type { Spool } from '../http/spool.js';
 import { readEnvelope, type Envelope } from './envelope.js';
 import { addressOf, AUTHENTICATION_TOKEN, encode, type Parameters } from './requests.js';
 
@@ -17,8 +19,12 @@ export interface SruRequestOptions extends Pick<OutboundRequest, 'timeoutMs' | '
   token?: () => Promise<string>;
   /** The `Via` header of the request that caused this one. */
   via?: string;
-  /** Called when a reply with status 200 has come. What this sets going runs before the reply is parsed. */
-  onArrival?: () => void;
+}
+
+export interface Arrival {
+  reply: Reply<Spool>;
+  /** Those that were sent, whole and in parts, for `readEnvelope` to blank. */
+  tokens: string[];
 }
 
 /** What marks this deployment in `Via`, by which a gateway knows a request that has come full circle. */
@@ -39,24 +45,21 @@ export class SruClient {
   }
 
   /** Rejects with a `RequestFailure`, or with the signal's reason. */
-  send(endpoint: EndpointAddress, parameters: Parameters, options: SruRequestOptions): Promise<Envelope> {
-    return this.sendAndRead(endpoint, encode(parameters), options, (envelope) => envelope);
+  async send(
+    endpoint: EndpointAddress,
+    parameters: Parameters,
+    options: SruRequestOptions,
+  ): Promise<Envelope> {
+    const { reply, tokens } = await this.receive(endpoint, encode(parameters), options);
+    return readEnvelope({ ...reply, body: reply.body.take() }, tokens);
   }
 
-  /**
-   * Gives what `read` makes of the reply. A tree that resolves a long-lived promise counts as alive until
-   * the next full garbage collection, which in a large search costs more than parsing it did.
-   */
-  async sendAndRead<T>(
-    endpoint: EndpointAddress,
-    parameters: string,
-    options: SruRequestOptions,
-    read: (envelope: Envelope) => T,
-  ): Promise<T> {
-    const { token, via, timeoutMs, signal, onArrival } = options;
+  /** Like `send`, but leaves the reading to the caller. */
+  async receive(endpoint: EndpointAddress, parameters: string, options: SruRequestOptions): Promise<Arrival> {
+    const { token, via, timeoutMs, signal } = options;
     const { url, form } = addressOf(endpoint.url, parameters);
-    const secrets: string[] = [];
-    const reply = await this.http.send({
+    const tokens: string[] = [];
+    const reply = await this.http.receive({
       url,
       form,
       headers: {
@@ -73,16 +76,10 @@ export class SruClient {
         (async () => {
           const signed = await token();
           // An echo may be cut short or lack a part, and the signature is what makes it usable.
-          secrets.push(signed, ...signed.split('.').slice(1).filter(Boolean));
+          tokens.push(signed, ...signed.split('.').slice(1).filter(Boolean));
           return { [endpoint.tokenHeader]: `Bearer ${signed}` };
         }),
     });
-    if (onArrival && reply.status === 200) {
-      onArrival();
-      // undici writes the request that takes over this slot in the next turn.
-      await setImmediate();
-      await setImmediate();
-    }
-    return read(readEnvelope(reply, secrets));
+    return { reply, tokens };
   }
 }

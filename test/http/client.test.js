@@ -1,10 +1,13 @@
+import { fstatSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import t from 'tap';
 import { clientNetwork, isPublicAddress } from '#src/http/addresses.js';
 import { HttpClient } from '#src/http/client.js';
 import { siteOf } from '#src/http/site.js';
-import { until } from '../support/basics.js';
-import { startServer } from '../support/endpoint.js';
+import { keyPair, temporaryFolder, until } from '../support/basics.js';
+import { gate, startServer } from '../support/endpoint.js';
 
 const client = await HttpClient.create({ certificateAuthorities: [], allowPrivateAddresses: false });
 t.teardown(() => client.close());
@@ -35,17 +38,86 @@ t.test('every compression is undone, also for large replies side by side', async
   );
 });
 
-t.test('a large reply that stalls holds back no other endpoint on its server', async (t) => {
+t.test('a large reply that stalls holds back no other', async (t) => {
   const large = Buffer.alloc(3_000_000);
   const { origin, requests } = await plainServer(t, ({ url }, response) =>
-    url === '/stalls' ? void response.write(large) : large,
+    url === '/?stalls' ? void response.write(large) : large,
   );
   const stop = new AbortController();
-  const stalled = t.rejects(send(`${origin}/stalls`, { signal: stop.signal }), { name: 'AbortError' });
+  const stalled = t.rejects(send(`${origin}/?stalls`, { signal: stop.signal }), { name: 'AbortError' });
   await until(() => requests[0]?.socket.writableLength === 0);
-  t.equal((await send(`${origin}/other`)).body.length, large.length);
+  t.equal((await send(`${origin}/?other`)).body.length, large.length);
   stop.abort();
   await stalled;
+});
+
+function namelessFiles() {
+  return Array.from({ length: 200 }, (_, descriptor) => descriptor).filter((descriptor) => {
+    try {
+      const stats = fstatSync(descriptor);
+      return stats.isFile() && stats.nlink === 0 && stats.size > 1_000_000;
+    } catch {
+      return false;
+    }
+  }).length;
+}
+
+t.test('the file that holds a large reply goes with it, however it ends', async (t) => {
+  const large = Buffer.alloc(3_000_000);
+  const { origin } = await plainServer(t, ({ url }, response) => {
+    if (url === '/stalls') return void response.write(large);
+    if (url === '/moved') response.writeHead(302, { location: '/' });
+    return large;
+  });
+  const stop = new AbortController();
+  const stalled = t.rejects(send(`${origin}/stalls`, { signal: stop.signal }), { name: 'AbortError' });
+  await until(() => namelessFiles() === 1);
+  stop.abort();
+  await stalled;
+  await t.rejects(send(origin, { maxBytes: 2_000_000 }), { code: 'too-large' });
+  t.equal((await send(`${origin}/moved`)).body.length, large.length);
+  t.equal(namelessFiles(), 0);
+});
+
+t.test('without a temporary folder a large reply is held in memory', async (t) => {
+  const large = Buffer.alloc(3_000_000, 'abc');
+  const { origin } = await plainServer(t, () => large);
+  const usual = tmpdir();
+  t.teardown(() => void (process.env.TMPDIR = usual));
+  process.env.TMPDIR = join(temporaryFolder(), 'missing');
+  t.ok((await send(origin)).body.equals(large));
+});
+
+t.test('the retry after a dead connection does not meet the next dead one', async (t) => {
+  const authority = join(temporaryFolder(), 'tls.pem');
+  writeFileSync(authority, (await keyPair('tls')).cert);
+  const trusting = await HttpClient.create({
+    certificateAuthorities: [authority],
+    allowPrivateAddresses: true,
+  });
+  t.teardown(() => trusting.close());
+  const dead = new Set();
+  const held = gate();
+  const { origin, requests } = await startServer(t, ({ socket, url }) => {
+    if (dead.has(socket)) return void socket.destroy();
+    return url === '/held' ? held.then(() => 'late') : 'hello';
+  });
+  const ask = (path, more) =>
+    trusting.send({ url: origin + path, maxBytes: 100, timeoutMs: 10_000, ...more });
+  await Promise.all([ask('/'), ask('/'), ask('/')]);
+  for (const { socket } of requests) dead.add(socket);
+
+  let attempts = 0;
+  let other;
+  // While the second token is signed, another request takes the place that the dead connection left.
+  const credentials = async () => {
+    if (++attempts === 2) other = ask('/held');
+    await until(() => !other || requests.some(({ url }) => url === '/held'));
+    return {};
+  };
+  t.equal(String((await ask('/', { credentials })).body), 'hello');
+  held.open();
+  t.equal(String((await other).body), 'late');
 });
 
 t.test('a reply that stays open after its compressed stream has ended is closed', async (t) => {

@@ -3,6 +3,7 @@ import { gzipSync } from 'node:zlib';
 const FILLER = Buffer.alloc(1 << 16, 'x');
 const MAX_ENDLESS_BYTES = 1 << 28;
 const BOMB = Buffer.concat(Array(1000).fill(gzipSync(Buffer.alloc(1 << 20, ' '))));
+const LINE_ENDS = gzipSync(`<a>${'a\r'.repeat(2_500_000)}</a>`);
 
 const answering = (act) => (request, response) => (act(response, request), null);
 
@@ -38,6 +39,10 @@ export const FAULTS = {
   },
   'deeply nested': { cause: /nested more than 100 levels/, answer: () => '<a>'.repeat(200_000) },
   'very wide': { cause: /more than 400000 elements/, answer: () => `<a>${'<b/>'.repeat(450_000)}</a>` },
+  'all line ends': {
+    cause: /more than 250000 line ends/,
+    answer: answering((response) => response.setHeader('content-encoding', 'gzip').end(LINE_ENDS)),
+  },
   'redirect loop': {
     cause: /redirects, probably a loop/,
     answer: answering((response, { url }) => response.writeHead(302, { location: url }).end()),

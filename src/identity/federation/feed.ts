@@ -2,7 +2,7 @@ import { randomUUID, type KeyObject } from 'node:crypto';
 import { closeSync, existsSync, openSync, writeFileSync } from 'node:fs';
 import { mkdir, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { MEGABYTE } from '../../config/schema.js';
+import { MEGABYTE } from '../../config/units.js';
 import type { Clock } from '../../database/tables.js';
 import type { HttpClient } from '../../http/client.js';
 import { RequestFailure } from '../../http/failure.js';

@@ -1,6 +1,8 @@
 import type { Resource } from '../../catalogue/model.js';
-import type { Diagnostic, SearchReply } from '../../sru/model.js';
-
+import type { Reply } from '../../http/reply-reader.js';
+import { readEnvelope } from '../../sru/envelope.js';
+import type { Diagnostic, Hit, SearchReply } from '../../sru/model.js';
+import { readSearchReply } from '../../sru/search-reply.js';
 import type { TokenContent } from '../../tokens/endpoint-tokens.js';
 import type { Views } from '../model.js';
 
@@ -34,8 +36,31 @@ export interface Page {
   inEndpointSession: boolean;
 }
 
+export interface PageSource {
+  reply: Reply;
+  tokens: string[];
+  /** The endpoint's own `authenticationToken`, if the request had one. */
+  sessionValue: string | undefined;
+}
+
+export interface PageRead {
+  page: Page;
+  /** The one that came back. */
+  sessionValue: string | undefined;
+}
+
+const LONG_TEXT = 1_000_000;
+
+/** Long texts go hit by hit, since one string of them all would be in memory twice more. */
+function jsonOf(hits: Hit[]): Buffer {
+  if (hits.reduce((sum, { text }) => sum + text.length, 0) < LONG_TEXT)
+    return Buffer.from(JSON.stringify(hits));
+  const parts = hits.map((hit, index) => Buffer.from((index > 0 ? ',' : '[') + JSON.stringify(hit)));
+  return Buffer.concat([...parts, Buffer.from(']')]);
+}
+
 /** `secrets` are the endpoint's session values, which it may echo in a diagnostic or a link. */
-export function toPage(reply: SearchReply, secrets: string[]): Page {
+function toPage(reply: SearchReply, secrets: string[]): Page {
   const { hits, recordCount, total, nextPosition } = reply;
   const forms = secrets.flatMap((secret) => [secret, encodeURIComponent(secret)]);
   const blank = (text: string): string =>
@@ -44,7 +69,7 @@ export function toPage(reply: SearchReply, secrets: string[]): Page {
   if (secrets.length > 0)
     for (const hit of hits) Object.assign(hit, { pid: blankIn(hit.pid), ref: blankIn(hit.ref) });
   return {
-    hits: Buffer.from(JSON.stringify(hits)),
+    hits: jsonOf(hits),
     count: hits.length,
     recordCount,
     total,
@@ -61,4 +86,15 @@ export function toPage(reply: SearchReply, secrets: string[]): Page {
     },
     inEndpointSession: secrets.length > 0,
   };
+}
+
+/**
+ * Throws the `RequestFailure` that says why a reply is no page. It all happens in one call: a tree that
+ * resolved a long-lived promise would count as alive until the next full garbage collection.
+ */
+export function readPage({ reply, tokens, sessionValue: sent }: PageSource): PageRead {
+  const read = readSearchReply(readEnvelope(reply, tokens));
+  const received = read.authenticationToken;
+  const secrets = [sent, received].filter((value) => value !== undefined);
+  return { page: toPage(read, secrets), sessionValue: received };
 }

@@ -3,11 +3,11 @@ import type { Config } from '../../config/schema.js';
 import type { SruClient } from '../../sru/client.js';
 import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../../sru/diagnostics.js';
 import { AUTHENTICATION_TOKEN, encode } from '../../sru/requests.js';
-import { readSearchReply } from '../../sru/search-reply.js';
 import type { EndpointTokens, TokenContent } from '../../tokens/endpoint-tokens.js';
 import type { KeyChoice } from '../../tokens/key-choice.js';
 import type { SigningKey } from '../../tokens/key-file.js';
-import { toPage, type Job, type Page } from './page.js';
+import type { Job, Page } from './page.js';
+import { PageReader } from './page-reader.js';
 
 const MAX_SESSION_VALUE_LENGTH = 1024;
 
@@ -17,6 +17,7 @@ const wasRefused = (page: Page): boolean => page.count === 0 && hasDiagnostic(pa
 export class Sender {
   /** The endpoints' own session values, by `Job.jar`. */
   private readonly jars: LRUCache<string, string>;
+  private readonly reader = new PageReader();
 
   constructor(
     private readonly config: Config,
@@ -31,9 +32,9 @@ export class Sender {
     return token !== undefined || (jar !== undefined && this.jars.has(jar));
   }
 
-  /** `onArrival` is called before the reply is parsed, if it is certain that the job sends nothing more. */
-  send(job: Job, onArrival: () => void): Promise<Page> {
-    return job.token ? this.askWithToken(job, job.token) : this.ask(job, undefined, onArrival);
+  /** `release` may be called before the reply is read, if it is certain that the job sends nothing more. */
+  send(job: Job, release: () => void): Promise<Page> {
+    return job.token ? this.askWithToken(job, job.token) : this.ask(job, undefined, release);
   }
 
   /** During a key change, a token that is refused is tried once more with the other key. */
@@ -59,27 +60,21 @@ export class Sender {
     return second;
   }
 
-  private ask(
+  private async ask(
     { resource, parameters, jar, signal, via }: Job,
     token?: () => Promise<string>,
-    onArrival?: () => void,
+    release?: () => void,
   ): Promise<Page> {
     const sent = jar === undefined ? undefined : this.jars.get(jar);
     const all = sent ? `${parameters}&${encode({ [AUTHENTICATION_TOKEN]: sent })}` : parameters;
-    const options = { timeoutMs: this.config.search.timeoutSeconds * 1000, signal, via, token, onArrival };
-    return this.sru.sendAndRead(resource.endpoint, all, options, (envelope) => {
-      const reply = readSearchReply(envelope);
-      const received = reply.authenticationToken;
-      const page = toPage(
-        reply,
-        [sent, received].filter((value) => value !== undefined),
-      );
-      if (jar === undefined) return page;
-      // Copied, or the value would keep its whole reply in memory.
-      if (received && received.length <= MAX_SESSION_VALUE_LENGTH)
-        this.jars.set(jar, Buffer.from(received).toString());
-      else if (wasRefused(page)) this.jars.delete(jar);
-      return page;
-    });
+    const options = { timeoutMs: this.config.search.timeoutSeconds * 1000, signal, via, token };
+    const arrival = await this.sru.receive(resource.endpoint, all, options);
+    const { page, sessionValue: received } = await this.reader.read(arrival, sent, signal, release);
+    if (jar === undefined) return page;
+    // Copied, or the value would keep its whole reply in memory.
+    if (received && received.length <= MAX_SESSION_VALUE_LENGTH)
+      this.jars.set(jar, Buffer.from(received).toString());
+    else if (wasRefused(page)) this.jars.delete(jar);
+    return page;
   }
 }
