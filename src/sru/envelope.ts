@@ -31,9 +31,7 @@ function waitOf({ status, headers }: Reply): number | undefined {
   // A proxy may add a second header.
   const value = [headers['retry-after']].flat()[0]?.trim() ?? '';
   // Date.parse would take a bare number, too, for a day long past.
-  const wait = /[a-z]{3}.*\d:\d/i.test(value)
-    ? Date.parse(value) - Date.now()
-    : Number.parseFloat(value) * 1000;
+  const wait = value.includes(':') ? Date.parse(value) - Date.now() : Number.parseFloat(value) * 1000;
   return Number.isNaN(wait) ? undefined : Math.min(Math.max(wait, 0), MAX_WAIT_MS);
 }
 

@@ -117,10 +117,19 @@ t.test('Retry-After is read as servers and proxies write it', async (t) => {
     }
   };
   t.strictSame(
-    ['2 ', ['2', '2'], '1.5', '0', '999999', 'Sun, 06 Nov 1994 08:49:37 GMT', 'soon', '', undefined].map(
-      waitOf,
-    ),
-    [2000, 2000, 1500, 0, 3_600_000, 0, undefined, undefined, undefined],
+    [
+      '2 ',
+      ['2', '2'],
+      '1.5',
+      '0',
+      '999999',
+      'Sun, 06 Nov 1994 08:49:37 GMT',
+      '1994-11-06T08:49:37Z',
+      'soon',
+      '',
+      undefined,
+    ].map(waitOf),
+    [2000, 2000, 1500, 0, 3_600_000, 0, 0, undefined, undefined, undefined],
   );
 });
 
