@@ -6,6 +6,7 @@ import { badRequest, Refusal, retryAfter } from '../../http/refusal.js';
 import { Turns } from '../../http/turns.js';
 import type { Hit } from '../../sru/model.js';
 import { bytesOf, hitsOf, type Result } from '../model.js';
+import { asBuffer } from '../thread-bytes.js';
 import { downloadHeaders, writeExport, type ExportJob } from './formats.js';
 
 /** The hits of one resource, which are read only when their turn has come. */
@@ -42,7 +43,7 @@ async function inWorker(workerData: ExportJob): Promise<Buffer> {
   });
   try {
     const [bytes] = (await once(worker, 'message')) as [Uint8Array];
-    return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    return asBuffer(bytes);
   } catch (error) {
     if (codeOf(error) !== 'ERR_WORKER_OUT_OF_MEMORY') throw error;
     throw badRequest(

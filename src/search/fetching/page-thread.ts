@@ -2,19 +2,12 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { MEGABYTE } from '../../config/units.js';
 import { RequestFailure } from '../../http/failure.js';
+import { asBuffer, ownMemoryOf } from '../thread-bytes.js';
 import type { PageRead, PageSource } from './page.js';
 
 /** An error loses its class and fields on the way from another thread. */
 export type ThreadOutcome =
   PageRead | { failure: Pick<RequestFailure, 'code' | 'detail' | 'status' | 'waitMs'> };
-
-/** A buffer comes from another thread as a plain array of bytes. */
-export const asBuffer = ({ buffer, byteOffset, length }: Uint8Array): Buffer =>
-  Buffer.from(buffer, byteOffset, length);
-
-/** What can be handed to another thread without a copy. A small buffer is part of a pool, which cannot. */
-export const ownMemoryOf = ({ buffer, length }: Buffer): ArrayBuffer[] =>
-  length === buffer.byteLength ? [buffer as ArrayBuffer] : [];
 
 const BYTES_PER_THREAD = 16 * MEGABYTE;
 const IDLE_MS = 5000;

@@ -1,7 +1,8 @@
 import { parentPort } from 'node:worker_threads';
 import { RequestFailure } from '../../http/failure.js';
+import { asBuffer, ownMemoryOf } from '../thread-bytes.js';
 import { readPage, type PageSource } from './page.js';
-import { asBuffer, ownMemoryOf, type ThreadOutcome } from './page-thread.js';
+import type { ThreadOutcome } from './page-thread.js';
 
 function outcomeOf(source: PageSource): ThreadOutcome {
   try {
