@@ -13,7 +13,7 @@ function exposeCollector(): Collect {
 }
 
 /**
- * Frees the buffers that have passed on to a file. They lie outside V8's heap, so it would let up to 128 MB
+ * Frees the buffers that have passed on to a file. They lie outside V8's heap, so it would let some 100 MB
  * of them pile up, and the allocator would then keep that memory for good.
  */
 export class Sweeper {
