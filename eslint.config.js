@@ -20,6 +20,7 @@ const FOLDERS = [
   'http',
   'database',
   'config',
+  'fairness',
   'xml',
 ];
 const FREE_OF_FASTIFY = FOLDERS.slice(FOLDERS.indexOf('saved')).filter((folder) => folder !== 'http');

@@ -1,12 +1,14 @@
 // Usage: npm run bench [-- PART...]. Exits with 1 if a target is missed.
 import { cpus } from 'node:os';
 import { cost, cpu } from './cost.js';
+import { hostile } from './hostile.js';
 import { latency } from './latency.js';
 import { metadata } from './metadata.js';
 import { soak } from './soak.js';
 
-const PARTS = { cost, cpu, latency, metadata, soak };
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : ['cost', 'latency', 'metadata', 'soak'];
+const PARTS = { cost, cpu, latency, metadata, soak, hostile };
+const chosen =
+  process.argv.length > 2 ? process.argv.slice(2) : ['cost', 'latency', 'metadata', 'soak', 'hostile'];
 if (!chosen.every((name) => Object.hasOwn(PARTS, name))) {
   console.error(`The parts are: ${Object.keys(PARTS).join(', ')}.`);
   process.exit(2);

@@ -7,15 +7,16 @@ import { MAIN, untilReady } from '../test/support/basics.js';
 import { prepareService } from '../test/support/service.js';
 import { RESOURCES } from './workload.js';
 
-const here = (name) => new URL(name, import.meta.url);
+export const here = (name) => new URL(name, import.meta.url);
 const children = new Set();
 process.on('exit', () => children.forEach((child) => child.kill('SIGKILL')));
 
-function launch(module, args, options) {
+export function launch(module, args, options) {
   const child = fork(module, args, { execArgv: [], ...options });
   children.add(child);
   const exited = once(child, 'exit');
   return {
+    pid: child.pid,
     next: async () => (await once(child, 'message'))[0],
     ask: async (message) => (child.send(message), (await once(child, 'message'))[0]),
     stop: () => (children.delete(child), child.kill(), exited),

@@ -106,7 +106,7 @@ export async function buildAggregator(
   const parts = await buildParts(config, surroundings, closing.signal);
   const { site, searches, leases, database } = parts;
 
-  const app = await createServer(config, site, parts.log);
+  const app = await createServer(config, site, parts.log, parts.slicer);
   surroundings.prepare?.(app);
   guardRoutes(app, parts);
   handleErrors(app, parts);

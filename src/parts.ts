@@ -11,10 +11,12 @@ import { Scanner } from './catalogue/scanner.js';
 import { createLog } from './config/log.js';
 import { isPostgresUrl, type Config } from './config/schema.js';
 import { MEGABYTE } from './config/units.js';
-import type { Documents } from './database/documents.js';
+import type { Documents, DocumentStorage } from './database/documents.js';
 import { Leases } from './database/leases.js';
+import { Locks } from './database/locks.js';
 import { openDatabase } from './database/open.js';
 import type { Clock, Database } from './database/tables.js';
+import { TimeSlicer } from './fairness/time-slicer.js';
 import { clientNetwork } from './http/addresses.js';
 import { HttpClient } from './http/client.js';
 import { rateLimit } from './http/rate-limit.js';
@@ -24,8 +26,8 @@ import { Federation } from './identity/federation/federation.js';
 import { loadService, type Service } from './identity/saml/service.js';
 import { Sessions } from './identity/sessions.js';
 import { SavedResults } from './saved/saved-results.js';
-import { Exporter } from './search/export/exporter.js';
 import { Fetcher } from './search/fetching/fetcher.js';
+import { PageReader } from './search/fetching/page-reader.js';
 import { Sender } from './search/fetching/sender.js';
 import { handOversIn, type HandOver } from './search/hand-over.js';
 import { Searches } from './search/searches.js';
@@ -36,7 +38,7 @@ import { SruClient } from './sru/client.js';
 import { EndpointTokens } from './tokens/endpoint-tokens.js';
 import { KeyChoice } from './tokens/key-choice.js';
 import { KeyRing } from './tokens/key-ring.js';
-import { loadServerSecret } from './tokens/secrets.js';
+import { loadServerSecret, pseudonyms } from './tokens/secrets.js';
 
 export interface Surroundings {
   now?: Clock;
@@ -51,7 +53,9 @@ export interface Parts {
   now: Clock;
   /** Aborts when the service closes. */
   signal: AbortSignal;
+  slicer: TimeSlicer;
   database: Database;
+  storage: DocumentStorage;
   /** Present when several nodes may share the database. */
   leases: Leases | undefined;
   http: HttpClient;
@@ -73,7 +77,6 @@ export interface Parts {
   fetcher: Fetcher;
   searches: Searches;
   handOvers: Documents<HandOver>;
-  exporter: Exporter;
   saved: SavedResults;
 }
 
@@ -94,6 +97,9 @@ export async function buildParts(
   ]);
   const database = await openDatabase(config.database);
   const leases = isPostgresUrl(config.database) ? new Leases(database) : undefined;
+  const locks = new Locks(database, leases !== undefined);
+  const storage = { database, now, pseudonymOf: pseudonyms(deriveKey) };
+  const slicer = new TimeSlicer();
 
   const endpointTokens = new EndpointTokens(config, keys, deriveKey, now);
   const keyChoice = new KeyChoice(keys, database, now);
@@ -101,41 +107,36 @@ export async function buildParts(
   const sessions = new Sessions(config, accounts, deriveKey, now);
   const limitLogins = rateLimit('logins', config.limits.loginsPerMinute, now);
 
-  const sru = new SruClient(http, config);
-  const catalogue = new Catalogue(config, database, now);
+  const sru = new SruClient(http, config, slicer);
+  const catalogue = new Catalogue(config, storage);
   const scanner = new Scanner({ config, catalogue, http, sru, leases, now, log, signal });
 
-  const secrets = new BearerSecrets(config, database, now);
-  const groups = new Groups(database, now);
-  const decisions = new DecisionPoint(database, groups);
+  const secrets = new BearerSecrets(config, database, deriveKey, now);
+  const groups = new Groups(database, locks, now);
+  const decisions = new DecisionPoint(database, locks, groups, config.limits.registeredResourcesPerUser);
 
   const statistics = new Statistics(now);
   const fetcher = new Fetcher({
     config,
     sru,
-    sender: new Sender(config, sru, endpointTokens, keyChoice),
+    sender: new Sender(config, sru, endpointTokens, keyChoice, new PageReader(slicer)),
     statistics,
     now,
     signal,
   });
-  const bounds = [
-    config.limits.keptSearchMegabytes * MEGABYTE,
-    config.search.keepMinutes * 60_000,
-    now,
-  ] as const;
-  const store = leases ? new SharedStore(database, leases, ...bounds) : new MemoryStore(...bounds);
-  const searches = new Searches({ config, catalogue, fetcher, store, statistics, now });
+  const bounds = [config.limits.keptSearchMegabytes * MEGABYTE, config.search.keepMinutes * 60_000] as const;
+  const store = leases ? new SharedStore(storage, leases, ...bounds) : new MemoryStore(...bounds, now);
+  const searches = new Searches({ config, catalogue, fetcher, store, slicer, statistics, now });
 
   await Promise.all([catalogue.restore(), keyChoice.synchronise()]);
   return {
-    ...{ config, site: siteOf(config.publicUrl), log, now, signal, database, leases, http },
+    ...{ config, site: siteOf(config.publicUrl), log, now, signal, slicer, database, storage, leases, http },
     ...{ keys, keyChoice, samlService, federation, accounts, sessions, catalogue, scanner },
     ...{ secrets, groups, decisions, statistics, fetcher, searches },
     countLogin: (address) => limitLogins(clientNetwork(address)),
-    grants: new Grants(config, database, secrets, now),
+    grants: new Grants(config, database, locks, secrets, now),
     credentials: new Credentials(accounts, secrets, endpointTokens, permissionsByRoles(config, groups)),
-    handOvers: handOversIn(database, now),
-    exporter: new Exporter(),
-    saved: new SavedResults({ config, database, decisions, searches, catalogue, now }),
+    handOvers: handOversIn(storage),
+    saved: new SavedResults({ config, database, locks, slicer, decisions, searches, catalogue, now }),
   };
 }

@@ -269,6 +269,18 @@ t.test('rule 6: text stays text in pages, headers, queries, XML, spreadsheets an
   t.match(service.log.at(-1), { level: 30, reqId: '"},{"level":60' }, 'the log line is one JSON object');
 });
 
+t.test('rule 7: a greedy caller costs only their own share', async (t) => {
+  const endpoint = await startEndpoint(t, { onSearch: () => oneHit('x'.repeat(100_000)) });
+  const service = await startService(t, { endpoints: [endpoint], limits: { keptSearchMegabytes: 1 } });
+  const [owl, greedy] = [await service.login('owl'), service.client()];
+  const searches = [await owl.search([endpoint.id('open')])];
+  for (let count = 0; count < 15; count++) searches.push(await greedy.search([endpoint.id('open')]));
+  const statuses = await Promise.all(
+    searches.slice(0, 2).map(({ id }) => owl.get(`rest/search/${id}/status`)),
+  );
+  t.match(statuses, [{ status: 200 }, { status: 404 }]);
+});
+
 t.test('rule 7: a broken endpoint costs its own result and nothing else', async (t) => {
   const [good, silent, garbled, gone] = await Promise.all([
     startEndpoint(t),

@@ -1,6 +1,8 @@
+import { createHmac } from 'node:crypto';
+import { sql } from 'kysely';
 import type { Config, Scope } from '../config/schema.js';
 import type { Clock, Database, Tables } from '../database/tables.js';
-import { fingerprint, randomSecret } from '../tokens/secrets.js';
+import { fingerprint, randomSecret, sameSecret, type DeriveKey } from '../tokens/secrets.js';
 
 export type SecretKind = Tables['secrets']['kind'];
 
@@ -32,12 +34,18 @@ export interface FoundSecret extends Required<NewSecret> {
 }
 
 const USE_PRECISION_MS = 60_000;
+/** Of each kind. Older access tokens stop working, and older spent refresh tokens are known by their seal. */
+const SECRETS_PER_FAMILY = 10;
+/** The logins of one user at one application, or the tokens of a client for itself. */
+const FAMILIES_PER_GRANT = 200;
+const SEAL_LENGTH = 22;
 
 /** The tokens and codes of grants. Only their hashes are stored. */
 export class BearerSecrets {
   constructor(
     private readonly config: Config,
     private readonly database: Database,
+    private readonly deriveKey: DeriveKey,
     private readonly now: Clock,
   ) {}
 
@@ -45,8 +53,51 @@ export class BearerSecrets {
     return PREFIXES[kind] + randomSecret();
   }
 
-  async issue(kind: SecretKind, secret: NewSecret, token = BearerSecrets.generate(kind)): Promise<string> {
-    await this.database
+  /** A refresh token that names its family under our seal, so that its reuse is seen even when its row has gone. */
+  generateRefresh(family: string): string {
+    const body = BearerSecrets.generate('refresh') + family;
+    return body + this.sealOf(body);
+  }
+
+  /** The family of a refresh token that we made, whether or not it is still stored. */
+  familyOf(token: string): string | undefined {
+    const body = token.slice(0, -SEAL_LENGTH);
+    if (!sameSecret(token.slice(-SEAL_LENGTH), this.sealOf(body))) return undefined;
+    return body.slice(BearerSecrets.generate('refresh').length);
+  }
+
+  issuePersonal(secret: NewSecret, transaction: Database): Promise<string> {
+    return this.insert('personal', secret, BearerSecrets.generate('personal'), transaction);
+  }
+
+  /** Stores an OAuth code or token, and deletes the oldest of its grant that are past the limits. */
+  async issue(
+    kind: Exclude<SecretKind, 'personal'>,
+    secret: NewSecret,
+    token = BearerSecrets.generate(kind),
+  ): Promise<string> {
+    const { grant, family } = secret;
+    await this.insert(kind, secret, token, this.database);
+    await sql`delete from secrets where hash in (
+      select hash from (
+        select hash, row_number() over (partition by kind, spent order by issued_at desc) as age
+        from secrets where family = ${family}
+      ) as ranked where age > ${SECRETS_PER_FAMILY}
+    ) or family in (
+      select family from (
+        select family, row_number() over (order by max(issued_at) desc) as age
+        from secrets where grant_id = ${grant} group by family
+      ) as ranked where age > ${FAMILIES_PER_GRANT})`.execute(this.database);
+    return token;
+  }
+
+  private async insert(
+    kind: SecretKind,
+    secret: NewSecret,
+    token: string,
+    database: Database,
+  ): Promise<string> {
+    await database
       .insertInto('secrets')
       .values({
         hash: this.hash(token),
@@ -113,6 +164,13 @@ export class BearerSecrets {
   async noteUse({ grant, grantUsedAt }: FoundSecret): Promise<void> {
     if (grantUsedAt !== null && this.now() - grantUsedAt < USE_PRECISION_MS) return;
     await this.database.updateTable('grants').set({ used_at: this.now() }).where('id', '=', grant).execute();
+  }
+
+  private sealOf(body: string): string {
+    return createHmac('sha256', this.deriveKey('refresh token', ''))
+      .update(body)
+      .digest('base64url')
+      .slice(0, SEAL_LENGTH);
   }
 
   /** With the public URL, so that a copy of the database opens nothing at another deployment. */

@@ -1,8 +1,11 @@
-import type { Database, Tables } from '../database/tables.js';
-import { notFound, Refusal } from '../http/refusal.js';
+import type { SelectQueryBuilder } from 'kysely';
+import type { Locks } from '../database/locks.js';
+import { SAVED_SERVER, type Database, type Tables } from '../database/tables.js';
+import { badRequest, notFound, Refusal } from '../http/refusal.js';
 import { vouchedUserID, type Identity, type User } from '../identity/identity.js';
 import { OPERATIONS, permits, type Flags, type Operation } from './decision-table.js';
 import { ownerID, type Groups } from './groups.js';
+import { isPastQuota, quotaExceeded } from './quota.js';
 
 export type Publication = 'private' | 'public' | 'for-good';
 
@@ -18,6 +21,10 @@ export interface Share extends ResourceKey {
   group: string;
   operations: Operation[];
 }
+
+/** An id is part of an index entry, of which PostgreSQL takes about 2,700 bytes. */
+const MAX_ID_BYTES = 2400;
+const MAX_SHARES = 10_000;
 
 function registered(row: Tables['objects']): Registered {
   return { server: row.server, id: row.id, ownStorage: row.own_storage === 1, public: row.public === 1 };
@@ -35,7 +42,10 @@ function denial(identity: Identity, operation: Operation): Refusal {
 export class DecisionPoint {
   constructor(
     private readonly database: Database,
+    private readonly locks: Locks,
     private readonly groups: Groups,
+    /** For one owner at one resource server. */
+    private readonly maxResources: number,
   ) {}
 
   /** Throws a refusal unless the operation is permitted. */
@@ -52,29 +62,34 @@ export class DecisionPoint {
     return OPERATIONS.filter((operation) => permits(registered(row), operation, standing));
   }
 
-  /** Registering an id again changes nothing. `database` may be a transaction. */
-  async register(
-    identity: Identity,
-    key: ResourceKey,
-    flags: Flags,
-    database = this.database,
-  ): Promise<void> {
+  /** Registering an id again changes nothing. */
+  async register(identity: Identity, key: ResourceKey, flags: Flags): Promise<void> {
     if (!identity.scopes.includes('write')) throw denial(identity, 'write');
+    const { server, id } = key;
     const owner = ownerID(identity.user);
-    await database
-      .insertInto('objects')
-      .values({
-        server: key.server,
-        id: key.id,
-        owner,
-        own_storage: Number(flags.ownStorage),
-        public: Number(flags.public),
-      })
-      .onConflict((conflict) => conflict.doNothing())
-      .execute();
-    if ((await this.row(key, database))?.owner !== owner) {
-      throw new Refusal(409, 'access_denied', 'This id is registered already, to another owner.');
-    }
+    await this.locks.transaction(`resources ${owner}`, async (transaction) => {
+      if (!(await this.row(key, transaction))) {
+        if (Buffer.byteLength(id) > MAX_ID_BYTES)
+          throw badRequest(`The resource's id is too long: the limit is ${MAX_ID_BYTES} bytes in UTF-8.`);
+        const usage = await transaction
+          .selectFrom('objects')
+          .select(({ fn }) => [fn.countAll().as('count'), fn.sum(fn('length', ['id'])).as('length')])
+          .where((eb) => eb.and({ owner, server }))
+          .executeTakeFirstOrThrow();
+        // Saved results have a quota of their own.
+        if (server !== SAVED_SERVER && isPastQuota(usage, id.length, this.maxResources))
+          throw quotaExceeded(
+            `A user may register ${this.maxResources} resources here, and fewer if their ids are long.`,
+          );
+        await transaction
+          .insertInto('objects')
+          .values({ server, id, owner, own_storage: Number(flags.ownStorage), public: Number(flags.public) })
+          .onConflict((conflict) => conflict.doNothing())
+          .execute();
+      }
+      if ((await this.row(key, transaction))?.owner !== owner)
+        throw new Refusal(409, 'access_denied', 'This id is registered already, to another owner.');
+    });
   }
 
   async unregister(identity: Identity, key: ResourceKey): Promise<void> {
@@ -84,12 +99,12 @@ export class DecisionPoint {
 
   /** Without a check. False for what was published for good, which stays. */
   async remove({ server, id }: ResourceKey, database = this.database): Promise<boolean> {
-    const { numDeletedRows } = await database
+    await database
       .deleteFrom('objects')
       .where((eb) => eb.and({ server, id }))
       .where((eb) => eb.or({ public: 0, own_storage: 1 }))
-      .executeTakeFirst();
-    return numDeletedRows > 0n;
+      .execute();
+    return !(await this.row({ server, id }, database));
   }
 
   /** Without a check. No userID is this owner. */
@@ -148,13 +163,29 @@ export class DecisionPoint {
         .execute();
       return;
     }
-    await this.groups.get(user, group);
+    await this.groups.requireKnown(user, group);
     const row = { operations: [...new Set(operations)].join(' ') };
-    await this.database
-      .insertInto('shares')
-      .values({ ...key, ...row })
-      .onConflict((conflict) => conflict.columns(['server', 'object_id', 'group_id']).doUpdateSet(row))
-      .execute();
+    const owner = ownerID(user);
+    await this.locks.transaction(`resources ${owner}`, async (transaction) => {
+      const usage = await transaction
+        .selectFrom('shares')
+        .innerJoin('objects', (join) =>
+          join.onRef('objects.server', '=', 'shares.server').onRef('objects.id', '=', 'object_id'),
+        )
+        .select(({ fn }) => [fn.countAll().as('count'), fn.sum(fn('length', ['object_id'])).as('length')])
+        .where('owner', '=', owner)
+        .where((eb) => eb.not(eb.and({ 'shares.server': server, object_id: id, group_id: group })))
+        .executeTakeFirstOrThrow();
+      if (isPastQuota(usage, id.length, MAX_SHARES))
+        throw quotaExceeded(
+          `A user may have ${MAX_SHARES} shares, and fewer if their resources' ids are long.`,
+        );
+      await transaction
+        .insertInto('shares')
+        .values({ ...key, ...row })
+        .onConflict((conflict) => conflict.columns(['server', 'object_id', 'group_id']).doUpdateSet(row))
+        .execute();
+    });
   }
 
   /** What a user has given to groups. */
@@ -174,15 +205,31 @@ export class DecisionPoint {
     return rows.map((row) => ({ ...toShare(row), groupName: row.name }));
   }
 
-  /** What a user's groups were given at a server, or on one of its resources. */
-  async sharedWith(user: User, { server, id }: { server: string; id?: string }): Promise<Share[]> {
-    const groups = await this.groups.idsOf(user);
-    if (groups.length === 0) return [];
+  /** The ids at a server that a user owns or that their groups may read, as a subquery. */
+  readableIds(identity: Identity, server: string): SelectQueryBuilder<Tables, 'shares', { id: string }> {
+    const { user } = identity;
+    if (!user || !identity.scopes.includes('read')) throw denial(identity, 'read');
+    const owner = vouchedUserID(user);
+    const shared = this.database
+      .selectFrom('shares')
+      .select('object_id as id')
+      .where('server', '=', server)
+      .where('operations', 'like', '%read%')
+      .where('group_id', 'in', this.groups.selectIdsOf(user));
+    const owned = this.database
+      .selectFrom('objects')
+      .select('id')
+      .where((eb) => eb.and({ server, owner }));
+    return owner ? shared.union(owned) : shared;
+  }
+
+  /** What a user's groups were given on a resource. */
+  private async sharedWith(user: User, { server, id }: ResourceKey): Promise<Share[]> {
     const query = this.database
       .selectFrom('shares')
       .selectAll()
       .where((eb) => eb.and({ server, object_id: id }));
-    return (await query.where('group_id', 'in', groups).execute()).map(toShare);
+    return (await query.where('group_id', 'in', this.groups.selectIdsOf(user)).execute()).map(toShare);
   }
 
   private row({ server, id }: ResourceKey, database = this.database): Promise<Tables['objects'] | undefined> {

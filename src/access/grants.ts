@@ -1,10 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { ClientConfig, Config, Scope } from '../config/schema.js';
+import type { Locks } from '../database/locks.js';
 import type { Clock, Database, Tables } from '../database/tables.js';
 import { badRequest, notFound, Refusal } from '../http/refusal.js';
 import type { User } from '../identity/identity.js';
 import { fingerprint } from '../tokens/secrets.js';
 import type { BearerSecrets } from './bearer-secrets.js';
+import { quotaExceeded } from './quota.js';
 
 /** Something that may act without a browser: a personal token, an authorised application, or a client for itself. */
 export interface Grant {
@@ -53,6 +55,7 @@ export class Grants {
   constructor(
     private readonly config: Config,
     private readonly database: Database,
+    private readonly locks: Locks,
     private readonly secrets: BearerSecrets,
     private readonly now: Clock,
   ) {}
@@ -65,21 +68,21 @@ export class Grants {
     const { defaultDays, maxDays } = this.config.delegation;
     const days = wish.expiresInDays ?? Math.min(defaultDays, maxDays);
     if (days > maxDays) throw badRequest(`A token lasts at most ${maxDays} days. Lower expiresInDays.`);
-    if ((await this.list({ account: user.account })).length >= MAX_PERSONAL_TOKENS) {
-      throw new Refusal(
-        403,
-        'quota_exceeded',
-        `You have ${MAX_PERSONAL_TOKENS} tokens, which is the limit. Revoke one.`,
-      );
-    }
     const row = this.newRow(randomUUID(), user, null, wish.name.trim(), wish.scopes, days);
-    await this.database.insertInto('grants').values(row).execute();
     const grant = toGrant(row);
-    const token = await this.secrets.issue('personal', {
-      grant: row.id,
-      family: row.id,
-      scopes: grant.scopes,
-      expiresAt: row.expires_at,
+    const token = await this.locks.transaction(`tokens ${user.account}`, async (transaction) => {
+      const own = transaction.selectFrom('grants').select('id').where('account', '=', user.account);
+      if ((await own.where('expires_at', '>', this.now()).execute()).length >= MAX_PERSONAL_TOKENS)
+        throw quotaExceeded(`You have ${MAX_PERSONAL_TOKENS} tokens, which is the limit. Revoke one.`);
+      // Tokens that last a moment would otherwise pile up until expired rows are next deleted.
+      await transaction
+        .deleteFrom('grants')
+        .where('account', '=', user.account)
+        .where('expires_at', '<=', this.now())
+        .execute();
+      await transaction.insertInto('grants').values(row).execute();
+      const secret = { grant: row.id, family: row.id, scopes: grant.scopes, expiresAt: row.expires_at };
+      return this.secrets.issuePersonal(secret, transaction);
     });
     return { ...grant, token };
   }

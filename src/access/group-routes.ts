@@ -21,7 +21,11 @@ export const Invitation = Type.Object({ code: Type.String() });
 export const Sharing = Type.Object({
   server: Line(200),
   resource: Line(2000),
-  operations: Type.Array(Type.Enum(OPERATIONS), { default: [], description: 'None takes the share back' }),
+  operations: Type.Array(Type.Enum(OPERATIONS), {
+    default: [],
+    maxItems: 100,
+    description: 'None takes the share back',
+  }),
 });
 
 export function invitationUrl(site: Site, code: string): string {

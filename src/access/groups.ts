@@ -1,8 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import type { Clock, Database } from '../database/tables.js';
+import type { SelectQueryBuilder } from 'kysely';
+import type { Locks } from '../database/locks.js';
+import type { Clock, Database, Tables } from '../database/tables.js';
 import { badRequest, notFound, Refusal } from '../http/refusal.js';
 import { nameOf, vouchedUserID, type User } from '../identity/identity.js';
 import { fingerprint, randomSecret } from '../tokens/secrets.js';
+import { isPastQuota, quotaExceeded, type Usage } from './quota.js';
 
 export interface Group {
   id: string;
@@ -14,6 +17,10 @@ export interface Group {
 
 const MAX_GROUPS = 100;
 const MAX_MEMBERS = 1000;
+const MAX_MEMBERS_PER_OWNER = 10_000;
+/** Anyone can add anyone. So once a user is in this many groups, each owner can have them in only a few. */
+const MANY_MEMBERSHIPS = 300;
+const MEMBERSHIPS_PER_OWNER = 5;
 const INVITATION_MS = 7 * 86_400_000;
 
 const memberIdOf = (userID: string): string => fingerprint('member', userID);
@@ -35,32 +42,63 @@ export function ownerID(user: User | undefined): string {
   );
 }
 
+/** False if they are a member already. Throws if the group, its owner or the member is at a limit. */
+async function hasRoomFor(
+  database: Database,
+  owner: string,
+  { group_id, member, label }: Tables['members'],
+): Promise<boolean> {
+  const members = database.selectFrom('members').innerJoin('groups', 'groups.id', 'group_id');
+  const usage = (where: { group_id?: string; member?: string; owner?: string }): Promise<Usage> =>
+    members
+      .select(({ fn }) => [fn.countAll().as('count'), fn.sum(fn('length', ['label'])).as('length')])
+      .where((eb) => eb.and(where))
+      .executeTakeFirstOrThrow();
+  const count = async (where: Parameters<typeof usage>[0]): Promise<number> =>
+    Number((await usage(where)).count);
+
+  if ((await count({ group_id, member })) > 0) return false;
+  if ((await count({ group_id })) >= MAX_MEMBERS)
+    throw quotaExceeded(`A group has at most ${MAX_MEMBERS} members.`);
+  if (isPastQuota(await usage({ owner }), label.length, MAX_MEMBERS_PER_OWNER))
+    throw quotaExceeded(
+      `One owner's groups have at most ${MAX_MEMBERS_PER_OWNER} members in all, and fewer if their userIDs are long.`,
+    );
+  if (
+    (await count({ member })) >= MANY_MEMBERSHIPS &&
+    (await count({ member, owner })) >= MEMBERSHIPS_PER_OWNER
+  )
+    throw quotaExceeded(
+      `This user is in very many groups, and so can be in only ${MEMBERSHIPS_PER_OWNER} of one owner.`,
+    );
+  return true;
+}
+
 export class Groups {
   constructor(
     private readonly database: Database,
+    private readonly locks: Locks,
     private readonly now: Clock,
   ) {}
 
   async create(user: User, name: string): Promise<Group> {
     const owner = ownerID(user);
-    if ((await this.list(user)).filter(({ owned }) => owned).length >= MAX_GROUPS) {
-      throw new Refusal(
-        403,
-        'quota_exceeded',
-        `You have ${MAX_GROUPS} groups, which is the limit. Delete one.`,
-      );
-    }
     const id = randomUUID();
-    await this.database
-      .insertInto('groups')
-      .values({ id, name, owner, invitation: null, invitation_expires_at: 0 })
-      .execute();
+    await this.locks.transaction(`groups ${owner}`, async (transaction) => {
+      const owned = await transaction.selectFrom('groups').select('id').where('owner', '=', owner).execute();
+      if (owned.length >= MAX_GROUPS)
+        throw quotaExceeded(`You have ${MAX_GROUPS} groups, which is the limit. Delete one.`);
+      await transaction
+        .insertInto('groups')
+        .values({ id, name, owner, invitation: null, invitation_expires_at: 0 })
+        .execute();
+    });
     return { id, name, owned: true, members: [] };
   }
 
-  /** The groups that a user owns or is a member of. */
-  async idsOf(user: User): Promise<string[]> {
-    const rows = await this.database
+  /** The ids of the groups that a user owns or is a member of, as a subquery. */
+  selectIdsOf(user: User): SelectQueryBuilder<Tables, 'members', { id: string }> {
+    return this.database
       .selectFrom('members')
       .select('group_id as id')
       .where('member', '=', memberId(user))
@@ -69,35 +107,47 @@ export class Groups {
           .selectFrom('groups')
           .select('id')
           .where('owner', '=', vouchedUserID(user) ?? ''),
-      )
-      .execute();
-    return rows.map(({ id }) => id);
+      );
   }
 
-  async list(user: User): Promise<Group[]> {
-    const ids = await this.idsOf(user);
-    if (ids.length === 0) return [];
+  async idsOf(user: User): Promise<string[]> {
+    return (await this.selectIdsOf(user).execute()).map(({ id }) => id);
+  }
+
+  /** Without their members. With `id`, that one alone. */
+  async names(user: User, id?: string): Promise<Group[]> {
     const groups = await this.database
       .selectFrom('groups')
-      .selectAll()
-      .where('id', 'in', ids)
+      .select(['id', 'name', 'owner'])
+      .where('id', 'in', this.selectIdsOf(user))
+      .where((eb) => eb.and({ id }))
       .orderBy('name')
       .execute();
-    const members = await this.database
-      .selectFrom('members')
-      .selectAll()
-      .where('group_id', 'in', ids)
-      .orderBy('label')
-      .execute();
-    return groups.map(({ id, name, owner }) => {
-      if (owner !== vouchedUserID(user)) return { id, name, owned: false };
-      const own = members.filter(({ group_id }) => group_id === id);
-      return { id, name, owned: true, members: own.map(({ member, label }) => ({ id: member, label })) };
-    });
+    return groups.map((group) => ({
+      id: group.id,
+      name: group.name,
+      owned: group.owner === vouchedUserID(user),
+    }));
+  }
+
+  async list(user: User, id?: string): Promise<Group[]> {
+    const groups = await this.names(user, id);
+    for (const group of groups.filter(({ owned }) => owned)) {
+      const members = this.database.selectFrom('members').select(['member as id', 'label']);
+      group.members = await members.where('group_id', '=', group.id).orderBy('label').execute();
+    }
+    return groups;
   }
 
   async get(user: User, id: string): Promise<Group> {
-    const group = (await this.list(user)).find((candidate) => candidate.id === id);
+    const [group] = await this.list(user, id);
+    if (!group) throw notFound('group');
+    return group;
+  }
+
+  /** Throws unless the user owns the group or is in it. */
+  async requireKnown(user: User, id: string): Promise<Group> {
+    const [group] = await this.names(user, id);
     if (!group) throw notFound('group');
     return group;
   }
@@ -118,7 +168,7 @@ export class Groups {
 
   /** `member` is a member's id or userID, or `me` to leave. An open invitation ends too, or it would let them back. */
   async removeMember(user: User, id: string, member: string): Promise<void> {
-    await (member === 'me' ? this.get(user, id) : this.requireOwned(user, id));
+    await (member === 'me' ? this.requireKnown(user, id) : this.requireOwned(user, id));
 
     const query = this.database
       .deleteFrom('members')
@@ -171,22 +221,20 @@ export class Groups {
   }
 
   private async requireOwned(user: User, id: string): Promise<void> {
-    if (!(await this.get(user, id)).owned)
+    if (!(await this.requireKnown(user, id)).owned)
       throw new Refusal(403, 'access_denied', "Only the group's owner can do that.");
   }
 
   private async insertMember(group_id: string, member: string, label: string): Promise<void> {
-    const present = await this.database
-      .selectFrom('members')
-      .select('member')
-      .where('group_id', '=', group_id)
-      .execute();
-    if (present.length >= MAX_MEMBERS)
-      throw new Refusal(403, 'quota_exceeded', `A group has at most ${MAX_MEMBERS} members.`);
-    await this.database
-      .insertInto('members')
-      .values({ group_id, member, label })
-      .onConflict((conflict) => conflict.doNothing())
-      .execute();
+    const group = await this.database
+      .selectFrom('groups')
+      .select('owner')
+      .where('id', '=', group_id)
+      .executeTakeFirst();
+    if (!group) throw notFound('group');
+    await this.locks.transaction(`groups ${group.owner}`, async (transaction) => {
+      if (!(await hasRoomFor(transaction, group.owner, { group_id, member, label }))) return;
+      await transaction.insertInto('members').values({ group_id, member, label }).execute();
+    });
   }
 }

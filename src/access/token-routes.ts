@@ -10,7 +10,7 @@ export const ADMINISTRATOR = { access: { who: 'session', permission: ADMIN_PERMI
 
 export const NewToken = Type.Object({
   name: Line(100),
-  scopes: Type.Array(Type.Enum(SCOPES), { minItems: 1 }),
+  scopes: Type.Array(Type.Enum(SCOPES), { minItems: 1, maxItems: 100 }),
   expiresInDays: Type.Optional(Type.Number({ exclusiveMinimum: 0 })),
 });
 

@@ -1,6 +1,6 @@
 import type { Config, EndpointConfig } from '../config/schema.js';
-import { Documents } from '../database/documents.js';
-import type { Clock, Database } from '../database/tables.js';
+import { Documents, type DocumentStorage } from '../database/documents.js';
+import type { Database } from '../database/tables.js';
 import { resourceDescription, withDescendants } from '../sru/model.js';
 import {
   splitResourceId,
@@ -11,6 +11,7 @@ import {
   type Scan,
 } from './model.js';
 import { institutionAt, type RegistryState } from './registry.js';
+import { Scans } from './scans.js';
 
 /** The catalogue at one moment. It never changes, so what is made from it can be kept with it. */
 export interface Snapshot {
@@ -19,22 +20,32 @@ export interface Snapshot {
   resources: Map<string, Resource>;
 }
 
-const TEN_YEARS_MS = 3650 * 86_400_000;
+const DAY_MS = 86_400_000;
+/** A registry may drop an endpoint by mistake, so its last description is kept this long. */
+const KEEP_UNLISTED_MS = 30 * DAY_MS;
 
 /** Which endpoints exist and what they offer: the configuration and the registry, joined with the scans. */
 export class Catalogue {
   registry: RegistryState | undefined;
-  private readonly scans = new Map<string, Scan>();
+  private readonly scans: Scans;
+  private readonly database: Database;
   private readonly storedRegistry: Documents<RegistryState>;
   private current: Snapshot | undefined;
+  /** So that one new scan does not have all endpoints' resources built anew. */
+  private built = new WeakMap<Scan, Endpoint>();
   private wasReady = false;
 
   constructor(
     private readonly config: Config,
-    private readonly database: Database,
-    now: Clock,
+    storage: DocumentStorage,
   ) {
-    this.storedRegistry = new Documents(database, now, 'registry', TEN_YEARS_MS);
+    this.database = storage.database;
+    this.scans = new Scans(config.limits);
+    this.storedRegistry = new Documents(storage, {
+      name: 'registry',
+      lifetimeMs: 3650 * DAY_MS,
+      maxMegabytes: 32,
+    });
   }
 
   get snapshot(): Snapshot {
@@ -57,23 +68,21 @@ export class Catalogue {
   async load(): Promise<void> {
     const registry = this.config.registry && (await this.storedRegistry.get(this.config.registry.url));
     if (registry && registry.attemptedAt > (this.registry?.attemptedAt ?? 0)) {
-      this.registry = registry;
-      this.current = undefined;
+      this.useRegistry(registry);
     }
     const stamps = await this.database.selectFrom('endpoints').select(['url', 'attempted_at']).execute();
-    const newer = stamps.filter(
-      ({ url, attempted_at }) => attempted_at > (this.scans.get(url)?.attemptedAt ?? 0),
-    );
-    if (newer.length === 0) return;
-    const urls = newer.map(({ url }) => url);
-    for (const { url, scan } of await this.database
-      .selectFrom('endpoints')
-      .selectAll()
-      .where('url', 'in', urls)
-      .execute()) {
-      this.scans.set(url, JSON.parse(scan) as Scan);
+    const listed = this.listedUrls();
+    for (const { url, attempted_at } of stamps) {
+      if (!listed.has(url) || attempted_at <= (this.scans.get(url)?.attemptedAt ?? 0)) continue;
+      // One at a time, since together they may be far more than is kept.
+      const row = await this.database
+        .selectFrom('endpoints')
+        .select('scan')
+        .where('url', '=', url)
+        .executeTakeFirst();
+      if (row) this.scans.set(url, JSON.parse(row.scan) as Scan);
+      this.current = undefined;
     }
-    this.current = undefined;
   }
 
   /** Loads the stored catalogue, which counts as ready if it offers anything. */
@@ -94,9 +103,30 @@ export class Catalogue {
   }
 
   async recordRegistry(url: string, state: RegistryState): Promise<void> {
-    await this.storedRegistry.put(url, state);
+    await this.storedRegistry.put(url, state, 'registry');
+    this.useRegistry(state);
+    await this.database
+      .deleteFrom('endpoints')
+      .where('attempted_at', '<', state.attemptedAt - KEEP_UNLISTED_MS)
+      .where('url', 'not in', ['', ...this.listedUrls()])
+      .execute();
+  }
+
+  private useRegistry(state: RegistryState): void {
     this.registry = state;
+    this.built = new WeakMap();
+    this.scans.keepOnly(this.listedUrls());
     this.current = undefined;
+  }
+
+  private listedUrls(): Set<string> {
+    const own = this.config.endpoints;
+    const urls = new Set([
+      ...own.filter(({ overrideOnly }) => !overrideOnly).map(({ url }) => url),
+      ...(this.registry?.endpoints.map(({ url }) => url) ?? []),
+    ]);
+    for (const { url, enabled } of own) if (!enabled) urls.delete(url);
+    return urls;
   }
 
   private endpointAt(url: string, registered?: Institution): Endpoint {
@@ -123,15 +153,12 @@ export class Catalogue {
 
   private build(): Snapshot {
     const registered = new Map(this.registry?.endpoints.map(({ url, institution }) => [url, institution]));
-    const own = this.config.endpoints;
-    const urls = new Set([
-      ...own.filter(({ overrideOnly }) => !overrideOnly).map(({ url }) => url),
-      ...registered.keys(),
-    ]);
-    for (const { url, enabled } of own) if (!enabled) urls.delete(url);
-
-    const endpoints = [...urls].map((url) => {
+    const endpoints = [...this.listedUrls()].map((url) => {
+      const scan = this.scans.get(url);
+      const known = scan && this.built.get(scan);
+      if (known) return known;
       const endpoint = this.endpointAt(url, registered.get(url));
+      if (scan) this.built.set(scan, endpoint);
       endpoint.resources =
         endpoint.scan?.description?.resources.map((resource) => toResource(resource, endpoint)) ?? [];
       return endpoint;

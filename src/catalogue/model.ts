@@ -44,6 +44,14 @@ export function isStale({ scan }: Endpoint): boolean {
   return scan?.failure !== undefined && scan.description !== undefined;
 }
 
+/** What was odd about an endpoint's description, and what was left out of it. */
+export function notesOf({ scan }: Endpoint): EndpointDescription['notes'] {
+  const { notes = [], omitted } = scan?.description ?? {};
+  if (!omitted) return notes;
+  const message = `${omitted} resources are left out: they are too large, or past this endpoint's share of the catalogue.`;
+  return [{ message }, ...notes];
+}
+
 export function supports({ capabilities }: Resource, queryType: QueryType): boolean {
   return queryType === 'cql' || capabilities.includes(queryType === 'fcs' ? 'advanced-search' : 'lex-search');
 }
@@ -62,8 +70,31 @@ export function toResource(description: ResourceDescription, endpoint: Endpoint)
     'lex-search': offers(VIEWS.lex),
     'authenticated-search': description.restriction !== 'none',
   };
+  const {
+    pid,
+    title,
+    institution,
+    landingPage,
+    languages,
+    restriction,
+    dataViews,
+    layers,
+    lexFields,
+    examples,
+  } = description;
+  // Named one by one, since spreading takes many times as long for thousands of resources.
   return {
-    ...description,
+    pid,
+    title,
+    description: description.description,
+    institution,
+    landingPage,
+    languages,
+    restriction,
+    dataViews,
+    layers,
+    lexFields,
+    examples,
     id: `${endpoint.url}#${description.pid}`,
     endpoint,
     capabilities: (endpoint.scan?.description?.capabilities ?? []).filter(

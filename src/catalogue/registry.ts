@@ -19,7 +19,13 @@ export interface RegistryState {
 
 type Fields = Record<string, unknown>;
 
-const text = (value: unknown): string | undefined => (typeof value === 'string' && value.trim()) || undefined;
+const MAX_LIST_BYTES = 2 * MEGABYTE;
+const MAX_ENDPOINTS = 1000;
+const MAX_TEXT_LENGTH = 500;
+
+/** A text that is too long counts as missing. */
+const text = (value: unknown): string | undefined =>
+  (typeof value === 'string' && value.length <= MAX_TEXT_LENGTH && value.trim()) || undefined;
 
 /** The fields of a Django model's rows, by primary key. */
 function parseRows(body: Buffer, model: string): Map<unknown, Fields> {
@@ -52,7 +58,7 @@ export async function readRegistry(
       url,
       headers,
       configured: true,
-      maxBytes: 32 * MEGABYTE,
+      maxBytes: MAX_LIST_BYTES,
       timeoutMs,
       signal,
     });
@@ -78,5 +84,7 @@ export async function readRegistry(
   });
   // A registry that has lost its rows must not empty the catalogue.
   if (registered.length === 0) throw new RequestFailure('bad-reply', 'it lists no FCS endpoint');
+  if (registered.length > MAX_ENDPOINTS)
+    throw new RequestFailure('too-large', `it lists more than ${MAX_ENDPOINTS} FCS endpoints`);
   return registered;
 }

@@ -124,9 +124,9 @@ export class Scanner {
         requests++;
         const sentAt = performance.now();
         return sru
-          .send(endpoint, parameters, { timeoutMs, signal })
+          .describe(endpoint, parameters, { timeoutMs, signal })
           .finally(() => (slowestMs = Math.max(slowestMs, performance.now() - sentAt)));
-      });
+      }, sru.limitFor(endpoint));
       refuseFirstLoss(endpoint.scan, description);
       outcome = { description, describedAt: now() };
     } catch (error) {

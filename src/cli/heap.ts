@@ -1,4 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
+import { MEGABYTE } from '../config/units.js';
+
+const LARGE_PROCESS_BYTES = 400 * MEGABYTE;
 
 /** Corrects two guesses that V8 gets wrong for work that comes in bursts. V8 reads both flags as it runs. */
 export function tuneHeap(): void {
@@ -6,6 +9,11 @@ export function tuneHeap(): void {
   // old generation, where a dead tree keeps its strings alive until the next full collection.
   setFlagsFromString('--no-allocation-site-pretenuring');
   // After a quiet spell V8 would let the heap grow by a tenth, and collect it whole every few searches.
-  // After a busy one it would allow four times the size. This makes it twice, always.
-  setFlagsFromString('--heap-growing-percent=100');
+  // After a busy one it would allow four times the size. This makes it twice, or less while the process is large.
+  const setGrowth = (): void =>
+    setFlagsFromString(
+      `--heap-growing-percent=${process.memoryUsage.rss() < LARGE_PROCESS_BYTES ? 100 : 25}`,
+    );
+  setGrowth();
+  setInterval(setGrowth, 1000).unref();
 }

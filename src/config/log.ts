@@ -20,6 +20,8 @@ export function createLog(level: Config['logLevel'], destination?: DestinationSt
   return pino({ level, serializers, timestamp: pino.stdTimeFunctions.isoTime }, destination);
 }
 
+const MAX_PATH_LENGTH = 500;
+
 export function pathOf(url: string): string {
-  return url.replace(/[?#;&].*/s, '');
+  return url.slice(0, MAX_PATH_LENGTH).replace(/[?#;&].*/s, '');
 }

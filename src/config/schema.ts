@@ -153,6 +153,10 @@ export const ConfigSchema = Type.Object({
     keptSearchMegabytes: amount(0.1, 1_000_000, 256),
     savedResultsPerUser: whole(0, MANY, 200),
     savedMegabytesPerUser: amount(0, 10_000, 50),
+    registeredResourcesPerUser: whole(0, MANY, 10_000),
+    catalogueResources: whole(1, MANY, 20_000),
+    resourcesPerEndpoint: whole(1, MANY, 5000),
+    stalledClientSeconds: amount(1, 3600, 30),
   }),
   frontend: section({
     directory: Optional(path()),

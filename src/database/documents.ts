@@ -1,39 +1,71 @@
+import { MEGABYTE } from '../config/units.js';
 import type { Clock, Database } from './tables.js';
+import { trimHeaviest } from './trim.js';
 
-/** JSON values of one kind that every node sees, and that vanish after a time. */
+export interface DocumentStorage {
+  database: Database;
+  now: Clock;
+  /** Stands for a caller in the database, which must not hold addresses. */
+  pseudonymOf: (caller: string) => string;
+}
+
+export interface DocumentKind {
+  name: string;
+  lifetimeMs: number;
+  /** For all callers together. One may take a quarter. */
+  maxMegabytes: number;
+}
+
+/** About what a row takes in the table and its indexes, beside its value. */
+const ROW_BYTES = 400;
+/** Sizes are added up anew whenever this part of the limit has been written. */
+const TRIM_STEP = 1 / 16;
+
+/** JSON values of one kind that every node sees. They vanish after a time, or sooner if their caller stores too much. */
 export class Documents<T> {
+  /** Infinite at first, so that what earlier runs left is counted too. */
+  private writtenSinceTrim = Infinity;
+
   constructor(
-    private readonly database: Database,
-    private readonly now: Clock,
-    private readonly kind: string,
-    private readonly lifetimeMs: number,
+    private readonly storage: DocumentStorage,
+    private readonly kind: DocumentKind,
   ) {}
 
-  async put(id: string, document: T): Promise<void> {
-    const row = { value: JSON.stringify(document), expires_at: this.now() + this.lifetimeMs };
-    await this.database
+  async put(id: string, document: T, caller: string): Promise<void> {
+    const { database, now, pseudonymOf } = this.storage;
+    const { name: kind, lifetimeMs, maxMegabytes } = this.kind;
+    const value = JSON.stringify(document);
+    const bytes = ROW_BYTES + Buffer.byteLength(value);
+    const row = { value, kind, bytes, caller: pseudonymOf(caller), expires_at: now() + lifetimeMs };
+    await database
       .insertInto('documents')
       .values({ name: this.name(id), ...row })
       .onConflict((conflict) => conflict.column('name').doUpdateSet(row))
       .execute();
+
+    const maxBytes = maxMegabytes * MEGABYTE;
+    if ((this.writtenSinceTrim += bytes) < maxBytes * TRIM_STEP) return;
+    this.writtenSinceTrim = 0;
+    const rows = { table: 'documents', key: 'name', kind } as const;
+    await trimHeaviest(database, rows, { maxBytes, maxBytesPerCaller: maxBytes / 4 });
   }
 
   async get(id: string): Promise<T | undefined> {
-    const query = this.database.selectFrom('documents').where('name', '=', this.name(id));
+    const query = this.storage.database.selectFrom('documents').where('name', '=', this.name(id));
     return this.read(await query.selectAll().executeTakeFirst());
   }
 
   /** Reads and removes in one step, so that of two callers only one gets it. */
   async take(id: string): Promise<T | undefined> {
-    const query = this.database.deleteFrom('documents').where('name', '=', this.name(id));
+    const query = this.storage.database.deleteFrom('documents').where('name', '=', this.name(id));
     return this.read(await query.returningAll().executeTakeFirst());
   }
 
   private name(id: string): string {
-    return `${this.kind}:${JSON.stringify(id)}`;
+    return `${this.kind.name}:${JSON.stringify(id)}`;
   }
 
   private read(row: { value: string; expires_at: number } | undefined): T | undefined {
-    return row && row.expires_at > this.now() ? (JSON.parse(row.value) as T) : undefined;
+    return row && row.expires_at > this.storage.now() ? (JSON.parse(row.value) as T) : undefined;
   }
 }

@@ -1,4 +1,5 @@
-import type { Database } from './tables.js';
+import { sql } from 'kysely';
+import { SAVED_SERVER, type Database } from './tables.js';
 
 /** Deletes what has expired. Readers check the time themselves, so this only bounds what is kept. */
 export async function deleteExpired(database: Database, now: number): Promise<void> {
@@ -8,6 +9,17 @@ export async function deleteExpired(database: Database, now: number): Promise<vo
   await database
     .deleteFrom('leases')
     .where('expires_at', '<', now - 3_600_000)
+    .execute();
+  // A saved result is registered last, so one that is not was cut off by a crash.
+  const registered = database
+    .selectFrom('objects')
+    .select('id')
+    .where('server', '=', SAVED_SERVER)
+    .whereRef('objects.id', '=', sql.ref('saved.id'));
+  await database
+    .deleteFrom('saved')
+    .where('saved_at', '<', now - 3_600_000)
+    .where((eb) => eb.not(eb.exists(registered)))
     .execute();
   // An account outlives its sessions only while a token acts for it.
   const withGrants = database.selectFrom('grants').select('account').where('account', 'is not', null);

@@ -1,9 +1,9 @@
-import { mkdir, open } from 'node:fs/promises';
-import { dirname } from 'node:path';
-import { Kysely, PostgresDialect, SqliteDialect, type Dialect } from 'kysely';
-import { codeOf, messageOf, SetupError } from '../config/error.js';
+import { Kysely, PostgresDialect, type Dialect, type QueryCompiler } from 'kysely';
+import { messageOf, SetupError } from '../config/error.js';
 import { isPostgresUrl } from '../config/schema.js';
-import { migrate } from './migrations.js';
+import { UnstorableTextError } from './errors.js';
+import { migrate } from './migrations/migrate.js';
+import { sqliteDialect } from './sqlite.js';
 import type { Database, Tables } from './tables.js';
 
 async function postgres(connectionString: string): Promise<Dialect> {
@@ -20,20 +20,16 @@ async function postgres(connectionString: string): Promise<Dialect> {
   return new PostgresDialect({ pool });
 }
 
-async function sqlite(path: string): Promise<Dialect> {
-  const { default: Libsql } = await import('libsql');
-  await mkdir(dirname(path), { recursive: true, mode: 0o700 });
-  await (await open(path, 'a', 0o600)).close();
-  const database = new Libsql(path);
-  for (const pragma of [
-    'busy_timeout = 5000',
-    'journal_mode = wal',
-    'synchronous = full',
-    'foreign_keys = on',
-  ]) {
-    database.exec(`pragma ${pragma}`);
-  }
-  return new SqliteDialect({ database });
+/** PostgreSQL fails on a NUL in any text, and SQLite may cut the text there. So no statement gets one. */
+function refusingNul(dialect: Dialect): Dialect {
+  const compiler = dialect.createQueryCompiler();
+  const compileQuery: QueryCompiler['compileQuery'] = (node, id) => {
+    const query = compiler.compileQuery(node, id);
+    if (query.parameters.some((value) => typeof value === 'string' && value.includes('\0')))
+      throw new UnstorableTextError('A name or id in the request holds a NUL character.');
+    return query;
+  };
+  return Object.assign(dialect, { createQueryCompiler: () => ({ compileQuery }) });
 }
 
 /** Connects to a SQLite file or a PostgreSQL URL, and migrates it. */
@@ -41,7 +37,9 @@ export async function openDatabase(location: string): Promise<Database> {
   const isPostgres = isPostgresUrl(location);
   let database: Database | undefined;
   try {
-    database = new Kysely<Tables>({ dialect: await (isPostgres ? postgres : sqlite)(location) });
+    database = new Kysely<Tables>({
+      dialect: refusingNul(await (isPostgres ? postgres : sqliteDialect)(location)),
+    });
     await migrate(database, isPostgres);
     return database;
   } catch (error) {
@@ -50,16 +48,4 @@ export async function openDatabase(location: string): Promise<Database> {
     const shown = isPostgres ? location.replace(/\/\/.*@/, '//').replace(/\?.*/, '') : location;
     throw new SetupError(`Cannot open the database ${shown}: ${messageOf(error)}`);
   }
-}
-
-/** Whether an error says that PostgreSQL is away, as opposed to refusing one statement. */
-export function isOutage(error: unknown): boolean {
-  return (
-    /^(E(CONNREFUSED|CONNRESET|PIPE|TIMEDOUT|NOTFOUND|AI_AGAIN|HOSTUNREACH)|08...|57P0.|53300)$/.test(
-      codeOf(error),
-    ) ||
-    /Connection terminated|timeout exceeded when trying to connect|read timeout|not queryable/.test(
-      messageOf(error),
-    )
-  );
 }

@@ -4,9 +4,17 @@ import type { Kysely } from 'kysely';
 export interface Tables {
   migrations: { version: number };
   /** JSON values under a name, such as a login under way. */
-  documents: { name: string; value: string; expires_at: number };
+  documents: { name: string; value: string; expires_at: number; kind: string; caller: string; bytes: number };
   leases: { name: string; holder: string; expires_at: number };
-  accounts: { id: string; salt: string | null; profile: string; expires_at: number };
+  accounts: {
+    id: string;
+    salt: string | null;
+    profile: string;
+    expires_at: number;
+    provider: string;
+    identified: number;
+    bytes: number;
+  };
   endpoints: { url: string; scan: string; attempted_at: number };
   endpoint_keys: { url: string; kid: string };
   searches: {
@@ -14,6 +22,8 @@ export interface Tables {
     request: string;
     revision: number;
     stops: number;
+    caller: string;
+    bytes: number;
     expires_at: number;
   };
   search_results: {
@@ -65,9 +75,16 @@ export interface Tables {
     bytes: number;
     taken_down: number;
     search: string;
-    results: string;
+    result_count: number;
   };
+  /** One resource's result without its hits, as JSON. */
+  saved_results: { saved_id: string; position: number; result: string; page_count: number };
+  /** A result's hits, in JSON arrays of about 64 KB. */
+  saved_hits: { saved_id: string; position: number; page: number; hits: string };
 }
 
 export type Database = Kysely<Tables>;
 export type Clock = () => number;
+
+/** The `objects.server` of saved results. No configured resource server can have this id. */
+export const SAVED_SERVER = '@saved';

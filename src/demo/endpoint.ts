@@ -10,6 +10,7 @@ import { writeExplainReply } from '../sru/write/explain.js';
 import { MAXIMUM_RECORDS, readIncomingRequest, type IncomingSearch } from '../sru/write/request.js';
 import { writeSearchReply } from '../sru/write/search-reply.js';
 import { createAccessCheck, createVerifier, type DecisionPointOptions } from '../verifier/index.js';
+import { wholeText, type LazyText } from '../xml/lazy-text.js';
 import type { Centre } from './corpora.js';
 import { parseQuery, searchCorpus } from './engine.js';
 
@@ -37,13 +38,13 @@ export async function startEndpoint(
   const verifier = createVerifier({ audience: url, issuer, jwksUrl });
   const mayRead = createAccessCheck(aggregator);
   const all = withDescendants(corpora);
-  const refuse = (diagnostic: Diagnostic): string =>
+  const refuse = (diagnostic: Diagnostic): LazyText =>
     writeSearchReply({ version }, { diagnostics: [diagnostic] });
 
   async function search(
     request: IncomingMessage,
     { query, queryType, context, start, size }: IncomingSearch,
-  ): Promise<string> {
+  ): Promise<LazyText> {
     const chosen = all.filter(({ pid, restriction }) => (context ? pid === context : restriction === 'none'));
     const [first] = chosen;
     if (!first) return refuse(invalidPid(context ?? ''));
@@ -64,13 +65,11 @@ export async function startEndpoint(
       searchCorpus(corpus, conditions).map((hit) => ({ pid: corpus.pid, hit })),
     );
     if (start > Math.max(hits.length, 1)) return refuse(sruDiagnostic(61));
-    return writeSearchReply(
-      { version },
-      { hits: hits.slice(start - 1, start - 1 + size), start, total: hits.length },
-    );
+    const page = hits.slice(start - 1, start - 1 + size);
+    return writeSearchReply({ version }, { hits: page, count: page.length, start, total: hits.length });
   }
 
-  async function answer(request: IncomingMessage): Promise<string> {
+  async function answer(request: IncomingMessage): Promise<LazyText> {
     const parameters =
       request.method === 'POST'
         ? new URLSearchParams(await text(request))
@@ -93,7 +92,7 @@ export async function startEndpoint(
   server.on('request', (request, response) => {
     void answer(request)
       .catch(() => refuse(sruDiagnostic(2, 'The request could not be read')))
-      .then((body) => response.writeHead(200, { 'content-type': SRU_MEDIA_TYPE }).end(body));
+      .then((body) => response.writeHead(200, { 'content-type': SRU_MEDIA_TYPE }).end(wholeText(body)));
   });
   return { url, close: () => server.close().closeAllConnections() };
 }

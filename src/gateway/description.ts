@@ -1,6 +1,15 @@
 import type { Snapshot } from '../catalogue/catalogue.js';
 import type { Resource } from '../catalogue/model.js';
-import { VIEWS, type ResourceDescription, type Restriction, type SruVersion } from '../sru/model.js';
+import { fairShare } from '../fairness/fair-share.js';
+import { badRequest } from '../http/refusal.js';
+import { sruDiagnostic } from '../sru/diagnostics.js';
+import {
+  VIEWS,
+  type Diagnostic,
+  type ResourceDescription,
+  type Restriction,
+  type SruVersion,
+} from '../sru/model.js';
 
 /** A legacy endpoint that is searched as a whole has no pid, so its URL stands in. */
 export function pidOf({ pid, endpoint }: Resource): string {
@@ -11,11 +20,20 @@ function restrictionOf({ restriction, endpoint }: Resource): Restriction {
   return restriction === 'none' && endpoint.permissionsRequired.length > 0 ? 'authOnly' : restriction;
 }
 
+const described = new WeakMap<Snapshot, Map<SruVersion, ResourceDescription[]>>();
+
 /**
  * The catalogue as one endpoint's resources, with each pid once. Lex fields are left out, since the schema
  * that has restrictions has no place for them, and so are layers in SRU 1.2, which is FCS Core 1.
  */
-export function describeCatalogue({ endpoints }: Snapshot, version: SruVersion): ResourceDescription[] {
+export function describeCatalogue(snapshot: Snapshot, version: SruVersion): ResourceDescription[] {
+  const byVersion = described.get(snapshot) ?? new Map<SruVersion, ResourceDescription[]>();
+  const resources = byVersion.get(version) ?? describeAnew(snapshot, version);
+  described.set(snapshot, byVersion.set(version, resources));
+  return resources;
+}
+
+function describeAnew({ endpoints }: Snapshot, version: SruVersion): ResourceDescription[] {
   const seen = new Set<string>();
   const describe = (resources: Resource[]): ResourceDescription[] =>
     resources.flatMap((resource) => {
@@ -45,33 +63,66 @@ export function describeCatalogue({ endpoints }: Snapshot, version: SruVersion):
   return describe(endpoints.flatMap(({ resources }) => resources));
 }
 
-/** The resources for `x-fcs-context`. With none, each tree is searched once. */
+export interface Selection {
+  resources: Resource[];
+  /** Pids that were asked for, and that no resource has. */
+  unknown: string[];
+  /** Says what was passed over. */
+  diagnostics: Diagnostic[];
+}
+
+/** An SRU client waits for all resources, so one endpoint with very many would hold up every search. */
+const MAX_PER_ENDPOINT = 1000;
+const MAX_PIDS = 100_000;
+
+/** A parent's search covers its children, unless they are restricted differently. */
+function uncoveredParts(resource: Resource): Resource[] {
+  return resource.children.flatMap((child) => [
+    ...(child.restriction === resource.restriction ? [] : [child]),
+    ...uncoveredParts(child),
+  ]);
+}
+
+/** Each tree once, in at most `maxRequests`. The endpoints that need the most requests are cut first. */
+function wholeCatalogue({ endpoints }: Snapshot, maxRequests: number): Selection {
+  const lists = endpoints.map(({ resources }) =>
+    resources.flatMap((root) => [root, ...uncoveredParts(root)]),
+  );
+  const share = Math.floor(
+    Math.min(
+      fairShare(
+        lists.map(({ length }) => length),
+        maxRequests,
+      ),
+      MAX_PER_ENDPOINT,
+    ),
+  );
+  const diagnostics = lists
+    .filter(({ length }) => length > share)
+    .map((list) =>
+      sruDiagnostic(
+        59,
+        `${list[0]?.endpoint.url}: only ${share} of its ${list.length} resources were searched. Name the others in x-fcs-context`,
+      ),
+    );
+  return { resources: lists.flatMap((list) => list.slice(0, share)), unknown: [], diagnostics };
+}
+
+/** The resources for `x-fcs-context`, or with none the whole catalogue. */
 export function resourcesInContext(
   snapshot: Snapshot,
   context: string | undefined,
-): { resources: Resource[]; unknown: string[] } {
-  if (context === undefined) {
-    // A parent's search covers its children, unless they are restricted differently.
-    const cover = (resource: Resource): Resource[] =>
-      resource.children.flatMap((child) => [
-        ...(child.restriction === resource.restriction ? [] : [child]),
-        ...cover(child),
-      ]);
-    return {
-      resources: snapshot.endpoints.flatMap(({ resources }) =>
-        resources.flatMap((root) => [root, ...cover(root)]),
-      ),
-      unknown: [],
-    };
-  }
+  maxRequests: number,
+): Selection {
+  if (context === undefined) return wholeCatalogue(snapshot, maxRequests);
   const all = [...snapshot.resources.values()];
   // A pid may itself hold a comma.
-  const pids = new Set(
-    all.some((resource) => pidOf(resource) === context)
-      ? [context]
-      : context.split(',').map((pid) => pid.trim()),
-  );
+  const named = all.some((resource) => pidOf(resource) === context)
+    ? [context]
+    : context.split(',', MAX_PIDS + 1);
+  if (named.length > MAX_PIDS) throw badRequest(`x-fcs-context names more than ${MAX_PIDS} resources.`);
+  const pids = new Set(named.map((pid) => pid.trim()));
   const resources = all.filter((resource) => pids.has(pidOf(resource)));
   for (const found of ['', ...resources.map(pidOf)]) pids.delete(found);
-  return { resources, unknown: [...pids] };
+  return { resources, unknown: [...pids], diagnostics: [] };
 }

@@ -2,20 +2,23 @@ import { ACCESS_PROBLEMS } from '../access/endpoint-access.js';
 import type { Catalogue } from '../catalogue/catalogue.js';
 import { supports } from '../catalogue/model.js';
 import type { Log } from '../config/log.js';
+import type { Config } from '../config/schema.js';
 import type { Documents } from '../database/documents.js';
 import { Refusal } from '../http/refusal.js';
 import type { Identity } from '../identity/identity.js';
-import { hitsOf, totalOf, type Result, type Search } from '../search/model.js';
+import { totalOf, type Result, type Search } from '../search/model.js';
+import { unpackHits } from '../search/packed-hits.js';
 import type { Searches } from '../search/searches.js';
 import { invalidPid, invalidView, OUT_OF_RANGE, sruDiagnostic } from '../sru/diagnostics.js';
 import type { Diagnostic, Hit } from '../sru/model.js';
 import { VIEW_IDS } from '../sru/write/explain.js';
 import type { IncomingSearch } from '../sru/write/request.js';
-import type { SearchPage } from '../sru/write/search-reply.js';
+import type { ResourceHit, SearchPage } from '../sru/write/search-reply.js';
 import { fingerprint } from '../tokens/secrets.js';
 import { pidOf, resourcesInContext } from './description.js';
 
 export interface GatewayParts {
+  config: Config;
   catalogue: Catalogue;
   searches: Searches;
   /** The id of the search that a client is paging through. */
@@ -85,6 +88,27 @@ function problemsOf(result: Result, pid: string): Diagnostic[] {
   return own.length === 0 && why ? [sruDiagnostic(3, about(why))] : own;
 }
 
+/** The hits at these places, with one array of each result parsed at a time. Undefined marks where one was parsed. */
+function* hitsAt(
+  places: Arrangement['places'],
+  pidFor: (result: Result) => string,
+): Generator<ResourceHit | undefined> {
+  const cursors = new Map<Result, { array: number; first: number }>();
+  let open: { result: Result; hits: Hit[] } | undefined;
+  for (const [result, index] of places) {
+    const cursor = cursors.get(result) ?? { array: 0, first: 0 };
+    cursors.set(result, cursor);
+    for (let packed = result.pages[cursor.array]; packed; packed = result.pages[++cursor.array]) {
+      if (open?.result !== result) open = { result, hits: unpackHits(packed) };
+      const hit = open.hits[index - cursor.first];
+      yield hit && { pid: pidFor(result), hit };
+      if (hit) break;
+      cursor.first += open.hits.length;
+      open = undefined;
+    }
+  }
+}
+
 async function finished(
   { searches }: GatewayParts,
   { identity, signal }: Asker,
@@ -133,7 +157,7 @@ async function resultSet(
     size: Math.min(Math.max(share, TURN), MAX_FETCH),
   };
   const { id } = await parts.searches.start(identity, first, log);
-  await parts.resultSets.put(key, id);
+  await parts.resultSets.put(key, id, identity.caller);
   return finished(parts, asker, id);
 }
 
@@ -142,13 +166,19 @@ export async function mergedSearch(
   parts: GatewayParts,
   asker: Asker,
   wish: IncomingSearch,
-): Promise<SearchPage> {
+): Promise<SearchPage & { search?: Search }> {
   const { catalogue, searches } = parts;
   const { start, size, queryType } = wish;
-  const { resources, unknown } = resourcesInContext(catalogue.snapshot, wish.context);
+  const selection = resourcesInContext(
+    catalogue.snapshot,
+    wish.context,
+    parts.config.limits.queuedRequestsPerUser,
+  );
+  const { resources, unknown } = selection;
   const able = resources.filter((resource) => supports(resource, queryType));
   const unknownViews = wish.dataViews.filter((id) => ![...VIEW_IDS.values()].includes(id));
   const diagnostics = [
+    ...selection.diagnostics,
     ...unknown.slice(0, MAX_UNKNOWN).map(invalidPid),
     ...unknownViews.slice(0, MAX_UNKNOWN).map(invalidView),
   ];
@@ -189,18 +219,25 @@ export async function mergedSearch(
   }
 
   const pidFor = (result: Result): string => pidOf(catalogue.describe(result.resourceId));
-  const read = new Map<Result, Hit[]>();
-  const hits = places.flatMap(([result, index]) => {
-    read.set(result, read.get(result) ?? hitsOf(result));
-    const hit = read.get(result)?.[index];
-    return hit ? { pid: pidFor(result), hit } : [];
-  });
-  const problems = search.results.flatMap((result) => problemsOf(result, pidFor(result)));
+  const results = [...search.results];
   // Beside nothing but errors, 61 would tell a paging client that it has seen all.
   const ranOut = search.results.some(
     (result) => problemsOf(result, '').length === 0 || result.more === 'ended',
   );
-  if (start > 1 && size > 0 && hits.length === 0 && ranOut)
+  if (start > 1 && size > 0 && places.length === 0 && ranOut)
     diagnostics.unshift(sruDiagnostic(61, String(start)));
-  return { hits, start, total: total(), diagnostics: [...diagnostics, ...problems] };
+  const all = {
+    *[Symbol.iterator](): Generator<Diagnostic> {
+      yield* diagnostics;
+      for (const result of results) yield* problemsOf(result, pidFor(result));
+    },
+  };
+  return {
+    search,
+    hits: hitsAt(places, pidFor),
+    count: places.length,
+    start,
+    total: total(),
+    diagnostics: all,
+  };
 }

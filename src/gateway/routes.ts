@@ -1,12 +1,12 @@
 import type { FastifyRequest } from 'fastify';
 import Type from 'typebox';
-import type { Config } from '../config/schema.js';
-import { Documents } from '../database/documents.js';
-import type { Clock, Database } from '../database/tables.js';
+import { Documents, type DocumentStorage } from '../database/documents.js';
 import { beginErrorReply } from '../http/errors.js';
+import { closeSignal } from '../http/fair-use.js';
 import { Refusal, retryAfter } from '../http/refusal.js';
 import type { App } from '../http/route.js';
 import type { Site } from '../http/site.js';
+import { endWithSearch } from '../search/stream-routes.js';
 import { viaName } from '../sru/client.js';
 import { sruDiagnostic } from '../sru/diagnostics.js';
 import { AUTHENTICATION_TOKEN } from '../sru/requests.js';
@@ -19,6 +19,7 @@ import {
   type IncomingParameters,
 } from '../sru/write/request.js';
 import { writeSearchReply } from '../sru/write/search-reply.js';
+import { wholeText } from '../xml/lazy-text.js';
 import { describeCatalogue } from './description.js';
 import { mergedSearch, type GatewayParts } from './merged-search.js';
 
@@ -32,10 +33,14 @@ function parametersOf({ query, body }: FastifyRequest): IncomingParameters {
 /** The aggregator as an FCS endpoint of its own. */
 export function gatewayRoutes(
   app: App,
-  parts: Omit<GatewayParts, 'resultSets'> & { config: Config; site: Site; database: Database; now: Clock },
+  parts: Omit<GatewayParts, 'resultSets'> & { site: Site; storage: DocumentStorage },
 ): void {
-  const { config, site, catalogue, database, now } = parts;
-  const resultSets = new Documents<string>(database, now, 'result-set', config.search.keepMinutes * 60_000);
+  const { config, site, catalogue, storage } = parts;
+  const resultSets = new Documents<string>(storage, {
+    name: 'result-set',
+    lifetimeMs: config.search.keepMinutes * 60_000,
+    maxMegabytes: 16,
+  });
   const ownName = viaName(config.publicUrl);
 
   app.setErrorHandler((error, request, reply) => {
@@ -45,7 +50,9 @@ export function gatewayRoutes(
     if (status === 400) reply.code(200);
     return reply
       .type(SRU_MEDIA_TYPE)
-      .send(writeSearchReply({ version: requestedVersion(parametersOf(request)) }, { diagnostics }));
+      .send(
+        wholeText(writeSearchReply({ version: requestedVersion(parametersOf(request)) }, { diagnostics })),
+      );
   });
 
   for (const method of ['GET', 'POST'] as const) {
@@ -68,7 +75,7 @@ export function gatewayRoutes(
         const { format } = incoming;
         reply.type(SRU_MEDIA_TYPE);
         if (incoming.operation === 'refuse')
-          return writeSearchReply(format, { diagnostics: [incoming.diagnostic] });
+          return reply.sendLazily(writeSearchReply(format, { diagnostics: [incoming.diagnostic] }));
         if (!catalogue.ready)
           throw new Refusal(503, 'not_ready', 'The endpoints are still being scanned.', retryAfter(5));
         if (incoming.operation === 'explain') {
@@ -80,17 +87,17 @@ export function gatewayRoutes(
             title: 'Federated Content Search',
             maximumRecords: MAXIMUM_RECORDS,
           };
-          return writeExplainReply(format, { ...about, resources: described });
+          return reply.sendLazily(writeExplainReply(format, { ...about, resources: described }));
         }
-        const gone = new AbortController();
-        reply.raw.on('close', () => gone.abort());
         const via =
           passed
             .slice(0, 20)
             .map((name) => `1.1 ${name}`)
             .join(', ') || undefined;
-        const asker = { identity: request.identity, via, signal: gone.signal, log: request.log };
-        return writeSearchReply(format, await mergedSearch({ ...parts, resultSets }, asker, incoming.search));
+        const asker = { identity: request.identity, via, signal: closeSignal(reply), log: request.log };
+        const { search, ...page } = await mergedSearch({ ...parts, resultSets }, asker, incoming.search);
+        if (search) endWithSearch(reply, search);
+        return reply.sendLazily(writeSearchReply(format, page));
       },
     });
   }

@@ -1,5 +1,6 @@
 import type { FastifyError, FastifyReply, FastifyRequest, FastifySchemaValidationError } from 'fastify';
-import { isOutage } from '../database/open.js';
+import { isIndexOverflow, isOutage, UnstorableTextError } from '../database/errors.js';
+import { QueueFullError } from '../fairness/fair-queue.js';
 import { badRequest, Refusal, retryAfter } from './refusal.js';
 import { LINE_PATTERN } from './route.js';
 
@@ -18,6 +19,12 @@ export function explainInvalid([error]: FastifySchemaValidationError[], part: st
 
 function toRefusal(error: unknown, request: FastifyRequest): Refusal {
   if (error instanceof Refusal) return error;
+  if (error instanceof QueueFullError)
+    return new Refusal(429, 'too_many_requests', `${error.message} Try again shortly.`, retryAfter(5));
+  if (error instanceof UnstorableTextError) return badRequest(error.message);
+  if (isIndexOverflow(error)) return badRequest('A name or id in the request is too long to be stored.');
+  // The client has gone, which is no fault of ours.
+  if ((error as Error).name === 'AbortError') return badRequest('The request was abandoned.');
   const { statusCode = 500, message } = error as FastifyError;
   if (statusCode === 413) {
     return new Refusal(

@@ -2,7 +2,6 @@ import { randomUUID } from 'node:crypto';
 import compress from '@fastify/compress';
 import cookie from '@fastify/cookie';
 import cors, { type FastifyCorsOptions } from '@fastify/cors';
-import formbody from '@fastify/formbody';
 import helmet from '@fastify/helmet';
 import swagger from '@fastify/swagger';
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox';
@@ -12,22 +11,13 @@ import { pathOf } from '../config/log.js';
 import type { Config } from '../config/schema.js';
 import { MEGABYTE } from '../config/units.js';
 import { VERSION } from '../config/version.js';
+import type { TimeSlicer } from '../fairness/time-slicer.js';
+import { parseBodies, parseParameters } from './bodies.js';
 import { explainInvalid } from './errors.js';
+import { isHealthCheck, shareFairly } from './fair-use.js';
 import { badRequest } from './refusal.js';
 import type { App } from './route.js';
 import type { Site } from './site.js';
-
-/** A parameter without a value counts as left out, as in OAuth and as blank form fields need. */
-function parseParameters(text: string): Record<string, string | string[]> {
-  const parameters = Object.create(null) as Record<string, string | string[]>;
-  for (const [name, value] of new URLSearchParams(text)) {
-    if (value === '') continue;
-    const earlier = parameters[name];
-    if (Array.isArray(earlier)) earlier.push(value);
-    else parameters[name] = earlier === undefined ? value : [earlier, value];
-  }
-  return parameters;
-}
 
 function corsPolicy(
   { cors: { origins, credentials }, clients }: Config,
@@ -80,23 +70,11 @@ async function addHeaders(app: App, config: Config, site: Site): Promise<void> {
   await app.register(cors, { delegator: corsPolicy(config, site) });
   app.addHook('onRequest', (request, reply, done) => {
     reply.headers({ 'x-transaction-id': request.id, 'cache-control': 'no-store' });
-    // PostgreSQL takes no NUL in any text.
-    done(pathOf(request.url).includes('%00') ? badRequest('The path holds a NUL character.') : undefined);
+    done(/^[^?]*%00/.test(request.url) ? badRequest('The path holds a NUL character.') : undefined);
   });
 }
 
-async function addBodies(app: App): Promise<void> {
-  await app.register(formbody, { parser: parseParameters });
-  // Beacons and many clients name a type for a body that is empty.
-  const parseJson = app.getDefaultJsonParser('error', 'error');
-  app.addContentTypeParser('application/json', { parseAs: 'string' }, (request, body, done) => {
-    if (body === '') done(null, {});
-    else void parseJson(request, String(body), done);
-  });
-  app.addHook('preValidation', (request, _reply, done) => {
-    request.body ||= {};
-    done();
-  });
+async function addCompression(app: App): Promise<void> {
   await app.register(compress, {
     encodings: ['br', 'gzip'],
     globalDecompression: false,
@@ -107,7 +85,12 @@ async function addBodies(app: App): Promise<void> {
 }
 
 /** A Fastify instance with everything but routes. */
-export async function createServer(config: Config, site: Site, log: FastifyBaseLogger): Promise<App> {
+export async function createServer(
+  config: Config,
+  site: Site,
+  log: FastifyBaseLogger,
+  slicer: TimeSlicer,
+): Promise<App> {
   const app = Fastify({
     loggerInstance: log,
     logController: new LogController({ disableRequestLogging: true }),
@@ -123,7 +106,7 @@ export async function createServer(config: Config, site: Site, log: FastifyBaseL
   app.addHook('onResponse', (request, reply, done) => {
     const { method, url, log: requestLog } = request;
     const line = { method, path: pathOf(url), status: reply.statusCode, ms: Math.round(reply.elapsedTime) };
-    requestLog[/\/(healthz|readyz)$/.test(line.path) ? 'debug' : 'info'](line, 'request');
+    requestLog[isHealthCheck(request) ? 'debug' : 'info'](line, 'request');
     done();
   });
   await app.register(swagger, {
@@ -138,6 +121,8 @@ export async function createServer(config: Config, site: Site, log: FastifyBaseL
   });
   await app.register(cookie);
   await addHeaders(app, config, site);
-  await addBodies(app);
+  shareFairly(app, config, slicer);
+  parseBodies(app);
+  await addCompression(app);
   return app;
 }

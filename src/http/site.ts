@@ -14,6 +14,9 @@ export interface Site {
   cookieName(name: string): string;
 }
 
+/** Proxies refuse a reply whose headers are much longer. */
+const MAX_TARGET_LENGTH = 8000;
+
 export function siteOf(publicUrl: string): Site {
   const { origin, pathname, protocol } = new URL(publicUrl);
   const prefix = pathname.replace(/\/$/, '');
@@ -31,7 +34,8 @@ export function siteOf(publicUrl: string): Site {
       // A browser would read a path that begins with two slashes as another host.
       const local =
         target.origin === origin && target.pathname.startsWith(home) && !target.pathname.startsWith('//');
-      return local ? target.pathname + target.search + target.hash : home;
+      const path = target.pathname + target.search + target.hash;
+      return local && path.length <= MAX_TARGET_LENGTH ? path : home;
     },
     cookie: { path: prefix || '/', httpOnly: true, sameSite: 'lax', secure },
     cookieName: (name) => (secure ? (prefix ? '__Secure-' : '__Host-') : '') + name,

@@ -4,13 +4,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { MEGABYTE } from '../config/units.js';
 
-export const LARGE_BYTES = MEGABYTE;
+export const LARGE_BYTES = MEGABYTE / 4;
 /** What a buffer takes beside its bytes, which counts when a server sends them one by one. */
 const CHUNK_OVERHEAD_BYTES = 200;
 
 /** A file that has no name, so that it goes with its descriptor. Undefined where none can be made. */
-function openNamelessFile(): number | undefined {
-  const path = join(tmpdir(), `fcs-reply-${randomUUID()}`);
+export function openNamelessFile(): number | undefined {
+  const path = join(tmpdir(), `fcs-${randomUUID()}`);
   let file: number;
   try {
     file = openSync(path, 'wx+', 0o600);

@@ -1,13 +1,19 @@
 import { sql } from 'kysely';
+import { MEGABYTE } from '../config/units.js';
 import type { Clock, Database } from '../database/tables.js';
 import { randomSecret } from '../tokens/secrets.js';
 import type { User } from './identity.js';
+import { loginFailure } from './login-failure.js';
 
 export interface Account {
   user: User;
   /** Part of the key of the account's sessions; null once they were ended. */
   salt: string | null;
 }
+
+/** What the accounts of one identity provider may take. Without a userID, each login makes a new account. */
+const PROVIDER_BYTES = { identified: 256 * MEGABYTE, unidentified: 32 * MEGABYTE };
+const ROW_BYTES = 2000;
 
 export class Accounts {
   constructor(
@@ -19,12 +25,16 @@ export class Accounts {
   /** Returns the salt, which stays the same while any session of the account may live. */
   async recordLogin(user: User, sessionEndsAt: number): Promise<string> {
     const profile = JSON.stringify(user);
+    const bytes = ROW_BYTES + Buffer.byteLength(profile);
+    await this.makeRoom(user, bytes);
+    const share = { provider: user.provider, identified: user.userID ? 1 : 0, bytes };
     const { salt } = await this.database
       .insertInto('accounts')
-      .values({ id: user.account, salt: randomSecret(), profile, expires_at: sessionEndsAt })
+      .values({ id: user.account, salt: randomSecret(), profile, expires_at: sessionEndsAt, ...share })
       .onConflict((conflict) =>
         conflict.column('id').doUpdateSet({
           profile,
+          bytes,
           salt: sql`case when accounts.salt is null or accounts.expires_at < ${this.now()}
             then excluded.salt else accounts.salt end`,
           expires_at: sql`case when accounts.expires_at > excluded.expires_at
@@ -56,5 +66,28 @@ export class Accounts {
   /** Its tokens and consents go with it. */
   async delete(id: string): Promise<void> {
     await this.database.deleteFrom('accounts').where('id', '=', id).execute();
+  }
+
+  /** A provider's oldest accounts without a userID give way. They hold nothing but a session. */
+  private async makeRoom({ account, provider, userID }: User, bytes: number): Promise<void> {
+    const others = this.database
+      .selectFrom('accounts')
+      .where((eb) => eb.and({ provider, identified: userID ? 1 : 0 }));
+    const { used } = await others.select(({ fn }) => fn.sum('bytes').as('used')).executeTakeFirstOrThrow();
+    if (Number(used) + bytes <= PROVIDER_BYTES[userID ? 'identified' : 'unidentified']) return;
+    if (!userID) {
+      const oldest = others
+        .select('id')
+        .orderBy('expires_at')
+        .limit(Math.ceil(bytes / ROW_BYTES));
+      await this.database.deleteFrom('accounts').where('id', 'in', oldest).execute();
+      return;
+    }
+    const known = await others.select('bytes').where('id', '=', account).executeTakeFirst();
+    if (bytes > (known?.bytes ?? 0))
+      throw loginFailure(
+        'quota',
+        'Your institution has as many accounts here as one may have. Tell the operator.',
+      );
   }
 }

@@ -22,13 +22,18 @@ export interface Release {
 }
 
 export interface ScopeRules {
-  isOwn(domain: string): boolean;
-  isAnothers(domain: string): boolean;
+  isOwn: (domain: string) => boolean;
+  isAnothers: (domain: string) => boolean;
 }
 
 const SCOPED = ['eduPersonPrincipalName', 'eduPersonScopedAffiliation', 'subject-id', 'pairwise-id'];
 const MAX_LENGTH = 1024;
+/** What is kept of a login is read for each request. */
 const MAX_VALUES = 2000;
+const MAX_TOTAL_LENGTH = 256 * 1024;
+const MAX_DROPPED = 100;
+/** Each is compared with the scopes of all providers. */
+const MAX_DOMAINS = 50;
 
 /** A "!" is refused so that no address can be spelt like a targeted id. */
 function domainOf(value: string): string | undefined {
@@ -77,24 +82,65 @@ function withQualifiers(released: ReleasedValue): ReleasedValue {
   return value ? { attribute: released.attribute, value, nameQualifier, spNameQualifier } : released;
 }
 
+/** Identifiers first, so that no number of groups can crowd them out. */
+function withinLimits(values: ReleasedValue[], order: string[]): ReleasedValue[] {
+  const rank = ({ attribute, unused }: ReleasedValue): number =>
+    unused ? 2 : order.includes(attribute) ? 0 : 1;
+  const domains = new Set<string>();
+  let length = 0;
+  return values
+    .toSorted((a, b) => rank(a) - rank(b))
+    .slice(0, MAX_VALUES)
+    .filter(({ attribute, value }) => {
+      const domain = (attribute === 'mail' || SCOPED.includes(attribute)) && domainOf(value.trim());
+      if (domain && domains.size < MAX_DOMAINS) domains.add(domain);
+      if (domain && !domains.has(domain)) return false;
+      return (length += Math.min(value.length, MAX_LENGTH)) <= MAX_TOTAL_LENGTH;
+    });
+}
+
+function remembering(test: (domain: string) => boolean): (domain: string) => boolean {
+  const answers = new Map<string, boolean>();
+  return (domain) => {
+    const answer = answers.get(domain) ?? test(domain);
+    answers.set(domain, answer);
+    return answer;
+  };
+}
+
 /** Keeps the values that the provider may assert, and picks the userID from them (FCS AAI 2.1). */
-export function userFrom(release: Release, scopes: ScopeRules, order: IdentifierAttribute[]): User {
+export function userFrom(release: Release, rules: ScopeRules, order: IdentifierAttribute[]): User {
   const { provider } = release;
   const kept = new Map<string, Set<string>>();
   const dropped: DroppedValue[] = [];
-  for (const sent of release.values.slice(0, MAX_VALUES)) {
+  const scopes = { isOwn: remembering(rules.isOwn), isAnothers: remembering(rules.isAnothers) };
+  const values = withinLimits(release.values, order);
+  let unlisted = release.values.length - values.length;
+  for (const sent of values) {
     const released = withQualifiers({ ...sent, value: sent.value.trim() });
     const { attribute, value, spNameQualifier } = released;
     if (!value && !released.unused) continue;
     const reason = CHECKS.map((check) => check(released, release, scopes)).find(Boolean);
     if (reason) {
-      dropped.push({ attribute, value: sent.value.slice(0, MAX_LENGTH), reason });
+      if (dropped.length >= MAX_DROPPED) unlisted++;
+      else
+        dropped.push({
+          attribute,
+          value: sent.value.slice(0, MAX_LENGTH),
+          reason: reason.slice(0, MAX_LENGTH),
+        });
       continue;
     }
     const qualifiers =
       attribute === 'eduPersonTargetedID' ? `${provider}!${release.service ?? spNameQualifier ?? ''}!` : '';
     kept.set(attribute, (kept.get(attribute) ?? new Set<string>()).add(qualifiers + value));
   }
+  if (unlisted > 0)
+    dropped.push({
+      attribute: `${unlisted} more`,
+      value: '',
+      reason: 'There were more values than this service keeps.',
+    });
 
   // Sorted, so that several values give the same choice in whatever order they came.
   const attributes: Attributes = Object.fromEntries(

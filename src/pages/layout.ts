@@ -2,6 +2,7 @@ import { ADMIN_PERMISSION } from '../access/roles.js';
 import type { Config } from '../config/schema.js';
 import type { Site } from '../http/site.js';
 import { nameOf, type Identity } from '../identity/identity.js';
+import type { Lazy, LazyText } from '../xml/lazy-text.js';
 import { attributes, html, type Content, type Markup } from '../xml/markup.js';
 
 /** What every view knows. */
@@ -56,12 +57,23 @@ export function checkboxes(
 }
 
 /** On a phone its rows are stacked. Where it is too wide it scrolls sideways, by keyboard too. */
-export function table(label: string, headings: string[], rows: Content[][], whenEmpty = 'None.'): Markup {
-  if (rows.length === 0) return html`<p class="quiet">${whenEmpty}</p>`;
-  return html`<div class="scroll" role="group" aria-label="${label}" tabindex="0"><table class="rows">
+export async function* table(
+  label: string,
+  headings: string[],
+  rows: Lazy<Content[]>,
+  whenEmpty = 'None.',
+): AsyncGenerator<Markup> {
+  let isEmpty = true;
+  for await (const row of rows) {
+    if (isEmpty) {
+      yield html`<div class="scroll" role="group" aria-label="${label}" tabindex="0"><table class="rows">
 <thead><tr>${headings.map((heading) => html`<th scope="col">${heading}</th>`)}</tr></thead>
-<tbody>${rows.map((row) => html`<tr>${row.map((cell, index) => html`<td data-heading="${headings[index]}">${cell}</td>`)}</tr>`)}</tbody>
-</table></div>`;
+<tbody>`;
+    }
+    isEmpty = false;
+    yield html`<tr>${row.map((cell, index) => html`<td data-heading="${headings[index]}">${cell}</td>`)}</tr>`;
+  }
+  yield isEmpty ? html`<p class="quiet">${whenEmpty}</p>` : html`</tbody>\n</table></div>`;
 }
 
 export function time(value: string | number | null | undefined): Content {
@@ -89,7 +101,7 @@ function navigation(view: View): Markup {
   ]}</nav>`;
 }
 
-export function layout(view: View, { title, body, script, head }: Page): string {
+export function layout(view: View, { title, body, script, head }: Page): LazyText {
   const { site } = view;
   return html`<!doctype html>
 <html lang="en">
@@ -109,5 +121,5 @@ ${body}
 </main>
 </body>
 </html>
-`.source;
+`.text;
 }

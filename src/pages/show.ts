@@ -24,7 +24,7 @@ export function show(
   reply: FastifyReply,
   render: (view: View) => Page,
   here?: string,
-): FastifyReply {
+): Promise<FastifyReply> {
   const view = viewFor(parts, reply, here);
-  return reply.type('text/html; charset=utf-8').send(layout(view, render(view)));
+  return reply.type('text/html; charset=utf-8').sendLazily(layout(view, render(view)));
 }

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import type { Catalogue } from '../catalogue/catalogue.js';
-import { isStale, type Endpoint } from '../catalogue/model.js';
+import { isStale, notesOf, type Endpoint } from '../catalogue/model.js';
 import type { Federation } from '../identity/federation/federation.js';
 import type { SourceStatus } from '../identity/federation/source.js';
 import type { Fetcher } from '../search/fetching/fetcher.js';
@@ -8,6 +8,7 @@ import type { Statistics } from '../search/statistics.js';
 import { withDescendants } from '../sru/model.js';
 import type { KeyChoice } from '../tokens/key-choice.js';
 import type { KeyRing } from '../tokens/key-ring.js';
+import { lazily } from '../xml/lazy-text.js';
 import { html, type Content } from '../xml/markup.js';
 import { plural, table, time, type Page } from './layout.js';
 
@@ -37,8 +38,7 @@ function endpointRow({ fetcher, statistics, keyChoice, keys }: StatusParts, endp
   const activity = statistics.endpoints.get(url);
   const failed = [...(activity?.failures.values() ?? [])].reduce((sum, count) => sum + count, 0);
   const oldKey = keyChoice.lagging(url);
-  const notes =
-    scan?.description?.notes.map(({ pid, message }) => (pid ? `${pid}: ${message}` : message)) ?? [];
+  const notes = notesOf(endpoint).map(({ pid, message }) => (pid ? `${pid}: ${message}` : message));
 
   let health = state('good', 'Working');
   if (!scan) health = state('warning', 'Being scanned');
@@ -95,7 +95,7 @@ function sourceRow({
 export function statusPage(parts: StatusParts): Page {
   const { catalogue, federation, keys } = parts;
   const { registry } = catalogue;
-  const endpoints = catalogue.snapshot.endpoints.map((endpoint) => endpointRow(parts, endpoint));
+  const endpoints = lazily(catalogue.snapshot.endpoints, (endpoint) => endpointRow(parts, endpoint));
   return {
     title: 'Status',
     body: html`<h2>Endpoints</h2>

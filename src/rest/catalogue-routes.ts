@@ -11,11 +11,12 @@ import { nameOf } from '../identity/identity.js';
 import { HAND_OVER_COOKIE, type HandOver } from '../search/hand-over.js';
 import { threeLetterCode } from '../sru/languages.js';
 import { fingerprint, randomSecret } from '../tokens/secrets.js';
+import { jsonObject, type LazyText } from '../xml/lazy-text.js';
 import { sendVersion } from './conditional.js';
-import { inConsortia, languagesJson, resourceJson } from './resource-shapes.js';
+import { inConsortia, languagesJson, resourcesText } from './resource-shapes.js';
 import {
-  lastScanJson,
-  recentSearchesJson,
+  lastScanText,
+  recentSearchesText,
   searchCountsJson,
   type StatisticsParts,
 } from './statistics-shapes.js';
@@ -42,26 +43,29 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
 
   // The scans' times name a catalogue alike on every node, and the configuration may differ after a restart.
   const versions = new WeakMap<Snapshot, string>();
-  function send(reply: FastifyReply, consortia: string | undefined, body: () => unknown): FastifyReply {
+  function send(
+    reply: FastifyReply,
+    consortia: string | undefined,
+    json: () => LazyText,
+  ): Promise<FastifyReply> {
     const { snapshot } = catalogue;
     const facts = (): unknown[] =>
       snapshot.endpoints.map(({ url, institution, scan }) => [url, institution, scan?.attemptedAt]);
-    const version = versions.get(snapshot) ?? fingerprint(VERSION, config.weblicht, facts());
+    const version =
+      versions.get(snapshot) ?? fingerprint(VERSION, config.weblicht, snapshot.resources.size, facts());
     versions.set(snapshot, version);
-    return sendVersion(reply, fingerprint(version, consortia), () => JSON.stringify(body()));
+    return sendVersion(reply, fingerprint(version, consortia), json);
   }
 
-  function offer(consortia: string | undefined): {
-    resources: object[];
-    languages: object;
-    weblichtLanguages: string[];
-  } {
+  function offer(
+    consortia: string | undefined,
+  ): Record<'resources' | 'languages' | 'weblichtLanguages', LazyText> {
     const { snapshot } = catalogue;
     const roots = inConsortia(snapshot, consortia).flatMap(({ resources }) => resources);
     return {
-      resources: roots.map((resource) => resourceJson(resource, snapshot)),
-      languages: languagesJson(roots),
-      weblichtLanguages: config.weblicht?.languages.map(threeLetterCode) ?? [],
+      resources: resourcesText(roots, snapshot),
+      languages: JSON.stringify(languagesJson(roots)),
+      weblichtLanguages: JSON.stringify(config.weblicht?.languages.map(threeLetterCode) ?? []),
     };
   }
 
@@ -74,12 +78,10 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
       const id = request.cookies[cookie];
       const handed = id ? await handOvers.take(id) : undefined;
       if (id) reply.clearCookie(cookie, site.cookie);
-      if (!handed) return send(reply, consortia, () => offer(consortia));
+      if (!handed) return send(reply, consortia, () => jsonObject({}, offer(consortia)));
       const { query, mode, context } = handed;
       const once = { query, mode, 'x-aggregation-context': context, 'x-consortia': handed.consortia };
-      return sendVersion(reply, randomSecret(), () =>
-        JSON.stringify({ ...offer(consortia ?? handed.consortia), ...once }),
-      );
+      return sendVersion(reply, randomSecret(), () => jsonObject(once, offer(consortia ?? handed.consortia)));
     },
   );
 
@@ -97,22 +99,24 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
     (_request, reply) => {
       const offering = catalogue.snapshot.endpoints.filter(({ resources }) => resources.length > 0);
       return send(reply, undefined, () =>
-        [...new Set(offering.flatMap(({ institution }) => institution.consortium ?? []))].sort(),
+        JSON.stringify(
+          [...new Set(offering.flatMap(({ institution }) => institution.consortium ?? []))].sort(),
+        ),
       );
     },
   );
 
-  const statisticsOf = (consortia: string | undefined): Record<string, object> => {
+  const statisticsOf = (consortia: string | undefined): Record<string, LazyText> => {
     const endpoints = inConsortia(catalogue.snapshot, consortia);
     return {
-      'last-scan': lastScanJson(parts, endpoints),
-      'recent-searches': recentSearchesJson(parts, endpoints),
+      'last-scan': lastScanText(parts, endpoints),
+      'recent-searches': recentSearchesText(parts, endpoints),
     };
   };
   app.get(
     '/rest/statistics',
     { config: ANYONE, schema: about("Each endpoint's errors and timings") },
-    ({ query }) => statisticsOf(query['x-consortia']),
+    ({ query }, reply) => reply.sendJson(jsonObject({}, statisticsOf(query['x-consortia']))),
   );
   const Kind = Type.Object({
     type: Type.String({ description: 'last-scan, recent-searches or search-stats' }),
@@ -120,15 +124,16 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
   app.get(
     '/rest/statistics/:type',
     { config: ANYONE, schema: { ...about('One kind of statistics'), params: Kind } },
-    ({ query, params }) => {
+    ({ query, params }, reply) => {
       const all = new Map(
         Object.entries({
           ...statisticsOf(query['x-consortia']),
-          'search-stats': searchCountsJson(parts, now()),
+          'search-stats': JSON.stringify(searchCountsJson(parts, now())),
         }),
       );
-      if (!all.has(params.type)) throw notFound('type of statistics');
-      return all.get(params.type);
+      const text = all.get(params.type);
+      if (!text) throw notFound('type of statistics');
+      return reply.sendJson(text);
     },
   );
 

@@ -1,13 +1,13 @@
-import type { Readable } from 'node:stream';
 import type { FastifyReply } from 'fastify';
+import type { LazyText } from '../xml/lazy-text.js';
 
 /** Sends JSON under an ETag, or 304 without making it when the client has that version. */
-export function sendVersion(
+export async function sendVersion(
   reply: FastifyReply,
   version: string,
-  json: () => string | Readable,
-): FastifyReply {
+  json: () => LazyText,
+): Promise<FastifyReply> {
   reply.headers({ etag: `W/"${version}"`, 'cache-control': 'private, no-cache' });
   if (reply.request.headers['if-none-match']?.includes(`"${version}"`)) return reply.code(304).send();
-  return reply.type('application/json; charset=utf-8').send(json());
+  return reply.sendJson(json());
 }

@@ -1,17 +1,18 @@
+import { createHash } from 'node:crypto';
 import Type from 'typebox';
 import type { Catalogue } from '../catalogue/catalogue.js';
 import type { Config } from '../config/schema.js';
 import { MEGABYTE } from '../config/units.js';
-import { Documents } from '../database/documents.js';
-import type { Clock, Database } from '../database/tables.js';
+import { Documents, type DocumentStorage } from '../database/documents.js';
+import { FairQueue } from '../fairness/fair-queue.js';
+import { closeSignal } from '../http/fair-use.js';
 import { badRequest, notFound, Refusal } from '../http/refusal.js';
 import { PUBLIC, SEARCHER, type App } from '../http/route.js';
 import type { Site } from '../http/site.js';
 import { ExportQuery } from '../saved/routes.js';
-import { sourcesOf, type Exporter } from '../search/export/exporter.js';
-import { downloadHeaders } from '../search/export/formats.js';
+import { downloadHeaders, sourcesOf, writeExport } from '../search/export/formats.js';
 import type { Searches } from '../search/searches.js';
-import { fingerprint } from '../tokens/secrets.js';
+import { endWithSearch } from '../search/stream-routes.js';
 import { aboutSearch, OneResource, resultsOf } from './search-routes.js';
 
 export interface DownloadParts {
@@ -19,32 +20,47 @@ export interface DownloadParts {
   site: Site;
   catalogue: Catalogue;
   searches: Searches;
-  exporter: Exporter;
-  database: Database;
-  now: Clock;
+  storage: DocumentStorage;
 }
 
 const DownloadQuery = Type.Object({ ...OneResource.properties, ...ExportQuery.properties });
 const WEBLICHT_MS = 3_600_000;
 const WEBLICHT_MEGABYTES = 5;
 
+async function textForWeblicht(pieces: AsyncIterable<Buffer>): Promise<string> {
+  const all: Buffer[] = [];
+  let bytes = 0;
+  for await (const piece of pieces) {
+    all.push(piece);
+    if ((bytes += piece.length) > WEBLICHT_MEGABYTES * MEGABYTE)
+      throw badRequest(`WebLicht gets at most ${WEBLICHT_MEGABYTES} MB. Choose one resource.`);
+  }
+  return Buffer.concat(all).toString();
+}
+
 export function downloadRoutes(
   app: App,
-  { config, site, catalogue, searches, exporter, database, now }: DownloadParts,
+  { config, site, catalogue, searches, storage }: DownloadParts,
 ): void {
-  const forWeblicht = new Documents<string>(database, now, 'weblicht', WEBLICHT_MS);
+  const forWeblicht = new Documents<string>(storage, {
+    name: 'weblicht',
+    lifetimeMs: WEBLICHT_MS,
+    maxMegabytes: 32,
+  });
+  // An export for WebLicht is whole in memory for a moment, so they are made one at a time.
+  const weblichtQueue = new FairQueue(1, 50);
 
   app.get(
     '/rest/search/:id/download',
     { config: SEARCHER, schema: { ...aboutSearch('Download the hits'), querystring: DownloadQuery } },
     async ({ identity, params, query }, reply) => {
       const search = await searches.read(identity, params.id);
-      const { headers, body } = await exporter.export(
-        sourcesOf(resultsOf(search, query.resourceId), catalogue),
-        search.request,
-        query,
-      );
-      return reply.headers(headers).send(body);
+      const sources = sourcesOf(resultsOf(search, query.resourceId), catalogue);
+      const job = { ...query, sources, searchLanguage: search.request.language };
+      endWithSearch(reply, search);
+      return reply
+        .headers(downloadHeaders(search.request.query, query.format))
+        .sendLazily({ pieces: writeExport(job, () => reply.request.turn()) });
     },
   );
 
@@ -71,13 +87,20 @@ export function downloadRoutes(
           'These hits were fetched under your login, so they are not handed to another service.',
         );
       }
-      const tcf = String(
-        (await exporter.export(sourcesOf(open, catalogue), search.request, { ...query, format: 'tcf' })).body,
-      );
-      if (tcf.length > WEBLICHT_MEGABYTES * MEGABYTE)
-        throw badRequest(`WebLicht gets at most ${WEBLICHT_MEGABYTES} MB. Choose one resource.`);
-      const exportId = fingerprint(search.id, tcf);
-      await forWeblicht.put(`${search.id}/${exportId}`, tcf);
+      const job = {
+        ...query,
+        format: 'tcf',
+        sources: sourcesOf(open, catalogue),
+        searchLanguage: search.request.language,
+      } as const;
+      endWithSearch(reply, search);
+      const store = async (): Promise<string> => {
+        const tcf = await textForWeblicht(writeExport(job, () => reply.request.turn()));
+        const id = createHash('sha256').update(search.id).update(tcf).digest('base64url');
+        await forWeblicht.put(`${search.id}/${id}`, tcf, identity.caller);
+        return id;
+      };
+      const exportId = await weblichtQueue.run(identity.caller, store, closeSignal(reply));
       return reply.redirect(
         new URL(config.weblicht.url).href + site.url(`/rest/search/${search.id}/weblicht-export/${exportId}`),
         303,
@@ -90,6 +113,7 @@ export function downloadRoutes(
     '/rest/search/:id/weblicht-export/:exportId',
     { config: PUBLIC, schema: { ...aboutSearch('What WebLicht fetches'), params: Export } },
     async ({ params }, reply) => {
+      await reply.reserve(WEBLICHT_MEGABYTES * MEGABYTE);
       const tcf = await forWeblicht.get(`${params.id}/${params.exportId}`);
       if (tcf === undefined) throw notFound('export');
       return reply.headers(downloadHeaders('export', 'tcf')).send(tcf);

@@ -93,13 +93,7 @@ export async function frontendRoutes(app: App, parts: FrontendParts, directory: 
   }
 }
 
-const Optional = Type.Optional(Type.String());
-const HandedOver = Type.Object({
-  query: Optional,
-  mode: Optional,
-  'x-aggregation-context': Optional,
-  'x-consortia': Optional,
-});
+const upTo = (maxLength: number): Type.TOptional<Type.TString> => Type.Optional(Type.String({ maxLength }));
 const Context = Type.Record(Type.String(), Type.Array(Type.String()));
 const MAX_HAND_OVER_BYTES = 512 * 1024;
 
@@ -118,6 +112,12 @@ function readContext(json: string | undefined): HandOver['context'] {
 
 /** Other sites post a search here. The redirect is a GET, which unlike their post brings the login cookie. */
 export function handOverRoute(app: App, { config, site, handOvers, now }: FrontendParts): void {
+  const HandedOver = Type.Object({
+    query: upTo(config.limits.queryLength),
+    mode: upTo(100),
+    'x-aggregation-context': Type.Optional(Type.String()),
+    'x-consortia': upTo(2000),
+  });
   const count = rateLimit('searches', config.limits.searchesPerMinute, now);
   app.post(
     '/',
@@ -126,16 +126,20 @@ export function handOverRoute(app: App, { config, site, handOvers, now }: Fronte
       bodyLimit: MAX_HAND_OVER_BYTES,
       schema: { summary: 'Hand a search over', tags: ['search'], body: HandedOver },
     },
-    async ({ body, ip }, reply) => {
+    async ({ body, ip, identity }, reply) => {
       count(clientNetwork(ip));
       const { query, mode, 'x-consortia': consortia } = body;
       const id = randomSecret();
-      await handOvers.put(id, {
-        query,
-        mode,
-        consortia,
-        context: readContext(body['x-aggregation-context']),
-      });
+      await handOvers.put(
+        id,
+        {
+          query,
+          mode,
+          consortia,
+          context: readContext(body['x-aggregation-context']),
+        },
+        identity.caller,
+      );
       reply.setCookie(site.cookieName(HAND_OVER_COOKIE), id, { ...site.cookie, maxAge: HAND_OVER_SECONDS });
       return reply.redirect(site.path(config.frontend.directory ? '/' : '/?handedOver=true'), 303);
     },

@@ -2,6 +2,7 @@ import type { Snapshot } from '../catalogue/catalogue.js';
 import { isStale, type Endpoint, type Resource } from '../catalogue/model.js';
 import { languageName } from '../sru/languages.js';
 import { withDescendants, type Capability, type Restriction, type Translations } from '../sru/model.js';
+import { jsonArray, type LazyText } from '../xml/lazy-text.js';
 
 const RESTRICTIONS: Record<Restriction, string> = {
   none: 'NONE',
@@ -32,26 +33,29 @@ export function endpointJson({ url, scan }: Endpoint): {
 
 /** Every resource repeats the list of its institution's endpoints, so a longer one is cut to the resource's own. */
 const MAX_LISTED_ENDPOINTS = 20;
+const MAX_LISTED_LENGTH = 2000;
 
 function institutionJson(endpoint: Endpoint, snapshot: Snapshot): object {
   const { institution, registered } = endpoint;
   const all = snapshot.endpoints.filter((other) => other.institution.name === institution.name);
+  const isLong =
+    all.length > MAX_LISTED_ENDPOINTS || all.map(({ url }) => url).join('').length > MAX_LISTED_LENGTH;
   return {
     name: { en: institution.name },
     link: institution.website ?? null,
-    endpoints: (all.length > MAX_LISTED_ENDPOINTS ? [endpoint] : all).map(endpointJson),
+    endpoints: (isLong ? [endpoint] : all).map(endpointJson),
     consortium: institution.consortium,
     sideloaded: registered ? undefined : true,
   };
 }
 
-function build(resource: Resource, snapshot: Snapshot): object {
+function withoutParts(resource: Resource, endpointInstitution: object): object {
   const endpoint = endpointJson(resource.endpoint);
   return {
     id: resource.id,
     handle: resource.pid,
     endpoint,
-    endpointInstitution: institutionJson(resource.endpoint, snapshot),
+    endpointInstitution,
     numberOfRecords: null,
     title: resource.title,
     description: translated(resource.description),
@@ -81,25 +85,42 @@ function build(resource: Resource, snapshot: Snapshot): object {
     ),
     availableLexFields: orNull(resource.lexFields),
     exampleQueries: resource.examples,
-    subResources: resource.children.map((child) => resourceJson(child, snapshot)),
     stale: isStale(resource.endpoint) || undefined,
   };
 }
 
-const built = new WeakMap<Resource, object>();
-const written = new WeakMap<Resource, string>();
+/** Every result repeats its resource, and every resource its institution, so each is written once per snapshot. */
+const written = new WeakMap<
+  Snapshot,
+  { resources: WeakMap<Resource, string>; institutions: WeakMap<Endpoint, object> }
+>();
 
-export function resourceJson(resource: Resource, snapshot: Snapshot): object {
-  const json = built.get(resource) ?? build(resource, snapshot);
-  built.set(resource, json);
-  return json;
+/** A resource's JSON text up to its sub-resources. */
+function beginningOf(resource: Resource, snapshot: Snapshot): string {
+  const known = written.get(snapshot) ?? {
+    resources: new WeakMap<Resource, string>(),
+    institutions: new WeakMap<Endpoint, object>(),
+  };
+  let text = known.resources.get(resource);
+  if (text) return text;
+  const institution =
+    known.institutions.get(resource.endpoint) ?? institutionJson(resource.endpoint, snapshot);
+  text = `${JSON.stringify(withoutParts(resource, institution)).slice(0, -1)},"subResources":`;
+  known.institutions.set(resource.endpoint, institution);
+  known.resources.set(resource, text);
+  written.set(snapshot, known);
+  return text;
 }
 
-/** Written once per resource, since every result repeats it. */
-export function resourceText(resource: Resource, snapshot: Snapshot): string {
-  const text = written.get(resource) ?? JSON.stringify(resourceJson(resource, snapshot));
-  written.set(resource, text);
-  return text;
+export function resourceText(resource: Resource, snapshot: Snapshot): LazyText {
+  const own = beginningOf(resource, snapshot);
+  return resource.children.length === 0
+    ? `${own}[]}`
+    : [own, resourcesText(resource.children, snapshot), '}'];
+}
+
+export function resourcesText(resources: Resource[], snapshot: Snapshot): LazyText {
+  return jsonArray(resources, (resource) => resourceText(resource, snapshot));
 }
 
 export function languagesJson(resources: Resource[]): Record<string, string | null> {

@@ -1,9 +1,12 @@
 import { ACCESS_PROBLEMS } from '../access/endpoint-access.js';
 import type { Catalogue } from '../catalogue/catalogue.js';
 import { splitResourceId } from '../catalogue/model.js';
-import { countIn, hitsOf, totalOf, type Result } from '../search/model.js';
+import { countIn, requestUrlOf, totalOf, type Result, type SearchRequest } from '../search/model.js';
+import { eachHit } from '../search/packed-hits.js';
 import { kindOf } from '../sru/diagnostics.js';
 import type { Diagnostic } from '../sru/model.js';
+import { encodeValue } from '../sru/requests.js';
+import { jsonArray, jsonObject, type LazyText } from '../xml/lazy-text.js';
 import { recordText } from './record-shapes.js';
 import { resourceText } from './resource-shapes.js';
 
@@ -19,7 +22,7 @@ export function exceptionJson({ code, message }: { code: string; message: string
   return { klass: code, message, cause: null };
 }
 
-function metaJson(result: Result): object {
+function metaJson(result: Result, encodedQuery: string): object {
   const { resourceId, state, count, views, failure, accessProblem } = result;
   const [endpointUrl, resourceHandle] = splitResourceId(resourceId);
   const unknown = count === 0 && (state !== 'done' || failure !== undefined);
@@ -34,7 +37,7 @@ function metaJson(result: Result): object {
     numberOfRecordsLoaded: count,
     exception: failure ? exceptionJson(failure) : null,
     diagnostics: result.diagnostics.map(diagnosticJson),
-    requestUrl: result.requestUrl ?? null,
+    requestUrl: requestUrlOf(result, encodedQuery) ?? null,
     hasAdvResults: views.advanced,
     hasLexResults: views.lex,
     isLexHits: views.lexHits,
@@ -42,24 +45,29 @@ function metaJson(result: Result): object {
   };
 }
 
-export const metaText = (result: Result): string => JSON.stringify(metaJson(result));
+/** Writes a result as JSON text. `encodedQuery` completes the URL of its request. */
+export type ResultShape = (result: Result, encodedQuery: string) => LazyText;
 
-/** An object's JSON text without its closing brace, for more members to follow. */
-const leftOpen = (json: object): string => JSON.stringify(json).slice(0, -1);
+export const metaText: ResultShape = (result, encodedQuery) => JSON.stringify(metaJson(result, encodedQuery));
 
-export function resultText(result: Result, catalogue: Catalogue): string {
+export function resultText(result: Result, encodedQuery: string, catalogue: Catalogue): LazyText {
   const resource = catalogue.describe(result.resourceId);
   const language = resource.languages.length === 1 ? resource.languages[0] : undefined;
-  let records = '';
-  for (const hit of hitsOf(result)) records += `${records && ','}${recordText(hit, resource.pid, language)}`;
-  return `${leftOpen(metaJson(result))},"resource":${resourceText(resource, catalogue.snapshot)},"records":[${records}]}`;
+  const records = eachHit(
+    result.pages,
+    (hit, index) => (index > 0 ? ',' : '') + recordText(hit, resource.pid, language),
+  );
+  return jsonObject(metaJson(result, encodedQuery), {
+    resource: resourceText(resource, catalogue.snapshot),
+    records: ['[', records, ']'],
+  });
 }
 
-/** A search's JSON text, one result at a time. */
-export function* searchText(results: Result[], shape: (result: Result) => string): Generator<string> {
-  yield `${leftOpen(progressJson(results))},"results":[`;
-  for (const [index, result] of results.entries()) yield index > 0 ? `,${shape(result)}` : shape(result);
-  yield ']}';
+export function searchText(results: Result[], { sentQuery }: SearchRequest, shape: ResultShape): LazyText {
+  const encodedQuery = encodeValue(sentQuery);
+  return jsonObject(progressJson(results), {
+    results: jsonArray(results, (result) => shape(result, encodedQuery)),
+  });
 }
 
 export function progressJson(results: Result[]): { inProgress: number; cancelled: number } {

@@ -3,9 +3,9 @@ import Type from 'typebox';
 import type { Catalogue } from '../catalogue/catalogue.js';
 import { ById, Line, SEARCHER, type App } from '../http/route.js';
 import type { Site } from '../http/site.js';
-import { textStream } from '../http/text-stream.js';
 import type { Result, Search } from '../search/model.js';
-import { Resume, streamResults } from '../search/stream-routes.js';
+import { endWithSearch, Resume, streamResults } from '../search/stream-routes.js';
+import { encodeValue } from '../sru/requests.js';
 import { sendVersion } from './conditional.js';
 import { metaText, progressJson, resultText, searchText } from './result-shapes.js';
 import { searchStatusJson, type StatisticsParts } from './statistics-shapes.js';
@@ -75,7 +75,7 @@ export function searchRoutes(app: App, parts: StatisticsParts & { site: Site; ca
     {
       path: '',
       summary: 'The results with their records',
-      shape: (result: Result) => resultText(result, catalogue),
+      shape: (result: Result, query: string) => resultText(result, query, catalogue),
     },
     { path: '/metaonly', summary: 'The results without records', shape: metaText },
   ];
@@ -86,8 +86,9 @@ export function searchRoutes(app: App, parts: StatisticsParts & { site: Site; ca
       async ({ identity, params, query }, reply) => {
         const search = await searches.read(identity, params.id);
         const results = resultsOf(search, query.resourceId);
+        endWithSearch(reply, search);
         return sendVersion(reply, `${search.id}-${search.revision}`, () =>
-          textStream(searchText(results, shape)),
+          searchText(results, search.request, shape),
         );
       },
     );
@@ -102,7 +103,10 @@ export function searchRoutes(app: App, parts: StatisticsParts & { site: Site; ca
     },
     (request, reply) =>
       streamResults(searches, request, reply, {
-        result: (result) => resultText(result, catalogue),
+        results: ({ request: { sentQuery } }) => {
+          const query = encodeValue(sentQuery);
+          return (result) => resultText(result, query, catalogue);
+        },
         done: ({ results }) => JSON.stringify(progressJson(results)),
       }),
   );

@@ -1,4 +1,4 @@
-import type { Endpoint } from '../catalogue/model.js';
+import { notesOf, type Endpoint } from '../catalogue/model.js';
 import type { Config } from '../config/schema.js';
 import { summaryOf } from '../http/failure.js';
 import { countIn, type Search } from '../search/model.js';
@@ -7,6 +7,7 @@ import type { Statistics, Timing } from '../search/statistics.js';
 import { kindOf } from '../sru/diagnostics.js';
 import { inEnglish } from '../sru/languages.js';
 import { withDescendants } from '../sru/model.js';
+import { jsonObject, lazily, type LazyText } from '../xml/lazy-text.js';
 import { endpointJson } from './resource-shapes.js';
 import { diagnosticJson, exceptionJson } from './result-shapes.js';
 
@@ -32,13 +33,13 @@ function endpointInfo(
   { requests, queue, execution, errors, diagnostics }: Figures,
 ): object {
   const { url: context, protocol, searchCapabilities } = endpointJson(endpoint);
-  const notes = endpoint.scan?.description?.notes ?? [];
+  const notes = notesOf(endpoint);
   return {
     version: protocol,
     searchCapabilities,
     rootResources: endpoint.resources.map((root) => {
-      const pids = withDescendants([root]).map(({ pid }) => pid);
-      const own = notes.filter(({ pid }) => pid !== undefined && pids.includes(pid));
+      const pids = new Set(withDescendants([root]).map(({ pid }) => pid));
+      const own = notes.filter(({ pid }) => pid !== undefined && pids.has(pid));
       return {
         handle: root.pid,
         title: inEnglish(root.title),
@@ -70,22 +71,27 @@ function endpointInfo(
 function byInstitution(
   endpoints: Endpoint[],
   figuresOf: (endpoint: Endpoint) => Figures | undefined,
-): object {
-  const institutions = new Map<string, Record<string, object>>();
+): LazyText {
+  const institutions = new Map<string, Record<string, LazyText>>();
   for (const endpoint of endpoints) {
     const figures = figuresOf(endpoint);
-    const { name } = endpoint.institution;
-    if (figures)
-      institutions.set(name, { ...institutions.get(name), [endpoint.url]: endpointInfo(endpoint, figures) });
+    if (!figures) continue;
+    const listed = institutions.get(endpoint.institution.name) ?? {};
+    institutions.set(endpoint.institution.name, listed);
+    listed[endpoint.url] = lazily([figures], () => JSON.stringify(endpointInfo(endpoint, figures)));
   }
-  return Object.fromEntries(institutions);
+  return jsonObject(
+    {},
+    Object.fromEntries([...institutions].map(([name, listed]) => [name, jsonObject({}, listed)])),
+  );
 }
 
-export function lastScanJson({ config }: StatisticsParts, endpoints: Endpoint[]): object {
-  const institutions = byInstitution(endpoints, ({ scan }) => {
+export function lastScanText({ config }: StatisticsParts, endpoints: Endpoint[]): LazyText {
+  const institutions = byInstitution(endpoints, (endpoint) => {
+    const { scan } = endpoint;
     if (!scan) return undefined;
     const { requests, durationMs, failure, description } = scan;
-    const general = description?.notes.filter(({ pid }) => pid === undefined) ?? [];
+    const general = notesOf(endpoint).filter(({ pid }) => pid === undefined);
     return {
       requests,
       queue: NO_TIME,
@@ -97,10 +103,10 @@ export function lastScanJson({ config }: StatisticsParts, endpoints: Endpoint[])
     };
   });
   const date = endpoints.reduce((latest, { scan }) => Math.max(latest, scan?.attemptedAt ?? 0), 0);
-  return { isScan: true, timeout: config.scan.timeoutSeconds, date, institutions };
+  return jsonObject({ isScan: true, timeout: config.scan.timeoutSeconds, date }, { institutions });
 }
 
-export function recentSearchesJson({ config, statistics }: StatisticsParts, endpoints: Endpoint[]): object {
+export function recentSearchesText({ config, statistics }: StatisticsParts, endpoints: Endpoint[]): LazyText {
   const institutions = byInstitution(endpoints, ({ url }) => {
     const activity = statistics.endpoints.get(url);
     return (
@@ -111,7 +117,10 @@ export function recentSearchesJson({ config, statistics }: StatisticsParts, endp
       }
     );
   });
-  return { isScan: false, timeout: config.search.timeoutSeconds, date: statistics.since, institutions };
+  return jsonObject(
+    { isScan: false, timeout: config.search.timeoutSeconds, date: statistics.since },
+    { institutions },
+  );
 }
 
 const WINDOWS = { '7d': 10_080, '1d': 1440, '1h': 60, '10m': 10, '5m': 5 };
@@ -149,16 +158,17 @@ export function searchStatusJson(
     .map(({ resourceId }) => endpointOf(resourceId));
   const others = earlier.flatMap(({ pending }) => [...pending].map(({ resource }) => resource.endpoint));
 
-  const estimates = (requests: Endpoint[]): Record<string, number> =>
-    Object.fromEntries(
+  const estimates = (requests: Endpoint[]): Record<string, number> => {
+    const counts = new Map<string, number>();
+    for (const { url } of requests) counts.set(url, (counts.get(url) ?? 0) + 1);
+    return Object.fromEntries(
       [...new Set(own)].map(({ url, maxConcurrentRequests }) => {
         const activity = statistics.endpoints.get(url);
-        const rounds = Math.ceil(
-          requests.filter((endpoint) => endpoint.url === url).length / maxConcurrentRequests,
-        );
+        const rounds = Math.ceil((counts.get(url) ?? 0) / maxConcurrentRequests);
         return [url, activity ? (rounds * activity.execution.sumMs) / activity.requests / 1000 : -1];
       }),
     );
+  };
   const perEndpoint = estimates([...own, ...others]);
   return {
     status: cancelled > 0 ? 'cancelled' : running > 0 ? 'in-progress' : 'done',

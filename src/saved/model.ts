@@ -1,8 +1,8 @@
-import type { Diagnostic, Hit, QueryType } from '../sru/model.js';
+import type { PackedHits } from '../search/packed-hits.js';
+import type { Diagnostic, QueryType } from '../sru/model.js';
+import { jsonArray, jsonObject, lazily, type Lazy, type LazyText } from '../xml/lazy-text.js';
 
-/** The resource server under which saved results stand in the decision point. No configured id can be this. */
-export const SAVED_SERVER = '@saved';
-
+/** One resource's result, without its hits. */
 export interface SavedResult {
   resourceId: string;
   title: string;
@@ -16,7 +16,11 @@ export interface SavedResult {
   diagnostics: Diagnostic[];
   /** Why the result is missing or incomplete. */
   problem?: string;
-  hits: Hit[];
+  count: number;
+}
+
+export interface ResultWithHits extends SavedResult {
+  hits: () => PackedHits;
 }
 
 export interface SavedQuery {
@@ -37,7 +41,8 @@ export interface SavedSummary extends SavedQuery {
 }
 
 export interface Saved extends SavedSummary {
-  results: SavedResult[];
+  /** Reads them from the database as they are needed, anew for each call. */
+  results: () => Lazy<ResultWithHits>;
 }
 
 /** All that a reader other than the owner learns of a personal result: which resource was asked. */
@@ -50,6 +55,16 @@ export function withhold({ resourceId, title, institution, languages }: SavedRes
     personal: true,
     withheld: true,
     diagnostics: [],
-    hits: [],
+    count: 0,
   };
+}
+
+function resultText({ hits, ...result }: ResultWithHits): LazyText {
+  const items = lazily(hits(), (array, index) => (index > 0 ? ',' : '') + array.toString().slice(1, -1));
+  return jsonObject({ ...result, count: undefined }, { hits: ['[', items, ']'] });
+}
+
+/** As JSON, where each result has its hits in `hits`. */
+export function savedText({ results, ...summary }: Saved): LazyText {
+  return jsonObject(summary, { results: jsonArray(results(), resultText) });
 }

@@ -4,6 +4,8 @@ import type { Groups } from '../access/groups.js';
 import { userOf } from '../access/requirements.js';
 import type { Accounts } from '../identity/accounts.js';
 import type { Identity } from '../identity/identity.js';
+import { jsonArray, jsonObject, type LazyText } from '../xml/lazy-text.js';
+import { savedText, type Saved } from './model.js';
 import type { SavedResults } from './saved-results.js';
 
 export interface OwnDataParts {
@@ -14,21 +16,24 @@ export interface OwnDataParts {
   saved: SavedResults;
 }
 
-/** Everything that is stored about a user. */
+/** Everything that is stored about a user, as JSON. */
 export async function exportOwnData(
   { grants, groups, decisions, saved }: OwnDataParts,
   identity: Identity,
-): Promise<object> {
+): Promise<LazyText> {
   const user = userOf(identity);
-  const own = (await saved.list(identity)).filter(({ owned }) => owned);
-  return {
+  async function* own(): AsyncGenerator<Saved> {
+    for await (const { id, owned } of await saved.list(identity))
+      if (owned) yield await saved.read(identity, id);
+  }
+  const facts = {
     user,
     tokens: await grants.list({ account: user.account }),
     groups: await groups.list(user),
     resources: await decisions.list(identity),
     shares: await decisions.sharedBy(user),
-    saved: await Promise.all(own.map(({ id }) => saved.read(identity, id))),
   };
+  return jsonObject(facts, { saved: jsonArray(own(), savedText) });
 }
 
 /** What a resource server has registered in the user's name is that server's record, and stays. */

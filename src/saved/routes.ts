@@ -3,8 +3,9 @@ import { Named } from '../access/group-routes.js';
 import { ADMINISTRATOR } from '../access/token-routes.js';
 import { ById, Line, SEARCHER, type App } from '../http/route.js';
 import type { Site } from '../http/site.js';
-import type { Exporter } from '../search/export/exporter.js';
-import { EXPORT_FORMATS } from '../search/export/formats.js';
+import { downloadHeaders, EXPORT_FORMATS, writeExport } from '../search/export/formats.js';
+import { jsonArray } from '../xml/lazy-text.js';
+import { savedText } from './model.js';
 import { deleteOwnData, exportOwnData, type OwnDataParts } from './own-data.js';
 
 export const SAVER = { access: { who: 'user', userID: 'vouched', scope: 'write' } } as const;
@@ -24,8 +25,8 @@ export const PUBLISHING = {
   'publish-for-good': 'for-good',
 } as const;
 
-export function savedRoutes(app: App, parts: OwnDataParts & { site: Site; exporter: Exporter }): void {
-  const { saved, site, exporter } = parts;
+export function savedRoutes(app: App, parts: OwnDataParts & { site: Site }): void {
+  const { saved, site } = parts;
   const about = (summary: string): { summary: string; tags: string[]; params: typeof ById } => ({
     summary,
     tags: ['saved results'],
@@ -50,23 +51,22 @@ export function savedRoutes(app: App, parts: OwnDataParts & { site: Site; export
       config: { access: { who: 'user', scope: 'read' } },
       schema: { summary: 'Your own and those shared with you', tags },
     },
-    ({ identity }) => saved.list(identity),
+    async ({ identity }, reply) => reply.sendJson(jsonArray(await saved.list(identity))),
   );
-  app.get('/api/saved/:id', { config: DECIDED, schema: about('Read one') }, ({ identity, params }) =>
-    saved.read(identity, params.id),
+  app.get(
+    '/api/saved/:id',
+    { config: DECIDED, schema: about('Read one') },
+    async ({ identity, params }, reply) => reply.sendJson(savedText(await saved.read(identity, params.id))),
   );
   app.get(
     '/api/saved/:id/download',
     { config: DECIDED, schema: { ...about('Export one'), querystring: ExportQuery } },
     async ({ identity, params, query }, reply) => {
       const found = await saved.read(identity, params.id);
-      const sources = found.results.map(({ languages, hits }) => ({
-        languages,
-        bytes: JSON.stringify(hits).length,
-        hits: () => hits,
-      }));
-      const { headers, body } = await exporter.export(sources, found, query);
-      return reply.headers(headers).send(body);
+      const job = { ...query, sources: found.results, searchLanguage: found.language };
+      return reply
+        .headers(downloadHeaders(found.query, query.format))
+        .sendLazily({ pieces: writeExport(job, () => reply.request.turn()) });
     },
   );
   app.patch(
@@ -102,7 +102,7 @@ export function savedRoutes(app: App, parts: OwnDataParts & { site: Site; export
   app.get(
     '/api/admin/publications',
     { config: ADMINISTRATOR, schema: { summary: 'All public results', tags: ['administration'] } },
-    ({ identity }) => saved.publications(identity),
+    async ({ identity }, reply) => reply.sendJson(jsonArray(await saved.publications(identity))),
   );
   app.delete(
     '/api/admin/publications/:id',
@@ -119,7 +119,7 @@ export function savedRoutes(app: App, parts: OwnDataParts & { site: Site; export
     async ({ identity }, reply) =>
       reply
         .header('content-disposition', 'attachment; filename="fcs-account.json"')
-        .send(await exportOwnData(parts, identity)),
+        .sendJson(await exportOwnData(parts, identity)),
   );
   app.delete(
     '/api/account',

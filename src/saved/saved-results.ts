@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { SelectQueryBuilder } from 'kysely';
 import type { DecisionPoint, ResourceKey, Publication } from '../access/decision-point.js';
 import type { Operation } from '../access/decision-table.js';
 import { ACCESS_PROBLEMS, mayReadPersonal } from '../access/endpoint-access.js';
@@ -7,30 +8,38 @@ import type { Catalogue } from '../catalogue/catalogue.js';
 import type { Log } from '../config/log.js';
 import type { Config } from '../config/schema.js';
 import { MEGABYTE } from '../config/units.js';
-import type { Clock, Database, Tables } from '../database/tables.js';
+import type { Locks } from '../database/locks.js';
+import { SAVED_SERVER, type Clock, type Database, type Tables } from '../database/tables.js';
+import type { TimeSlicer } from '../fairness/time-slicer.js';
 import { notFound, Refusal } from '../http/refusal.js';
 import { vouchedUserID, type Identity, type User } from '../identity/identity.js';
-import { hitsOf, isFinished, totalOf, type Result, type Search } from '../search/model.js';
+import { isFinished, totalOf, type Result, type Search } from '../search/model.js';
 import type { Searches } from '../search/searches.js';
 import { inEnglish } from '../sru/languages.js';
 import { fingerprint } from '../tokens/secrets.js';
+import { lazily, type Lazy } from '../xml/lazy-text.js';
 import {
-  SAVED_SERVER,
   withhold,
+  type ResultWithHits,
   type Saved,
   type SavedQuery,
   type SavedResult,
   type SavedSummary,
 } from './model.js';
+import { readResults, withholdPersonal, writeResults, type NewResult } from './stored-results.js';
 
 export interface SavedParts {
   config: Config;
   database: Database;
+  locks: Locks;
+  slicer: TimeSlicer;
   decisions: DecisionPoint;
   searches: Searches;
   catalogue: Catalogue;
   now: Clock;
 }
+
+const SUMMARIES_PER_READ = 20;
 
 const keyOf = (id: string): ResourceKey => ({ server: SAVED_SERVER, id });
 
@@ -42,7 +51,7 @@ export class SavedResults {
   constructor(private readonly parts: SavedParts) {}
 
   async save(identity: Identity, searchId: string, name?: string): Promise<SavedSummary> {
-    const { database, decisions, searches, config, now } = this.parts;
+    const { database, decisions, searches, slicer, now } = this.parts;
     const { account } = userOf(identity);
     const search = await searches.read(identity, searchId);
     if (!isFinished(search))
@@ -55,75 +64,77 @@ export class SavedResults {
       language,
       searchedAt: new Date(createdAt).toISOString(),
     };
-    const results = JSON.stringify(search.results.map((result) => this.toSaved(result)));
+    const turn = (): Promise<void> => slicer.turn(identity.caller);
+    const searchText = JSON.stringify(saved);
+    const results: NewResult[] = [];
+    let bytes = Buffer.byteLength(searchText);
+    for (const [position, result] of [...search.results].entries()) {
+      if (position % 200 === 199) await turn();
+      const text = JSON.stringify(this.toSaved(result));
+      results.push({ result: text, hits: result.pages });
+      bytes += result.pages.reduce((sum, { length }) => sum + length, Buffer.byteLength(text));
+      if (bytes > this.parts.config.limits.savedMegabytesPerUser * MEGABYTE) throw this.pastQuota();
+    }
+
     const id = randomUUID();
-    const row = {
+    await this.reserve({
       id,
       account,
+      name:
+        name?.trim() ??
+        query
+          .replace(/\p{Cc}/gu, ' ')
+          .slice(0, 200)
+          .toWellFormed(),
       saved_at: now(),
-      bytes: Buffer.byteLength(results),
+      bytes,
       taken_down: 0,
-      search: JSON.stringify(saved),
-      results,
-    };
-
-    await database.transaction().execute(async (transaction) => {
-      // Locks the account, so that saves at the same moment cannot each pass the quota.
-      await transaction.updateTable('accounts').set({ id: account }).where('id', '=', account).execute();
-      const sizes = await transaction
-        .selectFrom('saved')
-        .select('bytes')
-        .where('account', 'in', [account, formerly(account)])
-        .execute();
-      const { savedResultsPerUser: count, savedMegabytesPerUser: megabytes } = config.limits;
-      if (
-        sizes.length >= count ||
-        sizes.reduce((sum, { bytes }) => sum + bytes, row.bytes) > megabytes * MEGABYTE
-      ) {
-        throw new Refusal(
-          403,
-          'quota_exceeded',
-          `Your quota is ${count} saved results and ${megabytes} MB. Delete some first.`,
-        );
-      }
-      await decisions.register(identity, keyOf(id), { public: false, ownStorage: true }, transaction);
-      await transaction
-        .insertInto('saved')
-        .values({ ...row, name: name?.trim() ?? query.replace(/\p{Cc}/gu, ' ').slice(0, 200) })
-        .execute();
+      search: searchText,
+      result_count: results.length,
     });
+    try {
+      // Outside a transaction, which would keep others from SQLite. Nobody sees it before it is registered.
+      await writeResults(database, id, results, turn);
+      await decisions.register(identity, keyOf(id), { public: false, ownStorage: true });
+    } catch (error) {
+      await this.remove(id).catch(() => undefined);
+      throw error;
+    }
     return this.summary(identity, id);
   }
 
-  /** The user's own, and those that their groups may read. */
-  async list(identity: Identity): Promise<SavedSummary[]> {
-    const { decisions } = this.parts;
-    const shares = await decisions.sharedWith(userOf(identity), { server: SAVED_SERVER });
-    const visible = [
-      ...(await decisions.list(identity, SAVED_SERVER)),
-      ...shares.filter(({ operations }) => operations.includes('read')),
-    ];
-    return visible.length > 0 ? this.summaries(identity, { ids: visible.map(({ id }) => id) }) : [];
+  /** The user's own, and those that their groups may read, newest first. */
+  async list(identity: Identity): Promise<Lazy<SavedSummary>> {
+    const { database, decisions } = this.parts;
+    const readable = decisions.readableIds(identity, SAVED_SERVER);
+    const query = database.selectFrom('saved').select('id').where('id', 'in', readable);
+    return this.inBatches(identity, await query.orderBy('saved_at', 'desc').execute());
   }
 
   async read(identity: Identity, id: string): Promise<Saved> {
+    const { database, catalogue } = this.parts;
     await this.permit(identity, id, 'read');
-    const { account, results } = await this.row(id);
+    const { account, result_count } = await this.row(id);
     // A public result is open to any token, but what is personal in it needs the scope.
     const mayRead = ({ personal, resourceId }: SavedResult): boolean =>
       !personal ||
       (identity.scopes.includes('read') &&
-        mayReadPersonal(identity, account, this.parts.catalogue.describe(resourceId).endpoint));
-    const shown = (JSON.parse(results) as SavedResult[]).map((result) =>
-      mayRead(result) ? result : withhold(result),
-    );
-    return { ...(await this.summary(identity, id)), results: shown };
+        mayReadPersonal(identity, account, catalogue.describe(resourceId).endpoint));
+    const shown = (result: ResultWithHits): ResultWithHits =>
+      mayRead(result) ? result : { ...withhold(result), hits: () => [] };
+    return {
+      ...(await this.summary(identity, id)),
+      results: () => lazily(readResults(database, id, result_count), shown),
+    };
   }
 
   /** Runs the saved query again, as whoever asks. */
   async rerun(identity: Identity, id: string, log: Log): Promise<Search> {
     const { query, queryType, verbatim, language, results } = await this.read(identity, id);
-    const resourceIds = results.map(({ resourceId }) => resourceId);
+    const resourceIds: string[] = [];
+    for await (const { resourceId } of results()) {
+      if (resourceIds.push(resourceId) % 200 === 0) await this.parts.slicer.turn(identity.caller);
+    }
     return this.parts.searches.start(
       identity,
       { query, queryType, verbatim, language, resourceIds, size: 10 },
@@ -160,8 +171,9 @@ export class SavedResults {
   }
 
   /** For administrators: all that is public. */
-  publications(identity: Identity): Promise<SavedSummary[]> {
-    return this.summaries(identity, { public: true });
+  async publications(identity: Identity): Promise<Lazy<SavedSummary>> {
+    const query = this.registered().select('saved.id').where('public', '=', 1);
+    return this.inBatches(identity, await query.orderBy('saved_at', 'desc').execute());
   }
 
   /** For administrators. The owner keeps it as a private result; one that has no owner any more is deleted. */
@@ -175,24 +187,47 @@ export class SavedResults {
   /** Deletes an account's saved results. What was published for good stays, without owner or personal hits. */
   async forget({ account }: User): Promise<void> {
     const { database, decisions } = this.parts;
-    for (const { id } of await database
+    for (const { id, result_count } of await database
       .selectFrom('saved')
-      .select('id')
+      .select(['id', 'result_count'])
       .where('account', '=', account)
       .execute()) {
       if (await this.remove(id)) continue;
-      const results = (JSON.parse((await this.row(id)).results) as SavedResult[]).map((result) =>
-        result.personal ? withhold(result) : result,
-      );
+      await withholdPersonal(database, id, result_count);
       await database.transaction().execute(async (transaction) => {
         await decisions.disown(keyOf(id), transaction);
         return transaction
           .updateTable('saved')
-          .set({ account: formerly(account), results: JSON.stringify(results) })
+          .set({ account: formerly(account) })
           .where('id', '=', id)
           .execute();
       });
     }
+  }
+
+  private pastQuota(): Refusal {
+    const { savedResultsPerUser: count, savedMegabytesPerUser: megabytes } = this.parts.config.limits;
+    return new Refusal(
+      403,
+      'quota_exceeded',
+      `Your quota is ${count} saved results and ${megabytes} MB. Delete some first.`,
+    );
+  }
+
+  /** Inserts the row if its account's quota has room for it. */
+  private reserve(row: Tables['saved']): Promise<void> {
+    const { savedResultsPerUser, savedMegabytesPerUser } = this.parts.config.limits;
+    return this.parts.locks.transaction(`saved ${row.account}`, async (transaction) => {
+      const sizes = await transaction
+        .selectFrom('saved')
+        .select('bytes')
+        .where('account', 'in', [row.account, formerly(row.account)])
+        .execute();
+      const bytes = sizes.reduce((sum, other) => sum + other.bytes, row.bytes);
+      if (sizes.length >= savedResultsPerUser || bytes > savedMegabytesPerUser * MEGABYTE)
+        throw this.pastQuota();
+      await transaction.insertInto('saved').values(row).execute();
+    });
   }
 
   /** False for what was published for good, which stays. */
@@ -229,22 +264,31 @@ export class SavedResults {
   }
 
   private async summary(identity: Identity, id: string): Promise<SavedSummary> {
-    const [summary] = await this.summaries(identity, { ids: [id] });
+    const [summary] = await this.summaries(identity, [id]);
     if (!summary) throw notFound('saved result');
     return summary;
   }
 
-  private async summaries(
-    { user }: Identity,
-    which: { ids: string[] } | { public: true },
-  ): Promise<SavedSummary[]> {
-    const rows = await this.parts.database
+  private async *inBatches(identity: Identity, rows: { id: string }[]): AsyncGenerator<SavedSummary> {
+    for (let start = 0; start < rows.length; start += SUMMARIES_PER_READ)
+      yield* await this.summaries(
+        identity,
+        rows.slice(start, start + SUMMARIES_PER_READ).map(({ id }) => id),
+      );
+  }
+
+  private registered(): SelectQueryBuilder<Tables, 'saved' | 'objects', object> {
+    return this.parts.database
       .selectFrom('saved')
       .innerJoin('objects', (join) =>
         join.onRef('objects.id', '=', 'saved.id').on('server', '=', SAVED_SERVER),
-      )
+      );
+  }
+
+  private async summaries({ user }: Identity, ids: string[]): Promise<SavedSummary[]> {
+    const rows = await this.registered()
       .select(['saved.id', 'name', 'saved_at', 'taken_down', 'search', 'owner', 'public', 'own_storage'])
-      .where((eb) => ('ids' in which ? eb('saved.id', 'in', which.ids) : eb('public', '=', 1)))
+      .where('saved.id', 'in', ids)
       .orderBy('saved_at', 'desc')
       .execute();
     return rows.map((row) => ({
@@ -276,7 +320,7 @@ export class SavedResults {
       total: totalOf(result),
       diagnostics,
       problem: failure?.message ?? (accessProblem ? ACCESS_PROBLEMS[accessProblem] : stopped),
-      hits: hitsOf(result),
+      count: result.count,
     };
   }
 }

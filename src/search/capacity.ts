@@ -2,13 +2,13 @@ import type { Config } from '../config/schema.js';
 import { MEGABYTE } from '../config/units.js';
 import { badRequest, Refusal, retryAfter } from '../http/refusal.js';
 import type { Identity } from '../identity/identity.js';
-import { encode } from '../sru/requests.js';
+import { encodeValue } from '../sru/requests.js';
 
 /** Requests that wait, or are about to. */
 export interface Load {
   identity: Identity;
   sentQuery: string;
-  /** Each request, and then its result, holds the query in a URL. */
+  /** Each request carries the query, and each result shows it in a URL. */
   queryBytes: number;
   requests: number;
 }
@@ -16,7 +16,7 @@ export interface Load {
 /** About what a waiting request takes without its query. */
 const REQUEST_BYTES = 2000;
 
-export const queryBytesOf = (query: string): number => encode({ query }).length;
+export const queryBytesOf = (query: string): number => encodeValue(query).length;
 
 /** One search may take half of the memory for searches, so that it cannot push out all others. */
 export const maxSearchBytes = ({ keptSearchMegabytes }: Config['limits']): number =>
@@ -29,8 +29,38 @@ function weightOf(loads: Load[]): number {
   );
 }
 
-/** Throws the refusal that is due if `load` does not fit beside those `running`. */
-export function requireCapacity(limits: Config['limits'], running: Load[], load: Load): void {
+/** The newest loads of callers who hold more of the queue than `own` does, as many as free `excess`. */
+function heavierLoads<T extends Load>(running: T[], own: number, excess: number): T[] {
+  const byCaller = new Map<string, { loads: T[]; weight: number }>();
+  for (const load of running) {
+    const share = byCaller.get(load.identity.caller) ?? { loads: [], weight: 0 };
+    byCaller.set(load.identity.caller, share);
+    share.loads.push(load);
+    share.weight += weightOf([load]);
+  }
+  const chosen: T[] = [];
+  for (let freed = 0; freed < excess;) {
+    const heaviest = [...byCaller.values()].reduce((a, b) => (b.weight > a.weight ? b : a), {
+      loads: [],
+      weight: 0,
+    });
+    const load = heaviest.weight > own && heaviest.loads.pop();
+    if (!load)
+      throw new Refusal(
+        503,
+        'overloaded',
+        'The queue of requests is full. Try again shortly.',
+        retryAfter(5),
+      );
+    chosen.push(load);
+    heaviest.weight -= weightOf([load]);
+    freed += weightOf([load]);
+  }
+  return chosen;
+}
+
+/** Gives those of `running` that must stop so that `load` fits beside the rest, or throws the refusal that is due. */
+export function requireCapacity<T extends Load>(limits: Config['limits'], running: T[], load: Load): T[] {
   const { queuedRequests, queuedRequestsPerUser } = limits;
   const { identity, sentQuery, queryBytes, requests } = load;
   if (weightOf([load]) > queuedRequestsPerUser || requests * queryBytes > maxSearchBytes(limits)) {
@@ -46,7 +76,6 @@ export function requireCapacity(limits: Config['limits'], running: Load[], load:
     const message = `Your queue is full: the limit is ${allowed} waiting requests. Stop a search or wait.`;
     throw new Refusal(429, 'too_many_requests', message, retryAfter(5));
   }
-  if (weightOf([...running, load]) > queuedRequests) {
-    throw new Refusal(503, 'overloaded', 'The queue of requests is full. Try again shortly.', retryAfter(5));
-  }
+  const excess = weightOf([...running, load]) - queuedRequests;
+  return excess > 0 ? heavierLoads(running, weightOf([...own, load]), excess) : [];
 }

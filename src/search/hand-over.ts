@@ -1,5 +1,4 @@
-import { Documents } from '../database/documents.js';
-import type { Clock, Database } from '../database/tables.js';
+import { Documents, type DocumentStorage } from '../database/documents.js';
 
 /** A search that another site has prepared for the user. */
 export interface HandOver {
@@ -13,6 +12,10 @@ export interface HandOver {
 export const HAND_OVER_COOKIE = 'fcs-hand-over';
 export const HAND_OVER_SECONDS = 600;
 
-export function handOversIn(database: Database, now: Clock): Documents<HandOver> {
-  return new Documents(database, now, 'hand-over', HAND_OVER_SECONDS * 1000);
+export function handOversIn(storage: DocumentStorage): Documents<HandOver> {
+  return new Documents(storage, {
+    name: 'hand-over',
+    lifetimeMs: HAND_OVER_SECONDS * 1000,
+    maxMegabytes: 16,
+  });
 }

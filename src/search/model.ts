@@ -1,6 +1,7 @@
 import type { AccessProblem } from '../access/endpoint-access.js';
 import type { FailureCode } from '../http/failure.js';
-import type { Diagnostic, Hit, QueryType } from '../sru/model.js';
+import type { Diagnostic, QueryType } from '../sru/model.js';
+import type { HitArray } from './packed-hits.js';
 
 export interface SearchRequest {
   /** As the user typed it. */
@@ -42,9 +43,11 @@ export interface Result {
   diagnostics: Diagnostic[];
   failure?: { code: FailureCode; message: string };
   accessProblem?: AccessProblem;
+  /** Without the query, if `queryAt` says where that belongs. */
   requestUrl?: string;
-  /** Each a JSON array of hits. As bytes they take a third of the memory, and keep no reply alive. */
-  pages: Buffer[];
+  queryAt?: number;
+  /** As `packHits` makes them. */
+  pages: HitArray[];
 }
 
 export interface Search {
@@ -53,6 +56,8 @@ export interface Search {
   results: Result[];
   /** Rises with each change of a result. */
   revision: number;
+  /** Each ends a reply that is being read from this search. They are called when its memory is needed. */
+  readers: Set<() => void>;
 }
 
 const NO_VIEWS: Views = { advanced: false, lex: false, lexHits: false };
@@ -74,11 +79,13 @@ export function newResult(resourceId: string, next: number, personal: boolean): 
     failure: undefined,
     accessProblem: undefined,
     requestUrl: undefined,
+    queryAt: undefined,
   };
 }
 
-export function hitsOf({ pages }: Result): Hit[] {
-  return ([] as Hit[]).concat(...pages.map((page) => JSON.parse(page.toString()) as Hit[]));
+export function requestUrlOf({ requestUrl, queryAt }: Result, encodedQuery: string): string | undefined {
+  if (requestUrl === undefined || queryAt === undefined) return requestUrl;
+  return requestUrl.slice(0, queryAt) + encodedQuery + requestUrl.slice(queryAt);
 }
 
 export function countIn(results: Result[], state: Result['state']): number {
@@ -95,11 +102,13 @@ export function totalOf({ total, count }: Pick<Result, 'total' | 'count'>): numb
 }
 
 const RESULT_OVERHEAD_BYTES = 400;
+const DIAGNOSTIC_OVERHEAD_BYTES = 100;
 
 /** Roughly what a result takes in memory. */
 export function bytesOf({ pages, requestUrl = '', diagnostics }: Result): number {
   const told = diagnostics.reduce(
-    (sum, { uri, message = '', details = '' }) => sum + uri.length + message.length + details.length,
+    (sum, { uri, message = '', details = '' }) =>
+      sum + DIAGNOSTIC_OVERHEAD_BYTES + 2 * (uri.length + message.length + details.length),
     0,
   );
   return pages.reduce((sum, page) => sum + page.length, RESULT_OVERHEAD_BYTES + requestUrl.length + told);
@@ -107,4 +116,8 @@ export function bytesOf({ pages, requestUrl = '', diagnostics }: Result): number
 
 export function bytesOfAll(results: Result[]): number {
   return results.reduce((sum, result) => sum + bytesOf(result), 0);
+}
+
+export function bytesOfSearch({ request, results }: Search): number {
+  return bytesOfAll(results) + 2 * (request.query.length + request.sentQuery.length);
 }

@@ -53,7 +53,7 @@ export function withPage(result: Result, page: Page, size: number, access: Endpo
           },
     diagnostics: distinctDiagnostics([...earlier, ...page.diagnostics]),
     accessProblem: accessProblem(page, access),
-    pages: page.count > 0 ? [...pages, page.hits] : pages,
+    pages: page.count > 0 ? [...pages, ...page.hits] : pages,
   };
 }
 
@@ -73,4 +73,18 @@ export function withoutPermission(
   const details = `This endpoint requires the permission ${missingPermissions.join(', ')}`;
   const diagnostics = [sruDiagnostic(problem === 'login-required' ? 3 : 68, details)];
   return { ...result, state: 'done', more: 'unlikely', diagnostics, accessProblem: problem };
+}
+
+/** For a result whose hits have to make room. It can be asked for again. */
+export function withoutHits(result: Result, { code, message }: RequestFailure): Result {
+  const next = Math.max(1, result.next - result.count);
+  return {
+    ...result,
+    count: 0,
+    pages: [],
+    diagnostics: [],
+    next,
+    more: 'likely',
+    failure: { code, message },
+  };
 }

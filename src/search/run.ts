@@ -3,13 +3,16 @@ import type { EndpointAccess } from '../access/endpoint-access.js';
 import type { Resource } from '../catalogue/model.js';
 import type { Log } from '../config/log.js';
 import type { Config } from '../config/schema.js';
+import type { TimeSlicer } from '../fairness/time-slicer.js';
 import { RequestFailure } from '../http/failure.js';
 import type { Identity } from '../identity/identity.js';
-import { encode, searchParameters, urlWith } from '../sru/requests.js';
-import { maxSearchBytes, queryBytesOf, type Load } from './capacity.js';
+import { encode, encodeValue, searchParameters, urlWith } from '../sru/requests.js';
+import { fingerprint } from '../tokens/secrets.js';
+import { memoryIsFull, type SearchBudget } from './budget.js';
+import type { Load } from './capacity.js';
 import type { Fetcher } from './fetching/fetcher.js';
-import type { Job, Page } from './fetching/page.js';
-import { bytesOfAll, type Result, type Search } from './model.js';
+import type { Job } from './fetching/page.js';
+import type { Result, Search } from './model.js';
 import { withFailure, withoutPermission, withPage } from './outcome.js';
 import type { SearchStore } from './store/store.js';
 
@@ -25,7 +28,11 @@ export interface RunParts {
   config: Config;
   fetcher: Fetcher;
   store: SearchStore;
+  slicer: TimeSlicer;
 }
+
+/** A larger search is queued over several turns. */
+const TASKS_PER_TURN = 500;
 
 /** The requests of one start or one "load more", on the node that sends them. */
 export class Run {
@@ -38,9 +45,8 @@ export class Run {
   private readonly audited = new Set<string>();
   /** The endpoints that learn the userID from this search. */
   private readonly told: Set<string>;
-  private readonly queryBytes: number;
-  private records: number;
-  private bytes: number;
+  private readonly encodedQuery: string;
+  private readonly queryHash: string;
 
   constructor(
     private readonly parts: RunParts,
@@ -50,20 +56,26 @@ export class Run {
     private readonly size: number,
     private readonly log: Log,
     toldUserID: string[],
+    /** Shared by all runs of the search on this node. */
+    readonly budget: SearchBudget,
   ) {
     this.pending = new Set(tasks);
     this.finished = new Promise((resolve) => (this.finish = resolve));
     this.told = new Set(toldUserID);
-    this.records = search.results.reduce((sum, { count }) => sum + count, 0);
-    this.queryBytes = queryBytesOf(search.request.sentQuery);
-    this.bytes = bytesOfAll(search.results) + tasks.length * this.queryBytes;
-
-    for (const task of tasks) void this.fetch(task);
+    this.encodedQuery = encodeValue(search.request.sentQuery);
+    this.queryHash = fingerprint(this.encodedQuery);
+    for (const { position, result } of tasks) budget.note(position, result);
+    void this.start(tasks);
   }
 
   get load(): Load {
-    const { identity, search, queryBytes, pending } = this;
-    return { identity, sentQuery: search.request.sentQuery, queryBytes, requests: pending.size };
+    const { identity, search, encodedQuery, pending } = this;
+    return {
+      identity,
+      sentQuery: search.request.sentQuery,
+      queryBytes: encodedQuery.length,
+      requests: pending.size,
+    };
   }
 
   /** Aborts the requests in flight, and ends every pending result as cancelled or with `failure`. */
@@ -77,18 +89,26 @@ export class Run {
     for (const controller of this.controllers.values()) controller.abort();
   }
 
+  private async start(tasks: Task[]): Promise<void> {
+    for (const [index, task] of tasks.entries()) {
+      if (index > 0 && index % TASKS_PER_TURN === 0) await this.parts.slicer.turn(this.identity.caller);
+      if (this.pending.has(task)) void this.fetch(task);
+    }
+  }
+
   private async fetch(task: Task): Promise<void> {
     const { access } = task;
     if (access.missingPermissions) return this.settle(task, withoutPermission(task.result, access));
     let { result } = task;
     try {
-      const job = this.jobFor(task);
-      result = { ...result, requestUrl: job.url };
+      const { job, requestUrl, queryAt } = this.jobFor(task);
+      result = { ...result, requestUrl, queryAt };
       const page = await this.parts.fetcher.fetch(job);
       if (!this.pending.has(task)) return;
-      this.admit(page);
       if (page.inEndpointSession && this.identity.user) result.personal = true;
-      this.settle(task, withPage(result, page, this.size, access));
+      const grown = withPage(result, page, this.size, access);
+      this.admit(task.position, grown);
+      this.settle(task, grown);
     } catch (error) {
       if (!this.pending.has(task)) return;
       if (!(error instanceof RequestFailure))
@@ -100,16 +120,19 @@ export class Run {
     }
   }
 
-  private jobFor({ resource, result, access }: Task): Job {
-    const { sentQuery: query, queryType, via } = this.search.request;
+  private jobFor({ resource, result, access }: Task): { job: Job; requestUrl: string; queryAt: number } {
+    const { queryType, via } = this.search.request;
     const { endpoint } = resource;
     const description = endpoint.scan?.description ?? { sruVersion: '2.0', fcsVersion: 2 };
-    const page = { query, queryType, start: result.next, size: this.size };
-    const parameters = encode(searchParameters(description, resource, page));
-    return {
+    const page = { query: '', queryType, start: result.next, size: this.size };
+    const bare = encode(searchParameters(description, resource, page));
+    const gap = bare.indexOf('query=') + 'query='.length;
+    const requestUrl = urlWith(endpoint.url, bare);
+    const job: Job = {
       resource,
-      parameters,
-      url: urlWith(endpoint.url, parameters),
+      parameters: () => bare.slice(0, gap) + this.encodedQuery + bare.slice(gap),
+      key: this.queryHash + requestUrl,
+      size: this.size,
       caller: this.identity.caller,
       signal: this.signalFor(endpoint.url),
       token: access.token,
@@ -117,6 +140,7 @@ export class Run {
       jar: this.jarFor(endpoint.url, access),
       via,
     };
+    return { job, requestUrl, queryAt: requestUrl.length - bare.length + gap };
   }
 
   private signalFor(url: string): AbortSignal {
@@ -155,26 +179,15 @@ export class Run {
     this.log.info(line, 'endpoint token sent');
   };
 
-  private admit(page: Page): void {
-    const { limits } = this.parts.config;
-    const { recordsPerSearch } = limits;
-    const bytes = page.hits.length;
-    if (this.records + page.count > recordsPerSearch) {
-      throw new RequestFailure('limit', `it may hold ${recordsPerSearch} records; choose fewer resources`);
-    }
-    if (this.bytes + bytes > maxSearchBytes(limits) || !this.parts.store.makeRoom(bytes, this.search)) {
-      throw new RequestFailure(
-        'limit',
-        'the memory for searches is used up; choose fewer resources or try again later',
-      );
-    }
-    this.records += page.count;
-    this.bytes += bytes;
+  private admit(position: number, result: Result): void {
+    const { store } = this.parts;
+    this.budget.makeRoom(position, result, (other, emptied) => store.empty(this.search, other, emptied));
+    if (!store.makeRoom(this.search, this.budget.growthBy(position, result).bytes)) throw memoryIsFull();
   }
 
   private settle(task: Task, result: Result): void {
     this.pending.delete(task);
-    this.parts.store.put(this.search, task.position, result);
+    this.budget.note(task.position, this.parts.store.put(this.search, task.position, result));
     if (this.pending.size === 0) this.finish();
   }
 }

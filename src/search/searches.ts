@@ -10,8 +10,9 @@ import { badRequest, notFound, Refusal, retryAfter } from '../http/refusal.js';
 import { anonymous, type Identity } from '../identity/identity.js';
 import type { QueryType } from '../sru/model.js';
 import { phraseToCql } from '../sru/requests.js';
-import { queryBytesOf, requireCapacity } from './capacity.js';
-import { bytesOfAll, isFinished, newResult, type Result, type Search } from './model.js';
+import { SearchBudget } from './budget.js';
+import { queryBytesOf, requireCapacity, type Load } from './capacity.js';
+import { isFinished, newResult, type Result, type Search } from './model.js';
 import { Run, type RunParts, type Task } from './run.js';
 import type { Statistics } from './statistics.js';
 
@@ -36,6 +37,8 @@ function isPersonal({ token }: EndpointAccess, { endpoint }: Resource, identity:
 export class Searches {
   readonly runs = new Set<Run>();
   draining = false;
+  /** Admitted, but not yet running, since the store is being written. */
+  private readonly starting = new Set<Load>();
   private readonly countSearch: (caller: string) => void;
 
   constructor(
@@ -64,17 +67,6 @@ export class Searches {
     });
     const results = tasks.map(({ result }) => result);
     const sentQuery = queryType === 'cql' && !wish.verbatim ? phraseToCql(query) : query;
-    this.admit(identity, sentQuery, tasks.length);
-    this.countSearch(identity.caller);
-    if (!store.makeRoom(bytesOfAll(results) + tasks.length * queryBytesOf(sentQuery))) {
-      throw new Refusal(
-        503,
-        'overloaded',
-        'The memory for searches is used up. Try again shortly.',
-        retryAfter(5),
-      );
-    }
-
     const request = {
       query,
       sentQuery,
@@ -84,8 +76,16 @@ export class Searches {
       owner: identity.user?.account,
       createdAt: now(),
     };
-    const search = { id: randomUUID(), request, results, revision: 0 };
-    await store.add(search);
+    const search: Search = { id: randomUUID(), request, results, revision: 0, readers: new Set() };
+    const load = this.admit(identity, sentQuery, tasks.length, this.countSearch);
+    if (!(await store.add(search, identity.caller).finally(() => this.starting.delete(load)))) {
+      throw new Refusal(
+        503,
+        'overloaded',
+        'The memory for searches is used up. Try again shortly.',
+        retryAfter(5),
+      );
+    }
     statistics.search();
     this.run(search, identity, tasks, wish.size, log);
     return search;
@@ -110,6 +110,7 @@ export class Searches {
       yield search;
       if (finished) return;
       if (search.revision === revision) await this.parts.store.changed(search);
+      await this.parts.slicer.turn(identity.caller);
     }
   }
 
@@ -122,18 +123,30 @@ export class Searches {
     const wanted = new Set(resourceIds);
     const chosen = [...search.results.entries()].filter(([, { resourceId }]) => wanted.has(resourceId));
     if (chosen.length === 0) throw notFound('resource in this search');
-    this.admit(identity, search.request.sentQuery, chosen.length);
-
-    for (const [position, earlier] of chosen) {
-      if (earlier.state === 'running' || earlier.more === 'ended') continue;
+    const tasks = chosen.flatMap(([position, earlier]): Task[] => {
+      if (earlier.state === 'running' || earlier.more === 'ended') return [];
       const resource = catalogue.snapshot.resources.get(earlier.resourceId);
       if (!resource)
         throw new Refusal(410, 'gone', 'The resource has left the catalogue since this search began.');
       const access = decideAccess(identity, resource);
       const personal = earlier.personal || isPersonal(access, resource, identity);
-      const result: Result = { ...earlier, state: 'running', personal, failure: undefined };
-      if (await store.claim(search, position, result))
-        this.run(search, identity, [{ position, result, resource, access }], size, log);
+      return [
+        {
+          position,
+          resource,
+          access,
+          result: { ...earlier, state: 'running', personal, failure: undefined },
+        },
+      ];
+    });
+
+    const load = this.admit(identity, search.request.sentQuery, chosen.length);
+    const claimed: Task[] = [];
+    try {
+      for (const task of tasks) if (await store.claim(search, task.position, task.result)) claimed.push(task);
+    } finally {
+      this.starting.delete(load);
+      if (claimed.length > 0) this.run(search, identity, claimed, size, log);
     }
   }
 
@@ -198,12 +211,26 @@ export class Searches {
     );
   }
 
-  private admit(identity: Identity, sentQuery: string, requests: number): void {
+  /** Puts the requests into `starting`, or throws the refusal that is due. `count` may refuse them too. */
+  private admit(
+    identity: Identity,
+    sentQuery: string,
+    requests: number,
+    count?: (caller: string) => void,
+  ): Load {
     if (this.draining)
       throw new Refusal(503, 'shutting_down', 'This node is shutting down. Try again.', retryAfter(1));
-    const running = [...this.runs].map((run) => run.load);
+    const others: (Load & { run?: Run })[] = [
+      ...this.starting,
+      ...[...this.runs].map((run) => ({ ...run.load, run })),
+    ];
     const load = { identity, sentQuery, queryBytes: queryBytesOf(sentQuery), requests };
-    requireCapacity(this.parts.config.limits, running, load);
+    const displaced = requireCapacity(this.parts.config.limits, others, load);
+    count?.(identity.caller);
+    for (const { run } of displaced)
+      run?.stop(new RequestFailure('limit', 'the queue was full, and your searches held the most of it'));
+    this.starting.add(load);
+    return load;
   }
 
   private run(search: Search, identity: Identity, tasks: Task[], size: number, log: Log): void {
@@ -212,7 +239,10 @@ export class Searches {
       return resource?.restriction === 'personalIdentifier' ? resource.endpoint.url : [];
     });
     const named = tasks.flatMap(({ access }) => (access.token?.subject ? access.token.audience : []));
-    const run = new Run(this.parts, search, identity, tasks, size, log, [...told, ...named]);
+    const budget =
+      [...this.runs].find((other) => other.search.id === search.id)?.budget ??
+      new SearchBudget(this.parts.config.limits, search.results);
+    const run = new Run(this.parts, search, identity, tasks, size, log, [...told, ...named], budget);
     this.runs.add(run);
     void run.finished.then(() => this.runs.delete(run));
   }

@@ -1,10 +1,14 @@
 import { createHash } from 'node:crypto';
 import type { Config } from '../config/schema.js';
 import { MEGABYTE } from '../config/units.js';
+import { TimeSlicer } from '../fairness/time-slicer.js';
 import type { HttpClient, OutboundRequest } from '../http/client.js';
 import type { Reply } from '../http/reply-reader.js';
-import type { Spool } from '../http/spool.js';
+import { LARGE_BYTES, type Spool } from '../http/spool.js';
+import type { ResourceLimit } from './description-limit.js';
 import { readEnvelope, type Envelope } from './envelope.js';
+import { readExplainReply, type ExplainReply } from './explain-reply.js';
+import { ReplyThread } from './reply-thread.js';
 import { addressOf, AUTHENTICATION_TOKEN, encode, type Parameters } from './requests.js';
 
 export interface EndpointAddress {
@@ -35,11 +39,18 @@ export function viaName(publicUrl: string): string {
 export class SruClient {
   private readonly via: string;
   private readonly maxBytes: number;
+  private readonly maxResources: number;
+  private readonly thread = new ReplyThread<ResourceLimit, ExplainReply>(
+    new URL('explain-worker.js', import.meta.url),
+    0,
+  );
 
   constructor(
     private readonly http: HttpClient,
     config: Config,
+    private readonly slicer = new TimeSlicer(),
   ) {
+    this.maxResources = config.limits.resourcesPerEndpoint;
     this.via = `1.1 ${viaName(config.publicUrl)}`;
     this.maxBytes = config.limits.replyMegabytes * MEGABYTE;
   }
@@ -52,6 +63,23 @@ export class SruClient {
   ): Promise<Envelope> {
     const { reply, tokens } = await this.receive(endpoint, encode(parameters), options);
     return readEnvelope({ ...reply, body: reply.body.take() }, tokens);
+  }
+
+  limitFor({ url }: EndpointAddress): ResourceLimit {
+    return { endpointUrl: url, max: this.maxResources };
+  }
+
+  /** Like `send`, for an explain or a scan. A large reply is read in a thread. */
+  async describe(
+    endpoint: EndpointAddress,
+    parameters: Parameters,
+    options: SruRequestOptions,
+  ): Promise<ExplainReply> {
+    const { reply } = await this.receive(endpoint, encode(parameters), options);
+    const limit = this.limitFor(endpoint);
+    if (reply.body.bytes > LARGE_BYTES) return this.thread.read(endpoint.url, reply, limit, options.signal);
+    await this.slicer.turn('scans');
+    return readExplainReply({ ...reply, body: reply.body.take() }, limit);
   }
 
   /** Like `send`, but leaves the reading to the caller. */

@@ -3,6 +3,8 @@ import type { Diagnostic } from './model.js';
 
 const SRU_PREFIX = 'info:srw/diagnostic/1/';
 const FCS_PREFIX = 'http://clarin.eu/fcs/diagnostic/';
+/** Of each field, since they quote what a client or an endpoint sent. */
+const MAX_LENGTH = 2000;
 
 /** From the Library of Congress's list: those that we send, and those that endpoints send most. */
 const SRU_MESSAGES: Record<string, string> = {
@@ -17,10 +19,12 @@ const SRU_MESSAGES: Record<string, string> = {
   10: 'Query syntax error',
   12: 'Too many characters in query',
   48: 'Query feature unsupported',
+  59: 'Result set created with valid partial results available',
   61: 'First record position out of range',
   66: 'Unknown schema for retrieval',
   67: 'Record not available in this schema',
   68: 'Not authorised to send record',
+  70: 'Record too large to send',
   71: 'Unsupported record packing',
 };
 
@@ -29,15 +33,23 @@ export const OUT_OF_RANGE = `${SRU_PREFIX}61`;
 export const NOT_AUTHORISED = `${SRU_PREFIX}68`;
 
 export function sruDiagnostic(number: number, details?: string): Diagnostic {
-  return { uri: SRU_PREFIX + number, message: SRU_MESSAGES[number], details };
+  return { uri: SRU_PREFIX + number, message: SRU_MESSAGES[number], details: details?.slice(0, MAX_LENGTH) };
 }
 
 export function invalidPid(pid: string): Diagnostic {
-  return { uri: `${FCS_PREFIX}1`, message: 'Persistent identifier is invalid', details: pid };
+  return {
+    uri: `${FCS_PREFIX}1`,
+    message: 'Persistent identifier is invalid',
+    details: pid.slice(0, MAX_LENGTH),
+  };
 }
 
 export function invalidView(id: string): Diagnostic {
-  return { uri: `${FCS_PREFIX}4`, message: 'Requested data view is not valid', details: id };
+  return {
+    uri: `${FCS_PREFIX}4`,
+    message: 'Requested data view is not valid',
+    details: id.slice(0, MAX_LENGTH),
+  };
 }
 
 export function hasDiagnostic({ diagnostics }: { diagnostics: Diagnostic[] }, uri: string): boolean {
@@ -56,8 +68,6 @@ export function describeDiagnostic(diagnostic: Diagnostic): string {
   const { uri, message = kindOf(diagnostic).message, details } = diagnostic;
   return `${message}${details ? `: ${details}` : ''} (${uri})`;
 }
-
-const MAX_LENGTH = 2000;
 
 export function readDiagnostic(element: XmlElement): Diagnostic {
   const field = (name: string): string | undefined => childText(element, name)?.slice(0, MAX_LENGTH);

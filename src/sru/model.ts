@@ -57,6 +57,8 @@ export interface EndpointDescription {
   fcsVersion: 'legacy' | 1 | 2;
   capabilities: Capability[];
   resources: ResourceDescription[];
+  /** How many resources were left out, to keep within the catalogue's limits. */
+  omitted?: number;
   /** What was odd about the description, by pid where it concerns one resource. */
   notes: { pid?: string; message: string }[];
 }

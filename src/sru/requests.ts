@@ -8,10 +8,13 @@ export const AUTHENTICATION_TOKEN = 'x-authenticationToken';
 /** The longest URL that every common server and proxy takes. */
 const MAX_URL_LENGTH = 2000;
 
+export const encodeValue = (value: string | number): string =>
+  encodeURIComponent(String(value).toWellFormed());
+
 export function encode(parameters: Parameters): string {
   const pairs: string[] = [];
   for (const [name, value] of Object.entries(parameters)) {
-    if (value !== undefined) pairs.push(`${name}=${encodeURIComponent(String(value).toWellFormed())}`);
+    if (value !== undefined) pairs.push(`${name}=${encodeValue(value)}`);
   }
   return pairs.join('&');
 }

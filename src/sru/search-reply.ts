@@ -18,8 +18,17 @@ const AUTH_EXTENSION = 'info:srw/extension/2/auth-1.0';
 
 // Every hit repeats its record's pid and link, so both their length and the hits are bounded.
 const MAX_HITS = 5000;
+const tooManyHits = (): RequestFailure =>
+  new RequestFailure('too-large', `it has more than ${MAX_HITS} hits`);
 const bounded = (value: string | undefined): string | undefined =>
   value && value.length <= 2000 ? value : undefined;
+
+type Source = Pick<Hit, 'pid' | 'ref'>;
+
+const sourceOf = ({ attributes }: XmlElement): Source => ({
+  pid: bounded(attributes.pid)?.trim(),
+  ref: safeLink(bounded(attributes.ref)),
+});
 
 /** Views are told apart by MIME type, and unknown ones are passed over. */
 function typeOf(view: XmlElement): string {
@@ -32,36 +41,41 @@ function typeOf(view: XmlElement): string {
 /** A record should be one hit. Where a view comes again, as in some endpoints' fragments, a new hit begins. */
 function readResource(resource: XmlElement): Hit[] {
   const hits: Partial<Hit>[] = [];
-  const hitFor = (slot: keyof Hit, holder: XmlElement): Partial<Hit> => {
+  const hitFor = (slot: keyof Hit, source: Source): Partial<Hit> => {
     let hit = hits.at(-1);
     if (!hit || hit[slot] !== undefined) hits.push((hit = {}));
-    hit.pid = (bounded(holder.attributes.pid) ?? bounded(resource.attributes.pid))?.trim();
-    hit.ref = safeLink(bounded(holder.attributes.ref)) ?? safeLink(bounded(resource.attributes.ref));
+    if (hits.length > MAX_HITS) throw tooManyHits();
+    hit.pid = source.pid;
+    hit.ref = source.ref;
     return hit;
   };
-  const addText = (holder: XmlElement, { text, marks }: MarkedText): void => {
-    const hit = hitFor('text', holder);
+  const addText = (source: Source, { text, marks }: MarkedText): void => {
+    const hit = hitFor('text', source);
     hit.text = text;
     hit.marks = marks;
   };
 
+  const outer = sourceOf(resource);
+
   function readViews(holder: XmlElement): void {
+    const own = holder === resource ? outer : sourceOf(holder);
+    const source = { pid: own.pid ?? outer.pid, ref: own.ref ?? outer.ref };
     const views = children(holder, 'DataView');
     // The KWIC view says again what a Hits view beside it says.
     const hasHitsView = views.some((view) => typeOf(view) === VIEWS.hits);
     for (const view of views) {
       const type = typeOf(view);
       if (type === VIEWS.hits) {
-        for (const result of children(view, 'Result')) addText(holder, readHitsView(result));
+        for (const result of children(view, 'Result')) addText(source, readHitsView(result));
       } else if (type === VIEWS.kwic && !hasHitsView) {
         const text = readKwicView(view);
-        if (text) addText(holder, text);
+        if (text) addText(source, text);
       } else if (type === VIEWS.advanced) {
         const annotations = readAdvancedView(child(view, 'Advanced'));
-        if (annotations) hitFor('annotations', holder).annotations = annotations;
+        if (annotations) hitFor('annotations', source).annotations = annotations;
       } else if (type === VIEWS.lex) {
         const entry = readLexView(child(view, 'Entry'));
-        if (entry) hitFor('entry', holder).entry = entry;
+        if (entry) hitFor('entry', source).entry = entry;
       }
     }
   }
@@ -108,20 +122,30 @@ export function distinctDiagnostics(diagnostics: Diagnostic[]): Diagnostic[] {
   return texts.slice(0, MAX_DIAGNOSTICS).map((text) => JSON.parse(text) as Diagnostic);
 }
 
-export function readSearchReply({ root, diagnostics, remarks }: Envelope): SearchReply {
+/** Records past `maxRecords` are left for the next page. */
+export function readSearchReply(
+  { root, diagnostics, remarks }: Envelope,
+  maxRecords = Infinity,
+): SearchReply {
   const isSearch = root.name === 'searchRetrieveResponse';
   if (!isSearch && diagnostics.length === 0) {
     throw new RequestFailure('bad-reply', `the endpoint answered a search with <${root.name}>`);
   }
   const holders = isSearch ? [root, ...children(root, 'records')] : [];
-  const records = holders.flatMap((holder) => children(holder, 'record'));
+  const sent = holders.flatMap((holder) => children(holder, 'record'));
+  const isCut = sent.length > maxRecords;
+  const records = isCut ? sent.slice(0, maxRecords) : sent;
   const hits: Hit[] = [];
   const problems = [...diagnostics, ...remarks];
+  if (isCut) {
+    const why = `The endpoint sent more records than were asked for. Only ${maxRecords} of a page are kept`;
+    problems.unshift(sruDiagnostic(59, why));
+  }
   for (const record of records) {
     const content = readRecord(record);
     if (!Array.isArray(content)) problems.push(content);
     else for (const hit of content) hits.push(hit);
-    if (hits.length > MAX_HITS) throw new RequestFailure('too-large', `it has more than ${MAX_HITS} hits`);
+    if (hits.length > MAX_HITS) throw tooManyHits();
   }
   const token = descendants(child(root, 'extraResponseData'), 'authenticationToken').find(
     (element) => namespaceOf(element)?.replace(/\/$/, '') === AUTH_EXTENSION,
@@ -129,8 +153,10 @@ export function readSearchReply({ root, diagnostics, remarks }: Envelope): Searc
   return {
     hits,
     recordCount: records.length,
-    total: count(root, 'numberOfRecords'),
-    nextPosition: count(root, 'nextRecordPosition'),
+    total: isCut
+      ? Math.max(count(root, 'numberOfRecords') ?? 0, sent.length)
+      : count(root, 'numberOfRecords'),
+    nextPosition: isCut ? undefined : count(root, 'nextRecordPosition'),
     diagnostics: distinctDiagnostics(problems),
     authenticationToken: textOf(token).trim() || undefined,
   };

@@ -1,4 +1,4 @@
-import { createHash, hkdfSync, randomBytes, timingSafeEqual } from 'node:crypto';
+import { createHash, createHmac, hkdfSync, randomBytes, timingSafeEqual } from 'node:crypto';
 import { join } from 'node:path';
 import { SetupError } from '../config/error.js';
 import { readOrCreate } from '../config/files.js';
@@ -26,4 +26,10 @@ export async function loadServerSecret(keysDirectory: string): Promise<DeriveKey
     throw new SetupError(`${file} is damaged. Restore it, or delete it, which ends every login session.`);
   }
   return (purpose, salt) => new Uint8Array(hkdfSync('sha256', secret, salt, purpose, 32));
+}
+
+/** Returns a function that names a caller alike on every node, in a way that only the server's secret can undo. */
+export function pseudonyms(deriveKey: DeriveKey): (caller: string) => string {
+  const key = deriveKey('caller', '');
+  return (caller) => createHmac('sha256', key).update(caller).digest('base64url').slice(0, 16);
 }

@@ -1,13 +1,21 @@
+import { lazily, wholeText, type LazyText } from './lazy-text.js';
+
 /** XML or HTML in which every inserted value has been escaped. */
 export class Markup {
-  constructor(readonly source: string) {}
+  constructor(readonly text: LazyText) {}
+
+  get source(): string {
+    return wholeText(this.text);
+  }
 
   toString(): string {
     return this.source;
   }
 }
 
-export type Content = Markup | string | number | false | null | undefined | readonly Content[];
+/** An array is rendered at once. Any other iterable is rendered as the markup is read. */
+export type Content =
+  Markup | string | number | false | null | undefined | Iterable<Content> | AsyncIterable<Content>;
 
 // eslint-disable-next-line no-control-regex -- the characters that XML 1.0 cannot hold
 const FORBIDDEN = /[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]/g;
@@ -25,10 +33,15 @@ const ESCAPES: Record<string, string> = {
   '\r': '&#13;',
 };
 
-function render(content: Content): string {
-  if (content instanceof Markup) return content.source;
+function concatenate(texts: LazyText[]): LazyText {
+  return texts.every((text) => typeof text === 'string') ? texts.join('') : texts;
+}
+
+function render(content: Content): LazyText {
+  if (content instanceof Markup) return content.text;
   if (content === false || content === null || content === undefined) return '';
-  if (typeof content === 'object') return content.map(render).join('');
+  if (Array.isArray(content)) return concatenate(content.map(render));
+  if (typeof content === 'object') return lazily(content, render);
   return withoutForbiddenCharacters(String(content)).replace(/[&<>"'\r]/g, (found) => ESCAPES[found] ?? '');
 }
 
@@ -37,7 +50,7 @@ function render(content: Content): string {
  * Values stay text, in content and in quoted attributes; `false` and `undefined` leave nothing.
  */
 export function xml(parts: TemplateStringsArray, ...values: Content[]): Markup {
-  return new Markup(parts.map((part, index) => part + render(values[index])).join(''));
+  return new Markup(concatenate(parts.flatMap((part, index) => [part, render(values[index])])));
 }
 
 export const html = xml;
@@ -48,6 +61,10 @@ export function attributes(values: Record<string, string | number | undefined>):
   return xml`${present.map(([name, value]) => xml` ${name}="${value}"`)}`;
 }
 
+export function lazyXmlDocument(root: Markup): LazyText {
+  return ['<?xml version="1.0" encoding="UTF-8"?>\n', root.text, '\n'];
+}
+
 export function xmlDocument(root: Markup): string {
-  return `<?xml version="1.0" encoding="UTF-8"?>\n${root.source}\n`;
+  return wholeText(lazyXmlDocument(root));
 }

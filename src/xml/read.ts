@@ -11,9 +11,15 @@ export interface XmlElement {
 }
 
 export class XmlError extends Error {}
+export class XmlTooLargeError extends XmlError {}
 
-const MAX_DEPTH = 100;
-const MAX_NODES = 400_000;
+export interface XmlLimits {
+  depth: number;
+  /** Elements and attributes. */
+  nodes: number;
+}
+
+const DEFAULT_LIMITS: XmlLimits = { depth: 100, nodes: 400_000 };
 
 /** saxes starts a new piece of a text, value or comment at each of these, and a piece takes up to 64 bytes. */
 const BREAKS = /[\t\n\r\x85\u2028&\]?-]/g;
@@ -38,14 +44,15 @@ function appended<T>(list: T[], item: T): T[] {
  * Reads a document into a tree of bounded size. A DTD is refused, so no entity is ever resolved.
  * Namespaces are looked up on demand by `namespaceOf`, which makes an undeclared prefix harmless.
  */
-export function parseXml(text: string): XmlElement {
+export function parseXml(text: string, limits = DEFAULT_LIMITS): XmlElement {
   const document: XmlElement = { name: '', prefix: '', attributes: {}, children: [], parent: undefined };
   let current = document;
   let depth = 0;
   let nodes = 0;
   let hasAttributes = false;
   const count = (): void => {
-    if (++nodes > MAX_NODES) throw new XmlError(`it has more than ${MAX_NODES} elements and attributes`);
+    if (++nodes > limits.nodes)
+      throw new XmlTooLargeError(`it has more than ${limits.nodes} elements and attributes`);
   };
   const isLarge = text.length > SLICE_LENGTH;
   const addText = (value: string): void => {
@@ -69,7 +76,8 @@ export function parseXml(text: string): XmlElement {
   });
   parser.on('opentag', ({ name, attributes }) => {
     count();
-    if (++depth > MAX_DEPTH) throw new XmlError(`it is nested more than ${MAX_DEPTH} levels deep`);
+    if (++depth > limits.depth)
+      throw new XmlTooLargeError(`it is nested more than ${limits.depth} levels deep`);
     const colon = name.indexOf(':');
     const element: XmlElement = {
       name: colon < 0 ? name : name.slice(colon + 1),

@@ -13,7 +13,7 @@ t.test('migrations run once, and a newer schema is refused', async (t) => {
   const racing = process.env.TEST_POSTGRES_URL ? 5 : 1;
   const opened = await Promise.all(Array.from({ length: racing }, () => openDatabase(location)));
   opened.push(await openDatabase(location));
-  t.same(await opened[0].selectFrom('migrations').selectAll().execute(), [{ version: 1 }]);
+  t.same(await opened[0].selectFrom('migrations').selectAll().execute(), [{ version: 1 }, { version: 2 }]);
   await opened[0].insertInto('migrations').values({ version: 99 }).execute();
   await Promise.all(opened.map((database) => database.destroy()));
   await t.rejects(openDatabase(location), /schema 99, which is newer/);
@@ -33,8 +33,11 @@ t.test('a document is taken by one caller only, and not after its time', async (
   const database = await openDatabase(await newDatabase());
   t.teardown(() => database.destroy());
   let now = 0;
-  const documents = new Documents(database, () => now, 'test', 1000);
-  await Promise.all(['a\0', 'b'].map((id) => documents.put(id, { id })));
+  const documents = new Documents(
+    { database, now: () => now, pseudonymOf: String },
+    { name: 'test', lifetimeMs: 1000, maxMegabytes: 1 },
+  );
+  await Promise.all(['a\0', 'b'].map((id) => documents.put(id, { id }, 'owl')));
   const taken = await Promise.all([1, 2, 3].map(() => documents.take('a\0')));
   t.same(taken.filter(Boolean), [{ id: 'a\0' }]);
   now = 1000;
@@ -55,4 +58,20 @@ t.test('an account is deleted when its sessions and tokens have ended', async (t
   t.same(await leftAfter(0), ['fox@a.example', 'owl@a.example']);
   t.same(await leftAfter(1), ['owl@a.example']);
   t.same(await leftAfter(31), []);
+});
+
+t.test('when documents fill their table, the heaviest callers lose their large and old ones', async (t) => {
+  const database = await openDatabase(await newDatabase());
+  t.teardown(() => database.destroy());
+  let now = 0;
+  const storage = { database, now: () => now++, pseudonymOf: String };
+  const documents = new Documents(storage, { name: 'test', lifetimeMs: 60_000, maxMegabytes: 1 });
+  await documents.put('other', 'x'.repeat(20_000), 'owl');
+  await documents.put('neighbour', 'small', 'greedy 0');
+  for (let index = 0; index < 200; index++)
+    await documents.put(`d${index}`, 'x'.repeat(30_000), `greedy ${index % 8}`);
+  const kept = await Promise.all(['other', 'neighbour', 'd199', 'd100'].map((id) => documents.get(id)));
+  t.same(kept.map(Boolean), [true, true, true, false]);
+  const rows = await database.selectFrom('documents').select('value').execute();
+  t.ok(rows.reduce((sum, { value }) => sum + value.length, 0) < 1.1 * 2 ** 20);
 });

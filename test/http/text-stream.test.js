@@ -1,7 +1,14 @@
 import { once } from 'node:events';
+import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import t from 'tap';
-import { textStream } from '#src/http/text-stream.js';
+import { piecesOf } from '#src/http/text-stream.js';
+
+const textStream = (text) =>
+  Readable.from(
+    piecesOf(text, async () => undefined),
+    { objectMode: false },
+  );
 
 t.test('texts of any size and script arrive whole and in order', async (t) => {
   const texts = [
@@ -25,4 +32,12 @@ t.test('texts are not made far ahead of their reader', async (t) => {
   await once(stream, 'readable');
   t.ok(made < 300, `${made} KB were made`);
   stream.destroy();
+});
+
+t.test('nested texts are read in order, whether they come from memory or from elsewhere', async (t) => {
+  async function* stored() {
+    yield ['b', ['c'].values()];
+    yield 'd';
+  }
+  t.equal(String(await buffer(textStream(['a', stored(), 'e']))), 'abcde');
 });

@@ -1,11 +1,10 @@
 import { createPublicKey, verify } from 'node:crypto';
 import { once } from 'node:events';
 import { get } from 'node:http';
-import { promisify } from 'node:util';
 import t from 'tap';
-import xmlEncryption from 'xml-encryption';
 import { loginResponse, providerMetadata, signElement } from '#src/demo/saml.js';
 import { keyPair } from '../support/basics.js';
+import { ASSERTION, CBC, encrypt, GCM } from '../support/saml.js';
 import { identityProvider, principal, startService } from '../support/service.js';
 
 const service = await startService(t);
@@ -15,26 +14,11 @@ const SHA_1 = {
   signature: 'http://www.w3.org/2000/09/xmldsig#rsa-sha1',
   digest: 'http://www.w3.org/2000/09/xmldsig#sha1',
 };
-const GCM = 'http://www.w3.org/2009/xmlenc11#aes128-gcm';
-const CBC = 'http://www.w3.org/2001/04/xmlenc#aes256-cbc';
-const ASSERTION = /<saml:Assertion[^]*<\/saml:Assertion>/;
 
 const signResponse = (xml, algorithms) => signElement(xml, 'Response', a.key, algorithms);
 const signAssertion = (xml, algorithms) => signElement(xml, 'Assertion', a.key, algorithms);
 const edited = (pattern, replacement) => (xml) => signResponse(xml.replace(pattern, replacement));
 const inMinutes = (minutes) => new Date(Date.now() + minutes * 60_000).toISOString();
-
-async function encrypt(xml, encryptionAlgorithm, keyName = 'service') {
-  const { cert } = await keyPair(keyName);
-  const options = {
-    rsa_pub: cert,
-    pem: cert,
-    encryptionAlgorithm,
-    keyEncryptionAlgorithm: 'http://www.w3.org/2001/04/xmlenc#rsa-oaep-mgf1p',
-  };
-  const data = await promisify(xmlEncryption.encrypt)(ASSERTION.exec(xml)[0], options);
-  return xml.replace(ASSERTION, `<saml:EncryptedAssertion>${data}</saml:EncryptedAssertion>`);
-}
 
 t.test('each way of signing and encrypting logs in', async (t) => {
   const accepted = {

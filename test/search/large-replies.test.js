@@ -1,5 +1,5 @@
 import t from 'tap';
-import { PageThread } from '#src/search/fetching/page-thread.js';
+import { until } from '../support/basics.js';
 import { hitsView, oneHit, record, records, sessionValue, startEndpoint } from '../support/endpoint.js';
 import { startService } from '../support/service.js';
 
@@ -37,16 +37,17 @@ t.test('a large reply is treated like a small one', async (t) => {
 });
 
 t.test("a stopped search's reply never becomes the next one's page", async (t) => {
-  const thread = new PageThread();
-  const read = (text, signal) =>
-    thread.read(
-      { reply: { status: 200, headers: {}, body: Buffer.from(oneHit(text, PADDING)) }, tokens: [] },
-      signal,
-    );
-  const stop = new AbortController();
-  const stopped = read('personal', stop.signal);
-  stop.abort();
-  await t.rejects(stopped, { name: 'AbortError' });
-  const { page } = await read('next', new AbortController().signal);
-  t.match(JSON.parse(page.hits), [{ text: 'next' }]);
+  const resources = ['a', 'b', 'c', 'd'].map((pid) => ({ pid }));
+  const endpoint = await startEndpoint(t, {
+    resources,
+    onSearch: ({ parameters }) => oneHit(parameters.query, PADDING),
+  });
+  const client = (await startService(t, { endpoints: [endpoint] })).client();
+  const stopped = await client.startSearch(endpoint.ids, { query: 'personal' });
+  await until(() => endpoint.searches.length === 4);
+  await client.post(`rest/search/${stopped}/stop`);
+  t.same(
+    (await client.search(endpoint.ids, { query: 'next' })).flatMap(({ texts }) => texts),
+    Array(4).fill('next'),
+  );
 });

@@ -1,6 +1,4 @@
 import t from 'tap';
-import { MemoryStore } from '#src/search/store/memory-store.js';
-import { newResult } from '#src/search/model.js';
 import { Client } from '../support/client.js';
 import { oneHit, startEndpoint } from '../support/endpoint.js';
 import { startService } from '../support/service.js';
@@ -88,22 +86,23 @@ t.test('X-Forwarded-For means nothing without a trusted proxy', async (t) => {
   await t.rejects(new Client(service, { 'x-forwarded-for': '192.0.2.2' }).startSearch(endpoint.ids), /429/);
 });
 
-t.test('when memory is short, the finished search that was unused longest goes first', async (t) => {
-  const store = new MemoryStore(40_000, 60_000, () => 0);
-  for (const [id, state] of [
-    ['running', 'running'],
-    ['read', 'done'],
-    ['unread', 'done'],
-  ]) {
-    await store.add({
-      id,
-      request: { query: '' },
-      revision: 0,
-      results: [{ ...newResult('r', 1, false), state, pages: [Buffer.alloc(10_000)] }],
-    });
-  }
-  await store.get('read');
-  t.ok(store.makeRoom(10_000));
-  t.same([!!(await store.get('unread')), !!(await store.get('read'))], [false, true]);
-  t.notOk(store.makeRoom(35_000), 'a running search is never dropped');
+t.test("when the queue is full, the heaviest caller's newest search makes way", async (t) => {
+  const endpoint = await startEndpoint(t, {
+    resources: many(4),
+    onSearch: ({ parameters }) => (parameters.query === 'word' ? undefined : null),
+  });
+  const limits = { queuedRequestsPerUser: 8, queuedRequests: 8 };
+  const service = await startService(t, {
+    endpoints: [{ url: endpoint.url, maxConcurrentRequests: 10 }],
+    limits,
+  });
+  const greedy = service.client();
+  const older = await greedy.startSearch(endpoint.ids, { query: 'older' });
+  const newer = await greedy.startSearch(endpoint.ids, { query: 'newer' });
+  t.match(await (await service.login('owl')).search([endpoint.id('r0')]), [{ numberOfRecordsLoaded: 3 }]);
+  t.match((await greedy.results(newer))[0].exception, {
+    klass: 'limit',
+    message: 'your searches held the most',
+  });
+  t.match((await greedy.get(`rest/search/${older}/metaonly`)).json, { inProgress: 4 });
 });

@@ -1,14 +1,16 @@
 import t from 'tap';
 import { readDescription } from '#src/sru/description.js';
-import { readEnvelope } from '#src/sru/envelope.js';
+import { readExplainReply } from '#src/sru/explain-reply.js';
 import { describeEndpoint } from '#src/sru/explain.js';
 import { addressOf, encode, phraseToCql } from '#src/sru/requests.js';
 import { parseXml } from '#src/xml/read.js';
 import { envelope, explain, refusal } from '../support/endpoint.js';
 
-const describe = (answer) =>
-  describeEndpoint(async (parameters) =>
-    readEnvelope({ status: 200, headers: {}, body: Buffer.from(answer(parameters)) }),
+const describe = (answer, limit = { endpointUrl: 'https://a.example/', max: 5000 }) =>
+  describeEndpoint(
+    async (parameters) =>
+      readExplainReply({ status: 200, headers: {}, body: Buffer.from(answer(parameters)) }, limit),
+    limit,
   );
 
 t.test('a description keeps what can be understood and notes the rest', async (t) => {
@@ -132,3 +134,36 @@ t.test("parameters are added to the URL's own, and a long request is a form", as
     form: `query=${'x'.repeat(2000)}`,
   });
 });
+
+t.test(
+  'past its limit an endpoint loses sub-resources first, and a large resource counts as several',
+  async (t) => {
+    const limit = { endpointUrl: 'https://a.example/', max: 4 };
+    const pids = ({ resources, omitted }) => [
+      resources.map(({ pid, children }) => pid + children.length),
+      omitted,
+    ];
+    const parents = ['a', 'b', 'c'].map((pid) => ({
+      pid,
+      children: [{ pid: `${pid}1` }, { pid: `${pid}2` }],
+    }));
+    t.same(pids(await describe(() => explain(parents), limit)), [['a1', 'b0', 'c0'], 5]);
+    const large = [{ pid: 'a', title: 'x'.repeat(9000) }, { pid: 'b'.repeat(900) }, { pid: 'c' }];
+    t.same(pids(await describe(() => explain(large), limit)), [['c0'], 2]);
+
+    let next = 0;
+    const endless = ({ operation }) =>
+      operation === 'scan'
+        ? envelope(
+            'scanResponse',
+            `<s:terms>${[1, 2, 3].map(() => `<s:term><s:value>t${next++}</s:value></s:term>`).join('')}</s:terms>`,
+            '1.2',
+          )
+        : envelope('explainResponse', '<s:record/>', '1.2');
+    t.same(
+      [pids(await describe(endless, limit)), next],
+      [[['t01', 't10', 't20'], 2], 6],
+      'a legacy scan stops there',
+    );
+  },
+);

@@ -5,6 +5,7 @@ import { readEnvelope } from '#src/sru/envelope.js';
 import { alignedLayers, keywordInContext } from '#src/sru/hit-text.js';
 import { readSearchReply } from '#src/sru/search-reply.js';
 import { writeSearchReply } from '#src/sru/write/search-reply.js';
+import { wholeText } from '#src/xml/lazy-text.js';
 import { withoutForbiddenCharacters } from '#src/xml/markup.js';
 import { SEEDED } from '../support/basics.js';
 import {
@@ -168,7 +169,9 @@ t.test('what we write we read back, in every version and packing', async (t) => 
   const details = fc.check(
     fc.property(text, text, text, format, (left, keyword, right, chosen) => {
       const hit = { text: left + keyword + right, marks: [[left.length, left.length + keyword.length]] };
-      const [back] = read(writeSearchReply(chosen, { hits: [{ pid: 'p', hit }], total: 1 })).hits;
+      const [back] = read(
+        wholeText(writeSearchReply(chosen, { hits: [{ pid: 'p', hit }], count: 1, total: 1 })),
+      ).hits;
       return JSON.stringify(keywordInContext(back)) === JSON.stringify({ left, keyword, right });
     }),
     SEEDED,

@@ -46,6 +46,9 @@ function modelFor(
 
   async function redeem(token: string, kind: 'code' | 'refresh'): Promise<FoundSecret | undefined> {
     const secret = await secrets.find(token, [kind]);
+    // A refresh token of ours that is no longer stored was spent long ago, so this is a reuse.
+    const family = !secret && kind === 'refresh' && secrets.familyOf(token);
+    if (family) await secrets.revoke({ family });
     if (secret?.client !== own.id) return undefined;
     parent = { token, secret };
     return secret.spent && !(await spend()) ? undefined : secret;
@@ -64,7 +67,7 @@ function modelFor(
     getUserFromClient: () => Promise.resolve({}),
     validateScope: (_user, _client, asked) => Promise.resolve(allowedScopes(own, asked ?? [])),
     generateAccessToken: () => Promise.resolve(BearerSecrets.generate('access')),
-    generateRefreshToken: () => Promise.resolve(BearerSecrets.generate('refresh')),
+    generateRefreshToken: () => Promise.resolve(secrets.generateRefresh(parent?.secret.family ?? '')),
     revokeAuthorizationCode: spend,
     revokeToken: spend,
 

@@ -220,8 +220,9 @@ export async function checkEndpoint(examination: Examination): Promise<Finding[]
   const { config, sru, endpoint } = examination;
   let description: EndpointDescription;
   try {
-    description = await describeEndpoint((parameters) =>
-      sru.send(endpoint, parameters, { timeoutMs: config.scan.timeoutSeconds * 1000 }),
+    description = await describeEndpoint(
+      (parameters) => sru.describe(endpoint, parameters, { timeoutMs: config.scan.timeoutSeconds * 1000 }),
+      sru.limitFor(endpoint),
     );
   } catch (error) {
     const remedy =

@@ -11,6 +11,13 @@ const NAMESPACES = {
   saml: 'urn:oasis:names:tc:SAML:2.0:assertion',
 };
 
+/** Of what is kept of one provider, as JSON. */
+const MAX_PROVIDER_LENGTH = 256 * 1024;
+const MAX_ENTITY_ID_LENGTH = 1024;
+const MAX_CERTIFICATES = 20;
+/** In characters for one pattern, and in compiled instructions for all of a provider's. */
+const MAX_PATTERN_SIZE = 2000;
+
 const compiled = new Map<string, XmlXPath>();
 
 function find(node: XmlNode, path: string): XmlNode[] {
@@ -46,10 +53,11 @@ function readScope(scope: XmlNode): ProviderScope[] {
   const value = scope.content.trim();
   if (!value) return [];
   if (!isTrue(text(scope, '@regexp'))) return [{ value: value.toLowerCase(), isPattern: false }];
+  if (value.length > MAX_PATTERN_SIZE) throw new Error('a pattern for its scopes is too long');
   try {
-    new RegExp(value);
-    scopePattern(value);
-    return [{ value, isPattern: true }];
+    const pattern = { value, isPattern: true };
+    scopePattern(pattern);
+    return [pattern];
   } catch {
     return [];
   }
@@ -106,6 +114,22 @@ function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: num
   };
 }
 
+function requireBounded(provider: Provider): Provider {
+  const { entityID, certificates, scopes } = provider;
+  const patternSize = scopes.reduce(
+    (sum, scope) => sum + (scope.isPattern ? scopePattern(scope).programSize() : 0),
+    0,
+  );
+  if (entityID.length > MAX_ENTITY_ID_LENGTH)
+    throw new Error(`its entityID has over ${MAX_ENTITY_ID_LENGTH} characters`);
+  if (certificates.length > MAX_CERTIFICATES)
+    throw new Error(`it has over ${MAX_CERTIFICATES} signing certificates`);
+  if (patternSize > MAX_PATTERN_SIZE) throw new Error('the patterns for its scopes are too complex');
+  if (JSON.stringify(provider).length > MAX_PROVIDER_LENGTH)
+    throw new Error(`its names, scopes and certificates take over ${MAX_PROVIDER_LENGTH / 1024} KB`);
+  return provider;
+}
+
 export interface Entities {
   providers: Provider[];
   /** Each provider that cannot be used, with the reason. */
@@ -137,9 +161,9 @@ export function readEntities(root: XmlNode, now: number): Entities {
     try {
       // A targeted id is written idp!sp!value, so a "!" would let one provider spell another's.
       if (!entityID || entityID.includes('!')) throw new Error('its entityID is missing or holds a "!"');
-      result.providers.push(readProvider(entity, role, entityID, now));
+      result.providers.push(requireBounded(readProvider(entity, role, entityID, now)));
     } catch (error) {
-      result.skipped.push(`${entityID ?? 'An entity'}: ${messageOf(error)}`);
+      result.skipped.push(`${entityID?.slice(0, 300) ?? 'An entity'}: ${messageOf(error).slice(0, 300)}`);
     }
   }
   return result;

@@ -18,6 +18,8 @@ export interface FederationContext {
   signal: AbortSignal;
 }
 
+const MAX_WORDS = 10;
+
 async function openSource(
   source: MetadataSourceConfig,
   { config, ...rest }: FederationContext,
@@ -74,9 +76,9 @@ export class Federation {
     return all.every(({ tried }) => tried) && (all.length === 0 || all.some(({ usable }) => usable));
   }
 
-  async find(entityID: string): Promise<Provider | undefined> {
+  async find(entityID: string, caller: string): Promise<Provider | undefined> {
     for (const source of this.blocked.includes(entityID) ? [] : this.sources) {
-      const provider = await source.find(entityID);
+      const provider = await source.find(entityID, caller);
       if (provider && this.admits(provider)) return provider;
     }
     return undefined;
@@ -98,7 +100,7 @@ export class Federation {
   /** Those to offer for the typed words: each word is in a name or domain. Words that begin one come first. */
   search(typed: string, limit: number): { providers: Provider[]; total: number } {
     // For a mail address, its domain.
-    const words = foldForSearch(typed.replace(/\S*@/g, '')).split(/\s+/).filter(Boolean);
+    const words = foldForSearch(typed.replace(/\S*@/g, '')).split(/\s+/).filter(Boolean).slice(0, MAX_WORDS);
     const found = this.admitted().filter(
       ({ hidden, searchText }) => !hidden && words.every((word) => searchText.includes(word)),
     );

@@ -30,7 +30,7 @@ export interface Feed {
 export class GoneError extends Error {}
 
 const BOUNDS = {
-  aggregate: { timeoutMs: 300_000, maxBytes: 512 * MEGABYTE },
+  aggregate: { timeoutMs: 300_000, maxBytes: 256 * MEGABYTE },
   entity: { timeoutMs: 10_000, maxBytes: 2 * MEGABYTE },
 };
 

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../config/error.js';
-import { Turns } from '../../http/turns.js';
+import { MEGABYTE } from '../../config/units.js';
+import { FairQueue } from '../../fairness/fair-queue.js';
 import type { Entities } from './entities.js';
 import { GoneError, urlFeed, type Feed, type FeedContext } from './feed.js';
 import type { Provider } from './provider.js';
@@ -15,13 +16,18 @@ interface Entry {
 
 /** Anyone can ask for a login, and each lookup may start a thread. */
 const PARALLEL_LOOKUPS = 4;
+const MAX_WAITING_PER_CALLER = 20;
 
 /** A Metadata Query service, which is asked for one provider at a time. */
 export class MdqSource implements Source {
   readonly complete = false;
-  private readonly entries = new LRUCache<string, Entry>({ max: 10_000 });
-  private readonly turns = new Turns();
-  private lookups = 0;
+  private readonly found = new LRUCache<string, Entry>({
+    maxSize: 64 * MEGABYTE,
+    sizeCalculation: ({ provider }) => 1000 + JSON.stringify(provider).length,
+  });
+  /** Apart from those found, since anyone can ask for any number of entityIDs that do not exist. */
+  private readonly notFound = new LRUCache<string, Entry>({ max: 2000 });
+  private readonly queue = new FairQueue(PARALLEL_LOOKUPS, MAX_WAITING_PER_CALLER);
   private checkedAt: number | undefined;
   private problem: string | undefined;
 
@@ -31,21 +37,25 @@ export class MdqSource implements Source {
   ) {}
 
   providers(): Provider[] {
-    return [...this.entries.values()].flatMap(({ provider }) => provider ?? []);
+    return [...this.found.values()].flatMap(({ provider }) => provider ?? []);
   }
 
-  async find(entityID: string): Promise<Provider | undefined> {
+  async find(entityID: string, caller: string): Promise<Provider | undefined> {
     // In a URL these would mean the list of all entities.
     if (/^\.*$/.test(entityID)) return undefined;
     const url = `${this.baseUrl.replace(/\/(entities\/?)?$/, '')}/entities/${encodeURIComponent(entityID)}`;
-    const entry = this.entries.get(entityID) ?? {
-      feed: urlFeed(url, this.context, 'entity'),
-      dueAt: -Infinity,
+    const known = (): Entry | undefined => this.found.get(entityID) ?? this.notFound.get(entityID);
+    const update = async (): Promise<Entry> => {
+      // Another caller may have asked for the same while this one waited.
+      const entry = known() ?? { feed: urlFeed(url, this.context, 'entity'), dueAt: -Infinity };
+      if (!entry.provider) this.notFound.set(entityID, entry);
+      if (entry.dueAt <= this.context.now()) entry.lookup ??= this.lookUp(entityID, entry);
+      await entry.lookup;
+      return entry;
     };
-    this.entries.set(entityID, entry);
-    if (entry.dueAt <= this.context.now()) {
-      await (entry.lookup ??= this.lookUp(entityID, entry).finally(() => (entry.lookup = undefined)));
-    }
+    const entry = known();
+    if (!entry || entry.dueAt <= this.context.now()) return (await this.queue.run(caller, update)).provider;
+    await entry.lookup;
     return entry.provider;
   }
 
@@ -71,7 +81,6 @@ export class MdqSource implements Source {
     // A signed answer about another entity is no answer.
     const pick = (entities: Entities | undefined): Provider | undefined =>
       entities?.providers.find((provider) => provider.entityID === entityID);
-    const endTurn = await this.turns.wait(String(this.lookups++ % PARALLEL_LOOKUPS));
     entry.dueAt = now() + Math.min(refreshMs, RETRY_MS);
     try {
       const entities = await entry.feed.fetch();
@@ -88,7 +97,9 @@ export class MdqSource implements Source {
       }
     } finally {
       this.checkedAt = now();
-      endTurn();
+      entry.lookup = undefined;
+      for (const cache of [this.found, this.notFound]) cache.delete(entityID);
+      (entry.provider ? this.found : this.notFound).set(entityID, entry);
     }
   }
 }

@@ -1,3 +1,5 @@
+import { RE2JS } from 're2js';
+
 export interface ProviderScope {
   value: string;
   isPattern: boolean;
@@ -49,13 +51,21 @@ export function foldForSearch(text: string): string {
     .replace(/[øłđðıħßæœþς]/g, (letter) => LETTERS[letter] ?? letter);
 }
 
-/** `domain` is in lower case. A pattern must match all of it, anchored or not. */
-export function hasScope({ scopes }: Pick<Provider, 'scopes'>, domain: string): boolean {
-  return scopes.some(({ value, isPattern }) =>
-    isPattern ? scopePattern(value).test(domain) : value === domain,
-  );
+const patterns = new WeakMap<ProviderScope, RE2JS>();
+
+/**
+ * Throws for what is no pattern in RE2's syntax. Each provider writes its own, and all are tried at other
+ * providers' logins, so they are matched in linear time.
+ */
+export function scopePattern(scope: ProviderScope): RE2JS {
+  const pattern = patterns.get(scope) ?? RE2JS.compile(scope.value, RE2JS.CASE_INSENSITIVE);
+  patterns.set(scope, pattern);
+  return pattern;
 }
 
-export function scopePattern(value: string): RegExp {
-  return new RegExp(`^(?:${value})$`, 'i');
+/** `domain` is in lower case. A pattern must match all of it, anchored or not. */
+export function hasScope({ scopes }: Pick<Provider, 'scopes'>, domain: string): boolean {
+  return scopes.some((scope) =>
+    scope.isPattern ? scopePattern(scope).matches(domain) : scope.value === domain,
+  );
 }

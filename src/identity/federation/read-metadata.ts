@@ -2,6 +2,8 @@ import { Worker } from 'node:worker_threads';
 import type { Entities } from './entities.js';
 import type { Job } from './worker.js';
 
+const TIMEOUT_MS = 120_000;
+
 /** Verifies and reads a metadata file in a thread of its own. Rejects with the reason why it is no good. */
 export function readMetadata(job: Job, signal?: AbortSignal): Promise<Entities> {
   signal?.throwIfAborted();
@@ -16,13 +18,16 @@ export function readMetadata(job: Job, signal?: AbortSignal): Promise<Entities> 
     });
     const stop = (): void => void worker.terminate();
     signal?.addEventListener('abort', stop);
+    const timer = setTimeout(stop, TIMEOUT_MS);
     worker
       .on('message', (batch: Entities) => batches.push(batch))
       .on('error', reject)
       .on('exit', (code) => {
+        clearTimeout(timer);
         signal?.removeEventListener('abort', stop);
         const [first] = batches;
-        if (code !== 0 || !first) reject(new Error('reading it was stopped'));
+        if (code !== 0 || !first)
+          reject(new Error(`reading it was stopped, or took over ${TIMEOUT_MS / 1000} s`));
         else resolve({ ...first, providers: batches.flatMap(({ providers }) => providers) });
       });
   });

@@ -23,7 +23,8 @@ export interface Source {
   /** Whether `providers` lists all that it has. */
   readonly complete: boolean;
   providers(): Provider[];
-  find(entityID: string): Promise<Provider | undefined>;
+  /** `caller` is whose turn it takes, if a server must be asked. */
+  find(entityID: string, caller: string): Promise<Provider | undefined>;
   /** Fetches anew if that is due. */
   refresh(): Promise<void>;
   status(): SourceStatus;

@@ -15,6 +15,7 @@ export interface Job {
 }
 
 const BATCH = 500;
+const MAX_TAGS = 6_000_000;
 
 function readAsUtf8(file: string): Buffer {
   const bytes = readFileSync(file);
@@ -24,9 +25,17 @@ function readAsUtf8(file: string): Buffer {
   return Buffer.from(text.trimStart());
 }
 
+/** The tree takes memory by the node. Depth is bounded by libxml2 itself, at 256. */
+function requireFewTags(bytes: Buffer): void {
+  let tags = 0;
+  for (let at = bytes.indexOf('<'); at >= 0; at = bytes.indexOf(0x3c, at + 1))
+    if (++tags > MAX_TAGS) throw new Error(`it has more than ${MAX_TAGS} tags`);
+}
+
 function parse(file: string): XmlDocument {
   const bytes = readAsUtf8(file);
   if (bytes.length === 0) throw new Error('it is empty');
+  requireFewTags(bytes);
   try {
     const option = ParseOption.XML_PARSE_NONET | ParseOption.XML_PARSE_NO_XXE | ParseOption.XML_PARSE_COMPACT;
     return XmlDocument.fromBuffer(bytes, { encoding: 'utf-8', option });

@@ -5,10 +5,10 @@ import type { Refusal } from '../../http/refusal.js';
 import { child, parseXml, type XmlElement } from '../../xml/read.js';
 import { loginFailure } from '../login-failure.js';
 import { ASSERTION_CHECKS, RESPONSE_CHECKS, signatureIsNotSha1, type Expected } from './response-checks.js';
-import type { SamlKey } from './service.js';
+import { parseBounded, parseResponse } from './bounded-xml.js';
 
-/** Has the SAML library verify the response with this decryption key, and gives the assertion's XML. */
-export type Verify = (key: SamlKey) => Promise<string>;
+/** Has the SAML library verify the response with this private key, and gives the assertion's XML. */
+export type Verify = (key: string) => Promise<string>;
 
 /** One answer for all that can go wrong before a signature is verified, so that CBC padding gives nothing away. */
 function unverifiable(cause: string): Refusal {
@@ -43,12 +43,12 @@ function libraryFailure(error: unknown): Refusal {
 }
 
 /** The library takes one key, so we find out which of ours fits. We also need to see the signature inside. */
-async function decrypt(xml: string, keys: SamlKey[]): Promise<{ key: SamlKey; assertion: XmlElement }> {
+async function decrypt(xml: string, keys: string[]): Promise<{ key: string; assertion: XmlElement }> {
   let cause = '';
   for (const key of keys) {
     try {
-      const options = { key: key.privateKey, warnInsecureAlgorithm: false };
-      return { key, assertion: parseXml(await promisify(xmlEncryption.decrypt)(xml, options)) };
+      const options = { key, warnInsecureAlgorithm: false };
+      return { key, assertion: parseBounded(await promisify(xmlEncryption.decrypt)(xml, options)) };
     } catch (error) {
       cause = `decryption failed: ${messageOf(error)}`;
     }
@@ -58,26 +58,16 @@ async function decrypt(xml: string, keys: SamlKey[]): Promise<{ key: SamlKey; as
 
 /** Gives the verified assertion of a posted response, or throws the reason for refusing it. */
 export async function readResponse(
-  encoded: string,
+  xml: string,
   expected: Expected,
-  keys: [SamlKey, ...SamlKey[]],
+  keys: string[],
   verify: Verify,
 ): Promise<XmlElement> {
-  const xml = Buffer.from(encoded, 'base64').toString();
-  let response: XmlElement;
-  try {
-    response = parseXml(xml);
-  } catch (error) {
-    throw loginFailure(
-      'malformed',
-      'The response is malformed: it is not XML, or has a DTD.',
-      messageOf(error),
-    );
-  }
+  const response = parseResponse(xml);
   for (const check of RESPONSE_CHECKS) check(response, expected);
 
   const decrypted = child(response, 'EncryptedAssertion') && (await decrypt(xml, keys));
-  const verified = await verify(decrypted?.key ?? keys[0]).catch((error: unknown) => {
+  const verified = await verify(decrypted?.key ?? keys[0] ?? '').catch((error: unknown) => {
     throw libraryFailure(error);
   });
   if (decrypted) signatureIsNotSha1(decrypted.assertion, expected);

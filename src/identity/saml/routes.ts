@@ -4,8 +4,8 @@ import type { Strategy } from '@node-saml/passport-saml';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import Type from 'typebox';
 import type { SamlConfig } from '../../config/schema.js';
-import { Documents } from '../../database/documents.js';
-import type { Database } from '../../database/tables.js';
+import { Documents, type DocumentStorage } from '../../database/documents.js';
+import { closeSignal } from '../../http/fair-use.js';
 import { Refusal, retryAfter } from '../../http/refusal.js';
 import { PUBLIC, PUBLIC_PAGE, type App } from '../../http/route.js';
 import type { Site } from '../../http/site.js';
@@ -15,12 +15,11 @@ import type { User } from '../identity.js';
 import { loginFailure } from '../login-failure.js';
 import { finishLogin, LAST_PROVIDER_COOKIE, LoginQuery, loginTarget, type LoginParts } from '../routes.js';
 import { userFrom } from '../user-id.js';
-import { releasedValues } from './assertion.js';
 import { serviceMetadata } from './metadata.js';
-import { sessionLimit } from './response-checks.js';
-import { readResponse } from './response.js';
+import { ResponseThread } from './response-thread.js';
+import type { Verified } from './response-worker.js';
 import type { Service } from './service.js';
-import { strategyFor } from './strategy.js';
+import { optionsFor, strategyFor } from './strategy.js';
 
 interface Started {
   provider: string;
@@ -49,14 +48,20 @@ function isAtOtherLoopbackName({ headers, hostname }: FastifyRequest, { origin }
 
 export async function samlRoutes(
   app: App,
-  parts: LoginParts & { database: Database },
+  parts: LoginParts & { storage: DocumentStorage },
   saml: SamlConfig,
   service: Service,
 ): Promise<void> {
-  const { config, site, federation, database, now, countLogin } = parts;
-  const started = new Documents<Started>(database, now, 'login', LOGIN_SECONDS * 1000);
-  const answered = new Documents<Answered>(database, now, 'answered-login', 60_000);
-  const targets = new Documents<string>(database, now, 'login-target', LOGIN_SECONDS * 1000);
+  const { config, site, federation, storage, now, countLogin } = parts;
+  const lifetimeMs = LOGIN_SECONDS * 1000;
+  const started = new Documents<Started>(storage, { name: 'login', lifetimeMs, maxMegabytes: 16 });
+  const answered = new Documents<Answered>(storage, {
+    name: 'answered-login',
+    lifetimeMs: 60_000,
+    maxMegabytes: 16,
+  });
+  const targets = new Documents<string>(storage, { name: 'login-target', lifetimeMs, maxMegabytes: 16 });
+  const responses = new ResponseThread();
   const browserCookie = site.cookieName('fcs-login');
 
   // The plugin does not start without this decorator, though we keep no session in it.
@@ -71,25 +76,25 @@ export async function samlRoutes(
     reply: FastifyReply,
     query: object,
     body?: object,
-  ): Promise<string> {
+  ): Promise<unknown> {
     Object.assign(request, { query, body });
-    let assertion = '';
+    let verified: unknown;
     const authenticate = passport.authenticate(
       strategy as unknown as InstanceType<typeof AnyStrategy>,
       { session: false },
       (_request, _reply, error, user) => {
-        assertion = (user as { assertion?: string } | undefined)?.assertion ?? '';
-        return assertion
+        verified = user;
+        return user
           ? Promise.resolve()
           : Promise.reject(error ?? new Error('the response holds no assertion'));
       },
     );
     await authenticate.call(app, request, reply);
-    return assertion;
+    return verified;
   }
 
-  async function providerOf(entityID: string): Promise<Provider> {
-    const provider = await federation.find(entityID);
+  async function providerOf(entityID: string, caller: string): Promise<Provider> {
+    const provider = await federation.find(entityID, caller);
     if (provider) return provider;
     if (!federation.ready)
       throw new Refusal(
@@ -105,7 +110,7 @@ export async function samlRoutes(
     );
   }
 
-  async function discoveryUrl(target: string, cameBack: boolean): Promise<string> {
+  async function discoveryUrl(target: string, cameBack: boolean, caller: string): Promise<string> {
     // A discovery service that comes back without a choice would otherwise send the user in circles.
     if (!saml.discoveryUrl || cameBack)
       return site.path(`/login/choose?redirect=${encodeURIComponent(target)}`);
@@ -113,7 +118,7 @@ export async function samlRoutes(
     url.searchParams.set('entityID', service.entityID);
     // The target stays with us, since it may hold a query or an invitation.
     const handle = randomSecret(16);
-    await targets.put(handle, target);
+    await targets.put(handle, target, caller);
     url.searchParams.set('return', `${service.loginUrl}?discovered=${handle}`);
     return url.href;
   }
@@ -124,21 +129,22 @@ export async function samlRoutes(
     async (request, reply) => {
       countLogin(request.ip);
       if (isAtOtherLoopbackName(request, site)) return reply.redirect(site.origin + request.url);
+      const { caller } = request.identity;
       const { discovered } = request.query;
       const target = discovered
         ? site.localTarget(await targets.get(discovered))
         : loginTarget(site, request.query);
       const entityID = request.query.entityID || federation.only()?.entityID;
-      if (!entityID) return reply.redirect(await discoveryUrl(target, discovered !== undefined));
-      const provider = await providerOf(entityID);
+      if (!entityID) return reply.redirect(await discoveryUrl(target, discovered !== undefined, caller));
+      const provider = await providerOf(entityID, caller);
 
       // Kept if there is one, so that logins in two tabs do not undo each other.
       const browser = /^[\w-]{43}$/.exec(request.cookies[browserCookie] ?? '')?.[0] ?? randomSecret();
       const requestId = `_${randomBytes(20).toString('hex')}`;
       const RelayState = randomSecret();
-      await started.put(RelayState, { provider: entityID, requestId, browser, target });
+      await started.put(RelayState, { provider: entityID, requestId, browser, target }, caller);
       reply.setCookie(browserCookie, browser, { ...site.cookie, maxAge: LOGIN_SECONDS });
-      await run(strategyFor(service, provider, requestId, service.keys[0]), request, reply, { RelayState });
+      await run(strategyFor(optionsFor(service, provider), requestId), request, reply, { RelayState });
       return reply;
     },
   );
@@ -163,7 +169,8 @@ export async function samlRoutes(
           'This response belongs to no login that is under way: it was used before, came too late, or was never asked for.',
         );
       }
-      const provider = await providerOf(login.provider);
+      const { caller } = request.identity;
+      const provider = await providerOf(login.provider, caller);
       const { entityID: issuer } = provider;
       const expected = {
         issuer,
@@ -172,16 +179,20 @@ export async function samlRoutes(
         allowSha1: saml.allowSha1.includes(issuer),
         now: now(),
       };
-      const assertion = await readResponse(SAMLResponse, expected, service.keys, (key) =>
-        run(strategyFor(service, provider, login.requestId, key), request, reply, {}, { SAMLResponse }),
+      const options = optionsFor(service, provider);
+      const keys = service.keys.map(({ privateKey }) => privateKey);
+      const job = { xml: Buffer.from(SAMLResponse, 'base64').toString(), expected, options, keys };
+      const strategy = strategyFor(options, login.requestId, () =>
+        responses.verify(job, caller, closeSignal(reply)),
       );
-      const release = { provider: issuer, service: service.entityID, values: releasedValues(assertion) };
+      const { values, limit } = (await run(strategy, request, reply, {}, { SAMLResponse })) as Verified;
+      const release = { provider: issuer, service: service.entityID, values };
       const user = userFrom(release, federation.scopeRules(provider), config.login.userIDAttributes);
 
       // The provider's post brings no Lax cookie, but the GET after a 303 does. The code is a new one,
       // because whoever began the login knows its RelayState, and may not be the one who finished it.
       const code = randomSecret();
-      await answered.put(code, { ...login, user, limit: sessionLimit(assertion) });
+      await answered.put(code, { ...login, user, limit }, caller);
       return reply.redirect(site.path(`/saml/finish?code=${code}`), 303);
     },
   );

@@ -9,13 +9,13 @@ import { readHeaders } from './headers.js';
 export function shibbolethRoutes(app: App, parts: LoginParts, shibboleth: ShibbolethConfig): void {
   const { config, site, federation, countLogin } = parts;
 
-  async function scopeRules(entityID: string): Promise<ScopeRules> {
+  async function scopeRules(entityID: string, caller: string): Promise<ScopeRules> {
     if (config.login.blockedProviders.includes(entityID)) {
       throw loginFailure('provider', `This service does not admit ${entityID}.`);
     }
     // The SP filters scoped attributes itself. Only the rule on mail needs metadata.
     if (shibboleth.metadata.length === 0) return { isOwn: () => true, isAnothers: () => false };
-    const provider = await federation.find(entityID);
+    const provider = await federation.find(entityID, caller);
     if (!provider)
       throw loginFailure('provider', `The metadata that this service has loaded does not list ${entityID}.`);
     return federation.scopeRules(provider);
@@ -29,7 +29,11 @@ export function shibbolethRoutes(app: App, parts: LoginParts, shibboleth: Shibbo
       const target = loginTarget(site, request.query);
       const release = readHeaders(request.headers, shibboleth, config.login.userIDAttributes);
       if (release) {
-        const user = userFrom(release, await scopeRules(release.provider), config.login.userIDAttributes);
+        const user = userFrom(
+          release,
+          await scopeRules(release.provider, request.identity.caller),
+          config.login.userIDAttributes,
+        );
         const expires = Number(request.headers['shib-session-expires']) * 1000;
         return finishLogin(parts, reply, { user, target, limit: expires > 0 ? expires : undefined });
       }

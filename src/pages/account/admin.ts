@@ -1,5 +1,6 @@
 import type { Grant } from '../../access/grants.js';
 import type { SavedSummary } from '../../saved/model.js';
+import { lazily, type Lazy } from '../../xml/lazy-text.js';
 import { html } from '../../xml/markup.js';
 import { actionButton, table, time, type Page, type View } from '../layout.js';
 import { grantTable } from './tokens.js';
@@ -8,11 +9,11 @@ export interface Overview {
   owner: string | undefined;
   grants: Grant[];
   counts: { client: string | null; grants: number; tokens: number }[];
-  publications: SavedSummary[];
+  publications: Lazy<SavedSummary>;
 }
 
 export function adminPage({ site }: View, { owner, grants, counts, publications }: Overview): Page {
-  const published = publications.map(({ id, name, savedAt, visibility }) => [
+  const published = lazily(publications, ({ id, name, savedAt, visibility }) => [
     html`<a href="${site.path(`/saved/${id}`)}">${name}</a>`,
     visibility,
     time(savedAt),

@@ -1,6 +1,7 @@
 import type { Registered, Share } from '../../access/decision-point.js';
 import { OPERATIONS } from '../../access/decision-table.js';
 import type { Group } from '../../access/groups.js';
+import { lazily } from '../../xml/lazy-text.js';
 import { html, type Content, type Markup } from '../../xml/markup.js';
 import { actionButton, checkboxes, hiddenFields, time, type Page, type View } from '../layout.js';
 
@@ -11,12 +12,13 @@ function groupCard({ site }: View, { id, name, members }: Group): Markup {
   if (!members) {
     return html`<section class="card"><h3>${name}</h3>${actionButton(`${path}/members/me/remove`, 'Leave', {}, `Leave ${name}`)}</section>`;
   }
-  const list = members.map(
+  const list = lazily(
+    members,
     (member) =>
       html`<li><code>${member.label}</code> ${actionButton(`${path}/members/${member.id}/remove`, 'Remove', {}, `Remove ${member.label}`)}</li>`,
   );
   return html`<section class="card"><h3>${name} <small>${id}</small></h3>
-${list.length > 0 ? html`<ul>${list}</ul>` : html`<p class="quiet">No members yet.</p>`}
+${members.length > 0 ? html`<ul>${list}</ul>` : html`<p class="quiet">No members yet.</p>`}
 <form class="fields" method="post" action="${path}/members"><label class="wide">userID of a new member <input name="userID" required></label><button>Add member</button></form>
 <div class="actions">${actionButton(`${path}/invitation`, 'Make an invitation link')}${actionButton(`${path}/delete`, 'Delete group', {}, `Delete group ${name}`)}</div>
 </section>`;
@@ -25,7 +27,7 @@ ${list.length > 0 ? html`<ul>${list}</ul>` : html`<p class="quiet">No members ye
 export function groupSection(view: View, groups: Group[], mayOwn: boolean): Markup {
   return html`<h2 id="groups">Groups</h2>
 <p>${mayOwn ? 'Give a group access to what you own. A colleague whose userID is a mail address needs the invitation link.' : 'You can join a group through its invitation link.'}</p>
-${groups.map((group) => groupCard(view, group))}
+${lazily(groups, (group) => groupCard(view, group))}
 ${mayOwn && html`<form class="fields" method="post" action="${view.site.path('/account/groups')}"><label class="wide">Name of a new group <input name="name" required maxlength="200"></label><button>Create group</button></form>`}`;
 }
 
@@ -60,11 +62,12 @@ export function resourceSection(
   shares: NamedShare[],
   groups: Group[],
 ): Content {
-  const cards = resources.map(
+  const cards = lazily(
+    resources,
     (resource) =>
       html`<section class="card"><h3>${resource.title} <small>at ${resource.server}${resource.public && ', public'}</small></h3>${sharing(view, resource, shares, groups)}</section>`,
   );
-  return cards.length > 0 && html`<h2 id="resources">Resources that you own</h2>${cards}`;
+  return resources.length > 0 && html`<h2 id="resources">Resources that you own</h2>${cards}`;
 }
 
 export function invitationPage({ site }: View, url: string, expiresAt: number): Page {

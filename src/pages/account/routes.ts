@@ -13,10 +13,10 @@ import {
 import { userOf } from '../../access/requirements.js';
 import { ADMINISTRATOR, NewToken, Owner, TOKEN_OWNER } from '../../access/token-routes.js';
 import type { Catalogue } from '../../catalogue/catalogue.js';
+import { SAVED_SERVER } from '../../database/tables.js';
 import { ById, Line, type App } from '../../http/route.js';
 import type { Federation } from '../../identity/federation/federation.js';
 import { vouchedUserID } from '../../identity/identity.js';
-import { SAVED_SERVER } from '../../saved/model.js';
 import { deleteOwnData, type OwnDataParts } from '../../saved/own-data.js';
 import { SESSION } from '../../saved/routes.js';
 import { titleOf } from '../search/form.js';
@@ -60,7 +60,7 @@ export function accountPages(app: App, parts: AccountParts): void {
   app.get('/account', { config: asPage(SESSION) }, async ({ identity }, reply) => {
     const user = userOf(identity);
     const [provider, tokens, memberships, owned, shares] = await Promise.all([
-      federation.find(user.provider),
+      federation.find(user.provider, identity.caller),
       grants.list({ account: user.account }),
       groups.list(user),
       decisions.list(identity),

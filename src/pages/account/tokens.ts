@@ -1,5 +1,6 @@
 import type { Grant } from '../../access/grants.js';
 import { SCOPES } from '../../config/schema.js';
+import { lazily } from '../../xml/lazy-text.js';
 import { html, type Content, type Markup } from '../../xml/markup.js';
 import { actionButton, checkboxes, table, time, type Page, type View } from '../layout.js';
 
@@ -13,8 +14,8 @@ const KINDS: Record<Grant['kind'], string> = {
 const shortId = ({ id }: Pick<Grant, 'id'>): string => id.slice(0, 8);
 
 /** `path` is where a grant's id and `/revoke` are added. */
-export function grantTable(grants: Grant[], path: string, withOwner = false): Markup {
-  const rows = grants.map((grant): Content[] => [
+export function grantTable(grants: Grant[], path: string, withOwner = false): Content {
+  const rows = lazily(grants, (grant): Content[] => [
     ...(withOwner ? [grant.owner ?? 'nobody'] : []),
     html`${grant.name}<br><small>${KINDS[grant.kind]}${grant.kind === 'personal' && ` ${shortId(grant)}`}</small>`,
     grant.scopes.join(', '),

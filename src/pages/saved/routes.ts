@@ -1,7 +1,7 @@
 import { Named } from '../../access/group-routes.js';
+import { SAVED_SERVER } from '../../database/tables.js';
 import { Refusal } from '../../http/refusal.js';
 import { ById, OPEN_PAGE, SEARCHER, type App } from '../../http/route.js';
-import { SAVED_SERVER } from '../../saved/model.js';
 import type { OwnDataParts } from '../../saved/own-data.js';
 import { NewSaved, PUBLISHING, SAVER, SESSION } from '../../saved/routes.js';
 import { sharing } from '../account/groups.js';
@@ -38,7 +38,7 @@ export function savedPages(app: App, parts: PageParts & OwnDataParts): void {
     });
     const allowed = await decisions.permitted(identity, key);
     const [shares, memberships] =
-      user && found.owned ? await Promise.all([decisions.sharedBy(user), groups.list(user)]) : [[], []];
+      user && found.owned ? await Promise.all([decisions.sharedBy(user), groups.names(user)]) : [[], []];
     return show(parts, reply, (view) =>
       savedPage(view, found, allowed, sharing(view, key, shares, memberships)),
     );

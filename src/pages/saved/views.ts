@@ -1,5 +1,6 @@
 import type { Operation } from '../../access/decision-table.js';
-import type { Saved, SavedResult, SavedSummary } from '../../saved/model.js';
+import type { ResultWithHits, Saved, SavedSummary } from '../../saved/model.js';
+import { lazily, type Lazy } from '../../xml/lazy-text.js';
 import { html, type Content, type Markup } from '../../xml/markup.js';
 import { actionButton, loginLink, table, time, type Page, type View } from '../layout.js';
 import { hitList } from '../search/hits.js';
@@ -12,8 +13,8 @@ const VISIBILITIES: Record<SavedSummary['visibility'], string> = {
   'taken-down': 'Taken down by an administrator',
 };
 
-export function savedListPage({ site }: View, summaries: SavedSummary[]): Page {
-  const rows = summaries.map(({ id, name, query, searchedAt, owned, visibility }) => [
+export function savedListPage({ site }: View, summaries: Lazy<SavedSummary>): Page {
+  const rows = lazily(summaries, ({ id, name, query, searchedAt, owned, visibility }) => [
     html`<a href="${site.path(`/saved/${id}`)}">${name}</a>`,
     html`<code>${query}</code>`,
     time(searchedAt),
@@ -29,20 +30,21 @@ export function savedListPage({ site }: View, summaries: SavedSummary[]): Page {
 function savedResult({
   title,
   institution,
+  count,
   hits,
   total = 0,
   withheld,
   problem,
   diagnostics,
-}: SavedResult): Content {
-  if (!withheld && !problem && hits.length + diagnostics.length === 0) return undefined;
+}: ResultWithHits): Content {
+  if (!withheld && !problem && count + diagnostics.length === 0) return undefined;
   return html`<section class="result">${[
-    resultHeading(title, institution, hits.length, total),
+    resultHeading(title, institution, count, total),
     withheld &&
       html`<p class="notice warning">This resource is restricted, so its hits are for the owner alone. Run the query to see what your own login finds.</p>`,
     problem && html`<p class="notice warning">${problem}</p>`,
     diagnosticLines(diagnostics),
-    hitList(hits),
+    count > 0 && hitList(hits()),
   ]}</section>`;
 }
 
@@ -85,7 +87,7 @@ export function savedPage(view: View, saved: Saved, allowed: Operation[], sharin
     body: html`<dl class="facts">
 <dt>Query</dt><dd><code>${query}</code> (${queryType})</dd>
 <dt>Searched</dt><dd>${time(searchedAt)}</dd>
-<dt>Resources</dt><dd>${results.map(({ title }) => title).join(', ')}</dd>
+<dt>Resources</dt><dd>${lazily(results(), ({ title }, index) => [index > 0 && ', ', title])}</dd>
 <dt>Visibility</dt><dd>${VISIBILITIES[visibility]}</dd>
 <dt>${visibility === 'permanent' ? 'Link to cite' : 'Link'}</dt><dd>${link}</dd>
 </dl>
@@ -93,6 +95,6 @@ export function savedPage(view: View, saved: Saved, allowed: Operation[], sharin
 ${downloadLinks(site.path(`/api/saved/${id}/download`))}
 ${management(path, saved, allowed, sharing)}
 <h2>Hits</h2>
-${results.map(savedResult)}`,
+${lazily(results(), savedResult)}`,
   };
 }

@@ -4,6 +4,7 @@ import { supports, type Resource } from '../../catalogue/model.js';
 import type { Identity } from '../../identity/identity.js';
 import { inEnglish, languageName } from '../../sru/languages.js';
 import type { QueryType } from '../../sru/model.js';
+import { lazily } from '../../xml/lazy-text.js';
 import { html, type Content, type Markup } from '../../xml/markup.js';
 import { loginLink, type View } from '../layout.js';
 
@@ -59,12 +60,12 @@ function resourceItem(identity: Identity, resource: Resource, selected: FormStat
   const { access, badge } = accessBadge(identity, resource);
   const names = [...Object.values(resource.title), institutionOf(resource)].join(' ');
   const types = TYPES.filter((type) => supports(resource, type)).join(' ');
-  const children = resource.children.map((child) => resourceItem(identity, child, selected));
+  const children = lazily(resource.children, (child) => resourceItem(identity, child, selected));
   return html`
 <li><label class="resource" data-names="${names}" data-languages="${resource.languages.join(' ')}" data-access="${access}" data-types="${types}">
 <input type="checkbox" name="resource" value="${resource.id}"${(selected?.has(resource.id) ?? true) && ' checked'}>
 <span><strong>${titleOf(resource)}</strong> <small>${[institutionOf(resource), ...languagesOf(resource).slice(0, 5)].join(' · ')}</small><br>${badge}</span>
-</label>${children.length > 0 && html`<ul>${children}</ul>`}</li>`;
+</label>${resource.children.length > 0 && html`<ul>${children}</ul>`}</li>`;
 }
 
 function filters(resources: Resource[]): Markup {
@@ -73,7 +74,7 @@ function filters(resources: Resource[]): Markup {
     .sort((a, b) => a.name.localeCompare(b.name));
   return html`<div id="filters" class="fields" hidden>
 <label class="wide">Name <input type="search" id="filter-name"></label>
-<label>Language <select id="filter-language"><option value="">Any</option>${languages.map(({ code, name }) => html`<option value="${code}">${name}</option>`)}</select></label>
+<label>Language <select id="filter-language"><option value="">Any</option>${lazily(languages, ({ code, name }) => html`<option value="${code}">${name}</option>`)}</select></label>
 <label>Access <select id="filter-access"><option value="">Any</option><option value="open">Open</option><option value="restricted">Restricted</option></select></label>
 <button type="button" id="select-all">Select all</button><button type="button" id="select-none">Select none</button>
 </div>`;
@@ -90,9 +91,8 @@ export function searchForm(
     return html`<p class="notice warning">There is nothing to search yet. <a href="${view.site.path('/status')}">The status page</a> says why.</p>`;
   }
   const locked = all.filter((resource) => decideAccess(identity, resource).problem).length;
-  const examples = TYPES.flatMap(
-    (type) => all.flatMap(({ examples }) => examples).find((example) => example.queryType === type) ?? [],
-  );
+  const offered = all.flatMap(({ examples }) => examples);
+  const examples = TYPES.flatMap((type) => offered.find((example) => example.queryType === type) ?? []);
   const roots = snapshot.endpoints.flatMap(({ resources }) => resources);
   return html`${identity.user && !identity.user.userID && html`<p class="notice warning">You are logged in, but your institution released no identifier. Resources that need a personal identifier stay closed; all others are open to you. <a href="${view.site.path('/account')}">What to do</a></p>`}
 <form id="search" method="post" action="${view.site.path('/search')}">
@@ -105,7 +105,7 @@ ${examples.length > 0 && html`<p class="actions quiet">Examples: ${examples.map(
 <details${!folded && ' open'}>
 <summary>Resources: <span id="selected-count">${selected?.size ?? all.length}</span> of ${all.length} selected${locked > 0 && `, ${locked} locked`}</summary>
 ${filters(all)}
-<ul class="resources">${roots.map((resource) => resourceItem(identity, resource, selected))}</ul>
+<ul class="resources">${lazily(roots, (resource) => resourceItem(identity, resource, selected))}</ul>
 </details>
 </form>`;
 }

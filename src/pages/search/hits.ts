@@ -1,3 +1,4 @@
+import { eachHit, type PackedHits } from '../../search/packed-hits.js';
 import { alignedLayers, fragmentsOf, keywordInContext } from '../../sru/hit-text.js';
 import { webAddress } from '../../sru/links.js';
 import type { Annotations, Hit, LexEntry } from '../../sru/model.js';
@@ -28,8 +29,8 @@ function entry({ fields }: LexEntry): Markup {
 }
 
 /** Keyword-in-context lines, each with its layers or its lexical entry. */
-export function hitList(hits: Hit[]): Content {
-  const items = hits.map((hit) => {
+export function hitList(hits: PackedHits): Markup {
+  const items = eachHit(hits, (hit) => {
     const source = webAddress(hit.ref);
     return html`<li>${[
       hit.entry ? html`<span class="more">${marked(hit)}</span>` : keywordLine(hit),
@@ -38,5 +39,5 @@ export function hitList(hits: Hit[]): Content {
       hit.entry && entry(hit.entry),
     ]}</li>`;
   });
-  return items.length > 0 && html`<ol class="kwic">${items}</ol>`;
+  return html`<ol class="kwic">${items}</ol>`;
 }

@@ -1,9 +1,10 @@
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { vouchedUserID } from '../../identity/identity.js';
 import { EXPORT_FORMATS, type ExportFormat } from '../../search/export/formats.js';
-import { countIn, hitsOf, totalOf, type Result, type Search } from '../../search/model.js';
+import { countIn, totalOf, type Result, type Search } from '../../search/model.js';
 import { describeDiagnostic, OUT_OF_RANGE } from '../../sru/diagnostics.js';
 import type { Diagnostic } from '../../sru/model.js';
+import { lazily } from '../../xml/lazy-text.js';
 import { html, type Content, type Markup } from '../../xml/markup.js';
 import { actionButton, hiddenFields, plural, type View } from '../layout.js';
 import { explainProblem, institutionOf, titleOf } from './form.js';
@@ -58,7 +59,7 @@ export function resultSection(
     failure && html`<p class="notice problem">${failure.message}</p>`,
     state === 'cancelled' && html`<p class="quiet">Stopped.</p>`,
     diagnosticLines(result.diagnostics),
-    hitList(hitsOf(result)),
+    count > 0 && hitList(result.pages),
     mayLoad &&
       actionButton(
         view.site.path(`/search/${search.id}/more`),
@@ -96,6 +97,6 @@ ${
 <label class="wide">Name for the saved results <input name="name" maxlength="200"></label><button>Save</button></form></details>`
 }
 </div>
-${results.map((result, position) => resultSection(view, catalogue, search, result, position))}
+${lazily([...results], (result, position) => resultSection(view, catalogue, search, result, position))}
 </div>`;
 }

@@ -7,7 +7,8 @@ import { ById, OPEN_PAGE, SEARCHER, type App } from '../../http/route.js';
 import { HAND_OVER_COOKIE, type HandOver } from '../../search/hand-over.js';
 import { countIn, isFinished, type Search } from '../../search/model.js';
 import type { Searches } from '../../search/searches.js';
-import { Resume, streamResults } from '../../search/stream-routes.js';
+import { endWithSearch, Resume, streamResults } from '../../search/stream-routes.js';
+import { jsonObject, jsonString } from '../../xml/lazy-text.js';
 import { html } from '../../xml/markup.js';
 import { asPage, show, viewFor, type PageParts } from '../show.js';
 import { searchForm, type FormState } from './form.js';
@@ -43,7 +44,8 @@ export function searchPages(app: App, parts: SearchPageParts): void {
   const formAddress = ({ request: { query, queryType } }: Search): string =>
     site.path(`/search?${new URLSearchParams({ query: query.slice(0, 1000), queryType }).toString()}`);
 
-  function showSearch(reply: FastifyReply, form: FormState, search?: Search): FastifyReply {
+  function showSearch(reply: FastifyReply, form: FormState, search?: Search): Promise<FastifyReply> {
+    if (search) endWithSearch(reply, search);
     const { identity } = reply.request;
     return show(
       parts,
@@ -121,18 +123,15 @@ export function searchPages(app: App, parts: SearchPageParts): void {
         running: countIn(search.results, 'running'),
       });
       return streamResults(searches, request, reply, {
-        result: (result, position, search) =>
-          JSON.stringify({
-            position,
-            html: resultSection(
-              viewFor(parts, reply, formAddress(search)),
-              catalogue,
-              search,
-              result,
-              position,
-            ).source,
-            ...progress(search),
-          }),
+        results: (search) => {
+          const view = viewFor(parts, reply, formAddress(search));
+          const now = progress(search);
+          return (result, position) =>
+            jsonObject(
+              { position, ...now },
+              { html: jsonString(resultSection(view, catalogue, search, result, position).text) },
+            );
+        },
         done: (search) => JSON.stringify(progress(search)),
       });
     },

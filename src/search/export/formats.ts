@@ -1,65 +1,86 @@
 import { stringify } from 'csv-stringify/sync';
+import type { Catalogue } from '../../catalogue/catalogue.js';
+import { piecesOf, type Turn } from '../../http/text-stream.js';
 import { shortestCode } from '../../sru/languages.js';
-import type { Hit } from '../../sru/model.js';
-import { withoutForbiddenCharacters, xml, xmlDocument } from '../../xml/markup.js';
-import { inLanguage, type ExportPart } from './language-filter.js';
+import { lazily, type Lazy, type LazyText } from '../../xml/lazy-text.js';
+import { lazyXmlDocument, Markup, xml } from '../../xml/markup.js';
+import type { Result } from '../model.js';
+import { eachHit, type PackedHits } from '../packed-hits.js';
+import { languageFilter, type HitFilter } from './language-filter.js';
 import { ODS_TYPE, toOds } from './ods.js';
-import { toTable } from './table.js';
+import { tableText, type EachHit } from './table.js';
+import { toXlsx, XLSX_TYPE } from './xlsx.js';
+import { zipped } from './zip.js';
 
-const EXCEL_CELL_LENGTH = 32_767;
-const EXCEL_COLUMNS = 16_384;
-
-function toText(hits: Hit[]): string {
-  return hits.map(({ text }) => `${text.replace(/[\r\n]+/g, ' ')}\n`).join('');
+/** The hits of one resource, with the languages that it declares. */
+export interface ExportSource {
+  languages: string[];
+  count: number;
+  hits(): PackedHits;
 }
-
-function toCsv(hits: Hit[]): string {
-  const rows = toTable(hits).map((row) => row.map(({ text }) => text));
-  // A spreadsheet would run a cell that begins like a formula, so that gets an apostrophe in front.
-  return stringify(rows, { delimiter: ';', quoted: true, quoted_empty: true, escape_formulas: true });
-}
-
-async function toExcel(hits: Hit[]): Promise<Buffer> {
-  const { default: writeExcelFile } = await import('write-excel-file/node');
-  const rows = toTable(hits).map((row) =>
-    row.slice(0, EXCEL_COLUMNS).map(({ text, bold }) => ({
-      type: String,
-      value: withoutForbiddenCharacters(text.slice(0, EXCEL_CELL_LENGTH)),
-      fontWeight: bold ? ('bold' as const) : undefined,
-    })),
-  );
-  return writeExcelFile(rows, { sheet: 'Hits' }).toBuffer();
-}
-
-/** WebLicht's Text Corpus Format 0.4, with the text layer that its tool chains begin from. */
-function toTcf(hits: Hit[], language: string): string {
-  return xmlDocument(xml`<D-Spin xmlns="http://www.dspin.de/data" version="0.4">
-<MetaData xmlns="http://www.dspin.de/data/metadata"/>
-<TextCorpus xmlns="http://www.dspin.de/data/textcorpus" lang="${language}"><text>${toText(hits)}</text></TextCorpus>
-</D-Spin>`);
-}
-
-const FORMATS = {
-  text: { extension: 'txt', type: 'text/plain; charset=utf-8', write: toText },
-  csv: { extension: 'csv', type: 'text/csv; charset=utf-8', write: toCsv },
-  excel: {
-    extension: 'xlsx',
-    type: 'application/vnd.openxmlformats-officedocument.spreadsheetml.sheet',
-    write: toExcel,
-  },
-  ods: { extension: 'ods', type: ODS_TYPE, write: (hits: Hit[]) => toOds(toTable(hits)) },
-  tcf: { extension: 'xml', type: 'text/tcf+xml; charset=utf-8', write: toTcf },
-};
-
-export type ExportFormat = keyof typeof FORMATS;
-export const EXPORT_FORMATS = Object.keys(FORMATS) as ExportFormat[];
 
 export interface ExportJob {
-  parts: ExportPart[];
+  /** May be called more than once. */
+  sources(): Lazy<ExportSource>;
   format: ExportFormat;
   filterLanguage?: string;
   searchLanguage?: string;
 }
+
+export function sourcesOf(results: Result[], catalogue: Catalogue): ExportJob['sources'] {
+  return () =>
+    lazily(results, ({ resourceId, count, pages }) => ({
+      languages: catalogue.describe(resourceId).languages,
+      count,
+      hits: () => pages,
+    }));
+}
+
+const lineOf = (text: string): string => `${text.replace(/[\r\n]+/g, ' ')}\n`;
+
+function toCsv(hits: EachHit): LazyText {
+  // A spreadsheet would run a cell that begins like a formula, so that gets an apostrophe in front.
+  const options = { delimiter: ';', quoted: true, quoted_empty: true, escape_formulas: true };
+  return tableText(hits, (row) => stringify([row.map(({ text }) => text)], options));
+}
+
+async function languageOf(job: ExportJob): Promise<string> {
+  const languages = new Set<string>();
+  for await (const source of job.sources()) {
+    for (const code of source.count > 0 ? source.languages : []) languages.add(code);
+    if (languages.size > 1) break;
+  }
+  const [declared, another] = languages;
+  // The frontend says "mul" for any language.
+  const language = [job.filterLanguage, job.searchLanguage, another ? undefined : declared].find(
+    (code) => code && code !== 'mul',
+  );
+  return language ? shortestCode(language) : 'unknown';
+}
+
+/** WebLicht's Text Corpus Format 0.4, with the text layer that its tool chains begin from. */
+async function* toTcf(hits: EachHit, job: ExportJob): AsyncGenerator<LazyText> {
+  const lines = new Markup(hits(({ text }) => xml`${lineOf(text)}`.text));
+  yield lazyXmlDocument(xml`<D-Spin xmlns="http://www.dspin.de/data" version="0.4">
+<MetaData xmlns="http://www.dspin.de/data/metadata"/>
+<TextCorpus xmlns="http://www.dspin.de/data/textcorpus" lang="${await languageOf(job)}"><text>${lines}</text></TextCorpus>
+</D-Spin>`);
+}
+
+const FORMATS = {
+  text: {
+    extension: 'txt',
+    type: 'text/plain; charset=utf-8',
+    text: (hits: EachHit) => hits(({ text }) => lineOf(text)),
+  },
+  csv: { extension: 'csv', type: 'text/csv; charset=utf-8', text: toCsv },
+  excel: { extension: 'xlsx', type: XLSX_TYPE, archive: toXlsx },
+  ods: { extension: 'ods', type: ODS_TYPE, archive: toOds },
+  tcf: { extension: 'xml', type: 'text/tcf+xml; charset=utf-8', text: toTcf },
+};
+
+export type ExportFormat = keyof typeof FORMATS;
+export const EXPORT_FORMATS = Object.keys(FORMATS) as ExportFormat[];
 
 export function downloadHeaders(query: string, format: ExportFormat): Record<string, string> {
   const { extension, type } = FORMATS[format];
@@ -72,17 +93,14 @@ export function downloadHeaders(query: string, format: ExportFormat): Record<str
   return { 'content-type': type, 'content-disposition': disposition };
 }
 
-export async function writeExport({
-  parts,
-  format,
-  filterLanguage,
-  searchLanguage,
-}: ExportJob): Promise<Buffer> {
-  const hits = filterLanguage ? await inLanguage(parts, filterLanguage) : parts.flatMap((part) => part.hits);
-  const [declared, another] = new Set(parts.flatMap((part) => (part.hits.length > 0 ? part.languages : [])));
-  // The frontend says "mul" for any language.
-  const language = [filterLanguage, searchLanguage, another ? undefined : declared].find(
-    (code) => code && code !== 'mul',
-  );
-  return Buffer.from(await FORMATS[format].write(hits, language ? shortestCode(language) : 'unknown'));
+/** The file, made only as fast as it is read. */
+export async function* writeExport(job: ExportJob, turn: Turn): AsyncGenerator<Buffer, void> {
+  const filter: HitFilter = job.filterLanguage ? await languageFilter(job.filterLanguage) : () => () => true;
+  const hits: EachHit = (write) =>
+    lazily(job.sources(), (source) => {
+      const isKept = filter(source.languages);
+      return eachHit(source.hits(), (hit) => (isKept(hit) ? write(hit) : ''));
+    });
+  const format = FORMATS[job.format];
+  yield* 'archive' in format ? zipped(format.archive(hits), turn) : piecesOf(format.text(hits, job), turn);
 }

@@ -1,5 +1,9 @@
 import { alignedLayers, keywordInContext } from '../../sru/hit-text.js';
 import type { Hit } from '../../sru/model.js';
+import { lazily, type LazyText } from '../../xml/lazy-text.js';
+
+/** Goes through all hits of an export, as often as it is called. */
+export type EachHit = (write: (hit: Hit) => LazyText) => LazyText;
 
 export interface Cell {
   text: string;
@@ -23,12 +27,15 @@ function rowsOf(hit: Hit): Cell[][] {
   return [[...source, { text: left }, { text: keyword, bold: true }, { text: right }]];
 }
 
+const headingOf = (columns: string[]): Cell[] => columns.map((text) => ({ text, bold: true }));
+
 /** A row per hit, or per layer where a hit has layers. A heading stands wherever the kind of row changes. */
-export function toTable(hits: Hit[]): Cell[][] {
-  const columnsOf = (hit: Hit | undefined): string[] => (hit?.annotations ? LAYER_COLUMNS : KWIC_COLUMNS);
-  const heading = (hit: Hit | undefined): Cell[] => columnsOf(hit).map((text) => ({ text, bold: true }));
-  const rows = hits.flatMap((hit, index) =>
-    index > 0 && columnsOf(hit) !== columnsOf(hits[index - 1]) ? [heading(hit), ...rowsOf(hit)] : rowsOf(hit),
-  );
-  return [heading(hits[0]), ...rows];
+export function* tableText(hits: EachHit, writeRow: (row: Cell[]) => LazyText): Generator<LazyText> {
+  let columns: string[] | undefined;
+  yield hits((hit) => {
+    const before = columns;
+    columns = hit.annotations ? LAYER_COLUMNS : KWIC_COLUMNS;
+    return lazily(columns === before ? rowsOf(hit) : [headingOf(columns), ...rowsOf(hit)], writeRow);
+  });
+  if (!columns) yield writeRow(headingOf(KWIC_COLUMNS));
 }

@@ -1,8 +1,8 @@
-import { LRUCache } from 'lru-cache';
 import type { Endpoint } from '../../catalogue/model.js';
 import type { Config } from '../../config/schema.js';
 import { MEGABYTE } from '../../config/units.js';
 import type { Clock } from '../../database/tables.js';
+import { FairCache } from '../../fairness/fair-cache.js';
 import { RequestFailure } from '../../http/failure.js';
 import type { SruClient } from '../../sru/client.js';
 import { explainParameters } from '../../sru/requests.js';
@@ -36,10 +36,7 @@ export class Fetcher {
   private readonly lanes = new Map<string, Lane>();
   /** Undefined stands for an outcome that others cannot use, whereupon they ask for themselves. */
   private readonly inFlight = new Map<string, Promise<Page | RequestFailure | undefined>>();
-  private readonly cache = new LRUCache<string, { page: Page; expiresAt: number }>({
-    maxSize: CACHE_BYTES,
-    sizeCalculation: ({ page }, url) => page.hits.length + url.length + 500,
-  });
+  private readonly cache = new FairCache<string, { page: Page; expiresAt: number }>({ maxSize: CACHE_BYTES });
 
   constructor(private readonly parts: FetcherParts) {}
 
@@ -78,33 +75,35 @@ export class Fetcher {
 
   private shared(job: Job): Promise<Page | RequestFailure | undefined> | undefined {
     if (this.parts.sender.carriesCredential(job)) return undefined;
-    const cached = this.cache.get(job.url);
+    const cached = this.cache.get(job.key);
     if (cached && cached.expiresAt > this.parts.now()) return Promise.resolve(cached.page);
     // A request that has come through other gateways could otherwise wait for itself.
-    return job.via ? undefined : this.inFlight.get(job.url);
+    return job.via ? undefined : this.inFlight.get(job.key);
   }
 
   /** Sends the request, and offers its outcome to others if it carries no credential. */
   private lead(job: Job, lane: Lane, queuedAt: number, release: () => void): Promise<Page> {
     const { sender, config, now } = this.parts;
-    const { url } = job;
-    const isShared = !sender.carriesCredential(job) && !this.inFlight.has(url);
+    const { key, caller } = job;
+    const isShared = !sender.carriesCredential(job) && !this.inFlight.has(key);
     const sending = this.send(job, lane, queuedAt, release);
     if (!isShared) return sending;
     const outcome = sending.then(
       (page) => {
-        this.inFlight.delete(url);
+        this.inFlight.delete(key);
         if (page.diagnostics.length === 0 && !page.inEndpointSession && config.search.cacheSeconds > 0) {
-          this.cache.set(url, { page, expiresAt: now() + config.search.cacheSeconds * 1000 });
+          const bytes = page.hits.reduce((sum, { length }) => sum + length, key.length + 500);
+          const expiresAt = now() + config.search.cacheSeconds * 1000;
+          if (this.cache.makeRoom(caller, bytes)) this.cache.set(key, { page, expiresAt }, caller, bytes);
         }
         return page;
       },
       (error: unknown) => {
-        this.inFlight.delete(url);
+        this.inFlight.delete(key);
         return error instanceof RequestFailure && error.waitMs === undefined ? error : undefined;
       },
     );
-    this.inFlight.set(url, outcome);
+    this.inFlight.set(key, outcome);
     return sending;
   }
 
@@ -148,7 +147,7 @@ export class Fetcher {
         tokenHeader: endpoint.tokenHeader,
       };
       const probe = (): Promise<unknown> =>
-        sru.send(address, parameters, { timeoutMs: config.search.timeoutSeconds * 1000, signal });
+        sru.describe(address, parameters, { timeoutMs: config.search.timeoutSeconds * 1000, signal });
       lane = new Lane(endpoint.maxConcurrentRequests, probe, signal);
       this.lanes.set(endpoint.url, lane);
     }

@@ -1,45 +1,45 @@
 import { setImmediate } from 'node:timers/promises';
-import { LARGE_BYTES } from '../../http/spool.js';
-import { Turns } from '../../http/turns.js';
-import type { Arrival } from '../../sru/client.js';
-import { readPage, type PageRead, type PageSource } from './page.js';
-import { PageThread } from './page-thread.js';
+import { asBuffer } from '../../fairness/thread-bytes.js';
+import type { TimeSlicer } from '../../fairness/time-slicer.js';
+import type { Reply } from '../../http/reply-reader.js';
+import { LARGE_BYTES, type Spool } from '../../http/spool.js';
+import { ReplyThread } from '../../sru/reply-thread.js';
+import { readPage, type Job, type PageContext, type PageRead } from './page.js';
 
-/**
- * Reads replies into pages. A large one would keep other requests waiting and leave many times its size as
- * garbage, so those are read in a thread, one after another.
- */
+/** Past this, replies keep their slots until they are read, so that no more arrive than can be read. */
+const MAX_UNREAD_BYTES = 16 * LARGE_BYTES;
+
+/** Reads replies into pages: a small one on the main thread in its caller's turn, and a large one in a thread. */
 export class PageReader {
-  private readonly turns = new Turns();
-  private readonly thread = new PageThread();
+  private readonly thread = new ReplyThread<PageContext, PageRead>(
+    new URL('page-worker.js', import.meta.url),
+    5000,
+  );
+  private unreadBytes = 0;
 
-  /**
-   * `release` frees the request's slot, so that the endpoint works while we read. A large reply keeps its
-   * slot, which bounds how many can wait.
-   */
+  constructor(private readonly slicer: TimeSlicer) {}
+
+  /** `release` frees the request's slot, so that the endpoint works while we read. */
   async read(
-    { reply, tokens }: Arrival,
-    sessionValue: string | undefined,
-    signal: AbortSignal,
+    { resource, caller, signal }: Job,
+    reply: Reply<Spool>,
+    context: PageContext,
     release?: () => void,
   ): Promise<PageRead> {
-    const take = (): PageSource => ({ reply: { ...reply, body: reply.body.take() }, tokens, sessionValue });
-    if (reply.body.bytes <= LARGE_BYTES) {
-      if (release && reply.status === 200) {
-        release();
-        // The request that takes over the slot is written in the coming turn, and should leave first.
-        await setImmediate();
-        await setImmediate();
-      }
-      return readPage(take());
+    const { bytes } = reply.body;
+    if (bytes > LARGE_BYTES) {
+      const read = await this.thread.read(resource.endpoint.url, reply, context, signal);
+      read.page.hits = read.page.hits.map(asBuffer);
+      return read;
     }
-    const endTurn = await this.turns.wait('large');
-    try {
-      signal.throwIfAborted();
-      return await this.thread.read(take(), signal);
-    } finally {
-      reply.body.discard();
-      endTurn();
+    this.unreadBytes += bytes;
+    if (release && reply.status === 200 && this.unreadBytes <= MAX_UNREAD_BYTES) {
+      release();
+      // The request that takes over the slot is written in the coming round, and should leave first.
+      await setImmediate();
     }
+    await this.slicer.turn(`replies for ${caller}`);
+    this.unreadBytes -= bytes;
+    return readPage({ ...reply, body: reply.body.take() }, context);
   }
 }

@@ -1,18 +1,23 @@
 import type { Resource } from '../../catalogue/model.js';
+import { RequestFailure } from '../../http/failure.js';
 import type { Reply } from '../../http/reply-reader.js';
+import { sruDiagnostic } from '../../sru/diagnostics.js';
 import { readEnvelope } from '../../sru/envelope.js';
 import type { Diagnostic, Hit, SearchReply } from '../../sru/model.js';
 import { readSearchReply } from '../../sru/search-reply.js';
 import type { TokenContent } from '../../tokens/endpoint-tokens.js';
 import type { Views } from '../model.js';
+import { packHits } from '../packed-hits.js';
 
 /** One request for a page of one resource. */
 export interface Job {
   resource: Resource;
-  /** Encoded. */
-  parameters: string;
-  /** The request as a URL. It holds no credential, and names the request among its like. */
-  url: string;
+  /** Encoded. They are put together only when needed, so that waiting jobs share one copy of the query. */
+  parameters(): string;
+  /** The same for identical requests. It holds no credential. */
+  key: string;
+  /** How many records are asked for. */
+  size: number;
   caller: string;
   signal: AbortSignal;
   token: TokenContent | undefined;
@@ -24,8 +29,8 @@ export interface Job {
 }
 
 export interface Page {
-  /** A JSON array. */
-  hits: Buffer;
+  /** JSON arrays. */
+  hits: Buffer[];
   count: number;
   recordCount: number;
   total: number | undefined;
@@ -36,8 +41,9 @@ export interface Page {
   inEndpointSession: boolean;
 }
 
-export interface PageSource {
-  reply: Reply;
+/** What was sent for a reply. */
+export interface PageContext {
+  size: number;
   tokens: string[];
   /** The endpoint's own `authenticationToken`, if the request had one. */
   sessionValue: string | undefined;
@@ -49,36 +55,45 @@ export interface PageRead {
   sessionValue: string | undefined;
 }
 
-const LONG_TEXT = 1_000_000;
-
-/** Long texts go hit by hit, since one string of them all would be in memory twice more. */
-function jsonOf(hits: Hit[]): Buffer {
-  if (hits.reduce((sum, { text }) => sum + text.length, 0) < LONG_TEXT)
-    return Buffer.from(JSON.stringify(hits));
-  const parts = hits.map((hit, index) => Buffer.from((index > 0 ? ',' : '[') + JSON.stringify(hit)));
-  return Buffer.concat([...parts, Buffer.from(']')]);
-}
+/** An endpoint may send more records than were asked for. This many are kept in any case. */
+const TOLERATED_RECORDS = 250;
+/** A shorter session value is no secret, and blanking it would mangle every link. */
+const MIN_SECRET_LENGTH = 4;
 
 /** `secrets` are the endpoint's session values, which it may echo in a diagnostic or a link. */
+function blanker(secrets: string[]): (text: string | undefined) => string | undefined {
+  const forms = [
+    ...new Set(
+      secrets
+        .filter(({ length }) => length >= MIN_SECRET_LENGTH)
+        .flatMap((secret) => [secret, encodeURIComponent(secret)]),
+    ),
+  ];
+  return (text) => text && forms.reduce((rest, form) => rest.replaceAll(form, '[token]'), text);
+}
+
 function toPage(reply: SearchReply, secrets: string[]): Page {
   const { hits, recordCount, total, nextPosition } = reply;
-  const forms = secrets.flatMap((secret) => [secret, encodeURIComponent(secret)]);
-  const blank = (text: string): string =>
-    forms.reduce((rest, form) => rest.replaceAll(form, '[token]'), text);
-  const blankIn = (text: string | undefined): string | undefined => text && blank(text);
+  const blank = blanker(secrets);
   if (secrets.length > 0)
-    for (const hit of hits) Object.assign(hit, { pid: blankIn(hit.pid), ref: blankIn(hit.ref) });
+    for (const hit of hits) Object.assign(hit, { pid: blank(hit.pid), ref: blank(hit.ref) });
+  const { arrays, count } = packHits(hits);
+  const diagnostics = reply.diagnostics.map(({ uri, message, details }): Diagnostic => ({
+    uri,
+    message: blank(message),
+    details: blank(details),
+  }));
+  if (count < hits.length)
+    diagnostics.unshift(
+      sruDiagnostic(70, `${hits.length - count} hits were left out, since each is too large`),
+    );
   return {
-    hits: jsonOf(hits),
-    count: hits.length,
+    hits: arrays,
+    count,
     recordCount,
     total,
     nextPosition,
-    diagnostics: reply.diagnostics.map(({ uri, message, details }) => ({
-      uri,
-      message: blankIn(message),
-      details: blankIn(details),
-    })),
+    diagnostics,
     views: {
       advanced: hits.some(({ annotations }) => annotations),
       lex: hits.some(({ entry }) => entry),
@@ -88,12 +103,20 @@ function toPage(reply: SearchReply, secrets: string[]): Page {
   };
 }
 
+/** Each hit of a record repeats the record's pid and link, so a small reply could make a huge page. */
+function requireProportion(hits: Hit[], replyBytes: number): void {
+  const repeated = hits.reduce((sum, { pid = '', ref = '' }) => sum + pid.length + ref.length, 0);
+  if (repeated <= 64 * 1024 + 8 * replyBytes) return;
+  throw new RequestFailure('too-large', 'its hits repeat pids and links of many times its own size');
+}
+
 /**
  * Throws the `RequestFailure` that says why a reply is no page. It all happens in one call: a tree that
  * resolved a long-lived promise would count as alive until the next full garbage collection.
  */
-export function readPage({ reply, tokens, sessionValue: sent }: PageSource): PageRead {
-  const read = readSearchReply(readEnvelope(reply, tokens));
+export function readPage(reply: Reply, { size, tokens, sessionValue: sent }: PageContext): PageRead {
+  const read = readSearchReply(readEnvelope(reply, tokens), Math.max(size, TOLERATED_RECORDS));
+  requireProportion(read.hits, reply.body.length);
   const received = read.authenticationToken;
   const secrets = [sent, received].filter((value) => value !== undefined);
   return { page: toPage(read, secrets), sessionValue: received };

@@ -1,5 +1,5 @@
-import { LRUCache } from 'lru-cache';
 import type { Config } from '../../config/schema.js';
+import { FairCache } from '../../fairness/fair-cache.js';
 import type { SruClient } from '../../sru/client.js';
 import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../../sru/diagnostics.js';
 import { AUTHENTICATION_TOKEN, encode } from '../../sru/requests.js';
@@ -7,8 +7,9 @@ import type { EndpointTokens, TokenContent } from '../../tokens/endpoint-tokens.
 import type { KeyChoice } from '../../tokens/key-choice.js';
 import type { SigningKey } from '../../tokens/key-file.js';
 import type { Job, Page } from './page.js';
-import { PageReader } from './page-reader.js';
+import type { PageReader } from './page-reader.js';
 
+const MAX_SESSION_VALUES = 20_000;
 const MAX_SESSION_VALUE_LENGTH = 1024;
 
 const wasRefused = (page: Page): boolean => page.count === 0 && hasDiagnostic(page, AUTHENTICATION_ERROR);
@@ -16,20 +17,20 @@ const wasRefused = (page: Page): boolean => page.count === 0 && hasDiagnostic(pa
 /** Sends a job that has left the queue, with the credentials that it is due. */
 export class Sender {
   /** The endpoints' own session values, by `Job.jar`. */
-  private readonly jars: LRUCache<string, string>;
-  private readonly reader = new PageReader();
+  private readonly jars = new FairCache<string, { value: string; expiresAt: number }>({
+    maxSize: MAX_SESSION_VALUES,
+  });
 
   constructor(
     private readonly config: Config,
     private readonly sru: SruClient,
     private readonly tokens: EndpointTokens,
     private readonly keyChoice: KeyChoice,
-  ) {
-    this.jars = new LRUCache({ max: 20_000, ttl: config.login.maxHours * 3_600_000 });
-  }
+    private readonly reader: PageReader,
+  ) {}
 
   carriesCredential({ token, jar }: Job): boolean {
-    return token !== undefined || (jar !== undefined && this.jars.has(jar));
+    return token !== undefined || this.sessionValueIn(jar) !== undefined;
   }
 
   /** `release` may be called before the reply is read, if it is certain that the job sends nothing more. */
@@ -60,21 +61,32 @@ export class Sender {
     return second;
   }
 
-  private async ask(
-    { resource, parameters, jar, signal, via }: Job,
-    token?: () => Promise<string>,
-    release?: () => void,
-  ): Promise<Page> {
-    const sent = jar === undefined ? undefined : this.jars.get(jar);
+  private async ask(job: Job, token?: () => Promise<string>, release?: () => void): Promise<Page> {
+    const { resource, size, jar, signal, via } = job;
+    const parameters = job.parameters();
+    const sent = this.sessionValueIn(jar);
     const all = sent ? `${parameters}&${encode({ [AUTHENTICATION_TOKEN]: sent })}` : parameters;
     const options = { timeoutMs: this.config.search.timeoutSeconds * 1000, signal, via, token };
-    const arrival = await this.sru.receive(resource.endpoint, all, options);
-    const { page, sessionValue: received } = await this.reader.read(arrival, sent, signal, release);
+    const { reply, tokens } = await this.sru.receive(resource.endpoint, all, options);
+    const { page, sessionValue: received } = await this.reader.read(
+      job,
+      reply,
+      { size, tokens, sessionValue: sent },
+      release,
+    );
     if (jar === undefined) return page;
-    // Copied, or the value would keep its whole reply in memory.
-    if (received && received.length <= MAX_SESSION_VALUE_LENGTH)
-      this.jars.set(jar, Buffer.from(received).toString());
-    else if (wasRefused(page)) this.jars.delete(jar);
+    if (received && received.length <= MAX_SESSION_VALUE_LENGTH) {
+      // Copied, or the value would keep its whole reply in memory.
+      const value = Buffer.from(received).toString();
+      const expiresAt = performance.now() + this.config.login.maxHours * 3_600_000;
+      this.jars.makeRoom(job.caller, 1);
+      this.jars.set(jar, { value, expiresAt }, job.caller, 1);
+    } else if (wasRefused(page)) this.jars.delete(jar);
     return page;
+  }
+
+  private sessionValueIn(jar: string | undefined): string | undefined {
+    const kept = jar === undefined ? undefined : this.jars.get(jar);
+    return kept && kept.expiresAt > performance.now() ? kept.value : undefined;
   }
 }

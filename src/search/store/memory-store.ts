@@ -1,41 +1,50 @@
 import type { Clock } from '../../database/tables.js';
-import { bytesOf, bytesOfAll, isFinished, type Result, type Search } from '../model.js';
+import { FairCache } from '../../fairness/fair-cache.js';
+import { bytesOf, bytesOfSearch, isFinished, type Result, type Search } from '../model.js';
+import { Overflow } from './overflow.js';
 import type { SearchStore } from './store.js';
 
 interface Kept {
   search: Search;
-  bytes: number;
+  caller: string;
   usedAt: number;
   change?: { promise: Promise<void>; announce(): void };
 }
 
 const LONGEST_WAIT_MS = 15_000;
 
-/** Keeps searches in this process, least recently used first. */
+/** Keeps searches in this process. When it is full, the caller who holds the most loses one. */
 export class MemoryStore implements SearchStore {
-  private readonly kept = new Map<string, Kept>();
-  private bytes = 0;
+  private readonly kept: FairCache<string, Kept>;
+  private readonly overflow = new Overflow();
 
   constructor(
-    private readonly maxBytes: number,
+    maxBytes: number,
     private readonly keepMs: number,
     private readonly now: Clock,
-  ) {}
+  ) {
+    this.kept = new FairCache({
+      maxSize: maxBytes,
+      isInUse: ({ search }) => !isFinished(search),
+      onEvict: ({ search, change }) => {
+        this.overflow.release(search);
+        change?.announce();
+      },
+    });
+  }
 
-  add(search: Search): Promise<void> {
-    const bytes = bytesOfAll(search.results) + 2 * search.request.query.length;
-    this.kept.set(search.id, { search, bytes, usedAt: this.now() });
-    this.bytes += bytes;
-    return Promise.resolve();
+  add(search: Search, caller: string): Promise<boolean> {
+    const bytes = bytesOfSearch(search);
+    const fits = this.kept.makeRoom(caller, bytes);
+    if (fits) this.kept.set(search.id, { search, caller, usedAt: this.now() }, caller, bytes);
+    return Promise.resolve(fits);
   }
 
   get(id: string): Promise<Search | undefined> {
-    const kept = this.kept.get(id);
+    const kept = this.kept.peek(id);
     if (!kept || this.hasExpired(kept)) return Promise.resolve(undefined);
     kept.usedAt = this.now();
-    this.kept.delete(id);
-    this.kept.set(id, kept);
-    return Promise.resolve(kept.search);
+    return Promise.resolve(this.kept.get(id)?.search);
   }
 
   claim(search: Search, position: number, running: Result): Promise<boolean> {
@@ -44,27 +53,29 @@ export class MemoryStore implements SearchStore {
     return Promise.resolve(unchanged);
   }
 
-  put(search: Search, position: number, result: Result): void {
-    const kept = this.kept.get(search.id);
+  put(search: Search, position: number, result: Result): Result {
+    const kept = this.kept.peek(search.id);
     const earlier = search.results[position];
-    if (!kept || !earlier) return;
-    const growth = bytesOf(result) - bytesOf(earlier);
-    kept.bytes += growth;
-    this.bytes += growth;
-    search.results[position] = { ...result, revision: ++search.revision };
+    if (!kept || !earlier) return result;
+    this.kept.grow(search.id, bytesOf(result) - bytesOf(earlier));
+    const revised = { ...result, revision: ++search.revision };
+    const stored = this.overflow.keep(search, revised, earlier.pages.length);
+    search.results[position] = stored;
     kept.change?.announce();
+    return stored;
   }
 
-  makeRoom(bytes: number, search?: Search): boolean {
-    for (const kept of this.kept.values()) {
-      if (this.bytes + bytes <= this.maxBytes) break;
-      if (kept.search !== search && isFinished(kept.search)) this.forget(kept);
-    }
-    return this.bytes + bytes <= this.maxBytes;
+  empty(search: Search, position: number, emptied: Result): void {
+    this.put(search, position, emptied);
+  }
+
+  makeRoom({ id }: Search, bytes: number): boolean {
+    const kept = this.kept.peek(id);
+    return kept !== undefined && this.kept.makeRoom(kept.caller, bytes, id);
   }
 
   changed(search: Search): Promise<void> {
-    const kept = this.kept.get(search.id);
+    const kept = this.kept.peek(search.id);
     if (!kept) return Promise.resolve();
     if (!kept.change) {
       let resolve: () => void;
@@ -84,20 +95,17 @@ export class MemoryStore implements SearchStore {
     return Promise.resolve();
   }
 
-  maintain(): Promise<string[]> {
+  maintain(running: string[]): Promise<string[]> {
     for (const kept of this.kept.values()) {
       if (this.now() - kept.usedAt < this.keepMs) break;
-      if (this.hasExpired(kept)) this.forget(kept);
+      if (!this.hasExpired(kept)) continue;
+      this.kept.delete(kept.search.id);
+      this.overflow.release(kept.search);
     }
-    return Promise.resolve([]);
+    return Promise.resolve(running.filter((id) => !this.kept.peek(id)));
   }
 
   private hasExpired({ usedAt, search }: Kept): boolean {
     return this.now() - usedAt >= this.keepMs && isFinished(search);
-  }
-
-  private forget(kept: Kept): void {
-    this.kept.delete(kept.search.id);
-    this.bytes -= kept.bytes;
   }
 }

@@ -1,39 +1,26 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { LRUCache } from 'lru-cache';
+import type { DocumentStorage } from '../../database/documents.js';
 import type { Leases } from '../../database/leases.js';
-import type { Clock, Database, Tables } from '../../database/tables.js';
+import type { Clock, Database } from '../../database/tables.js';
+import { trimHeaviest } from '../../database/trim.js';
+import { FairCache } from '../../fairness/fair-cache.js';
 import { summaryOf } from '../../http/failure.js';
-import { bytesOfAll, type Result, type Search, type SearchRequest } from '../model.js';
+import { bytesOf, bytesOfSearch, type Result, type Search, type SearchRequest } from '../model.js';
+import { Overflow } from './overflow.js';
+import { measureSearches, readChangedRows, toResult, toRow, upsertRows, type Row } from './result-rows.js';
 import type { SearchStore } from './store.js';
 
-type Row = Tables['search_results'];
 type Changes = Map<number, Result>;
 
+/** A search as this node last read it, with the node behind each running result. */
+interface Copy {
+  search: Search;
+  nodes: Map<number, string>;
+}
+
 const POLL_MS = 100;
-const ROWS_PER_STATEMENT = 1000;
-
-function toRow(
-  search_id: string,
-  position: number,
-  { pages, revision, ...state }: Result,
-  node: string,
-): Row {
-  // JSON holds no line break of its own.
-  const hits = pages.join('\n');
-  return {
-    search_id,
-    position,
-    revision,
-    node: state.state === 'running' ? node : null,
-    state: JSON.stringify(state),
-    hits,
-  };
-}
-
-function toResult({ state, revision, hits }: Row): Result {
-  const pages = hits ? hits.split('\n').map((page) => Buffer.from(page)) : [];
-  return { ...(JSON.parse(state) as Result), revision, pages };
-}
+/** Sizes are added up anew whenever this part of the limit has been written. */
+const TRIM_STEP = 1 / 16;
 
 function lost(result: Result): Result {
   return { ...result, state: 'done', failure: { code: 'node-lost', message: summaryOf('node-lost') } };
@@ -41,30 +28,44 @@ function lost(result: Result): Result {
 
 /**
  * Keeps searches in PostgreSQL. Every node, the fetching one too, shows only what the database has,
- * so all agree on each revision.
+ * so all agree on each revision. When it is full, the callers who hold the most lose searches.
  */
 export class SharedStore implements SearchStore {
-  /** What was read before, with the node behind each running result. */
-  private readonly copies: LRUCache<string, { search: Search; nodes: Map<number, string> }>;
+  private readonly database: Database;
+  private readonly now: Clock;
+  private readonly copies: FairCache<string, Copy>;
+  private readonly overflow = new Overflow();
+  /** For each search, the read that is under way and the one that waits for it. */
+  private readonly reads = new Map<
+    string,
+    { running: Promise<unknown>; next?: Promise<Search | undefined> }
+  >();
   private readonly unwritten = new Map<string, Changes>();
+  private readonly emptied = new WeakSet<Result>();
   /** How often each search that runs here had been stopped when it began to. */
   private readonly stopsSeen = new Map<string, number>();
+  private readonly unmeasured = new Set<string>();
+  private writtenSinceTrim = 0;
   private writing: Promise<void> | undefined;
 
   constructor(
-    private readonly database: Database,
+    private readonly storage: DocumentStorage,
     private readonly leases: Leases,
-    maxBytes: number,
+    private readonly maxBytes: number,
     private readonly keepMs: number,
-    private readonly now: Clock,
   ) {
-    this.copies = new LRUCache({
-      maxSize: Math.ceil(maxBytes),
-      sizeCalculation: ({ search }) => bytesOfAll(search.results) + 1,
+    ({ database: this.database, now: this.now } = storage);
+    this.copies = new FairCache({
+      maxSize: maxBytes,
+      isInUse: ({ search }) => this.reads.has(search.id),
+      onEvict: ({ search }) => this.overflow.release(search),
     });
   }
 
-  async add({ id, request, results }: Search): Promise<void> {
+  async add(search: Search, caller: string): Promise<boolean> {
+    const { id, request, results } = search;
+    const bytes = bytesOfSearch(search);
+    if (bytes > this.maxBytes / 2) return false;
     await this.leases.heartbeat();
     await this.database.transaction().execute(async (transaction) => {
       const row = {
@@ -73,40 +74,28 @@ export class SharedStore implements SearchStore {
         revision: 0,
         stops: 0,
         expires_at: this.now() + this.keepMs,
+        caller: this.storage.pseudonymOf(caller),
+        bytes,
       };
       await transaction.insertInto('searches').values(row).execute();
-      await this.upsert(
-        transaction,
-        results.map((result, position) => toRow(id, position, result, this.leases.node)),
-        null,
-      );
+      const rows = results.map((result, position) => toRow(id, position, result, this.leases.node));
+      await upsertRows(transaction, rows, null);
     });
     this.stopsSeen.set(id, 0);
+    this.writtenSinceTrim += bytes;
+    return true;
   }
 
-  async get(id: string): Promise<Search | undefined> {
-    const head = await this.database
-      .selectFrom('searches')
-      .selectAll()
-      .where('id', '=', id)
-      .executeTakeFirst();
-    if (!head || head.expires_at <= this.now()) return undefined;
-    if (head.expires_at < this.now() + this.keepMs * 0.9) {
-      await this.database
-        .updateTable('searches')
-        .set({ expires_at: this.now() + this.keepMs })
-        .where('id', '=', id)
-        .execute();
+  /** Callers that come while a read is under way share the next one, so a large search is fetched once. */
+  get(id: string): Promise<Search | undefined> {
+    const under = this.reads.get(id);
+    if (under) {
+      const again = (): Promise<Search | undefined> => this.get(id);
+      return (under.next ??= under.running.then(again, again));
     }
-    const request = JSON.parse(head.request) as SearchRequest;
-    const copy = this.copies.get(id) ?? {
-      search: { id, request, results: [], revision: -1 },
-      nodes: new Map<number, string>(),
-    };
-    if (head.revision > copy.search.revision) await this.catchUp(copy.search, copy.nodes);
-    if (await this.failOrphans(copy.search, copy.nodes)) await this.catchUp(copy.search, copy.nodes);
-    this.copies.set(id, { ...copy });
-    return copy.search;
+    const running = this.read(id).finally(() => this.reads.delete(id));
+    this.reads.set(id, { running });
+    return running;
   }
 
   async claim(search: Search, position: number, running: Result): Promise<boolean> {
@@ -132,12 +121,19 @@ export class SharedStore implements SearchStore {
     return claimed !== undefined;
   }
 
-  put({ id }: Search, position: number, result: Result): void {
+  put({ id }: Search, position: number, result: Result): Result {
     this.unwritten.set(id, (this.unwritten.get(id) ?? new Map<number, Result>()).set(position, result));
     // After a failure `maintain` tries again, and reports it.
     this.flush().catch(() => undefined);
+    return result;
   }
 
+  empty(search: Search, position: number, emptied: Result): void {
+    this.emptied.add(emptied);
+    this.put(search, position, emptied);
+  }
+
+  /** Room is made after writing, by `trim`. */
   makeRoom(): boolean {
     return true;
   }
@@ -164,7 +160,64 @@ export class SharedStore implements SearchStore {
       .select(['id', 'stops'])
       .where('id', 'in', running)
       .execute();
-    return heads.filter(({ id, stops }) => stops > (this.stopsSeen.get(id) ?? 0)).map(({ id }) => id);
+    const goOn = new Set(
+      heads.filter(({ id, stops }) => stops <= (this.stopsSeen.get(id) ?? 0)).map(({ id }) => id),
+    );
+    return running.filter((id) => !goOn.has(id));
+  }
+
+  private async read(id: string): Promise<Search | undefined> {
+    const head = await this.database
+      .selectFrom('searches')
+      .selectAll()
+      .where('id', '=', id)
+      .executeTakeFirst();
+    if (!head || head.expires_at <= this.now()) return undefined;
+    if (head.expires_at < this.now() + this.keepMs * 0.9) {
+      await this.database
+        .updateTable('searches')
+        .set({ expires_at: this.now() + this.keepMs })
+        .where('id', '=', id)
+        .execute();
+    }
+    const known = this.copies.get(id);
+    const copy: Copy = known ?? {
+      search: {
+        id,
+        request: JSON.parse(head.request) as SearchRequest,
+        results: [],
+        revision: -1,
+        readers: new Set(),
+      },
+      nodes: new Map(),
+    };
+    const { revision } = copy.search;
+    if (!known) this.copies.set(id, copy, head.caller, 0);
+    if (head.revision > revision) await this.catchUp(copy);
+    if (await this.failOrphans(copy)) await this.catchUp(copy);
+    if (this.copies.peek(id) !== copy) {
+      // It was evicted meanwhile, which closed its file.
+      this.overflow.release(copy.search);
+      return this.read(id);
+    }
+    if (copy.search.revision > revision) {
+      const bytes = bytesOfSearch(copy.search);
+      this.copies.delete(id);
+      this.copies.makeRoom(head.caller, Math.min(bytes, this.maxBytes / 2));
+      this.copies.set(id, copy, head.caller, bytes);
+    }
+    // Without results, it was evicted from the database while it was being read.
+    return copy.search.results.length > 0 ? copy.search : undefined;
+  }
+
+  private async trim(): Promise<void> {
+    if (this.writtenSinceTrim < this.maxBytes * TRIM_STEP) return;
+    const ids = [...this.unmeasured];
+    this.unmeasured.clear();
+    this.writtenSinceTrim = 0;
+    await measureSearches(this.database, ids);
+    const limit = { maxBytes: this.maxBytes, maxBytesPerCaller: this.maxBytes / 2 };
+    await trimHeaviest(this.database, { table: 'searches', key: 'id' }, limit);
   }
 
   /** One writer at a time, so that what arrives meanwhile goes into one batch. */
@@ -175,10 +228,14 @@ export class SharedStore implements SearchStore {
         for (const [id, changes] of this.unwritten) {
           const batch = new Map(changes);
           await this.write(id, batch, this.leases.node);
-          for (const [position, result] of batch)
+          for (const [position, result] of batch) {
+            this.writtenSinceTrim += bytesOf(result);
             if (changes.get(position) === result) changes.delete(position);
+          }
           this.unwritten.delete(id);
           if (changes.size > 0) this.unwritten.set(id, changes);
+          this.unmeasured.add(id);
+          await this.trim();
         }
       } finally {
         this.writing = undefined;
@@ -186,19 +243,27 @@ export class SharedStore implements SearchStore {
     })());
   }
 
-  private async catchUp(search: Search, nodes: Map<number, string>): Promise<void> {
-    const query = this.database.selectFrom('search_results').selectAll().where('search_id', '=', search.id);
-    for (const row of await query.where('revision', '>', search.revision).orderBy('position').execute()) {
-      if (row.revision <= (search.results[row.position]?.revision ?? -1)) continue;
-      search.results[row.position] = toResult(row);
-      search.revision = Math.max(search.revision, row.revision);
-      if (row.node) nodes.set(row.position, row.node);
-      else nodes.delete(row.position);
+  /** The rows are taken up together, so that no reader sees a search in part. */
+  private async catchUp({ search, nodes }: Copy): Promise<void> {
+    const changed: [position: number, node: string | null, result: Result][] = [];
+    await readChangedRows(this.database, search.id, search.revision, (row) => {
+      const result = toResult(row);
+      // A result only grows, unless it was emptied. So the arrays that it begins with are kept already.
+      const kept = search.results[row.position]?.pages ?? [];
+      const known = kept.every(({ length }, index) => length === result.pages[index]?.length) ? kept : [];
+      result.pages = [...known, ...result.pages.slice(known.length)];
+      changed.push([row.position, row.node, this.overflow.keep(search, result, known.length)]);
+    });
+    for (const [position, node, result] of changed) {
+      search.results[position] = result;
+      search.revision = Math.max(search.revision, result.revision);
+      if (node) nodes.set(position, node);
+      else nodes.delete(position);
     }
   }
 
   /** Ends the results of nodes that have died. True if there were any. */
-  private async failOrphans(search: Search, nodes: Map<number, string>): Promise<boolean> {
+  private async failOrphans({ search, nodes }: Copy): Promise<boolean> {
     const others = new Set(nodes.values());
     others.delete(this.leases.node);
     const living = others.size > 0 ? await this.leases.livingNodes() : others;
@@ -215,16 +280,21 @@ export class SharedStore implements SearchStore {
     return dead.length > 0;
   }
 
-  /** Replaces those of the results that `holder` is still fetching. */
+  /** Replaces those of the results that `holder` is still fetching, and finished ones that were emptied. */
   private async write(id: string, changes: Changes, holder: string): Promise<void> {
     if (changes.size === 0) return;
+    const { emptied } = this;
     await this.database.transaction().execute(async (transaction) => {
       const head = await this.advance(transaction, id, changes.size);
       if (!head) return;
-      const rows = [...changes].map(([position, result], index) =>
-        toRow(id, position, { ...result, revision: head.revision - index }, holder),
-      );
-      await this.upsert(transaction, rows, holder);
+      let { revision } = head;
+      function* rows(wereEmptied: boolean): Generator<Row> {
+        for (const [position, result] of changes)
+          if (emptied.has(result) === wereEmptied)
+            yield toRow(id, position, { ...result, revision: revision-- }, holder);
+      }
+      await upsertRows(transaction, rows(false), holder);
+      await upsertRows(transaction, rows(true), holder, true);
     });
   }
 
@@ -236,25 +306,5 @@ export class SharedStore implements SearchStore {
   ): Promise<{ revision: number; stops: number } | undefined> {
     const query = transaction.updateTable('searches').set((eb) => ({ revision: eb('revision', '+', count) }));
     return query.where('id', '=', id).returning(['revision', 'stops']).executeTakeFirst();
-  }
-
-  private async upsert(transaction: Database, rows: Row[], holder: string | null): Promise<void> {
-    for (let start = 0; start < rows.length; start += ROWS_PER_STATEMENT) {
-      await transaction
-        .insertInto('search_results')
-        .values(rows.slice(start, start + ROWS_PER_STATEMENT))
-        .onConflict((conflict) =>
-          conflict
-            .columns(['search_id', 'position'])
-            .doUpdateSet((eb) => ({
-              revision: eb.ref('excluded.revision'),
-              node: eb.ref('excluded.node'),
-              state: eb.ref('excluded.state'),
-              hits: eb.ref('excluded.hits'),
-            }))
-            .where('search_results.node', '=', holder),
-        )
-        .execute();
-    }
   }
 }

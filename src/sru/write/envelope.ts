@@ -1,20 +1,24 @@
-import { xml, xmlDocument, type Content, type Markup } from '../../xml/markup.js';
+import { lazily, type LazyText } from '../../xml/lazy-text.js';
+import { lazyXmlDocument, xml, type Content, type Markup } from '../../xml/markup.js';
 import type { Diagnostic, SruVersion } from '../model.js';
 
 export const SRU_MEDIA_TYPE = 'application/xml; charset=utf-8';
 
 const OASIS = 'http://docs.oasis-open.org/ns/search-ws';
 
-export function writeDiagnostics(version: SruVersion, diagnostics: Diagnostic[]): Content {
+/** `diagnostics` is gone through twice. */
+export function writeDiagnostics(version: SruVersion, diagnostics: Iterable<Diagnostic>): Content {
   const namespace = version === '2.0' ? `${OASIS}/diagnostic` : 'http://www.loc.gov/zing/srw/diagnostic/';
-  const items = diagnostics.map(
+  const [first] = diagnostics;
+  const items = lazily(
+    diagnostics,
     ({ uri, details, message }) => xml`
 <diag:diagnostic xmlns:diag="${namespace}"><diag:uri>${uri}</diag:uri>${[
       details && xml`<diag:details>${details}</diag:details>`,
       message && xml`<diag:message>${message}</diag:message>`,
     ]}</diag:diagnostic>`,
   );
-  return items.length > 0 && xml`<sru:diagnostics>${items}</sru:diagnostics>`;
+  return first && xml`<sru:diagnostics>${items}</sru:diagnostics>`;
 }
 
 export interface RecordFormat {
@@ -32,9 +36,9 @@ export function writeRecord(format: RecordFormat, schema: string, data: Markup, 
   }</sru:record>`;
 }
 
-export function writeEnvelope(version: SruVersion, root: string, content: Content): string {
+export function writeEnvelope(version: SruVersion, root: string, content: Content): LazyText {
   const namespace = version === '2.0' ? `${OASIS}/sruResponse` : 'http://www.loc.gov/zing/srw/';
-  return xmlDocument(
+  return lazyXmlDocument(
     xml`<sru:${root} xmlns:sru="${namespace}"><sru:version>${version}</sru:version>${content}</sru:${root}>`,
   );
 }

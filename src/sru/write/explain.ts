@@ -1,3 +1,4 @@
+import { lazily, type LazyText } from '../../xml/lazy-text.js';
 import { xml, type Content, type Markup } from '../../xml/markup.js';
 import { CAPABILITY_PREFIX, RECORD_SCHEMA, VIEWS, withDescendants } from '../model.js';
 import type { Capability, Layer, ResourceDescription, Translations } from '../model.js';
@@ -24,7 +25,7 @@ function viewIds({ dataViews }: ResourceDescription): string[] {
 }
 
 function writeResources(resources: ResourceDescription[], layerIds: Map<string, string>): Markup {
-  const items = resources.map((resource) => {
+  const items = lazily(resources, (resource) => {
     const { pid, landingPage, restriction, lexFields, children } = resource;
     const codes = resource.languages.filter((code) => /^[a-z]{3}$/i.test(code));
     const layers = distinct(resource.layers.map((layer) => layerIds.get(layerKey(layer))));
@@ -60,8 +61,7 @@ function writeDescription(resources: ResourceDescription[], fcsVersion: number):
     'lex-search': lexFields.length > 0,
     'authenticated-search': all.some(({ restriction }) => restriction !== 'none'),
   };
-  const group = (name: string, items: Markup[]): Content =>
-    items.length > 0 &&
+  const group = (name: string, items: Content): Content =>
     xml`
 <ed:${name}>${items}</ed:${name}>`;
 
@@ -81,17 +81,20 @@ function writeDescription(resources: ResourceDescription[], fcsVersion: number):
             xml`<ed:SupportedDataView id="${id}" delivery-policy="send-by-default">${type}</ed:SupportedDataView>`,
         ),
     ),
-    group(
-      'SupportedLayers',
-      [...layers].map(
-        ([key, { resultId, type }]) =>
-          xml`<ed:SupportedLayer id="${layerIds.get(key)}" result-id="${resultId}">${type}</ed:SupportedLayer>`,
+    layers.size > 0 &&
+      group(
+        'SupportedLayers',
+        lazily(
+          layers,
+          ([key, { resultId, type }]) =>
+            xml`<ed:SupportedLayer id="${layerIds.get(key)}" result-id="${resultId}">${type}</ed:SupportedLayer>`,
+        ),
       ),
-    ),
-    group(
-      'SupportedLexFields',
-      lexFields.map((type) => xml`<ed:SupportedLexField id="${type}">${type}</ed:SupportedLexField>`),
-    ),
+    lexFields.length > 0 &&
+      group(
+        'SupportedLexFields',
+        lexFields.map((type) => xml`<ed:SupportedLexField id="${type}">${type}</ed:SupportedLexField>`),
+      ),
     writeResources(resources, layerIds),
   ]}</ed:EndpointDescription>`;
 }
@@ -107,7 +110,7 @@ export interface Explanation {
 export function writeExplainReply(
   format: RecordFormat,
   { url, title, maximumRecords, resources }: Explanation,
-): string {
+): LazyText {
   const { protocol, hostname, port, pathname } = new URL(url);
   const schema = 'http://explain.z3950.org/dtd/2.0/';
   const explain = xml`<zr:explain xmlns:zr="${schema}">

@@ -20,6 +20,7 @@ export type IncomingRequest = { format: RecordFormat } & (
 
 export const MAXIMUM_RECORDS = 1000;
 const DEFAULT_RECORDS = 50;
+const MAX_VIEWS_LENGTH = 10_000;
 
 export function requestedVersion({ version }: IncomingParameters): SruVersion {
   return version === '1.1' || version === '1.2' ? version : '2.0';
@@ -40,7 +41,7 @@ function readSearch(parameters: IncomingParameters, version: SruVersion): Incomi
     start: Number(startRecord),
     size: Math.min(Number(maximumRecords), MAXIMUM_RECORDS),
     context: parameters['x-fcs-context']?.trim() || undefined,
-    dataViews: parameters['x-fcs-dataviews']?.match(/[^\s,]+/g) ?? [],
+    dataViews: parameters['x-fcs-dataviews']?.slice(0, MAX_VIEWS_LENGTH).match(/[^\s,]+/g) ?? [],
   };
 }
 

@@ -1,3 +1,4 @@
+import { lazily, type LazyText } from '../../xml/lazy-text.js';
 import { attributes, xml, type Content, type Markup } from '../../xml/markup.js';
 import { fragmentsOf } from '../hit-text.js';
 import {
@@ -62,22 +63,28 @@ function resource({ pid, hit }: ResourceHit, position: number): Markup {
 }
 
 export interface SearchPage {
-  hits?: ResourceHit[];
+  /** An undefined item is no record, and lets a long run of work be broken off for other requests. */
+  hits?: Iterable<ResourceHit | undefined>;
+  /** How many hits there are. */
+  count?: number;
   start?: number;
   total?: number;
-  diagnostics?: Diagnostic[];
+  /** It is gone through twice. */
+  diagnostics?: Iterable<Diagnostic>;
 }
 
-export function writeSearchReply(format: RecordFormat, page: SearchPage): string {
-  const { hits = [], start = 1, total = 0, diagnostics = [] } = page;
-  const records = hits.map((hit, index) =>
-    writeRecord(format, RECORD_SCHEMA, resource(hit, start + index), start + index),
+export function writeSearchReply(format: RecordFormat, page: SearchPage): LazyText {
+  const { hits = [], count = 0, start = 1, total = 0, diagnostics = [] } = page;
+  let position = start - 1;
+  const records = lazily(
+    hits,
+    (hit) => hit && writeRecord(format, RECORD_SCHEMA, resource(hit, ++position), position),
   );
-  const next = start + hits.length;
+  const next = start + count;
   return writeEnvelope(format.version, 'searchRetrieveResponse', [
     xml`<sru:numberOfRecords>${total}</sru:numberOfRecords>`,
-    records.length > 0 && xml`<sru:records>${records}</sru:records>`,
-    records.length > 0 && next <= total && xml`<sru:nextRecordPosition>${next}</sru:nextRecordPosition>`,
+    count > 0 && xml`<sru:records>${records}</sru:records>`,
+    count > 0 && next <= total && xml`<sru:nextRecordPosition>${next}</sru:nextRecordPosition>`,
     writeDiagnostics(format.version, diagnostics),
   ]);
 }

@@ -1,10 +1,6 @@
-import { sql } from 'kysely';
-import { SetupError } from '../config/error.js';
-import type { Database } from './tables.js';
+import { runStatements, type Migration } from './migration.js';
 
-/** SQL that SQLite and PostgreSQL both take. A released entry never changes: add another. */
-const MIGRATIONS: string[] = [
-  `create table documents (name text primary key, value text not null, expires_at double precision not null);
+const STATEMENTS = `create table documents (name text primary key, value text not null, expires_at double precision not null);
    create index documents_expiry on documents (expires_at);
    create table leases (name text primary key, holder text not null, expires_at double precision not null);
    create table accounts (
@@ -50,38 +46,6 @@ const MIGRATIONS: string[] = [
    create table saved (
      id text primary key, account text not null, name text not null, saved_at double precision not null,
      bytes integer not null, taken_down integer not null, search text not null, results text not null);
-   create index saved_account on saved (account)`,
-];
+   create index saved_account on saved (account)`;
 
-const ADVISORY_LOCK = 4019;
-
-/** Brings the schema up to date in one transaction, which nodes that start together take in turn. */
-export async function migrate(database: Database, isPostgres: boolean): Promise<void> {
-  await database.connection().execute(async (connection) => {
-    const run = (statement: string): Promise<unknown> => sql.raw(statement).execute(connection);
-    await run(isPostgres ? 'begin' : 'begin immediate');
-    try {
-      if (isPostgres) await run(`select pg_advisory_xact_lock(${ADVISORY_LOCK})`);
-      await run('create table if not exists migrations (version integer primary key)');
-      const applied = await connection.selectFrom('migrations').select('version').execute();
-      const version = Math.max(0, ...applied.map((row) => row.version));
-      if (version > MIGRATIONS.length) {
-        throw new SetupError(
-          `The database has schema ${version}, which is newer than this program's ${MIGRATIONS.length}. ` +
-            'Run the newer fcs-aggregator, or restore a backup from before the upgrade.',
-        );
-      }
-      for (const [index, migration] of MIGRATIONS.slice(version).entries()) {
-        for (const statement of migration.split(';')) await run(statement);
-        await connection
-          .insertInto('migrations')
-          .values({ version: version + index + 1 })
-          .execute();
-      }
-      await run('commit');
-    } catch (error) {
-      await run('rollback').catch(() => undefined);
-      throw error;
-    }
-  });
-}
+export const firstSchema: Migration = (database) => runStatements(database, STATEMENTS);

@@ -1,0 +1,33 @@
+import { sql } from 'kysely';
+import { FairQueue } from '../fairness/fair-queue.js';
+import type { Database } from './tables.js';
+
+/** Named locks that hold across nodes, so that requests at the same moment cannot each pass a quota. */
+export class Locks {
+  private readonly queues = new Map<string, { queue: FairQueue; users: number }>();
+
+  constructor(
+    private readonly database: Database,
+    private readonly isPostgres: boolean,
+  ) {}
+
+  /** Runs `work` in a transaction, while no other with the same name runs. */
+  async transaction<T>(name: string, work: (transaction: Database) => Promise<T>): Promise<T> {
+    // Those who wait for one name do so here, where they take no connection from the others.
+    const entry = this.queues.get(name) ?? { queue: new FairQueue(1), users: 0 };
+    this.queues.set(name, entry);
+    entry.users++;
+    try {
+      return await entry.queue.run(name, () =>
+        this.database.transaction().execute(async (transaction) => {
+          // SQLite runs one transaction at a time anyway.
+          if (this.isPostgres)
+            await sql`select pg_advisory_xact_lock(hashtextextended(${name}, 0))`.execute(transaction);
+          return work(transaction);
+        }),
+      );
+    } finally {
+      if (--entry.users === 0) this.queues.delete(name);
+    }
+  }
+}

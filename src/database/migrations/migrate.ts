@@ -1,0 +1,35 @@
+import { sql } from 'kysely';
+import { SetupError } from '../../config/error.js';
+import type { Database } from '../tables.js';
+import { firstSchema } from './001-first-schema.js';
+import { sharesPerCaller } from './002-shares-per-caller.js';
+import type { Migration } from './migration.js';
+
+/** A released entry never changes: add another. */
+const MIGRATIONS: Migration[] = [firstSchema, sharesPerCaller];
+
+const ADVISORY_LOCK = 4019;
+
+/** Brings the schema up to date in one transaction, which nodes that start together take in turn. */
+export async function migrate(database: Database, isPostgres: boolean): Promise<void> {
+  await database.transaction().execute(async (connection) => {
+    const run = (statement: string): Promise<unknown> => sql.raw(statement).execute(connection);
+    if (isPostgres) await run(`select pg_advisory_xact_lock(${ADVISORY_LOCK})`);
+    await run('create table if not exists migrations (version integer primary key)');
+    const applied = await connection.selectFrom('migrations').select('version').execute();
+    const version = Math.max(0, ...applied.map((row) => row.version));
+    if (version > MIGRATIONS.length) {
+      throw new SetupError(
+        `The database has schema ${version}, which is newer than this program's ${MIGRATIONS.length}. ` +
+          'Run the newer fcs-aggregator, or restore a backup from before the upgrade.',
+      );
+    }
+    for (const [index, migration] of MIGRATIONS.slice(version).entries()) {
+      await migration(connection);
+      await connection
+        .insertInto('migrations')
+        .values({ version: version + index + 1 })
+        .execute();
+    }
+  });
+}

@@ -1,0 +1,46 @@
+import { parentPort, workerData } from 'node:worker_threads';
+import Libsql from 'libsql';
+import { LRUCache } from 'lru-cache';
+import { MEGABYTE } from '../config/units.js';
+
+/** `reader` sees only what is committed, so it need not wait for the transaction that `writer` is in. */
+export type Statement = { on: 'reader' | 'writer'; sql: string; parameters: readonly unknown[] };
+export type Answer = { rows: unknown[]; changes?: number } | { error: { message: string; code?: string } };
+
+const PRAGMAS = ['busy_timeout = 5000', 'journal_mode = wal', 'synchronous = full', 'foreign_keys = on'];
+
+const connections: Partial<Record<Statement['on'], Libsql.Database>> = {};
+/** A statement holds its last parameters until it runs again, or until the collector, which cannot see them, frees it. */
+const prepared = new LRUCache<string, Libsql.Statement>({ max: 200, maxSize: 16 * MEGABYTE });
+
+function open(): Libsql.Database {
+  const opened = new Libsql(workerData as string);
+  for (const pragma of PRAGMAS) opened.exec(`pragma ${pragma}`);
+  return opened;
+}
+
+function run({ on, sql, parameters }: Statement): Answer {
+  const key = on + sql;
+  const statement = prepared.get(key) ?? (connections[on] ??= open()).prepare(sql);
+  // One that has failed may be left in mid-step, so it is kept only once it has run.
+  prepared.delete(key);
+  const answer = statement.reader
+    ? { rows: statement.all(parameters) }
+    : { rows: [], changes: statement.run(parameters).changes };
+  const length = parameters.reduce((sum: number, value) => sum + String(value).length, sql.length);
+  prepared.set(key, statement, { size: length });
+  return answer;
+}
+
+parentPort?.on('message', (statement: Statement | 'close') => {
+  if (statement === 'close') {
+    for (const connection of Object.values(connections)) connection.close();
+    return parentPort?.close();
+  }
+  try {
+    parentPort?.postMessage(run(statement));
+  } catch (error) {
+    const { message, code } = error as NodeJS.ErrnoException;
+    parentPort?.postMessage({ error: { message, code } } satisfies Answer);
+  }
+});

@@ -1,0 +1,122 @@
+export interface FairCacheOptions<V> {
+  maxSize: number;
+  /** Half of `maxSize`, unless it is given. */
+  maxSizePerOwner?: number;
+  /** An entry that is in use is evicted only for an owner who holds less than its own does. */
+  isInUse?: (value: V) => boolean;
+  onEvict?: (value: V) => void;
+}
+
+interface Entry<K, V> {
+  key: K;
+  value: V;
+  size: number;
+  share: Share<K, V>;
+}
+
+/** All that one owner holds. */
+interface Share<K, V> {
+  owner: string;
+  size: number;
+  /** Least recently used first. */
+  entries: Set<Entry<K, V>>;
+}
+
+/** A map of bounded size whose entries have owners. When it is full, the owner who holds the most loses an entry. */
+export class FairCache<K, V> {
+  /** Least recently used first. */
+  private readonly entries = new Map<K, Entry<K, V>>();
+  private readonly shares = new Map<string, Share<K, V>>();
+  private size = 0;
+
+  constructor(private readonly options: FairCacheOptions<V>) {}
+
+  /** Least recently used first. */
+  *values(): Generator<V> {
+    for (const { value } of this.entries.values()) yield value;
+  }
+
+  /** Unlike `get`, this does not count as a use. */
+  peek(key: K): V | undefined {
+    return this.entries.get(key)?.value;
+  }
+
+  get(key: K): V | undefined {
+    const entry = this.entries.get(key);
+    if (entry) this.set(key, entry.value, entry.share.owner, entry.size);
+    return entry?.value;
+  }
+
+  /** Evicts nothing. Call `makeRoom` first. */
+  set(key: K, value: V, owner: string, size: number): void {
+    this.delete(key);
+    const share = this.shares.get(owner) ?? { owner, size: 0, entries: new Set() };
+    const entry = { key, value, size: 0, share };
+    this.shares.set(owner, share);
+    this.entries.set(key, entry);
+    share.entries.add(entry);
+    this.grow(key, size);
+  }
+
+  /** Changes the size of an entry. Like `set`, it evicts nothing. */
+  grow(key: K, size: number): void {
+    const entry = this.entries.get(key);
+    if (!entry) return;
+    entry.size += size;
+    entry.share.size += size;
+    this.size += size;
+  }
+
+  delete(key: K): void {
+    const entry = this.entries.get(key);
+    if (!entry) return;
+    this.grow(key, -entry.size);
+    this.entries.delete(key);
+    entry.share.entries.delete(entry);
+    if (entry.share.entries.size === 0) this.shares.delete(entry.share.owner);
+  }
+
+  /** Evicts entries, but never `spared`, until `owner` can add `size`. False if that would cost owners who hold little. */
+  makeRoom(owner: string, size: number, spared?: K): boolean {
+    const { maxSize, maxSizePerOwner = maxSize / 2, onEvict } = this.options;
+    if (size > maxSizePerOwner) return false;
+    for (;;) {
+      const own = this.shares.get(owner);
+      const wanted = (own?.size ?? 0) + size;
+      if (wanted <= maxSizePerOwner && this.size + size <= maxSize) return true;
+      const victim =
+        wanted > maxSizePerOwner ? this.idleEntryOf(own, spared) : this.victimFor(own, wanted, spared);
+      if (!victim) return false;
+      this.delete(victim.key);
+      onEvict?.(victim.value);
+    }
+  }
+
+  /** Goes through the owners from the heaviest down to the average one. */
+  private victimFor(own: Share<K, V> | undefined, wanted: number, spared?: K): Entry<K, V> | undefined {
+    const average = (this.size - (own?.size ?? 0)) / Math.max(this.shares.size - (own ? 1 : 0), 1);
+    const weight = (share: Share<K, V>): number => (share === own ? wanted : share.size);
+    const heavy = [...this.shares.values()]
+      .filter((share) => weight(share) >= average)
+      .sort((a, b) => weight(b) - weight(a));
+    for (const share of heavy) {
+      const idle = this.idleEntryOf(share, spared);
+      if (idle) return idle;
+    }
+    const [heaviest] = heavy;
+    if (!heaviest || weight(heaviest) <= wanted) return undefined;
+    return [...heaviest.entries].reduce((largest, entry) => (entry.size > largest.size ? entry : largest));
+  }
+
+  /** The least recently used one. Small ones go last, since many people may be one owner, as behind a campus address. */
+  private idleEntryOf(share: Share<K, V> | undefined, spared?: K): Entry<K, V> | undefined {
+    if (!share) return undefined;
+    let small: Entry<K, V> | undefined;
+    for (const entry of share.entries) {
+      if (entry.key === spared || this.options.isInUse?.(entry.value)) continue;
+      if (entry.size >= share.size / share.entries.size / 2) return entry;
+      small ??= entry;
+    }
+    return small;
+  }
+}

@@ -1,0 +1,33 @@
+/** A queue for each caller. `shift` serves the callers in turn, so a long queue delays the others by one item. */
+export class RoundRobin<T> {
+  /** The first caller is next. A set is the queue, since an item must be able to leave from the middle. */
+  private readonly queues = new Map<string, Set<T>>();
+
+  get isEmpty(): boolean {
+    return this.queues.size === 0;
+  }
+
+  lengthOf(caller: string): number {
+    return this.queues.get(caller)?.size ?? 0;
+  }
+
+  push(caller: string, item: T): void {
+    this.queues.set(caller, (this.queues.get(caller) ?? new Set<T>()).add(item));
+  }
+
+  remove(caller: string, item: T): void {
+    const queue = this.queues.get(caller);
+    if (queue?.delete(item) && queue.size === 0) this.queues.delete(caller);
+  }
+
+  shift(): T | undefined {
+    for (const [caller, queue] of this.queues) {
+      const [item] = queue;
+      queue.delete(item as T);
+      this.queues.delete(caller);
+      if (queue.size > 0) this.queues.set(caller, queue);
+      return item;
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,33 @@
+import { messageOf } from '../../config/error.js';
+import { parseXml, XmlTooLargeError, type XmlElement } from '../../xml/read.js';
+import { loginFailure } from '../login-failure.js';
+
+// The time that the SAML libraries take grows with the square of a document's nodes, before any signature is checked.
+
+/** Elements, comments and processing instructions. An attribute value is one element. */
+const MAX_ELEMENTS = 2500;
+const LIMITS = { depth: 30, nodes: 12_000 };
+
+export const countElements = (xml: string): number => xml.split(/<(?!\/)/, MAX_ELEMENTS + 2).length - 1;
+
+/** Throws an `XmlTooLargeError` for a document that no library should see. */
+export function parseBounded(xml: string): XmlElement {
+  if (countElements(xml) > MAX_ELEMENTS)
+    throw new XmlTooLargeError(`it has more than ${MAX_ELEMENTS} elements`);
+  return parseXml(xml, LIMITS);
+}
+
+/** Parses a response as it was posted, or throws the reason for refusing it. */
+export function parseResponse(xml: string): XmlElement {
+  try {
+    return parseBounded(xml);
+  } catch (error) {
+    if (error instanceof XmlTooLargeError)
+      throw loginFailure('too_large', `The response is too large: ${error.message}.`);
+    throw loginFailure(
+      'malformed',
+      'The response is malformed: it is not XML, or has a DTD.',
+      messageOf(error),
+    );
+  }
+}

@@ -1,0 +1,37 @@
+import { JobThread, JobTooHeavyError } from '../../fairness/job-thread.js';
+import { loginFailure } from '../login-failure.js';
+import { countElements, parseResponse } from './bounded-xml.js';
+import { RESPONSE_CHECKS } from './response-checks.js';
+import type { Job, Outcome, Verified } from './response-worker.js';
+
+/** An ordinary response has fewer elements. */
+const MANY_ELEMENTS = 300;
+
+/** Verifies login responses in a thread, since anyone can post one that takes the libraries seconds. */
+export class ResponseThread {
+  private readonly thread = new JobThread<Job, Outcome>({
+    module: new URL('response-worker.js', import.meta.url),
+    resourceLimits: { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 96 },
+    timeoutMs: 20_000,
+    idleMs: 600_000,
+    maxWaitingPerCaller: 200,
+  });
+
+  /** Throws the reason for refusing the response. What can be refused cheaply does not wait for the thread. */
+  async verify(job: Job, caller: string, signal: AbortSignal): Promise<Verified> {
+    const response = parseResponse(job.xml);
+    for (const check of RESPONSE_CHECKS) check(response, job.expected);
+    // Many people may share an address, so its heavy responses queue apart from its ordinary ones.
+    const queue =
+      countElements(job.xml) > MANY_ELEMENTS || job.xml.length > 50_000 ? `${caller} heavy` : caller;
+    const outcome = await this.thread
+      .run(queue, () => job, signal)
+      .catch((error: unknown) => {
+        throw error instanceof JobTooHeavyError
+          ? loginFailure('too_large', `The response is too large: ${error.message}.`)
+          : error;
+      });
+    if ('refusal' in outcome) throw loginFailure(...outcome.refusal);
+    return outcome;
+  }
+}

@@ -1,0 +1,92 @@
+import { splitResourceId } from '../catalogue/model.js';
+import type { Config } from '../config/schema.js';
+import { RequestFailure } from '../http/failure.js';
+import { maxSearchBytes } from './capacity.js';
+import { bytesOf, type Result } from './model.js';
+import { withoutHits } from './outcome.js';
+
+interface Usage {
+  records: number;
+  bytes: number;
+}
+
+interface EndpointUsage extends Usage {
+  /** By position. */
+  results: Map<number, Result>;
+}
+
+const usageOf = (result: Result | undefined): Usage =>
+  result ? { records: result.count, bytes: bytesOf(result) } : { records: 0, bytes: 0 };
+
+export const memoryIsFull = (): RequestFailure =>
+  new RequestFailure(
+    'limit',
+    'the memory for searches is used up; choose fewer resources or try again later',
+  );
+
+/** The records and bytes that one search may hold. When they run out, the endpoint that has the most pays. */
+export class SearchBudget {
+  private readonly total: Usage = { records: 0, bytes: 0 };
+  private readonly max: Usage;
+  private readonly endpoints = new Map<string, EndpointUsage>();
+
+  constructor(limits: Config['limits'], results: Result[]) {
+    this.max = { records: limits.recordsPerSearch, bytes: maxSearchBytes(limits) };
+    for (const [position, result] of results.entries()) this.note(position, result);
+  }
+
+  /** Counts a result in place of the one that was at its position. */
+  note(position: number, result: Result): void {
+    const endpoint = this.endpointOf(result);
+    const growth = this.growthBy(position, result);
+    for (const usage of [this.total, endpoint]) {
+      usage.records += growth.records;
+      usage.bytes += growth.bytes;
+    }
+    endpoint.results.set(position, result);
+  }
+
+  growthBy(position: number, result: Result): Usage {
+    const before = usageOf(this.endpointOf(result).results.get(position));
+    const after = usageOf(result);
+    return { records: after.records - before.records, bytes: after.bytes - before.bytes };
+  }
+
+  /** Has `empty` store other results without their hits until this one fits, or throws why it does not. */
+  makeRoom(position: number, result: Result, empty: (position: number, emptied: Result) => void): void {
+    const own = this.endpointOf(result);
+    const growth = this.growthBy(position, result);
+    for (const measure of ['records', 'bytes'] as const) {
+      while (growth[measure] > 0 && this.total[measure] + growth[measure] > this.max[measure]) {
+        const failure =
+          measure === 'bytes'
+            ? memoryIsFull()
+            : new RequestFailure('limit', `it may hold ${this.max.records} records; choose fewer resources`);
+        const heaviest = [...this.endpoints.values()].reduce((a, b) => (b[measure] > a[measure] ? b : a));
+        const victim = heaviest[measure] > own[measure] + growth[measure] && this.victimIn(heaviest, measure);
+        if (!victim) throw failure;
+        const emptied = withoutHits(victim[1], failure);
+        this.note(victim[0], emptied);
+        empty(victim[0], emptied);
+      }
+    }
+  }
+
+  /** A finished result that is not among the endpoint's small ones. */
+  private victimIn(endpoint: EndpointUsage, measure: keyof Usage): [number, Result] | undefined {
+    const small = endpoint[measure] / endpoint.results.size / 2;
+    for (const [position, result] of endpoint.results) {
+      const holdsAny = result.count > 0 || result.diagnostics.length > 0;
+      if (result.state !== 'running' && holdsAny && usageOf(result)[measure] > small)
+        return [position, result];
+    }
+    return undefined;
+  }
+
+  private endpointOf({ resourceId }: Result): EndpointUsage {
+    const [url] = splitResourceId(resourceId);
+    let endpoint = this.endpoints.get(url);
+    if (!endpoint) this.endpoints.set(url, (endpoint = { records: 0, bytes: 0, results: new Map() }));
+    return endpoint;
+  }
+}

@@ -1,0 +1,53 @@
+import type { Hit } from '../sru/model.js';
+import { lazily, type Lazy } from '../xml/lazy-text.js';
+
+// Hits are kept as small JSON arrays. As bytes they take a third of the memory and keep no reply alive,
+// and a reader parses one array at a time.
+
+/** One JSON array of hits: a buffer, a string, or a place in a file. */
+export interface HitArray {
+  readonly length: number;
+  toString(): string;
+}
+
+export type PackedHits = Lazy<HitArray>;
+
+const ARRAY_LENGTH = 64 * 1024;
+/** One hit is written out in one go, so its size bounds how long that holds up other requests. */
+const MAX_HIT_LENGTH = 2_000_000;
+const MAX_HIT_PARTS = 20_000;
+
+/** Marks, cells of aligned layers, and values of a lexical entry. */
+function partsOf({ marks, annotations, entry }: Hit): number {
+  const cells = annotations ? annotations.segments.length * annotations.layers.length : 0;
+  return marks.length + cells + (entry?.fields.reduce((sum, { values }) => sum + values.length, 0) ?? 0);
+}
+
+/** Hits that are too large are left out. `count` says how many are in. */
+export function packHits(hits: Hit[]): { arrays: Buffer[]; count: number } {
+  const arrays: Buffer[] = [];
+  let count = 0;
+  let items = '';
+  const close = (): void => {
+    if (items) arrays.push(Buffer.from(`[${items}]`));
+    items = '';
+  };
+  for (const hit of hits) {
+    if (hit.text.length > MAX_HIT_LENGTH || partsOf(hit) > MAX_HIT_PARTS) continue;
+    const json = JSON.stringify(hit);
+    if (json.length > MAX_HIT_LENGTH) continue;
+    items += items ? `,${json}` : json;
+    count++;
+    if (items.length >= ARRAY_LENGTH) close();
+  }
+  close();
+  return { arrays, count };
+}
+
+export const unpackHits = (array: HitArray): Hit[] => JSON.parse(array.toString()) as Hit[];
+
+/** Converts each hit as it is read. `index` counts through all arrays. */
+export function eachHit<T>(packed: PackedHits, convert: (hit: Hit, index: number) => T): Lazy<Lazy<T>> {
+  let index = 0;
+  return lazily(packed, (array) => lazily(unpackHits(array), (hit) => convert(hit, index++)));
+}

@@ -1,0 +1,104 @@
+import { Kysely, PostgresDialect, sql, SqliteDialect } from 'kysely';
+import Libsql from 'libsql';
+import pg from 'pg';
+import t from 'tap';
+import { firstSchema } from '#src/database/migrations/001-first-schema.js';
+import { fingerprint } from '#src/tokens/secrets.js';
+import { bearer } from '../support/client.js';
+import { PORTAL, tokenRequest } from '../support/oauth.js';
+import { newDatabase, startService } from '../support/service.js';
+
+const PUBLIC_URL = 'https://search.example/';
+const LATER = Date.now() + 86_400_000;
+const OWL = {
+  account: fingerprint('https://idp.a.example/', 'owl@a.example', false),
+  provider: 'https://idp.a.example/',
+  userID: 'owl@a.example',
+  userIDSource: 'eduPersonPrincipalName',
+  attributes: { eduPersonPrincipalName: ['owl@a.example'] },
+  dropped: [],
+};
+const hits = (count) =>
+  Array.from({ length: count }, (_, index) => ({
+    pid: 'p',
+    text: `語 ${index}\n`.repeat(50),
+    marks: [[0, 1]],
+  }));
+const resultOf = (pid, personal, count) => ({
+  resourceId: `https://corpora.example/sru#${pid}`,
+  title: pid,
+  institution: 'Centre',
+  languages: ['eng'],
+  personal,
+  total: count,
+  diagnostics: [],
+  hits: hits(count),
+});
+const RESULTS = [resultOf('open', false, 1000), resultOf('empty', false, 0), resultOf('licensed', true, 3)];
+
+const secretOf = (token, kind, grant_id) => ({
+  ...{ hash: fingerprint(PUBLIC_URL, token), kind, grant_id, family: grant_id, scopes: 'search read' },
+  ...{ details: '{}', spent: 0, issued_at: 1, expires_at: LATER },
+});
+const grantOf = (id, client) => ({
+  ...{ id, client, account: OWL.account, user_id: OWL.userID, name: id, scopes: 'search read' },
+  ...{ issued_at: 1, expires_at: LATER },
+});
+
+/** As the first release wrote them. */
+const ROWS = {
+  migrations: [{ version: 1 }],
+  accounts: [{ id: OWL.account, salt: 's', profile: JSON.stringify(OWL), expires_at: LATER }],
+  grants: [grantOf('script', null), grantOf('consent', PORTAL.id)],
+  secrets: [secretOf('fcs_pat_old', 'personal', 'script'), secretOf('fcs_rt_old', 'refresh', 'consent')],
+  groups: [{ id: 'g', name: 'Project', owner: OWL.userID, invitation_expires_at: 0 }],
+  members: [{ group_id: 'g', member: fingerprint('member', 'fox@a.example'), label: 'fox@a.example' }],
+  objects: [{ server: '@saved', id: 's', owner: OWL.userID, own_storage: 1, public: 1 }],
+  saved: [
+    {
+      ...{ id: 's', account: OWL.account, name: 'Kept', saved_at: 1, bytes: 1, taken_down: 0 },
+      search: JSON.stringify({
+        query: 'word',
+        queryType: 'cql',
+        verbatim: true,
+        searchedAt: '2026-01-01T00:00:00.000Z',
+      }),
+      results: JSON.stringify(RESULTS),
+    },
+  ],
+  documents: [{ name: 'weblicht:"a/b"', value: '"<tcf/>"', expires_at: LATER }],
+};
+
+async function databaseOfSchema1() {
+  const location = await newDatabase();
+  const dialect = process.env.TEST_POSTGRES_URL
+    ? new PostgresDialect({ pool: new pg.Pool({ connectionString: location }) })
+    : new SqliteDialect({ database: new Libsql(location) });
+  const database = new Kysely({ dialect });
+  await sql`create table migrations (version integer primary key)`.execute(database);
+  await firstSchema(database);
+  for (const [table, rows] of Object.entries(ROWS)) await database.insertInto(table).values(rows).execute();
+  await database.destroy();
+  return location;
+}
+
+t.test('what schema 1 holds opens whole', async (t) => {
+  const service = await startService(t, {
+    database: await databaseOfSchema1(),
+    publicUrl: PUBLIC_URL,
+    clients: [PORTAL],
+  });
+  const owl = bearer(service, 'fcs_pat_old');
+  t.same((await owl.get('api/saved/s')).json.results, RESULTS);
+  t.match((await service.client().get('api/saved/s')).json.results, [
+    { hits: { length: 1000 } },
+    {},
+    { withheld: true, hits: { length: 0 } },
+  ]);
+  t.match((await owl.get('api/groups')).json, [{ name: 'Project', members: [{ label: 'fox@a.example' }] }]);
+  t.equal((await owl.get('rest/search/a/weblicht-export/b')).text, '<tcf/>');
+  t.equal(
+    (await tokenRequest(service, { grant_type: 'refresh_token', refresh_token: 'fcs_rt_old' })).status,
+    200,
+  );
+});
