@@ -25,16 +25,16 @@ export interface Aggregator {
   /** Built, but not listening. */
   app: App;
   parts: Parts;
-  /** Lets running searches finish for up to `drainMs`, then closes everything. */
-  close(drainMs?: number): Promise<void>;
+  /** Lets running searches finish, and closes everything, all within `withinMs` or at most a second more. */
+  close(withinMs?: number): Promise<void>;
 }
 
-const READY_CHECK_MS = 2000;
 /** A little longer than the official frontend's time between polls. */
 const LAST_POLL_MS = 2000;
 const LAST_REQUESTS_MS = 3000;
+const LAST_WRITES_MS = 1000;
 
-function healthRoutes(app: App, { database, federation, catalogue, searches }: Parts): void {
+function healthRoutes(app: App, { databaseHealth, logOutput, federation, catalogue, searches }: Parts): void {
   const tags = ['service'];
   app.get('/healthz', { config: PUBLIC, schema: { summary: 'Whether the process is alive', tags } }, () => ({
     alive: true,
@@ -43,20 +43,19 @@ function healthRoutes(app: App, { database, federation, catalogue, searches }: P
     '/readyz',
     { config: PUBLIC, schema: { summary: 'Whether it should get requests', tags } },
     async (_request, reply) => {
-      const asked = database.selectFrom('migrations').select('version').execute();
-      const answered = await Promise.race([asked, sleep(READY_CHECK_MS, undefined, { ref: false })]).catch(
-        () => undefined,
-      );
+      const problem = await databaseHealth.problem();
       const needs = {
-        database: answered,
+        database: !problem,
         'login metadata': federation.ready,
         catalogue: catalogue.ready,
         restart: !searches.draining,
       };
       const waitingFor = Object.entries(needs).flatMap(([need, met]) => (met ? [] : need));
-      return reply
-        .code(waitingFor.length > 0 ? 503 : 200)
-        .send({ ready: waitingFor.length === 0, waitingFor });
+      return reply.code(waitingFor.length > 0 ? 503 : 200).send({
+        ready: waitingFor.length === 0,
+        waitingFor,
+        ...(logOutput?.problem && { warnings: ['log'] }),
+      });
     },
   );
 }
@@ -123,23 +122,29 @@ export async function buildAggregator(
     done();
   });
 
-  async function close(drainMs = 0): Promise<void> {
+  async function close(withinMs = 0): Promise<void> {
+    const deadline = performance.now() + withinMs;
+    const half = (longestMs: number): number =>
+      Math.min(longestMs, Math.max(0, deadline - performance.now()) / 2);
     const wasBusy = searches.runs.size > 0;
-    await searches.drain(drainMs);
+    await searches.drain(withinMs - Math.min(withinMs / 5, LAST_POLL_MS + LAST_REQUESTS_MS));
     // Those who wait for the results get one more poll, since there may be no other node to ask.
-    if (wasBusy) await sleep(Math.min(drainMs, LAST_POLL_MS));
-    const impatience = setTimeout(
-      () => app.server.closeAllConnections(),
-      Math.min(drainMs, LAST_REQUESTS_MS),
-    );
+    if (wasBusy) await sleep(half(LAST_POLL_MS));
+    const impatience = setTimeout(() => app.server.closeAllConnections(), half(LAST_REQUESTS_MS));
     await app.close();
     clearTimeout(impatience);
     closing.abort();
-    await jobs;
-    await Promise.allSettled([searches.maintain(), parts.keyChoice.synchronise()]);
-    await Promise.allSettled([leases?.releaseAll(), parts.http.close()]);
-    await database.destroy();
+
+    // The database may hang, so these are not waited for long.
+    const lastWrites = Promise.allSettled([jobs, searches.maintain(), parts.keyChoice.synchronise()])
+      .then(() => leases?.releaseAll())
+      .catch(() => undefined);
+    await Promise.race([
+      lastWrites,
+      sleep(Math.max(half(LAST_REQUESTS_MS), LAST_WRITES_MS), undefined, { ref: false }),
+    ]);
+    await Promise.all([parts.http.close(), database.destroy()]);
   }
   let closed: Promise<void> | undefined;
-  return { app, parts, close: (drainMs) => (closed ??= close(drainMs)) };
+  return { app, parts, close: (withinMs) => (closed ??= close(withinMs)) };
 }

@@ -31,7 +31,15 @@ export async function runJobs(parts: Parts): Promise<void> {
     every(1000, 'scan', () => scanner.tick()),
     // Not awaited, so that a slow source delays no other. Each source logs its own problems.
     every(1000, 'metadata', () => void federation.refresh()),
+    every(250, 'scopes', () => parts.scopeMemory.synchronise()),
+    every(250, 'providers that left', () => parts.departures.check()),
+    // Apart from the next job, which may be waiting for the database.
+    every(250, 'ended access', () => searches.checkCredentials()),
     every(250, 'searches', () => searches.maintain()),
+    every(60_000, 'database', async () => {
+      const problem = await parts.databaseHealth.problem();
+      if (problem) throw new Error(problem);
+    }),
     every(60_000, 'expiry', () => deleteExpired(database, now())),
   ]);
   await scanner.idle();

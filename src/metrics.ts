@@ -11,6 +11,8 @@ export function metricsServer({
   fetcher,
   keyChoice,
   federation,
+  databaseHealth,
+  logOutput,
 }: Parts): Server {
   const registry = new Registry();
   collectDefaultMetrics({ register: registry });
@@ -39,11 +41,11 @@ export function metricsServer({
     queueing.observe({ endpoint }, queueMs / 1000);
   };
 
-  const gauge = (name: string, help: string, read: () => number): unknown =>
+  const gauge = (name: string, help: string, read: () => number | Promise<number>): unknown =>
     new Gauge({
       ...metric(name, help),
-      collect() {
-        this.set(read());
+      async collect() {
+        this.set(await read());
       },
     });
   const endpointGauge = (
@@ -67,6 +69,14 @@ export function metricsServer({
       this.inc(statistics.searches);
     },
   });
+  gauge('database_up', '1 if the database takes writes', async () =>
+    Number(!(await databaseHealth.problem())),
+  );
+  gauge(
+    'log_lines_lost',
+    'Log lines that could not be written since the start',
+    () => logOutput?.lostLines ?? 0,
+  );
   gauge('pending_requests', 'Requests queued or in flight', () => searches.pending());
   gauge('identity_providers', 'Providers in usable metadata', () =>
     federation.status().reduce((sum, { providers }) => sum + providers, 0),

@@ -8,10 +8,12 @@ import { Groups } from './access/groups.js';
 import { permissionsByRoles } from './access/roles.js';
 import { Catalogue } from './catalogue/catalogue.js';
 import { Scanner } from './catalogue/scanner.js';
+import { LogOutput } from './config/log-output.js';
 import { createLog } from './config/log.js';
 import { isPostgresUrl, type Config } from './config/schema.js';
 import { MEGABYTE } from './config/units.js';
 import type { Documents, DocumentStorage } from './database/documents.js';
+import { DatabaseHealth } from './database/health.js';
 import { Leases } from './database/leases.js';
 import { Locks } from './database/locks.js';
 import { openDatabase } from './database/open.js';
@@ -22,7 +24,9 @@ import { HttpClient } from './http/client.js';
 import { rateLimit } from './http/rate-limit.js';
 import { siteOf, type Site } from './http/site.js';
 import { Accounts } from './identity/accounts.js';
+import { Departures } from './identity/departures.js';
 import { Federation } from './identity/federation/federation.js';
+import { ScopeMemory } from './identity/federation/scope-memory.js';
 import { loadService, type Service } from './identity/saml/service.js';
 import { Sessions } from './identity/sessions.js';
 import { SavedResults } from './saved/saved-results.js';
@@ -50,11 +54,14 @@ export interface Parts {
   config: Config;
   site: Site;
   log: Logger;
+  /** Present when the log goes to standard output. */
+  logOutput: LogOutput | undefined;
   now: Clock;
   /** Aborts when the service closes. */
   signal: AbortSignal;
   slicer: TimeSlicer;
   database: Database;
+  databaseHealth: DatabaseHealth;
   storage: DocumentStorage;
   /** Present when several nodes may share the database. */
   leases: Leases | undefined;
@@ -63,6 +70,8 @@ export interface Parts {
   keyChoice: KeyChoice;
   samlService: Service | undefined;
   federation: Federation;
+  departures: Departures;
+  scopeMemory: ScopeMemory;
   accounts: Accounts;
   sessions: Sessions;
   countLogin: (address: string) => void;
@@ -87,7 +96,9 @@ export async function buildParts(
   signal: AbortSignal,
 ): Promise<Parts> {
   setMaxListeners(0, signal);
-  const log = createLog(config.logLevel, logTo);
+  const destination = logTo ?? new LogOutput();
+  const logOutput = destination instanceof LogOutput ? destination : undefined;
+  const log = createLog(config.logLevel, destination);
   const http = await HttpClient.create(config.network);
   const federation = await Federation.open({ config, http, now, log, signal });
   const [keys, deriveKey, samlService] = await Promise.all([
@@ -103,7 +114,8 @@ export async function buildParts(
 
   const endpointTokens = new EndpointTokens(config, keys, deriveKey, now);
   const keyChoice = new KeyChoice(keys, database, now);
-  const accounts = new Accounts(database, config.login.blockedProviders, now);
+  const accounts = new Accounts(database, federation, now);
+  const scopeMemory = new ScopeMemory(database, federation, now);
   const sessions = new Sessions(config, accounts, deriveKey, now);
   const limitLogins = rateLimit('logins', config.limits.loginsPerMinute, now);
 
@@ -128,14 +140,16 @@ export async function buildParts(
   const store = leases ? new SharedStore(storage, leases, ...bounds) : new MemoryStore(...bounds, now);
   const searches = new Searches({ config, catalogue, fetcher, store, slicer, statistics, now });
 
-  await Promise.all([catalogue.restore(), keyChoice.synchronise()]);
+  await Promise.all([catalogue.restore(), keyChoice.synchronise(), scopeMemory.load()]);
   return {
     ...{ config, site: siteOf(config.publicUrl), log, now, signal, slicer, database, storage, leases, http },
     ...{ keys, keyChoice, samlService, federation, accounts, sessions, catalogue, scanner },
     ...{ secrets, groups, decisions, statistics, fetcher, searches },
+    ...{ logOutput, scopeMemory, databaseHealth: new DatabaseHealth(database) },
+    departures: new Departures({ config, accounts, federation, now, log }),
     countLogin: (address) => limitLogins(clientNetwork(address)),
     grants: new Grants(config, database, locks, secrets, now),
-    credentials: new Credentials(accounts, secrets, endpointTokens, permissionsByRoles(config, groups)),
+    credentials: new Credentials(accounts, secrets, endpointTokens, permissionsByRoles(config, groups), now),
     handOvers: handOversIn(storage),
     saved: new SavedResults({ config, database, locks, slicer, decisions, searches, catalogue, now }),
   };

@@ -1,9 +1,10 @@
-// The seven rules of docs/architecture.md. Each test fails when the guard that it names is removed.
+// The rules of docs/security.md. Each test fails when the guard that it names is removed.
 import { unzipSync } from 'fflate';
 import t from 'tap';
 import { parseXml } from '#src/xml/read.js';
+import { until } from './support/basics.js';
 import { basic, bearer, formOf } from './support/client.js';
-import { escape, oneHit, refusal, startEndpoint, startServer } from './support/endpoint.js';
+import { gate, escape, oneHit, refusal, startEndpoint, startServer } from './support/endpoint.js';
 import { ALL_SCOPES, CENTRE, newCode, oauthTokens, PORTAL } from './support/oauth.js';
 import { principal, startService } from './support/service.js';
 
@@ -296,4 +297,17 @@ t.test('rule 7: a broken endpoint costs its own result and nothing else', async 
     results.map(({ exception, records }) => exception?.klass ?? records.length),
     ['timeout', 'bad-reply', 'unreachable', 3],
   );
+});
+
+t.test('rule 8: access that has ended has ended, also for a search that is under way', async (t) => {
+  const held = gate();
+  const endpoint = await startEndpoint(t, { onSearch: () => held });
+  const service = await startService(t, { endpoints: [{ url: endpoint.url, maxConcurrentRequests: 1 }] });
+  const owl = await service.login('owl');
+  await owl.startSearch([endpoint.id('auth'), endpoint.id('named')]);
+  await until(() => endpoint.searches.length === 1);
+  await owl.post('api/authn/logout');
+  await until(() => service.parts.searches.pending() === 0);
+  held.open();
+  t.equal(endpoint.searches.length, 1);
 });

@@ -1,6 +1,7 @@
 import { createHmac } from 'node:crypto';
 import { sql } from 'kysely';
 import type { Config, Scope } from '../config/schema.js';
+import { unlessUnavailable } from '../database/errors.js';
 import type { Clock, Database, Tables } from '../database/tables.js';
 import { fingerprint, randomSecret, sameSecret, type DeriveKey } from '../tokens/secrets.js';
 
@@ -163,7 +164,8 @@ export class BearerSecrets {
 
   async noteUse({ grant, grantUsedAt }: FoundSecret): Promise<void> {
     if (grantUsedAt !== null && this.now() - grantUsedAt < USE_PRECISION_MS) return;
-    await this.database.updateTable('grants').set({ used_at: this.now() }).where('id', '=', grant).execute();
+    const query = this.database.updateTable('grants').set({ used_at: this.now() }).where('id', '=', grant);
+    await query.execute().catch(unlessUnavailable);
   }
 
   private sealOf(body: string): string {

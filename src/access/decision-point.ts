@@ -157,10 +157,13 @@ export class DecisionPoint {
     const key = { server, object_id: id, group_id: group };
     // An owner who has left the group can still take back what they gave it.
     if (operations.length === 0) {
-      await this.database
-        .deleteFrom('shares')
-        .where((eb) => eb.and(key))
-        .execute();
+      // Under the lock, so that a share whose commit is still on its way cannot come after.
+      await this.locks.transaction(`resources ${ownerID(user)}`, (transaction) =>
+        transaction
+          .deleteFrom('shares')
+          .where((eb) => eb.and(key))
+          .execute(),
+      );
       return;
     }
     await this.groups.requireKnown(user, group);

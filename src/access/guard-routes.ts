@@ -2,7 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Config } from '../config/schema.js';
 import type { Clock } from '../database/tables.js';
 import { clientNetwork } from '../http/addresses.js';
-import { isCrossSite } from '../http/cross-site.js';
+import { isCrossSite, mayBeForeignLink } from '../http/cross-site.js';
 import { badRequest, Refusal } from '../http/refusal.js';
 import type { Access, App } from '../http/route.js';
 import type { Site } from '../http/site.js';
@@ -46,9 +46,10 @@ export function guardRoutes(app: App, { config, site, sessions, credentials, now
     request: FastifyRequest,
     token: string,
   ): Promise<{ issuedAt: number } | undefined> {
+    const checkedAt = performance.now();
     const session = await sessions.open(token);
     if (!session) return undefined;
-    request.identity = await credentials.ofSession(session);
+    request.identity = await credentials.ofSession(session, checkedAt);
     request.renewSession = () => session.renewed();
     return session;
   }
@@ -60,15 +61,15 @@ export function guardRoutes(app: App, { config, site, sessions, credentials, now
     return found !== undefined;
   }
 
-  async function useCookie(request: FastifyRequest, reply: FastifyReply): Promise<void> {
+  async function useCookie(request: FastifyRequest, reply: FastifyReply, access: Access): Promise<void> {
+    const isRead = ['GET', 'HEAD'].includes(request.method);
+    if (isRead && access.searchesOnGet && mayBeForeignLink(request.headers, site.origin, trustedOrigins))
+      return;
     const token = request.cookies[cookie];
     const session = token ? await useSession(request, token) : undefined;
     if (!session) return;
     // The official frontend sends no CSRF token, so the browser's own word has to do.
-    if (
-      !['GET', 'HEAD'].includes(request.method) &&
-      isCrossSite(request.headers, site.origin, trustedOrigins)
-    ) {
+    if (!isRead && isCrossSite(request.headers, site.origin, trustedOrigins)) {
       throw new Refusal(
         403,
         'cross_site',
@@ -89,7 +90,7 @@ export function guardRoutes(app: App, { config, site, sessions, credentials, now
     request.identity = anonymous(`address ${clientNetwork(request.ip)}`);
     if (!access || access.who === 'public') return;
     const token = bearerToken(request, access);
-    if (token === undefined) await useCookie(request, reply);
+    if (token === undefined) await useCookie(request, reply, access);
     else if (!(await useBearer(request, token)) && !access.reportsOnly) throw invalidToken();
     requireAccess(request.identity, access);
   });

@@ -91,20 +91,21 @@ export class Catalogue {
     this.wasReady = this.snapshot.resources.size > 0;
   }
 
+  /** The scan is used even if it cannot be stored. */
   async recordScan(url: string, scan: Scan): Promise<void> {
     const row = { scan: JSON.stringify(scan), attempted_at: scan.attemptedAt };
+    this.scans.set(url, JSON.parse(row.scan) as Scan);
+    this.current = undefined;
     await this.database
       .insertInto('endpoints')
       .values({ url, ...row })
       .onConflict((conflict) => conflict.column('url').doUpdateSet(row))
       .execute();
-    this.scans.set(url, JSON.parse(row.scan) as Scan);
-    this.current = undefined;
   }
 
   async recordRegistry(url: string, state: RegistryState): Promise<void> {
-    await this.storedRegistry.put(url, state, 'registry');
     this.useRegistry(state);
+    await this.storedRegistry.put(url, state, 'registry');
     await this.database
       .deleteFrom('endpoints')
       .where('attempted_at', '<', state.attemptedAt - KEEP_UNLISTED_MS)

@@ -3,6 +3,7 @@ import { messageOf, SetupError } from '../config/error.js';
 import { readBytes, readCertificates } from '../config/files.js';
 import type { Config, MetadataSourceConfig } from '../config/schema.js';
 import { readMetadata } from '../identity/federation/read-metadata.js';
+import { NO_END } from '../identity/federation/source.js';
 import { missingForFederation } from '../identity/saml/metadata.js';
 import { generatedSamlKeyFile, readSamlKey, SAML_KEY_BITS } from '../identity/saml/service.js';
 import { requireFrontend } from '../rest/frontend-routes.js';
@@ -84,7 +85,7 @@ async function checkSource({ file, certificate }: MetadataSourceConfig): Promise
       : (await readCertificates(certificate)).map(({ publicKey }) => publicKey);
   if (!file) return [];
   await readBytes(file);
-  const { providers, skipped } = await readMetadata({ file, keys, now: Date.now() }).catch(
+  const { providers, skipped, validUntil } = await readMetadata({ file, keys, now: Date.now() }).catch(
     (error: unknown) => {
       throw new SetupError(`The metadata in ${file} cannot be used: ${messageOf(error)}.`);
     },
@@ -92,6 +93,7 @@ async function checkSource({ file, certificate }: MetadataSourceConfig): Promise
   if (providers.length === 0)
     throw new SetupError(`${file} holds no usable identity provider. ${skipped.join('; ')}`);
   return [
+    ...when(keys && validUntil === undefined, `${file}: ${NO_END}`),
     ...skipped.slice(0, 10).map((reason) => `${file} has a provider that is left out. ${reason}.`),
     ...providers
       .slice(0, providers.length > 10 ? 0 : 10)

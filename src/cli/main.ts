@@ -74,6 +74,24 @@ keys
   );
 
 program
+  .command('backup <file>')
+  .description('write the keys and the database to one file, also while the service runs')
+  .action(async (file: string) => (await import('./backup/commands.js')).backup(await config(), file));
+
+program
+  .command('restore <file>')
+  .description('put a backup in place while the service is stopped, and set aside what it replaces')
+  .option('--revoke-tokens', 'revoke all personal and OAuth tokens, since revoked ones come back')
+  .action(async (file: string, options: { revokeTokens?: boolean }) =>
+    (await import('./backup/commands.js')).restore(await config(), file, options),
+  );
+
+program
+  .command('revoke-tokens')
+  .description("revoke everyone's personal tokens, OAuth tokens and consents")
+  .action(async () => (await import('./backup/commands.js')).revokeTokens(await config()));
+
+program
   .command('check-endpoint')
   .description('test whether an endpoint guards its restricted resources')
   .argument('<url>', 'the endpoint, exactly as it is registered', url)

@@ -29,6 +29,8 @@ export async function listenUntilStopped(
     parts.log.info('shutting down');
   } finally {
     await aggregator.close(parts.config.shutdownSeconds * 1000);
+    // Log lines that nobody reads, or a connection that is still being opened, must not keep the process.
+    setTimeout(() => process.exit(), 300).unref();
   }
 }
 

@@ -1,4 +1,5 @@
 import { createPrivateKey, randomUUID, X509Certificate, type KeyObject } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { link, mkdir, open, readFile, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { decodeText } from '../xml/decode.js';
@@ -79,8 +80,21 @@ export function parseRsaKey(text: string, origin: string): KeyObject {
   return key;
 }
 
+/** For a folder, this makes its renames outlast a power cut. */
+export async function syncToDisk(path: string): Promise<void> {
+  const file = await open(path, 'r');
+  try {
+    await file.sync();
+  } catch (error) {
+    // Some file systems cannot do this for a folder.
+    if (!['EINVAL', 'EPERM', 'ENOTSUP'].includes(codeOf(error))) throw error;
+  } finally {
+    await file.close();
+  }
+}
+
 /** Readers see the old file or the whole new one, for its owner's eyes only. */
-export async function writeAtomically(path: string, text: string, place = rename): Promise<void> {
+export async function writeAtomically(path: string, text: string | Buffer, place = rename): Promise<void> {
   const temporary = `${path}.${randomUUID()}.tmp`;
   try {
     await mkdir(dirname(path), { recursive: true, mode: 0o700 });
@@ -92,6 +106,7 @@ export async function writeAtomically(path: string, text: string, place = rename
       await file.close();
     }
     await place(temporary, path);
+    await syncToDisk(dirname(path));
   } catch (cause) {
     throw new SetupError(`Cannot write ${path}: ${messageOf(cause)}`, { cause });
   } finally {
@@ -113,7 +128,7 @@ export async function readOrCreate(path: string, create: () => string | Promise<
   const existing = await readTextIfPresent(path);
   if (existing !== undefined) return existing;
   await writeAtomically(path, await create(), link).catch((error: Error) => {
-    if (codeOf(error.cause) !== 'EEXIST') throw error;
+    if (!existsSync(path)) throw error;
   });
   return readText(path);
 }

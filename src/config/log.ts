@@ -5,7 +5,7 @@ import type { Config } from './schema.js';
 export type Log = Pick<BaseLogger, 'info' | 'warn' | 'error'>;
 
 /** JSON lines. Of a request only its method and path are written: query, headers and body may hold a credential. */
-export function createLog(level: Config['logLevel'], destination?: DestinationStream): Logger {
+export function createLog(level: Config['logLevel'], destination: DestinationStream): Logger {
   const serializers = {
     req: ({ method, url }: { method: string; url: string }) => ({ method, path: pathOf(url) }),
     res: ({ statusCode }: { statusCode: number }) => ({ status: statusCode }),

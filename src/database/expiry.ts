@@ -3,7 +3,7 @@ import { SAVED_SERVER, type Database } from './tables.js';
 
 /** Deletes what has expired. Readers check the time themselves, so this only bounds what is kept. */
 export async function deleteExpired(database: Database, now: number): Promise<void> {
-  for (const table of ['documents', 'searches', 'secrets', 'grants'] as const) {
+  for (const table of ['documents', 'searches', 'secrets', 'grants', 'provider_scopes'] as const) {
     await database.deleteFrom(table).where('expires_at', '<', now).execute();
   }
   await database
@@ -21,11 +21,12 @@ export async function deleteExpired(database: Database, now: number): Promise<vo
     .where('saved_at', '<', now - 3_600_000)
     .where((eb) => eb.not(eb.exists(registered)))
     .execute();
-  // An account outlives its sessions only while a token acts for it.
+  // An account outlives its sessions only while a token acts for it, or a search of its is kept.
   const withGrants = database.selectFrom('grants').select('account').where('account', 'is not', null);
   await database
     .deleteFrom('accounts')
     .where('expires_at', '<', now)
     .where('id', 'not in', withGrants)
+    .where('id', 'not in', database.selectFrom('searches').select('owner').where('owner', 'is not', null))
     .execute();
 }

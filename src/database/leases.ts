@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { sql } from 'kysely';
 import type { Database } from './tables.js';
 
-const LEASE_MS = 6000;
+export const LEASE_MS = 6000;
 
 /** PostgreSQL's clock, so that the nodes' own need not agree. */
 const NOW = sql<number>`extract(epoch from clock_timestamp()) * 1000`;

@@ -1,24 +1,10 @@
-import { Kysely, PostgresDialect, type Dialect, type QueryCompiler } from 'kysely';
+import { Kysely, type Dialect, type QueryCompiler } from 'kysely';
 import { messageOf, SetupError } from '../config/error.js';
 import { isPostgresUrl } from '../config/schema.js';
 import { UnstorableTextError } from './errors.js';
-import { migrate } from './migrations/migrate.js';
+import { isUpToDate, migrate } from './migrations/migrate.js';
 import { sqliteDialect } from './sqlite.js';
 import type { Database, Tables } from './tables.js';
-
-async function postgres(connectionString: string): Promise<Dialect> {
-  const { default: pg } = await import('pg');
-  const pool = new pg.Pool({
-    connectionString,
-    connectionTimeoutMillis: 3000,
-    query_timeout: 15_000,
-    keepAlive: true,
-  });
-  // A lost connection fails its next query and is replaced. Unheard, its event would end the process.
-  pool.on('error', () => undefined);
-  pool.on('connect', (client) => client.on('error', () => undefined));
-  return new PostgresDialect({ pool });
-}
 
 /** PostgreSQL fails on a NUL in any text, and SQLite may cut the text there. So no statement gets one. */
 function refusingNul(dialect: Dialect): Dialect {
@@ -32,20 +18,33 @@ function refusingNul(dialect: Dialect): Dialect {
   return Object.assign(dialect, { createQueryCompiler: () => ({ compileQuery }) });
 }
 
+async function connect(location: string, purpose: 'SERVING' | 'MIGRATING'): Promise<Database> {
+  const postgres = isPostgresUrl(location) ? await import('./postgres.js') : undefined;
+  const dialect = postgres
+    ? postgres.postgresDialect(location, postgres[purpose])
+    : await sqliteDialect(location);
+  return new Kysely<Tables>({ dialect: refusingNul(dialect) });
+}
+
+/** The location without a password. */
+export function shownLocation(location: string): string {
+  return isPostgresUrl(location) ? location.replace(/\/\/.*@/, '//').replace(/\?.*/, '') : location;
+}
+
 /** Connects to a SQLite file or a PostgreSQL URL, and migrates it. */
 export async function openDatabase(location: string): Promise<Database> {
   const isPostgres = isPostgresUrl(location);
   let database: Database | undefined;
   try {
-    database = new Kysely<Tables>({
-      dialect: refusingNul(await (isPostgres ? postgres : sqliteDialect)(location)),
-    });
-    await migrate(database, isPostgres);
+    database = await connect(location, 'SERVING');
+    if (await isUpToDate(database)) return database;
+    // On PostgreSQL a migration gets a connection of its own, since it may take long or wait for another node's.
+    const migrating = isPostgres ? await connect(location, 'MIGRATING') : database;
+    await migrate(migrating, isPostgres).finally(() => (isPostgres ? migrating.destroy() : undefined));
     return database;
   } catch (error) {
     await database?.destroy();
     if (error instanceof SetupError) throw error;
-    const shown = isPostgres ? location.replace(/\/\/.*@/, '//').replace(/\?.*/, '') : location;
-    throw new SetupError(`Cannot open the database ${shown}: ${messageOf(error)}`);
+    throw new SetupError(`Cannot open the database ${shownLocation(location)}: ${messageOf(error)}`);
   }
 }

@@ -4,7 +4,10 @@ import { dirname } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { CompiledQuery, SqliteAdapter, SqliteIntrospector, SqliteQueryCompiler } from 'kysely';
 import type { DatabaseConnection, Dialect, Driver, QueryResult } from 'kysely';
+import { DatabaseUnavailableError } from './errors.js';
 import type { Answer, Statement } from './sqlite-worker.js';
+
+const UNAVAILABLE = /^SQLITE_(FULL|IOERR|READONLY|BUSY|CANTOPEN)/;
 
 /** SQLite in a thread, since each commit waits for the disk. Statements are answered in the order they were sent. */
 class SqliteThread implements Driver {
@@ -82,10 +85,13 @@ class SqliteThread implements Driver {
   }
 
   private async send<R>(statement: Statement): Promise<QueryResult<R>> {
-    if (this.closed) throw new Error('The database is closed');
+    if (this.closed) throw new DatabaseUnavailableError('the database is closed');
     this.worker.postMessage(statement);
     const answer = await new Promise<Answer>((resolve) => this.unanswered.push(resolve));
-    if ('error' in answer) throw Object.assign(new Error(answer.error.message), { code: answer.error.code });
+    if ('error' in answer) {
+      const error = Object.assign(new Error(answer.error.message), { code: answer.error.code });
+      throw UNAVAILABLE.test(error.code ?? '') ? new DatabaseUnavailableError(error) : error;
+    }
     return {
       rows: answer.rows as R[],
       numAffectedRows: answer.changes === undefined ? undefined : BigInt(answer.changes),

@@ -13,8 +13,13 @@ export interface Tables {
     expires_at: number;
     provider: string;
     identified: number;
+    logged_in_at: number;
+    /** The metadata source that listed the provider at the latest login. */
+    listed_by: string | null;
     bytes: number;
   };
+  /** The scopes that each provider was last seen with, as JSON. `id` is a hash of the entityID. */
+  provider_scopes: { id: string; provider: string; scopes: string; expires_at: number };
   endpoints: { url: string; scan: string; attempted_at: number };
   endpoint_keys: { url: string; kid: string };
   searches: {
@@ -22,6 +27,7 @@ export interface Tables {
     request: string;
     revision: number;
     stops: number;
+    owner: string | null;
     caller: string;
     bytes: number;
     expires_at: number;
@@ -88,3 +94,26 @@ export type Clock = () => number;
 
 /** The `objects.server` of saved results. No configured resource server can have this id. */
 export const SAVED_SERVER = '@saved';
+
+const EVERY_TABLE: Record<keyof Tables, true> = {
+  migrations: true,
+  documents: true,
+  leases: true,
+  accounts: true,
+  provider_scopes: true,
+  endpoints: true,
+  endpoint_keys: true,
+  searches: true,
+  search_results: true,
+  grants: true,
+  secrets: true,
+  groups: true,
+  members: true,
+  objects: true,
+  shares: true,
+  saved: true,
+  saved_results: true,
+  saved_hits: true,
+};
+
+export const TABLE_NAMES = Object.keys(EVERY_TABLE);

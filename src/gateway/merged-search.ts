@@ -4,6 +4,7 @@ import { supports } from '../catalogue/model.js';
 import type { Log } from '../config/log.js';
 import type { Config } from '../config/schema.js';
 import type { Documents } from '../database/documents.js';
+import { unlessUnavailable } from '../database/errors.js';
 import { Refusal } from '../http/refusal.js';
 import type { Identity } from '../identity/identity.js';
 import { totalOf, type Result, type Search } from '../search/model.js';
@@ -157,7 +158,8 @@ async function resultSet(
     size: Math.min(Math.max(share, TURN), MAX_FETCH),
   };
   const { id } = await parts.searches.start(identity, first, log);
-  await parts.resultSets.put(key, id, identity.caller);
+  // Without this, the next page begins a new search.
+  await parts.resultSets.put(key, id, identity.caller).catch(unlessUnavailable);
   return finished(parts, asker, id);
 }
 

@@ -59,7 +59,9 @@ export function gatewayRoutes(
     app.route({
       method,
       url: '/sru',
-      config: { access: { who: 'anyone', scope: 'search', parameter: AUTHENTICATION_TOKEN } },
+      config: {
+        access: { who: 'anyone', scope: 'search', parameter: AUTHENTICATION_TOKEN, searchesOnGet: true },
+      },
       schema: {
         summary: 'SRU 1.2 and 2.0: explain and searchRetrieve',
         tags: ['SRU'],

@@ -1,5 +1,10 @@
 import type { FastifyError, FastifyReply, FastifyRequest, FastifySchemaValidationError } from 'fastify';
-import { isIndexOverflow, isOutage, UnstorableTextError } from '../database/errors.js';
+import {
+  DatabaseUnavailableError,
+  isIndexOverflow,
+  isMissingParent,
+  UnstorableTextError,
+} from '../database/errors.js';
 import { QueueFullError } from '../fairness/fair-queue.js';
 import { badRequest, Refusal, retryAfter } from './refusal.js';
 import { LINE_PATTERN } from './route.js';
@@ -23,6 +28,8 @@ function toRefusal(error: unknown, request: FastifyRequest): Refusal {
     return new Refusal(429, 'too_many_requests', `${error.message} Try again shortly.`, retryAfter(5));
   if (error instanceof UnstorableTextError) return badRequest(error.message);
   if (isIndexOverflow(error)) return badRequest('A name or id in the request is too long to be stored.');
+  if (isMissingParent(error))
+    return new Refusal(404, 'not_found', 'What this belongs to was deleted a moment ago.');
   // The client has gone, which is no fault of ours.
   if ((error as Error).name === 'AbortError') return badRequest('The request was abandoned.');
   const { statusCode = 500, message } = error as FastifyError;
@@ -35,11 +42,11 @@ function toRefusal(error: unknown, request: FastifyRequest): Refusal {
   }
   if (statusCode < 500) return new Refusal(statusCode, 'invalid_request', message);
   request.log.error({ err: error }, 'request failed');
-  return isOutage(error)
+  return error instanceof DatabaseUnavailableError
     ? new Refusal(
         503,
         'temporarily_unavailable',
-        'The database cannot be reached. Try again shortly.',
+        'The database cannot be reached or written. Try again shortly.',
         retryAfter(5),
       )
     : new Refusal(

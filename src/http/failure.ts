@@ -15,6 +15,7 @@ const SUMMARIES = {
   skipped: 'The endpoint was skipped because it keeps failing',
   limit: 'The search has reached a limit',
   'node-lost': 'The aggregator node that was fetching this result stopped; search again',
+  'access-ended': 'The login or token behind this search has ended, or could not be confirmed',
   internal: 'The aggregator failed while fetching this result',
 };
 

@@ -111,7 +111,7 @@ function meterRequests(app: App, open: OpenRequests): void {
 }
 
 function addSenders(app: App, open: OpenRequests): void {
-  /** Charges the request for the largest piece so far. `ready` are pieces that were taken from `rest` already. */
+  /** Charges the request for the largest piece so far, and breaks off when its credential ends. `ready` are pieces that were taken from `rest` already. */
   function metered(request: FastifyRequest, ready: Buffer[], rest: AsyncGenerator<Buffer, void>): Readable {
     // Fastify would read the whole stream, only to discard it.
     if (request.method === 'HEAD') return Readable.from([]).on('close', () => void rest.return());
@@ -123,6 +123,7 @@ function addSenders(app: App, open: OpenRequests): void {
         if (piece.length > largest)
           open.charge(request.raw, callerOf(request), PIECES_HELD * (piece.length - largest));
         largest = Math.max(largest, piece.length);
+        await request.identity?.confirm();
         yield piece;
       }
     }

@@ -27,6 +27,8 @@ export interface Access {
   reportsOnly?: true;
   /** A parameter that may hold the credential in place of the `Authorization` header. */
   parameter?: string;
+  /** A GET may start a search, so the cookie counts only if no link of someone else's can have caused it. */
+  searchesOnGet?: true;
 }
 
 declare module 'fastify' {

@@ -38,7 +38,14 @@ export class Spool {
       this.large = true;
       this.file = openNamelessFile();
     }
-    if (this.file !== undefined) writeFileSync(this.file, this.joined());
+    if (this.file === undefined) return;
+    const unwritten = this.joined();
+    try {
+      writeFileSync(this.file, unwritten);
+    } catch {
+      // The disk is full, so the body goes on in memory.
+      this.chunks = [this.take().subarray(0, this.bytes - unwritten.length), unwritten];
+    }
   }
 
   take(): Buffer {

@@ -2,8 +2,15 @@ import { sql } from 'kysely';
 import { MEGABYTE } from '../config/units.js';
 import type { Clock, Database } from '../database/tables.js';
 import { randomSecret } from '../tokens/secrets.js';
+import type { Federation } from './federation/federation.js';
 import type { User } from './identity.js';
 import { loginFailure } from './login-failure.js';
+
+/** An identity provider, and the metadata source that listed it when its user logged in. */
+export interface Membership {
+  provider: string;
+  listedBy: string | null;
+}
 
 export interface Account {
   user: User;
@@ -18,7 +25,7 @@ const ROW_BYTES = 2000;
 export class Accounts {
   constructor(
     private readonly database: Database,
-    private readonly blockedProviders: string[],
+    private readonly federation: Federation,
     private readonly now: Clock,
   ) {}
 
@@ -27,14 +34,23 @@ export class Accounts {
     const profile = JSON.stringify(user);
     const bytes = ROW_BYTES + Buffer.byteLength(profile);
     await this.makeRoom(user, bytes);
+    const login = { logged_in_at: this.now(), listed_by: this.federation.sourceOf(user.provider) ?? null };
     const share = { provider: user.provider, identified: user.userID ? 1 : 0, bytes };
     const { salt } = await this.database
       .insertInto('accounts')
-      .values({ id: user.account, salt: randomSecret(), profile, expires_at: sessionEndsAt, ...share })
+      .values({
+        id: user.account,
+        salt: randomSecret(),
+        profile,
+        expires_at: sessionEndsAt,
+        ...share,
+        ...login,
+      })
       .onConflict((conflict) =>
         conflict.column('id').doUpdateSet({
           profile,
           bytes,
+          ...login,
           salt: sql`case when accounts.salt is null or accounts.expires_at < ${this.now()}
             then excluded.salt else accounts.salt end`,
           expires_at: sql`case when accounts.expires_at > excluded.expires_at
@@ -56,14 +72,46 @@ export class Accounts {
       .executeTakeFirst();
     if (!row) return undefined;
     const user = JSON.parse(row.profile) as User;
-    return this.blockedProviders.includes(user.provider) ? undefined : { user, salt: row.salt };
+    return this.federation.isBlocked(user.provider) ? undefined : { user, salt: row.salt };
   }
 
   async endSessions(id: string): Promise<void> {
     await this.database.updateTable('accounts').set({ salt: null }).where('id', '=', id).execute();
   }
 
-  /** Its tokens and consents go with it. */
+  async providers(): Promise<Membership[]> {
+    return this.database
+      .selectFrom('accounts')
+      .select(['provider', 'listed_by as listedBy'])
+      .distinct()
+      .execute();
+  }
+
+  /** Ends the sessions and tokens of those who last logged in before a time. Gives how many accounts had any. */
+  endAccess({ provider, listedBy }: Membership, before: number): Promise<number> {
+    return this.database.transaction().execute(async (transaction) => {
+      const ids = transaction
+        .selectFrom('accounts')
+        .select('id')
+        .where('provider', '=', provider)
+        .where('listed_by', listedBy === null ? 'is' : '=', listedBy)
+        .where('logged_in_at', '<=', before);
+      const sessions = transaction
+        .updateTable('accounts')
+        .set({ salt: null })
+        .where('id', 'in', ids)
+        .where('salt', 'is not', null);
+      const loggedOut = await sessions.returning('id as account').execute();
+      const revoked = await transaction
+        .deleteFrom('grants')
+        .where('account', 'in', ids)
+        .returning('account')
+        .execute();
+      return new Set([...loggedOut, ...revoked].map(({ account }) => account)).size;
+    });
+  }
+
+  /** Its tokens, consents and searches go with it. */
   async delete(id: string): Promise<void> {
     await this.database.deleteFrom('accounts').where('id', '=', id).execute();
   }

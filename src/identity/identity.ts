@@ -36,10 +36,18 @@ export interface Identity {
   caller: string;
   /** When a login session ends at the latest. */
   sessionEndsAt?: number;
+  /** For work that outlasts its request: rejects once the credential has ended, or if that cannot be found out. */
+  confirm: () => Promise<void>;
 }
 
 export function anonymous(caller: string): Identity {
-  return { credential: 'none', scopes: ['search', 'read'], permissions: new Set(), caller };
+  return {
+    credential: 'none',
+    scopes: ['search', 'read'],
+    permissions: new Set(),
+    caller,
+    confirm: () => Promise.resolve(),
+  };
 }
 
 /** Someone whom the operator names, and who has not logged in. */

@@ -9,6 +9,8 @@ export const SESSION_COOKIE = 'fcs-session';
 
 export interface Session {
   user: User;
+  /** The account's, which logging out changes. */
+  salt: string;
   issuedAt: number;
   /** Renewing moves the idle limit, but never past this. */
   endsAt: number;
@@ -56,7 +58,13 @@ export class Sessions {
     }).catch(() => undefined);
     if (!opened) return undefined;
     const { iat, endsAt } = opened.payload;
-    return { user, issuedAt: iat * 1000, endsAt, renewed: () => this.issue(user.account, salt, endsAt) };
+    return {
+      user,
+      salt,
+      issuedAt: iat * 1000,
+      endsAt,
+      renewed: () => this.issue(user.account, salt, endsAt),
+    };
   }
 
   private issue(account: string, salt: string, endsAt: number): Promise<string> {

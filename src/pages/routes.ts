@@ -52,9 +52,10 @@ export async function pageRoutes(
       reply.header('cache-control', 'public, max-age=600').type(`${type}; charset=utf-8`).send(content),
     );
   }
-  app.get('/status', { config: { access: { who: 'anyone' }, page: true } }, (_request, reply) =>
-    show(parts, reply, () => statusPage(parts)),
-  );
+  app.get('/status', { config: { access: { who: 'anyone' }, page: true } }, async (_request, reply) => {
+    const page = await statusPage(parts);
+    return show(parts, reply, () => page);
+  });
   searchPages(app, parts);
   loginPages(app, parts);
   accountPages(app, parts);

@@ -1,6 +1,8 @@
 import { basename } from 'node:path';
 import type { Catalogue } from '../catalogue/catalogue.js';
 import { isStale, notesOf, type Endpoint } from '../catalogue/model.js';
+import type { LogOutput } from '../config/log-output.js';
+import type { DatabaseHealth } from '../database/health.js';
 import type { Federation } from '../identity/federation/federation.js';
 import type { SourceStatus } from '../identity/federation/source.js';
 import type { Fetcher } from '../search/fetching/fetcher.js';
@@ -19,6 +21,8 @@ export interface StatusParts {
   statistics: Statistics;
   keys: KeyRing;
   keyChoice: KeyChoice;
+  databaseHealth: DatabaseHealth;
+  logOutput: LogOutput | undefined;
 }
 
 const state = (tone: 'good' | 'warning' | 'problem', text: string): Content =>
@@ -68,6 +72,7 @@ function sourceRow({
   usable,
   tried,
   problem,
+  warning,
   providers,
   skipped,
   checkedAt,
@@ -84,6 +89,7 @@ function sourceRow({
     [
       health,
       remark(problem?.replace(/'\/[^']*'/g, 'the file')),
+      remark(warning),
       remarks(`${skipped.length} left out`, skipped),
     ],
     providers,
@@ -92,13 +98,15 @@ function sourceRow({
   ];
 }
 
-export function statusPage(parts: StatusParts): Page {
+export async function statusPage(parts: StatusParts): Promise<Page> {
   const { catalogue, federation, keys } = parts;
   const { registry } = catalogue;
   const endpoints = lazily(catalogue.snapshot.endpoints, (endpoint) => endpointRow(parts, endpoint));
   return {
     title: 'Status',
-    body: html`<h2>Endpoints</h2>
+    body: html`${(await parts.databaseHealth.problem()) && html`<p class="notice problem">The database cannot be reached or written, so logins and other changes fail. Its disk may be full. The log has the cause.</p>`}
+${parts.logOutput?.problem && html`<p class="notice problem">The log cannot be written, and ${plural(parts.logOutput.lostLines, 'line')} of it got lost. Its disk may be full.</p>`}
+<h2>Endpoints</h2>
 ${registry?.problem && html`<p class="notice warning">The Centre Registry could not be read, so its list is stale. ${registry.problem}</p>`}
 ${table('Endpoints', ['Endpoint', 'Health', 'Resources', 'Described', 'Recent searches'], endpoints)}
 <h2>Login metadata</h2>

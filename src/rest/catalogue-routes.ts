@@ -8,7 +8,7 @@ import { notFound } from '../http/refusal.js';
 import { PUBLIC, type App } from '../http/route.js';
 import type { Site } from '../http/site.js';
 import { nameOf } from '../identity/identity.js';
-import { HAND_OVER_COOKIE, type HandOver } from '../search/hand-over.js';
+import { HAND_OVER_COOKIE, mayStartByItself, type HandOver } from '../search/hand-over.js';
 import { threeLetterCode } from '../sru/languages.js';
 import { fingerprint, randomSecret } from '../tokens/secrets.js';
 import { jsonObject, type LazyText } from '../xml/lazy-text.js';
@@ -79,7 +79,10 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
       const handed = id ? await handOvers.take(id) : undefined;
       if (id) reply.clearCookie(cookie, site.cookie);
       if (!handed) return send(reply, consortia, () => jsonObject({}, offer(consortia)));
-      const { query, mode, context } = handed;
+      const { query, context } = handed;
+      // With consortia the frontend may not be offered what was named.
+      const searched = (consortia ?? handed.consortia) ? undefined : context;
+      const mode = mayStartByItself(request.identity, catalogue.snapshot, searched) ? handed.mode : undefined;
       const once = { query, mode, 'x-aggregation-context': context, 'x-consortia': handed.consortia };
       return sendVersion(reply, randomSecret(), () => jsonObject(once, offer(consortia ?? handed.consortia)));
     },

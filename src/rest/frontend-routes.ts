@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import fastifyStatic from '@fastify/static';
 import Type from 'typebox';
 import Value from 'typebox/value';
+import type { Catalogue } from '../catalogue/catalogue.js';
 import { SetupError } from '../config/error.js';
 import type { Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
@@ -13,14 +14,15 @@ import { rateLimit } from '../http/rate-limit.js';
 import { badRequest } from '../http/refusal.js';
 import { OPEN_PAGE, PUBLIC, PUBLIC_PAGE, type App } from '../http/route.js';
 import type { Site } from '../http/site.js';
-import { nameOf, type User } from '../identity/identity.js';
-import { HAND_OVER_COOKIE, HAND_OVER_SECONDS, type HandOver } from '../search/hand-over.js';
+import { nameOf, type Identity, type User } from '../identity/identity.js';
+import { HAND_OVER_COOKIE, HAND_OVER_SECONDS, mayStartByItself, type HandOver } from '../search/hand-over.js';
 import { randomSecret } from '../tokens/secrets.js';
 import { html, Markup } from '../xml/markup.js';
 
 interface FrontendParts {
   config: Config;
   site: Site;
+  catalogue: Catalogue;
   handOvers: Documents<HandOver>;
   now: Clock;
 }
@@ -67,6 +69,22 @@ ${STYLES.map((style) => html`<link rel="stylesheet" href="${site.path(`/r/${styl
 </html>`;
 }
 
+/** The frontend runs a search by itself if its address has `mode=search`. Gives the address without, where it must not. */
+function withoutAutomaticStart(
+  { site, catalogue }: FrontendParts,
+  identity: Identity,
+  address: string,
+): string | undefined {
+  const { pathname, searchParams } = new URL(address, site.origin);
+  if (!identity.user || !searchParams.has('mode')) return undefined;
+  const context = searchParams.has('x-consortia')
+    ? undefined
+    : parseContext(searchParams.get('x-aggregation-context') ?? '');
+  if (catalogue.ready && mayStartByItself(identity, catalogue.snapshot, context)) return undefined;
+  searchParams.delete('mode');
+  return `${site.origin}${pathname}?${searchParams.toString()}`;
+}
+
 /** The official frontend's built files, and a page of ours that starts it. */
 export async function frontendRoutes(app: App, parts: FrontendParts, directory: string): Promise<void> {
   requireFrontend(directory);
@@ -82,7 +100,9 @@ export async function frontendRoutes(app: App, parts: FrontendParts, directory: 
     ({ params }, reply) => reply.header('cache-control', 'public, no-cache').sendFile(params['*']),
   );
   for (const url of ['/', '/about', '/help', '/stats', '/stats/*']) {
-    app.get(url, { config: OPEN_PAGE, schema: { hide: true } }, ({ identity }, reply) => {
+    app.get(url, { config: OPEN_PAGE, schema: { hide: true } }, ({ identity, url: address }, reply) => {
+      const waiting = withoutAutomaticStart(parts, identity, address);
+      if (waiting) return reply.redirect(waiting, 303);
       const nonce = randomSecret(16);
       const policy = `default-src 'self'; script-src 'self' 'nonce-${nonce}'; img-src 'self' data:; object-src 'none'; base-uri 'none'; frame-ancestors 'none'`;
       return reply
@@ -97,14 +117,19 @@ const upTo = (maxLength: number): Type.TOptional<Type.TString> => Type.Optional(
 const Context = Type.Record(Type.String(), Type.Array(Type.String()));
 const MAX_HAND_OVER_BYTES = 512 * 1024;
 
-function readContext(json: string | undefined): HandOver['context'] {
-  if (json === undefined) return undefined;
+function parseContext(json: string): HandOver['context'] {
   try {
     const context: unknown = JSON.parse(json);
-    if (Value.Check(Context, context)) return context;
+    return Value.Check(Context, context) ? context : undefined;
   } catch {
-    // Refused below, like any other wrong shape.
+    return undefined;
   }
+}
+
+function readContext(json: string | undefined): HandOver['context'] {
+  if (json === undefined) return undefined;
+  const context = parseContext(json);
+  if (context) return context;
   throw badRequest(
     'x-aggregation-context must be a JSON object that gives a list of pids for each endpoint URL.',
   );

@@ -4,6 +4,7 @@ import type { Groups } from '../access/groups.js';
 import { userOf } from '../access/requirements.js';
 import type { Accounts } from '../identity/accounts.js';
 import type { Identity } from '../identity/identity.js';
+import type { Searches } from '../search/searches.js';
 import { jsonArray, jsonObject, type LazyText } from '../xml/lazy-text.js';
 import { savedText, type Saved } from './model.js';
 import type { SavedResults } from './saved-results.js';
@@ -14,6 +15,7 @@ export interface OwnDataParts {
   groups: Groups;
   decisions: DecisionPoint;
   saved: SavedResults;
+  searches: Searches;
 }
 
 /** Everything that is stored about a user, as JSON. */
@@ -38,11 +40,15 @@ export async function exportOwnData(
 
 /** What a resource server has registered in the user's name is that server's record, and stays. */
 export async function deleteOwnData(
-  { accounts, groups, saved }: OwnDataParts,
+  { accounts, groups, saved, searches }: OwnDataParts,
   identity: Identity,
 ): Promise<void> {
   const user = userOf(identity);
   await saved.forget(user);
   await groups.forget(user);
   await accounts.delete(user.account);
+  searches.forget(user.account);
+  // Another of the user's requests may have saved or created something meanwhile.
+  await saved.forget(user);
+  await groups.forget(user);
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { SelectQueryBuilder } from 'kysely';
+import { sql, type SelectQueryBuilder } from 'kysely';
 import type { DecisionPoint, ResourceKey, Publication } from '../access/decision-point.js';
 import type { Operation } from '../access/decision-table.js';
 import { ACCESS_PROBLEMS, mayReadPersonal } from '../access/endpoint-access.js';
@@ -218,6 +218,12 @@ export class SavedResults {
   private reserve(row: Tables['saved']): Promise<void> {
     const { savedResultsPerUser, savedMegabytesPerUser } = this.parts.config.limits;
     return this.parts.locks.transaction(`saved ${row.account}`, async (transaction) => {
+      // Locks the account, so that its deletion either comes first or finds this row.
+      const account = transaction
+        .updateTable('accounts')
+        .set({ provider: sql.ref('provider') })
+        .where('id', '=', row.account);
+      if ((await account.executeTakeFirst()).numUpdatedRows === 0n) throw notFound('account');
       const sizes = await transaction
         .selectFrom('saved')
         .select('bytes')

@@ -1,4 +1,8 @@
+import { decideAccess } from '../access/endpoint-access.js';
+import type { Snapshot } from '../catalogue/catalogue.js';
 import { Documents, type DocumentStorage } from '../database/documents.js';
+import type { Identity } from '../identity/identity.js';
+import { withDescendants } from '../sru/model.js';
 
 /** A search that another site has prepared for the user. */
 export interface HandOver {
@@ -18,4 +22,24 @@ export function handOversIn(storage: DocumentStorage): Documents<HandOver> {
     lifetimeMs: HAND_OVER_SECONDS * 1000,
     maxMegabytes: 16,
   });
+}
+
+/**
+ * Whether the official frontend may run a handed-over search without a click. Another site wrote its query,
+ * so it must not go out with a token. The frontend searches everything if it finds nothing that was named.
+ */
+export function mayStartByItself(
+  identity: Identity,
+  { resources }: Snapshot,
+  context: HandOver['context'],
+): boolean {
+  const named = Object.entries(context ?? {}).flatMap(([url, pids]) =>
+    pids.map((pid) => resources.get(`${url}#${pid}`)),
+  );
+  const known = named.filter((resource) => resource !== undefined);
+  const searched =
+    known.length > 0 && known.length === named.length
+      ? withDescendants([...new Set(known)])
+      : [...resources.values()];
+  return searched.every((resource) => !decideAccess(identity, resource).token);
 }

@@ -1,8 +1,10 @@
 import { setMaxListeners } from 'node:events';
+import { AccessEndedError } from '../access/confirmation.js';
 import type { EndpointAccess } from '../access/endpoint-access.js';
 import type { Resource } from '../catalogue/model.js';
 import type { Log } from '../config/log.js';
 import type { Config } from '../config/schema.js';
+import { DatabaseUnavailableError } from '../database/errors.js';
 import type { TimeSlicer } from '../fairness/time-slicer.js';
 import { RequestFailure } from '../http/failure.js';
 import type { Identity } from '../identity/identity.js';
@@ -89,6 +91,17 @@ export class Run {
     for (const controller of this.controllers.values()) controller.abort();
   }
 
+  /** Ends all that is being fetched in the user's name if their credential has ended. Open resources go on. */
+  async checkCredential(): Promise<void> {
+    const error: unknown = await this.identity.confirm().catch((reason: unknown) => reason);
+    if (!(error instanceof AccessEndedError)) return;
+    const failure = new RequestFailure('access-ended');
+    for (const task of this.pending)
+      if (task.result.personal) this.settle(task, withFailure(task.result, failure, task.access));
+    const inUse = new Set([...this.pending].map(({ resource }) => resource.endpoint.url));
+    for (const [url, controller] of this.controllers) if (!inUse.has(url)) controller.abort();
+  }
+
   private async start(tasks: Task[]): Promise<void> {
     for (const [index, task] of tasks.entries()) {
       if (index > 0 && index % TASKS_PER_TURN === 0) await this.parts.slicer.turn(this.identity.caller);
@@ -111,13 +124,16 @@ export class Run {
       this.settle(task, grown);
     } catch (error) {
       if (!this.pending.has(task)) return;
-      if (!(error instanceof RequestFailure))
-        this.log.error({ err: error, search: this.search.id }, 'result failed');
-      this.settle(
-        task,
-        withFailure(result, error instanceof RequestFailure ? error : new RequestFailure('internal'), access),
-      );
+      this.settle(task, withFailure(result, this.failureOf(error), access));
     }
+  }
+
+  private failureOf(error: unknown): RequestFailure {
+    if (error instanceof RequestFailure) return error;
+    if (error instanceof AccessEndedError || error instanceof DatabaseUnavailableError)
+      return new RequestFailure('access-ended');
+    this.log.error({ err: error, search: this.search.id }, 'result failed');
+    return new RequestFailure('internal');
   }
 
   private jobFor({ resource, result, access }: Task): { job: Job; requestUrl: string; queryAt: number } {
@@ -136,6 +152,7 @@ export class Run {
       caller: this.identity.caller,
       signal: this.signalFor(endpoint.url),
       token: access.token,
+      confirm: this.identity.confirm,
       onToken: this.audit,
       jar: this.jarFor(endpoint.url, access),
       via,

@@ -105,6 +105,7 @@ export class Searches {
   async *watch(identity: Identity, id: string, signal: AbortSignal): AsyncGenerator<Search> {
     while (!signal.aborted) {
       const search = await this.read(identity, id);
+      await identity.confirm();
       const { revision } = search;
       const finished = isFinished(search);
       yield search;
@@ -163,6 +164,16 @@ export class Searches {
   async maintain(): Promise<void> {
     const running = new Set([...this.runs].map(({ search }) => search.id));
     for (const id of await this.parts.store.maintain([...running])) this.stopHere(id);
+  }
+
+  /** To be called several times a second. */
+  checkCredentials(): void {
+    for (const run of this.runs) void run.checkCredential();
+  }
+
+  /** Deletes the searches of an account that was deleted. */
+  forget(account: string): void {
+    this.parts.store.forget(account);
   }
 
   /** Refuses new work, and gives what is running so long to finish. */

@@ -1,11 +1,12 @@
 import { createPublicKey, generateKeyPair, type KeyObject } from 'node:crypto';
-import { mkdir, rm, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { mkdir, readdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { calculateJwkThumbprint, type JWK } from 'jose';
 import Type from 'typebox';
 import Value from 'typebox/value';
-import { codeOf, messageOf, SetupError } from '../config/error.js';
+import { messageOf, SetupError } from '../config/error.js';
+import { tryLock } from '../config/file-lock.js';
 import { parseRsaKey, readTextIfPresent, writeAtomically } from '../config/files.js';
 
 export interface SigningKey {
@@ -27,6 +28,8 @@ const KeyFile = Type.Object({
     minItems: 1,
   }),
 });
+
+const TEMPORARY = /^signing-keys\.json\..*\.tmp$/;
 
 export function keyFileIn(keysDirectory: string): string {
   return join(keysDirectory, 'signing-keys.json');
@@ -86,23 +89,36 @@ export async function readKeys(keysDirectory: string): Promise<SigningKey[]> {
   return text === undefined ? [] : parseKeys(text, file);
 }
 
+/** Runs `work` while no other command changes the keys, after deleting what a crashed one has left. */
+export async function withKeysLocked<T>(keysDirectory: string, work: () => Promise<T>): Promise<T> {
+  await mkdir(keysDirectory, { recursive: true, mode: 0o700 }).catch((error: unknown) => {
+    throw new SetupError(`Cannot make ${keysDirectory}: ${messageOf(error)}`);
+  });
+  const unlock = tryLock(`${keyFileIn(keysDirectory)}.lock`);
+  if (!unlock) throw new SetupError('Another command is changing the keys. Try again when it has ended.');
+  try {
+    for (const name of await readdir(keysDirectory))
+      if (TEMPORARY.test(name)) await rm(join(keysDirectory, name), { force: true });
+    return await work();
+  } finally {
+    unlock();
+  }
+}
+
+/** A temporary file holds private keys, which must not outlive their retirement. */
+export async function deleteLeftovers(keysDirectory: string): Promise<void> {
+  const names = await readdir(keysDirectory);
+  if (!names.some((name) => TEMPORARY.test(name) || name.endsWith('.json.lock'))) return;
+  // The folder may be read-only, or a command may be at work in it.
+  await withKeysLocked(keysDirectory, () => Promise.resolve()).catch(() => undefined);
+}
+
 /** Rewrites the key file under a lock, so that two commands at once cannot lose a key. */
-export async function changeKeys(
+export function changeKeys(
   keysDirectory: string,
   change: (keys: SigningKey[]) => SigningKey[],
 ): Promise<void> {
-  const file = keyFileIn(keysDirectory);
-  const lock = `${file}.lock`;
-  try {
-    await mkdir(dirname(file), { recursive: true, mode: 0o700 });
-    await writeFile(lock, '', { flag: 'wx', mode: 0o600 });
-  } catch (error) {
-    if (codeOf(error) !== 'EEXIST') throw new SetupError(`Cannot write ${lock}: ${messageOf(error)}`);
-    throw new SetupError(`Another command is changing the keys. If none is running, delete ${lock}.`);
-  }
-  try {
-    await writeAtomically(file, formatKeys(change(await readKeys(keysDirectory))));
-  } finally {
-    await rm(lock);
-  }
+  return withKeysLocked(keysDirectory, async () =>
+    writeAtomically(keyFileIn(keysDirectory), formatKeys(change(await readKeys(keysDirectory)))),
+  );
 }

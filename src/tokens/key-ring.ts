@@ -1,5 +1,12 @@
 import { readOrCreate, readText } from '../config/files.js';
-import { formatKeys, generateRsaKey, keyFileIn, parseKeys, toSigningKey } from './key-file.js';
+import {
+  deleteLeftovers,
+  formatKeys,
+  generateRsaKey,
+  keyFileIn,
+  parseKeys,
+  toSigningKey,
+} from './key-file.js';
 import type { SigningKey, SigningKeys } from './key-file.js';
 
 /** The signing keys of a running node. */
@@ -16,6 +23,7 @@ export class KeyRing {
     const text = await readOrCreate(file, async () =>
       formatKeys([await toSigningKey(await generateRsaKey())]),
     );
+    await deleteLeftovers(keysDirectory);
     return new KeyRing(file, text, await parseKeys(text, file));
   }
 

@@ -19,8 +19,10 @@ export function sameSecret(given: string, expected: string): boolean {
 /** Gives a 256-bit key for one purpose, from the server's secret and a salt. */
 export type DeriveKey = (purpose: string, salt: string) => Uint8Array;
 
+export const serverSecretFileIn = (keysDirectory: string): string => join(keysDirectory, 'server-secret');
+
 export async function loadServerSecret(keysDirectory: string): Promise<DeriveKey> {
-  const file = join(keysDirectory, 'server-secret');
+  const file = serverSecretFileIn(keysDirectory);
   const secret = (await readOrCreate(file, () => `${randomSecret()}\n`)).trim();
   if (!/^\S{32,}$/.test(secret)) {
     throw new SetupError(`${file} is damaged. Restore it, or delete it, which ends every login session.`);

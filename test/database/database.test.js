@@ -13,7 +13,11 @@ t.test('migrations run once, and a newer schema is refused', async (t) => {
   const racing = process.env.TEST_POSTGRES_URL ? 5 : 1;
   const opened = await Promise.all(Array.from({ length: racing }, () => openDatabase(location)));
   opened.push(await openDatabase(location));
-  t.same(await opened[0].selectFrom('migrations').selectAll().execute(), [{ version: 1 }, { version: 2 }]);
+  t.same(await opened[0].selectFrom('migrations').selectAll().execute(), [
+    { version: 1 },
+    { version: 2 },
+    { version: 3 },
+  ]);
   await opened[0].insertInto('migrations').values({ version: 99 }).execute();
   await Promise.all(opened.map((database) => database.destroy()));
   await t.rejects(openDatabase(location), /schema 99, which is newer/);

@@ -1,42 +1,14 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { SignedXml } from 'xml-crypto';
 import { providerMetadata } from '#src/demo/saml.js';
 import { readMetadata } from '#src/identity/federation/read-metadata.js';
-import { keyPair, temporaryFolder } from '../support/basics.js';
+import { temporaryFolder } from '../support/basics.js';
 import { startServer } from '../support/endpoint.js';
+import { aggregate, entity, federation, inHours, sign } from '../support/metadata.js';
 import { identityProvider, startService } from '../support/service.js';
 
-const [a, b, federation] = await Promise.all([
-  identityProvider('a'),
-  identityProvider('b'),
-  keyPair('federation'),
-]);
-const entity = (provider) => providerMetadata(provider).replace(/<\?.*\?>/, '');
-const inHours = (hours) => new Date(Date.now() + hours * 3_600_000).toISOString();
-const aggregate = (entities, hours = 24) =>
-  `<EntitiesDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata" ID="feed" validUntil="${inHours(hours)}">${entities.join('')}</EntitiesDescriptor>`;
-
-function sign(
-  xml,
-  { key = federation.key, xpath = '/*', hash = 'http://www.w3.org/2001/04/xmlenc#sha256' } = {},
-) {
-  const exclusive = 'http://www.w3.org/2001/10/xml-exc-c14n#';
-  const signer = new SignedXml({
-    privateKey: key,
-    idAttribute: 'ID',
-    signatureAlgorithm: 'http://www.w3.org/2001/04/xmldsig-more#rsa-sha256',
-    canonicalizationAlgorithm: exclusive,
-  });
-  signer.addReference({
-    xpath,
-    digestAlgorithm: hash,
-    transforms: ['http://www.w3.org/2000/09/xmldsig#enveloped-signature', exclusive],
-  });
-  signer.computeSignature(xml, { location: { reference: '/*', action: 'prepend' } });
-  return signer.getSignedXml().replace(/ Id="(_\d+)"/, ' ID="$1"');
-}
+const [a, b] = await Promise.all([identityProvider('a'), identityProvider('b')]);
 
 const withSources = (t, metadata, more) =>
   startService(t, { files: { 'federation.pem': federation.cert }, login: { saml: { metadata, ...more } } });

@@ -1,14 +1,30 @@
 import { sql } from 'kysely';
 import { SetupError } from '../../config/error.js';
+import { DatabaseUnavailableError } from '../errors.js';
 import type { Database } from '../tables.js';
 import { firstSchema } from './001-first-schema.js';
 import { sharesPerCaller } from './002-shares-per-caller.js';
+import { endedAccess } from './003-ended-access.js';
 import type { Migration } from './migration.js';
 
 /** A released entry never changes: add another. */
-const MIGRATIONS: Migration[] = [firstSchema, sharesPerCaller];
+const MIGRATIONS: Migration[] = [firstSchema, sharesPerCaller, endedAccess];
+
+export const SCHEMA_VERSION = MIGRATIONS.length;
 
 const ADVISORY_LOCK = 4019;
+
+/** This only reads, so a node can start while its database takes no writes. */
+export async function isUpToDate(database: Database): Promise<boolean> {
+  try {
+    const applied = await database.selectFrom('migrations').select('version').execute();
+    return Math.max(...applied.map(({ version }) => version)) === SCHEMA_VERSION;
+  } catch (error) {
+    if (error instanceof DatabaseUnavailableError) throw error;
+    // There is no such table yet.
+    return false;
+  }
+}
 
 /** Brings the schema up to date in one transaction, which nodes that start together take in turn. */
 export async function migrate(database: Database, isPostgres: boolean): Promise<void> {

@@ -1,11 +1,18 @@
 import { XmlXPath, type XmlNode } from 'libxml2-wasm';
 import { messageOf } from '../../config/error.js';
-import { foldForSearch, scopePattern, type Provider, type ProviderScope } from './provider.js';
+import {
+  foldForSearch,
+  scopePattern,
+  type Provider,
+  type ProviderScope,
+  type ScopeHolder,
+} from './provider.js';
 
 const NAMESPACES = {
   md: 'urn:oasis:names:tc:SAML:2.0:metadata',
   ds: 'http://www.w3.org/2000/09/xmldsig#',
   ui: 'urn:oasis:names:tc:SAML:metadata:ui',
+  rpi: 'urn:oasis:names:tc:SAML:metadata:rpi',
   shib: 'urn:mace:shibboleth:metadata:1.0',
   attr: 'urn:oasis:names:tc:SAML:metadata:attribute',
   saml: 'urn:oasis:names:tc:SAML:2.0:assertion',
@@ -33,11 +40,13 @@ const texts = (node: XmlNode, path: string): string[] =>
 const text = (node: XmlNode, path: string): string | undefined => texts(node, path)[0];
 const isTrue = (value: string | undefined): boolean => value === 'true' || value === '1';
 
+/** SAML times are UTC, also when they do not say so. */
+const timeOf = (value: string): number => Date.parse(/T[\d:.]+$/.test(value) ? `${value}Z` : value);
+
 /** The earliest `validUntil` of an element and those around it. */
 function validUntil(node: XmlNode): number | undefined {
   const times = texts(node, 'ancestor-or-self::*/@validUntil').map((value) => {
-    // SAML times are UTC, also when they do not say so.
-    const time = Date.parse(/T[\d:.]+$/.test(value) ? `${value}Z` : value);
+    const time = timeOf(value);
     if (Number.isNaN(time)) throw new Error(`its validUntil "${value}" is no date`);
     return time;
   });
@@ -62,6 +71,9 @@ function readScope(scope: XmlNode): ProviderScope[] {
     return [];
   }
 }
+
+const scopesOf = (role: XmlNode): ProviderScope[] =>
+  find(role, '(. | ..)/md:Extensions/shib:Scope').flatMap(readScope);
 
 function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: number): Provider {
   const until = validUntil(role);
@@ -90,7 +102,7 @@ function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: num
         [text(name, '@xml:lang')?.toLowerCase() ?? 'en', name.content.trim().replace(/\s+/g, ' ')] as const,
     )
     .filter(([, name]) => name);
-  const scopes = find(role, '(. | ..)/md:Extensions/shib:Scope').flatMap(readScope);
+  const scopes = scopesOf(role);
   const domains = [
     ...scopes.filter(({ isPattern }) => !isPattern).map(({ value }) => value),
     ...texts(role, 'md:Extensions/ui:DiscoHints/ui:DomainHint'),
@@ -114,17 +126,29 @@ function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: num
   };
 }
 
+const patternSizeOf = (scopes: ProviderScope[]): number =>
+  scopes.reduce((sum, scope) => sum + (scope.isPattern ? scopePattern(scope).programSize() : 0), 0);
+
+/** Of a provider that cannot be used: none, if they are the reason. */
+function boundedScopesOf(role: XmlNode): ProviderScope[] {
+  try {
+    const scopes = scopesOf(role);
+    return patternSizeOf(scopes) <= MAX_PATTERN_SIZE && JSON.stringify(scopes).length <= MAX_PROVIDER_LENGTH
+      ? scopes
+      : [];
+  } catch {
+    return [];
+  }
+}
+
 function requireBounded(provider: Provider): Provider {
   const { entityID, certificates, scopes } = provider;
-  const patternSize = scopes.reduce(
-    (sum, scope) => sum + (scope.isPattern ? scopePattern(scope).programSize() : 0),
-    0,
-  );
   if (entityID.length > MAX_ENTITY_ID_LENGTH)
     throw new Error(`its entityID has over ${MAX_ENTITY_ID_LENGTH} characters`);
   if (certificates.length > MAX_CERTIFICATES)
     throw new Error(`it has over ${MAX_CERTIFICATES} signing certificates`);
-  if (patternSize > MAX_PATTERN_SIZE) throw new Error('the patterns for its scopes are too complex');
+  if (patternSizeOf(scopes) > MAX_PATTERN_SIZE)
+    throw new Error('the patterns for its scopes are too complex');
   if (JSON.stringify(provider).length > MAX_PROVIDER_LENGTH)
     throw new Error(`its names, scopes and certificates take over ${MAX_PROVIDER_LENGTH / 1024} KB`);
   return provider;
@@ -134,7 +158,11 @@ export interface Entities {
   providers: Provider[];
   /** Each provider that cannot be used, with the reason. */
   skipped: string[];
+  /** The same providers. They are still members, and their scopes are still theirs. */
+  unusable: ScopeHolder[];
   validUntil: number | undefined;
+  /** When the federation says that it made the document. */
+  publishedAt: number | undefined;
 }
 
 /** Only along the aggregate's own structure, so an entity tucked into an extension is none. */
@@ -149,7 +177,13 @@ export function readEntities(root: XmlNode, now: number): Entities {
   if (find(root, 'self::md:EntityDescriptor | self::md:EntitiesDescriptor').length === 0) {
     throw new Error('it is no SAML metadata: its root is neither EntityDescriptor nor EntitiesDescriptor');
   }
-  const result: Entities = { providers: [], skipped: [], validUntil: validUntil(root) };
+  const result: Entities = {
+    providers: [],
+    skipped: [],
+    unusable: [],
+    validUntil: validUntil(root),
+    publishedAt: timeOf(text(root, 'md:Extensions/rpi:PublicationInfo/@creationInstant') ?? '') || undefined,
+  };
   refuseExpired(result.validUntil, now);
   for (const entity of entitiesIn(root)) {
     const [role] = find(
@@ -163,6 +197,8 @@ export function readEntities(root: XmlNode, now: number): Entities {
       if (!entityID || entityID.includes('!')) throw new Error('its entityID is missing or holds a "!"');
       result.providers.push(requireBounded(readProvider(entity, role, entityID, now)));
     } catch (error) {
+      if (entityID && entityID.length <= MAX_ENTITY_ID_LENGTH)
+        result.unusable.push({ entityID, scopes: boundedScopesOf(role) });
       result.skipped.push(`${entityID?.slice(0, 300) ?? 'An entity'}: ${messageOf(error).slice(0, 300)}`);
     }
   }

@@ -7,7 +7,7 @@ import type { HttpClient } from '../../http/client.js';
 import type { ScopeRules } from '../user-id.js';
 import { fileFeed, urlFeed } from './feed.js';
 import { MdqSource } from './mdq.js';
-import { foldForSearch, hasScope, providerName, type Provider } from './provider.js';
+import { foldForSearch, hasScope, providerName, type Provider, type ScopeHolder } from './provider.js';
 import { ListSource, type Source, type SourceStatus } from './source.js';
 
 export interface FederationContext {
@@ -29,6 +29,7 @@ async function openSource(
   const context = {
     ...rest,
     keys: certificates?.map(({ publicKey }) => publicKey),
+    isFeed: !source.file || certificates !== undefined,
     cacheDirectory: config.cacheDirectory,
     refreshMs: config.login.refreshMinutes * 60_000,
   };
@@ -42,6 +43,8 @@ async function openSource(
 
 /** All identity providers that may log users in. Of several sources that name one, the first counts. */
 export class Federation {
+  /** Providers that were seen before, with their scopes. `ScopeMemory` keeps this. */
+  remembered: ScopeHolder[] = [];
   private readonly refreshing = new Map<Source, Promise<void>>();
 
   private constructor(
@@ -115,15 +118,50 @@ export class Federation {
     return { providers: ranked.slice(0, limit).map(({ provider }) => provider), total: found.length };
   }
 
-  /** A provider that is blocked or has expired still holds its scopes against imitation. */
-  scopeRules(provider: Pick<Provider, 'entityID' | 'scopes'>): ScopeRules {
+  /** A provider that is blocked, has expired or has left still holds its scopes against imitation. */
+  scopeRules(provider: ScopeHolder): ScopeRules {
+    const holds = (other: ScopeHolder, domain: string): boolean =>
+      other.entityID !== provider.entityID && hasScope(other, domain);
     return {
       isOwn: (domain) => hasScope(provider, domain),
       isAnothers: (domain) =>
-        this.sources.some((source) =>
-          source.providers().some((other) => other.entityID !== provider.entityID && hasScope(other, domain)),
-        ),
+        [this.scopeHolders(), this.remembered].some((all) => all.some((other) => holds(other, domain))),
     };
+  }
+
+  scopeHolders(): ScopeHolder[] {
+    return this.sources.flatMap((source) => source.scopeHolders());
+  }
+
+  /** Rises whenever a source has been loaded or confirmed. */
+  get version(): number {
+    return this.sources.reduce((sum, { version }) => sum + version, 0);
+  }
+
+  isBlocked(entityID: string): boolean {
+    return this.blocked.includes(entityID);
+  }
+
+  /** The name of the source that a provider's logins go by. */
+  sourceOf(entityID: string): string | undefined {
+    return this.sources.find((source) =>
+      source.providers().some((provider) => provider.entityID === entityID),
+    )?.name;
+  }
+
+  /**
+   * When it was last confirmed that no source lists a provider, by the source that did so before, or else by all.
+   * Undefined if one lists it, or if one has failed so that there is no telling.
+   */
+  async confirmedGoneAt(entityID: string, listedBy: string | null): Promise<number | undefined> {
+    const times = new Map<string | null, number>();
+    for (const source of this.sources) {
+      const listing = await source.listingOf(entityID);
+      if (!listing || listing.isListed) return undefined;
+      times.set(source.name, listing.confirmedAt ?? -Infinity);
+    }
+    const time = times.get(listedBy) ?? Math.min(...times.values());
+    return Number.isFinite(time) ? time : undefined;
   }
 
   private admits({ entityID, validUntil = Infinity }: Provider): boolean {

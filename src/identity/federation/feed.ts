@@ -1,7 +1,7 @@
 import { randomUUID, type KeyObject } from 'node:crypto';
 import { closeSync, existsSync, openSync, writeFileSync } from 'node:fs';
 import { mkdir, rename, rm, stat } from 'node:fs/promises';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { MEGABYTE } from '../../config/units.js';
 import type { Clock } from '../../database/tables.js';
 import type { HttpClient } from '../../http/client.js';
@@ -41,7 +41,20 @@ async function readList(file: string, { keys, now, signal }: FeedContext): Promi
   throw new Error(`it holds no usable identity provider. ${entities.skipped[0] ?? ''}`.trim());
 }
 
+/** Whoever can replay an old signed document could bring back a key or a provider that was withdrawn. */
+function refuseOlder(held: Entities | undefined, offered: Entities, remedy: string): void {
+  const measure = held?.publishedAt && offered.publishedAt ? 'publishedAt' : 'validUntil';
+  const [heldTime, offeredTime] = [held?.[measure], offered[measure]];
+  if (heldTime === undefined || offeredTime === undefined || offeredTime >= heldTime) return;
+  const name = measure === 'publishedAt' ? 'creationInstant' : measure;
+  const [was, is] = [heldTime, offeredTime].map((time) => new Date(time).toISOString());
+  throw new Error(
+    `it is older than the copy in use: its ${name} is ${is}, not ${was} or later. To take it all the same, ${remedy}`,
+  );
+}
+
 export function fileFeed(file: string, context: FeedContext): Feed {
+  let held: Entities | undefined;
   let seen = '';
   return {
     stored: () => Promise.resolve(undefined),
@@ -49,8 +62,9 @@ export function fileFeed(file: string, context: FeedContext): Feed {
       const { mtimeMs, size } = await stat(file);
       if (seen === `${mtimeMs} ${size}`) return undefined;
       const entities = await readList(file, context);
+      if (context.keys) refuseOlder(held, entities, 'restart');
       seen = `${mtimeMs} ${size}`;
-      return entities;
+      return (held = entities);
     },
   };
 }
@@ -62,6 +76,9 @@ export function urlFeed(url: string, context: FeedContext, kind: keyof typeof BO
   const read = (file: string): Promise<Entities> =>
     kind === 'aggregate' ? readList(file, context) : readMetadata({ file, keys, now: now() }, signal);
   let conditions: Record<string, string> = {};
+  let held: Entities | undefined;
+  const stored = async (): Promise<Entities | undefined> =>
+    (held ??= existsSync(copy) ? await read(copy).catch(() => undefined) : undefined);
 
   async function download(file: string): Promise<Entities | undefined> {
     const descriptor = openSync(file, 'wx');
@@ -74,12 +91,16 @@ export function urlFeed(url: string, context: FeedContext, kind: keyof typeof BO
     if (reply.status === 404 && kind === 'entity') {
       // The provider was withdrawn, and must not come back from the copy.
       conditions = {};
+      held = undefined;
       await rm(copy, { force: true });
       throw new GoneError();
     }
     if (reply.status !== 200) throw new RequestFailure('http-status', `status ${reply.status}`);
     const entities = await read(file);
+    if (keys)
+      refuseOlder(await stored(), entities, `delete ${basename(copy)} in the cache directory and restart`);
     await rename(file, copy);
+    held = entities;
     const { etag, 'last-modified': modified } = reply.headers;
     conditions = {
       ...(etag && { 'if-none-match': etag }),
@@ -89,7 +110,7 @@ export function urlFeed(url: string, context: FeedContext, kind: keyof typeof BO
   }
 
   return {
-    stored: async () => (existsSync(copy) ? read(copy).catch(() => undefined) : undefined),
+    stored,
     async fetch() {
       const file = `${copy}.${randomUUID()}.tmp`;
       await mkdir(cacheDirectory, { recursive: true });

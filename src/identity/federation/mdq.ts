@@ -4,12 +4,22 @@ import { MEGABYTE } from '../../config/units.js';
 import { FairQueue } from '../../fairness/fair-queue.js';
 import type { Entities } from './entities.js';
 import { GoneError, urlFeed, type Feed, type FeedContext } from './feed.js';
-import type { Provider } from './provider.js';
-import { RETRY_MS, type Source, type SourceContext, type SourceStatus } from './source.js';
+import type { Provider, ScopeHolder } from './provider.js';
+import {
+  NO_END,
+  RETRY_MS,
+  type Listing,
+  type Source,
+  type SourceContext,
+  type SourceStatus,
+} from './source.js';
 
 interface Entry {
   feed: Feed;
   provider?: Provider;
+  /** It is listed, but cannot be used. */
+  unusable?: ScopeHolder;
+  confirmedAt?: number;
   dueAt: number;
   lookup?: Promise<void>;
 }
@@ -21,6 +31,8 @@ const MAX_WAITING_PER_CALLER = 20;
 /** A Metadata Query service, which is asked for one provider at a time. */
 export class MdqSource implements Source {
   readonly complete = false;
+  version = 0;
+  private warning: string | undefined;
   private readonly found = new LRUCache<string, Entry>({
     maxSize: 64 * MEGABYTE,
     sizeCalculation: ({ provider }) => 1000 + JSON.stringify(provider).length,
@@ -32,7 +44,7 @@ export class MdqSource implements Source {
   private problem: string | undefined;
 
   constructor(
-    private readonly baseUrl: string,
+    readonly name: string,
     private readonly context: SourceContext & FeedContext,
   ) {}
 
@@ -43,7 +55,7 @@ export class MdqSource implements Source {
   async find(entityID: string, caller: string): Promise<Provider | undefined> {
     // In a URL these would mean the list of all entities.
     if (/^\.*$/.test(entityID)) return undefined;
-    const url = `${this.baseUrl.replace(/\/(entities\/?)?$/, '')}/entities/${encodeURIComponent(entityID)}`;
+    const url = `${this.name.replace(/\/(entities\/?)?$/, '')}/entities/${encodeURIComponent(entityID)}`;
     const known = (): Entry | undefined => this.found.get(entityID) ?? this.notFound.get(entityID);
     const update = async (): Promise<Entry> => {
       // Another caller may have asked for the same while this one waited.
@@ -59,12 +71,24 @@ export class MdqSource implements Source {
     return entry.provider;
   }
 
+  scopeHolders(): ScopeHolder[] {
+    return [...this.providers(), ...[...this.notFound.values()].flatMap(({ unusable }) => unusable ?? [])];
+  }
+
+  async listingOf(entityID: string): Promise<Listing | undefined> {
+    await this.find(entityID, 'providers that left');
+    const { provider, unusable, confirmedAt } =
+      this.found.peek(entityID) ?? this.notFound.peek(entityID) ?? {};
+    const isListed = !!(provider ?? unusable);
+    return isListed || confirmedAt !== undefined ? { isListed, confirmedAt } : undefined;
+  }
+
   refresh(): Promise<void> {
     return Promise.resolve();
   }
 
   status(): SourceStatus {
-    const { baseUrl: name, checkedAt, problem } = this;
+    const { name, checkedAt, problem, warning } = this;
     return {
       name,
       usable: true,
@@ -73,6 +97,7 @@ export class MdqSource implements Source {
       skipped: [],
       checkedAt,
       problem,
+      warning,
     };
   }
 
@@ -81,19 +106,30 @@ export class MdqSource implements Source {
     // A signed answer about another entity is no answer.
     const pick = (entities: Entities | undefined): Provider | undefined =>
       entities?.providers.find((provider) => provider.entityID === entityID);
-    entry.dueAt = now() + Math.min(refreshMs, RETRY_MS);
+    const askedAt = now();
+    entry.dueAt = askedAt + Math.min(refreshMs, RETRY_MS);
     try {
       const entities = await entry.feed.fetch();
-      if (entities) entry.provider = pick(entities);
+      if (entities) {
+        entry.provider = pick(entities);
+        entry.unusable = entities.unusable.find((other) => other.entityID === entityID);
+      }
+      if (entities && entry.provider) {
+        this.version++;
+        if (!this.warning && !entry.provider.validUntil) {
+          log.warn({ source: this.name, problem: (this.warning = NO_END) }, 'metadata has no validUntil');
+        }
+      }
       if (entry.provider) entry.dueAt = Math.min(now() + refreshMs, entry.provider.validUntil ?? Infinity);
       this.problem = undefined;
     } catch (error) {
       if (error instanceof GoneError) {
-        entry.provider = undefined;
+        entry.provider = entry.unusable = undefined;
+        entry.confirmedAt = askedAt;
       } else {
         entry.provider ??= pick(await entry.feed.stored());
         this.problem = messageOf(error);
-        log.error({ source: this.baseUrl, entityID, problem: this.problem }, 'metadata refused');
+        log.error({ source: this.name, entityID, problem: this.problem }, 'metadata refused');
       }
     } finally {
       this.checkedAt = now();

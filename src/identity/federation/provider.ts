@@ -24,6 +24,8 @@ export interface Provider {
   validUntil?: number;
 }
 
+export type ScopeHolder = Pick<Provider, 'entityID' | 'scopes'>;
+
 export function providerName({ names, entityID }: Provider): string {
   return names.en ?? Object.values(names)[0] ?? entityID;
 }

@@ -28,7 +28,13 @@ export function readMetadata(job: Job, signal?: AbortSignal): Promise<Entities> 
         const [first] = batches;
         if (code !== 0 || !first)
           reject(new Error(`reading it was stopped, or took over ${TIMEOUT_MS / 1000} s`));
-        else resolve({ ...first, providers: batches.flatMap(({ providers }) => providers) });
+        else
+          resolve({
+            ...first,
+            providers: batches.flatMap(({ providers }) => providers),
+            unusable: batches.flatMap(({ unusable }) => unusable),
+            skipped: batches.flatMap(({ skipped }) => skipped),
+          });
       });
   });
 }

@@ -3,7 +3,7 @@ import type { Log } from '../../config/log.js';
 import type { Clock } from '../../database/tables.js';
 import type { Entities } from './entities.js';
 import type { Feed } from './feed.js';
-import type { Provider } from './provider.js';
+import type { Provider, ScopeHolder } from './provider.js';
 
 export interface SourceStatus {
   name: string;
@@ -16,13 +16,28 @@ export interface SourceStatus {
   checkedAt?: number;
   validUntil?: number;
   problem?: string;
+  warning?: string;
+}
+
+/** What a source says of whether a provider is a member, usable or not. */
+export interface Listing {
+  isListed: boolean;
+  /** When the latest fetch that succeeded began. Undefined for a copy from an earlier run. */
+  confirmedAt: number | undefined;
 }
 
 /** A place where providers are looked up. */
 export interface Source {
+  readonly name: string;
+  /** Rises with each fetch that succeeds, and each copy that is loaded. */
+  readonly version: number;
   /** Whether `providers` lists all that it has. */
   readonly complete: boolean;
   providers(): Provider[];
+  /** Those that cannot be used too. */
+  scopeHolders(): ScopeHolder[];
+  /** Undefined while the source has nothing to go by. */
+  listingOf(entityID: string): Promise<Listing | undefined>;
   /** `caller` is whose turn it takes, if a server must be asked. */
   find(entityID: string, caller: string): Promise<Provider | undefined>;
   /** Fetches anew if that is due. */
@@ -32,15 +47,21 @@ export interface Source {
 
 export interface SourceContext {
   refreshMs: number;
+  /** Whether the source comes from elsewhere or is signed, as opposed to being the operator's own file. */
+  isFeed: boolean;
   now: Clock;
   log: Log;
 }
 
 export const RETRY_MS = 60_000;
+export const NO_END =
+  'It has no validUntil, so an old copy stays valid for ever, and could bring back a withdrawn key or provider.';
 
 /** A file or an aggregate, which keeps its last good copy when a refresh fails. */
 export class ListSource implements Source {
   readonly complete = true;
+  version = 0;
+  private confirmedAt: number | undefined;
   private entities: Entities | undefined;
   private byEntityID = new Map<string, Provider>();
   private dueAt = -Infinity;
@@ -48,7 +69,7 @@ export class ListSource implements Source {
   private problem: string | undefined;
 
   constructor(
-    private readonly name: string,
+    readonly name: string,
     private readonly feed: Feed,
     private readonly context: SourceContext,
   ) {}
@@ -61,13 +82,27 @@ export class ListSource implements Source {
     return Promise.resolve(this.byEntityID.get(entityID));
   }
 
+  scopeHolders(): ScopeHolder[] {
+    return [...this.byEntityID.values(), ...(this.entities?.unusable ?? [])];
+  }
+
+  listingOf(entityID: string): Promise<Listing | undefined> {
+    const { entities, confirmedAt } = this;
+    const isListed =
+      this.byEntityID.has(entityID) || !!entities?.unusable.some((other) => other.entityID === entityID);
+    return Promise.resolve(entities && { isListed, confirmedAt });
+  }
+
   async refresh(): Promise<void> {
     const { refreshMs, now, log } = this.context;
     if (now() < this.dueAt) return;
     try {
       if (this.checkedAt === undefined) this.use(await this.feed.stored());
+      const askedAt = now();
       this.use(await this.feed.fetch());
       if (this.expired()) throw new Error('it has expired (validUntil)');
+      this.confirmedAt = askedAt;
+      this.version++;
       this.problem = undefined;
     } catch (error) {
       this.problem = messageOf(error);
@@ -93,7 +128,12 @@ export class ListSource implements Source {
       checkedAt: this.checkedAt,
       validUntil: this.entities?.validUntil,
       problem: this.problem ?? (this.expired() ? 'it has expired (validUntil)' : undefined),
+      warning: this.hasNoEnd() ? NO_END : undefined,
     };
+  }
+
+  private hasNoEnd(): boolean {
+    return this.context.isFeed && this.entities !== undefined && this.entities.validUntil === undefined;
   }
 
   private expired(): boolean {
@@ -105,9 +145,12 @@ export class ListSource implements Source {
     const { providers, skipped } = entities;
 
     this.entities = entities;
+    this.version++;
     // Of two entities with one entityID the first counts.
     this.byEntityID = new Map(providers.toReversed().map((provider) => [provider.entityID, provider]));
     const details = { source: this.name, providers: this.byEntityID.size, skipped: skipped.slice(0, 20) };
     this.context.log.info(details, 'metadata loaded');
+    if (this.hasNoEnd())
+      this.context.log.warn({ source: this.name, problem: NO_END }, 'metadata has no validUntil');
   }
 }

@@ -52,7 +52,13 @@ const { file, keys, now } = workerData as Job;
 const document = parse(file);
 if (document.dtd) throw new Error('it has a DTD, which is never read');
 if (keys) verifySignature(document, keys);
-const { providers, ...rest } = readEntities(document.root, now);
+const { providers, unusable, skipped, ...rest } = readEntities(document.root, now);
 // In batches, so that the main thread answers requests in between.
-do parentPort?.postMessage({ ...rest, providers: providers.splice(0, BATCH) } satisfies Entities);
-while (providers.length > 0);
+do {
+  const batch = {
+    providers: providers.splice(0, BATCH),
+    unusable: unusable.splice(0, BATCH),
+    skipped: skipped.splice(0, BATCH),
+  };
+  parentPort?.postMessage({ ...rest, ...batch } satisfies Entities);
+} while (providers.length + skipped.length > 0);

@@ -21,6 +21,8 @@ export interface Job {
   caller: string;
   signal: AbortSignal;
   token: TokenContent | undefined;
+  /** Rejects if the user's own credential has ended. It is awaited before any is sent in their name. */
+  confirm(): Promise<void>;
   /** Called whenever a token is signed for this job. */
   onToken(job: Job, kid: string): void;
   /** Under which name the endpoint's own `authenticationToken` is kept; undefined to keep none. */

@@ -42,7 +42,8 @@ export class Sender {
   private async askWithToken(job: Job, content: TokenContent): Promise<Page> {
     const { url } = job.resource.endpoint;
     const askWith = async (key: SigningKey): Promise<Page> => {
-      const page = await this.ask(job, () => {
+      const page = await this.ask(job, async () => {
+        await job.confirm();
         job.onToken(job, key.kid);
         return this.tokens.sign(content, key);
       });
@@ -65,6 +66,7 @@ export class Sender {
     const { resource, size, jar, signal, via } = job;
     const parameters = job.parameters();
     const sent = this.sessionValueIn(jar);
+    if (sent || resource.endpoint.permissionsRequired.length > 0) await job.confirm();
     const all = sent ? `${parameters}&${encode({ [AUTHENTICATION_TOKEN]: sent })}` : parameters;
     const options = { timeoutMs: this.config.search.timeoutSeconds * 1000, signal, via, token };
     const { reply, tokens } = await this.sru.receive(resource.endpoint, all, options);

@@ -11,7 +11,8 @@ interface Kept {
   change?: { promise: Promise<void>; announce(): void };
 }
 
-const LONGEST_WAIT_MS = 15_000;
+/** Those who watch a search check their credential each time. */
+const LONGEST_WAIT_MS = 750;
 
 /** Keeps searches in this process. When it is full, the caller who holds the most loses one. */
 export class MemoryStore implements SearchStore {
@@ -26,10 +27,7 @@ export class MemoryStore implements SearchStore {
     this.kept = new FairCache({
       maxSize: maxBytes,
       isInUse: ({ search }) => !isFinished(search),
-      onEvict: ({ search, change }) => {
-        this.overflow.release(search);
-        change?.announce();
-      },
+      onEvict: (kept) => this.delete(kept),
     });
   }
 
@@ -74,6 +72,10 @@ export class MemoryStore implements SearchStore {
     return kept !== undefined && this.kept.makeRoom(kept.caller, bytes, id);
   }
 
+  forget(account: string): void {
+    for (const kept of this.kept.values()) if (kept.search.request.owner === account) this.delete(kept);
+  }
+
   changed(search: Search): Promise<void> {
     const kept = this.kept.peek(search.id);
     if (!kept) return Promise.resolve();
@@ -98,11 +100,15 @@ export class MemoryStore implements SearchStore {
   maintain(running: string[]): Promise<string[]> {
     for (const kept of this.kept.values()) {
       if (this.now() - kept.usedAt < this.keepMs) break;
-      if (!this.hasExpired(kept)) continue;
-      this.kept.delete(kept.search.id);
-      this.overflow.release(kept.search);
+      if (this.hasExpired(kept)) this.delete(kept);
     }
     return Promise.resolve(running.filter((id) => !this.kept.peek(id)));
+  }
+
+  private delete({ search, change }: Kept): void {
+    this.kept.delete(search.id);
+    this.overflow.release(search);
+    change?.announce();
   }
 
   private hasExpired({ usedAt, search }: Kept): boolean {

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { DocumentStorage } from '../../database/documents.js';
+import { unlessUnavailable } from '../../database/errors.js';
 import type { Leases } from '../../database/leases.js';
 import type { Clock, Database } from '../../database/tables.js';
 import { trimHeaviest } from '../../database/trim.js';
@@ -19,6 +20,7 @@ interface Copy {
 }
 
 const POLL_MS = 100;
+const CHECK_COPIES_MS = 10_000;
 /** Sizes are added up anew whenever this part of the limit has been written. */
 const TRIM_STEP = 1 / 16;
 
@@ -46,6 +48,7 @@ export class SharedStore implements SearchStore {
   private readonly stopsSeen = new Map<string, number>();
   private readonly unmeasured = new Set<string>();
   private writtenSinceTrim = 0;
+  private copiesCheckedAt = 0;
   private writing: Promise<void> | undefined;
 
   constructor(
@@ -73,6 +76,7 @@ export class SharedStore implements SearchStore {
         request: JSON.stringify(request),
         revision: 0,
         stops: 0,
+        owner: request.owner ?? null,
         expires_at: this.now() + this.keepMs,
         caller: this.storage.pseudonymOf(caller),
         bytes,
@@ -138,6 +142,11 @@ export class SharedStore implements SearchStore {
     return true;
   }
 
+  forget(account: string): void {
+    for (const { search } of this.copies.values())
+      if (search.request.owner === account) this.dropCopy(search);
+  }
+
   changed(): Promise<void> {
     return sleep(POLL_MS);
   }
@@ -154,6 +163,7 @@ export class SharedStore implements SearchStore {
   async maintain(running: string[]): Promise<string[]> {
     for (const id of this.stopsSeen.keys()) if (!running.includes(id)) this.stopsSeen.delete(id);
     await this.flush();
+    await this.dropStaleCopies();
     if (running.length === 0) return [];
     const heads = await this.database
       .selectFrom('searches')
@@ -178,7 +188,8 @@ export class SharedStore implements SearchStore {
         .updateTable('searches')
         .set({ expires_at: this.now() + this.keepMs })
         .where('id', '=', id)
-        .execute();
+        .execute()
+        .catch(unlessUnavailable);
     }
     const known = this.copies.get(id);
     const copy: Copy = known ?? {
@@ -208,6 +219,26 @@ export class SharedStore implements SearchStore {
     }
     // Without results, it was evicted from the database while it was being read.
     return copy.search.results.length > 0 ? copy.search : undefined;
+  }
+
+  private dropCopy(search: Search): void {
+    this.copies.delete(search.id);
+    this.overflow.release(search);
+  }
+
+  /** Those of searches that have expired, or that another node has deleted. */
+  private async dropStaleCopies(): Promise<void> {
+    if (performance.now() - this.copiesCheckedAt < CHECK_COPIES_MS) return;
+    this.copiesCheckedAt = performance.now();
+    const copies = [...this.copies.values()].map(({ search }) => search);
+    if (copies.length === 0) return;
+    const heads = await this.database
+      .selectFrom('searches')
+      .select('id')
+      .where('expires_at', '>', this.now())
+      .execute();
+    const kept = new Set(heads.map(({ id }) => id));
+    for (const search of copies) if (!kept.has(search.id)) this.dropCopy(search);
   }
 
   private async trim(): Promise<void> {

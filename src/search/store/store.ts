@@ -14,6 +14,8 @@ export interface SearchStore {
   empty(search: Search, position: number, emptied: Result): void;
   /** Whether the search can grow by that many bytes, if need be at the cost of the heaviest callers' searches. */
   makeRoom(search: Search, bytes: number): boolean;
+  /** Deletes what this node holds of an account's searches. In the database they go with the account. */
+  forget(account: string): void;
   /** Resolves when the search may have changed, and at the latest after some seconds. */
   changed(search: Search): Promise<void>;
   /** Tells the other nodes to stop their part of a search. */

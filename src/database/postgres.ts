@@ -1,0 +1,151 @@
+import { PostgresDialect, type Dialect, type PostgresPool, type PostgresPoolClient } from 'kysely';
+import pg from 'pg';
+import { DatabaseUnavailableError } from './errors.js';
+
+export interface Timeouts {
+  /** After this we give a statement up, and its connection with it. */
+  answerMs: number;
+  /**
+   * After this the server ends a statement, or a transaction whose client is silent. It is the shorter one,
+   * so what we have given up can neither hold locks nor be committed late.
+   */
+  serverMs: number;
+}
+
+export const SERVING: Timeouts = { answerMs: 8000, serverMs: 6000 };
+export const MIGRATING: Timeouts = { answerMs: 3_600_000, serverMs: 3_000_000 };
+
+/** Errors in data, constraints, syntax or size. Any other leaves the connection in doubt. */
+const isAboutStatement = (error: unknown): boolean =>
+  error instanceof pg.DatabaseError && /^(22|23|42|54|25P02)/.test(error.code ?? '');
+
+/** The server ran the statement and gave it up, which says nothing of other connections. */
+const wasCancelled = (error: unknown): boolean =>
+  error instanceof pg.DatabaseError && /^(57014|40|25P03)/.test(error.code ?? '');
+
+const socketOf = (client: pg.ClientBase): { destroy(error?: Error): void } =>
+  (client as pg.Client).connection.stream;
+
+/** A pool that destroys every connection of which it cannot be sure. */
+class CautiousPool implements PostgresPool {
+  private readonly pool: pg.Pool;
+  /** Each with the generation in which it was opened, once it is set up. */
+  private readonly clients = new Map<pg.PoolClient, number | undefined>();
+  /** Rises when a connection fails. Those from before are then not used again, since a failover takes them all. */
+  private generation = 0;
+
+  constructor(
+    connectionString: string,
+    private readonly timeouts: Timeouts,
+  ) {
+    this.pool = new pg.Pool({ connectionString, connectionTimeoutMillis: 3000, keepAlive: true });
+    // A lost connection fails its next statement. Unheard, its event would end the process.
+    this.pool.on('error', () => undefined);
+    this.pool.on('connect', (client) => {
+      this.clients.set(client, undefined);
+      client.on('error', () => undefined).on('end', () => this.clients.delete(client));
+    });
+    // A polite goodbye to a silent server would keep the socket open.
+    this.pool.on('remove', (client) => socketOf(client).destroy());
+  }
+
+  async connect(): Promise<PostgresPoolClient> {
+    const client = await this.take();
+    let inDoubt = false;
+    let inTransaction = false;
+    const send = async (text: string, values?: unknown[]): Promise<pg.QueryResult> => {
+      if (inDoubt) throw new DatabaseUnavailableError('the connection was lost');
+      try {
+        return await this.ask(client, text, values);
+      } catch (error) {
+        inDoubt ||= error instanceof DatabaseUnavailableError;
+        throw error;
+      }
+    };
+    const query = async (
+      text: string,
+      values: unknown[],
+    ): Promise<pg.QueryResult | { command: 'ROLLBACK'; rows: [] }> => {
+      // Closing the connection rolls back, and the error that led here must not be hidden.
+      if (text === 'rollback' && inDoubt) return { command: 'ROLLBACK', rows: [] };
+      if (/^(begin|start transaction)/.test(text)) inTransaction = true;
+      if (inTransaction || /^\s*select\b/.test(text)) {
+        const result = await send(text, values);
+        if (text === 'commit' || text === 'rollback') inTransaction = false;
+        return result;
+      }
+      // On its own, a write that hung on its way could be applied long after, and undo a later one.
+      inTransaction = true;
+      await send('begin');
+      try {
+        return await send(text, values);
+      } finally {
+        // After an error in the statement, this rolls back.
+        if (!inDoubt) await send('commit');
+        inTransaction = false;
+      }
+    };
+    const release = (): void => {
+      if (inDoubt || inTransaction) socketOf(client).destroy();
+      client.release(inDoubt || inTransaction);
+    };
+    return { query, release } as unknown as PostgresPoolClient;
+  }
+
+  /** Waits for nothing. A statement that is under way fails. */
+  async end(): Promise<void> {
+    const ended = this.pool.end();
+    for (const client of this.clients.keys()) socketOf(client).destroy();
+    await Promise.race([ended, new Promise((resolve) => setTimeout(resolve, 100))]);
+  }
+
+  private async take(): Promise<pg.PoolClient> {
+    for (;;) {
+      const client = await this.pool.connect().catch((error: unknown) => {
+        throw new DatabaseUnavailableError(error);
+      });
+      if (this.clients.get(client) === undefined) return this.setUp(client);
+      if (this.clients.get(client) === this.generation) return client;
+      socketOf(client).destroy();
+      client.release(true);
+    }
+  }
+
+  private async setUp(client: pg.PoolClient): Promise<pg.PoolClient> {
+    const { serverMs } = this.timeouts;
+    this.clients.set(client, this.generation);
+    try {
+      await this.ask(
+        client,
+        `set statement_timeout = ${serverMs}; set idle_in_transaction_session_timeout = ${serverMs};
+         select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'`,
+      );
+      return client;
+    } catch (error) {
+      client.release(true);
+      throw error;
+    }
+  }
+
+  private async ask(client: pg.PoolClient, text: string, values?: unknown[]): Promise<pg.QueryResult> {
+    const { answerMs } = this.timeouts;
+    const generation = this.clients.get(client);
+    const timer = setTimeout(
+      () => socketOf(client).destroy(new Error(`no answer within ${answerMs / 1000} s`)),
+      answerMs,
+    );
+    try {
+      return await client.query(text, values);
+    } catch (error) {
+      if (isAboutStatement(error)) throw error;
+      if (!wasCancelled(error) && generation === this.generation) this.generation++;
+      throw new DatabaseUnavailableError(error);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}
+
+export function postgresDialect(connectionString: string, timeouts: Timeouts): Dialect {
+  return new PostgresDialect({ pool: new CautiousPool(connectionString, timeouts) });
+}
