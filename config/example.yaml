@@ -28,9 +28,9 @@ endpoints:
 #       privacyUrl: https://example.org/privacy
 #       organization: { name: Example Institute, url: https://example.org/ }
 #       contacts:
-#         administrative: office@example.org
-#         technical: operators@example.org
-#         support: help@example.org
+#         administrative: { givenName: Example, surname: Office, email: office@example.org }
+#         technical: { givenName: Example, surname: Operators, email: operators@example.org }
+#         support: { givenName: Example, surname: Helpdesk, email: help@example.org }
 
 roles:
   academic:

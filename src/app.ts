@@ -12,7 +12,9 @@ import { sessionRoutes } from './identity/routes.js';
 import { samlRoutes } from './identity/saml/routes.js';
 import { shibbolethRoutes } from './identity/shibboleth/routes.js';
 import { runJobs } from './jobs.js';
+import { requestFormPage } from './pages/login/request-form.js';
 import { handleErrors, pageRoutes } from './pages/routes.js';
+import { show } from './pages/show.js';
 import { buildParts, type Parts, type Surroundings } from './parts.js';
 import { catalogueRoutes } from './rest/catalogue-routes.js';
 import { downloadRoutes } from './rest/download-routes.js';
@@ -76,7 +78,12 @@ async function registerRoutes(app: App, parts: Parts): Promise<void> {
   keyRoutes(app, parts.keys);
 
   sessionRoutes(app, parts);
-  if (saml && samlService) await scoped((scope) => samlRoutes(scope, parts, saml, samlService));
+  if (saml && samlService)
+    await scoped((scope) =>
+      samlRoutes(scope, parts, saml, samlService, (reply, provider, fields) =>
+        show(parts, reply, () => requestFormPage(provider, fields)),
+      ),
+    );
   if (shibboleth) shibbolethRoutes(app, parts, shibboleth);
 
   tokenRoutes(app, parts.grants);

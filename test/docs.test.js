@@ -29,6 +29,7 @@ const rowsOf = (page) =>
 function keysOf(schema, key) {
   // Its items are documented once, under login.saml.
   if (key === 'login.shibboleth.metadata') return [[key]];
+  if (key === 'login.saml.service.contacts') return keysOf(schema.properties.support, `${key}.TYPE`);
   if (schema.items?.properties) return keysOf(schema.items, `${key}[]`);
   if (schema.patternProperties) return keysOf(Object.values(schema.patternProperties)[0], `${key}.NAME`);
   if (!schema.properties) return [[key, schema.default]];

@@ -18,9 +18,9 @@ export class Credentials {
   ) {}
 
   /** `checkedAt` is from before the session was opened. */
-  async ofSession({ user, endsAt, salt }: Session, checkedAt: number): Promise<Identity> {
+  async ofSession({ user, endsAt, saltHolder, salt }: Session, checkedAt: number): Promise<Identity> {
     const userNow = async (): Promise<User | undefined> => {
-      const account = await this.accounts.find(user.account);
+      const account = await this.accounts.find(saltHolder);
       return account?.salt === salt && this.now() < endsAt ? account.user : undefined;
     };
     return { ...(await this.identity('session', user, SCOPES, checkedAt, userNow)), sessionEndsAt: endsAt };

@@ -3,7 +3,7 @@ import type { ClientConfig, Config, Scope } from '../config/schema.js';
 import type { Locks } from '../database/locks.js';
 import type { Clock, Database, Tables } from '../database/tables.js';
 import { badRequest, notFound, Refusal } from '../http/refusal.js';
-import type { User } from '../identity/identity.js';
+import { comparableUserID, type User } from '../identity/identity.js';
 import { fingerprint } from '../tokens/secrets.js';
 import type { BearerSecrets } from './bearer-secrets.js';
 import { quotaExceeded } from './quota.js';
@@ -45,6 +45,11 @@ export interface GrantFilter {
   account?: string;
   user_id?: string;
 }
+
+const comparable = (filter: GrantFilter): GrantFilter => ({
+  ...filter,
+  user_id: filter.user_id && comparableUserID(filter.user_id),
+});
 
 export function requireDelegation(config: Config): void {
   if (!config.delegation.enabled)
@@ -119,7 +124,7 @@ export class Grants {
     const query = this.database
       .selectFrom('grants')
       .selectAll()
-      .where((eb) => eb.and(filter));
+      .where((eb) => eb.and(comparable(filter)));
     return (await query.where('expires_at', '>', this.now()).orderBy('issued_at', 'desc').execute()).map(
       toGrant,
     );
@@ -129,7 +134,7 @@ export class Grants {
   async revokeAll(filter: GrantFilter): Promise<number> {
     const { numDeletedRows } = await this.database
       .deleteFrom('grants')
-      .where((eb) => eb.and(filter))
+      .where((eb) => eb.and(comparable(filter)))
       .executeTakeFirst();
     return Number(numDeletedRows);
   }
@@ -174,7 +179,7 @@ export class Grants {
     return {
       id,
       account: user?.account ?? null,
-      user_id: user?.userID ?? null,
+      user_id: user?.userID ? comparableUserID(user.userID) : null,
       client,
       name,
       scopes: [...new Set(scopes)].join(' '),

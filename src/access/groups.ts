@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { SelectQueryBuilder } from 'kysely';
-import type { Locks } from '../database/locks.js';
+import { lockAccount, type Locks } from '../database/locks.js';
 import type { Clock, Database, Tables } from '../database/tables.js';
 import { badRequest, notFound, Refusal } from '../http/refusal.js';
-import { nameOf, vouchedUserID, type User } from '../identity/identity.js';
+import { comparableUserID, nameOf, vouchedUserID, type User } from '../identity/identity.js';
 import { fingerprint, randomSecret } from '../tokens/secrets.js';
 import { isPastQuota, quotaExceeded, type Usage } from './quota.js';
 
@@ -23,12 +23,18 @@ const MANY_MEMBERSHIPS = 300;
 const MEMBERSHIPS_PER_OWNER = 5;
 const INVITATION_MS = 7 * 86_400_000;
 
-const memberIdOf = (userID: string): string => fingerprint('member', userID);
+const memberIdOf = (userID: string): string => fingerprint('member', comparableUserID(userID));
 
 /** A userID from mail could be anyone's, so such a user is a member only as the account that took an invitation. */
 function memberId(user: User): string {
   const userID = vouchedUserID(user);
   return userID ? memberIdOf(userID) : fingerprint('member account', user.account);
+}
+
+/** Before schema 4, an account's id kept the letter case of its mail address. The migration cannot find those that had expired. */
+function memberIdsOf(user: User): string[] {
+  const asSpelt = fingerprint('member account', fingerprint(user.provider, user.userID, true));
+  return user.userIDSource === 'mail' ? [memberId(user), asSpelt] : [memberId(user)];
 }
 
 /** The userID under which a user owns things. */
@@ -85,6 +91,8 @@ export class Groups {
     const owner = ownerID(user);
     const id = randomUUID();
     await this.locks.transaction(`groups ${owner}`, async (transaction) => {
+      // The account's deletion either comes first or finds this group.
+      if (!(await lockAccount(transaction, user.account))) throw notFound('account');
       const owned = await transaction.selectFrom('groups').select('id').where('owner', '=', owner).execute();
       if (owned.length >= MAX_GROUPS)
         throw quotaExceeded(`You have ${MAX_GROUPS} groups, which is the limit. Delete one.`);
@@ -101,7 +109,7 @@ export class Groups {
     return this.database
       .selectFrom('members')
       .select('group_id as id')
-      .where('member', '=', memberId(user))
+      .where('member', 'in', memberIdsOf(user))
       .union(
         this.database
           .selectFrom('groups')
@@ -174,7 +182,9 @@ export class Groups {
       .deleteFrom('members')
       .where('group_id', '=', id)
       .where((eb) =>
-        member === 'me' ? eb('member', '=', memberId(user)) : eb.or({ member, label: member }),
+        member === 'me'
+          ? eb('member', 'in', memberIdsOf(user))
+          : eb.or([eb('member', 'in', [member, memberIdOf(member)]), eb('label', '=', member)]),
       );
     if ((await query.executeTakeFirst()).numDeletedRows === 0n) throw notFound('member');
     if (member !== 'me')
@@ -207,13 +217,13 @@ export class Groups {
 
   async join(user: User, code: string): Promise<{ id: string; name: string }> {
     const group = await this.invitedTo(code);
-    await this.insertMember(group.id, memberId(user), user.userID ?? nameOf(user));
+    await this.insertMember(group.id, memberId(user), user.userID ?? nameOf(user), user.account);
     return group;
   }
 
   /** Deletes a user's groups and memberships. */
   async forget(user: User): Promise<void> {
-    await this.database.deleteFrom('members').where('member', '=', memberId(user)).execute();
+    await this.database.deleteFrom('members').where('member', 'in', memberIdsOf(user)).execute();
     await this.database
       .deleteFrom('groups')
       .where('owner', '=', vouchedUserID(user) ?? '')
@@ -225,7 +235,13 @@ export class Groups {
       throw new Refusal(403, 'access_denied', "Only the group's owner can do that.");
   }
 
-  private async insertMember(group_id: string, member: string, label: string): Promise<void> {
+  /** `joiner` is the account of a user who joins by themselves. */
+  private async insertMember(
+    group_id: string,
+    member: string,
+    label: string,
+    joiner?: string,
+  ): Promise<void> {
     const group = await this.database
       .selectFrom('groups')
       .select('owner')
@@ -233,6 +249,7 @@ export class Groups {
       .executeTakeFirst();
     if (!group) throw notFound('group');
     await this.locks.transaction(`groups ${group.owner}`, async (transaction) => {
+      if (joiner && !(await lockAccount(transaction, joiner))) throw notFound('account');
       if (!(await hasRoomFor(transaction, group.owner, { group_id, member, label }))) return;
       await transaction.insertInto('members').values({ group_id, member, label }).execute();
     });

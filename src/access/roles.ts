@@ -1,5 +1,5 @@
 import type { Config, RoleConfig } from '../config/schema.js';
-import { vouchedUserID, type User } from '../identity/identity.js';
+import { asciiLowerCase, comparableUserID, vouchedUserID, type User } from '../identity/identity.js';
 import type { Groups } from './groups.js';
 
 export const ADMIN_PERMISSION = 'aggregator.admin';
@@ -29,9 +29,13 @@ function mayMatch(name: string, pattern: string, value: string): boolean {
 function holds({ when }: RoleConfig, facts: Record<string, string[] | undefined>): boolean {
   if (!when) return false;
   return Object.entries(when).every(([name, patterns]) => {
-    const fold = (text: string): string => (CASELESS.test(name) ? text.toLowerCase() : text);
     return patterns.some((pattern) =>
-      facts[name]?.some((value) => mayMatch(name, pattern, value) && matches(fold(pattern), fold(value))),
+      facts[name]?.some((value) => {
+        const isCaseless = CASELESS.test(name) || (name === 'userID' && !value.includes('!'));
+        return isCaseless
+          ? matches(asciiLowerCase(pattern), asciiLowerCase(value))
+          : mayMatch(name, pattern, value) && matches(pattern, value);
+      }),
     );
   });
 }
@@ -56,7 +60,8 @@ export function permissionsByRoles(
     };
     const permissions = new Set(all.filter((role) => holds(role, facts)).flatMap(grantsOf));
     if (!userID) permissions.delete(ADMIN_PERMISSION);
-    else if (administrators.includes(userID)) permissions.add(ADMIN_PERMISSION);
+    else if (administrators.some((listed) => comparableUserID(listed) === userID))
+      permissions.add(ADMIN_PERMISSION);
     return permissions;
   };
 }

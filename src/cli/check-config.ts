@@ -4,7 +4,7 @@ import { readBytes, readCertificates } from '../config/files.js';
 import type { Config, MetadataSourceConfig } from '../config/schema.js';
 import { readMetadata } from '../identity/federation/read-metadata.js';
 import { NO_END } from '../identity/federation/source.js';
-import { missingForFederation } from '../identity/saml/metadata.js';
+import { registrationProblems } from '../identity/saml/registration.js';
 import { generatedSamlKeyFile, readSamlKey, SAML_KEY_BITS } from '../identity/saml/service.js';
 import { requireFrontend } from '../rest/frontend-routes.js';
 import { readKeys } from '../tokens/key-file.js';
@@ -78,12 +78,24 @@ const files: Check = async ({ network, frontend, keysDirectory }) => {
   );
 };
 
-async function checkSource({ file, certificate }: MetadataSourceConfig): Promise<string[]> {
+const CLARIN_PROVIDER = 'https://idm.clarin.eu';
+
+function sha1Advice({ saml }: Config['login']): string[] {
+  return when(
+    saml && !saml.allowSha1.includes(CLARIN_PROVIDER),
+    `CLARIN's own identity provider signs with SHA-1, so nobody with a CLARIN account can log in. Add ${CLARIN_PROVIDER} to login.saml.allowSha1.`,
+  );
+}
+
+async function checkSource(
+  login: Config['login'],
+  { file, url, mdq, certificate }: MetadataSourceConfig,
+): Promise<string[]> {
   const keys =
     certificate === undefined
       ? undefined
       : (await readCertificates(certificate)).map(({ publicKey }) => publicKey);
-  if (!file) return [];
+  if (!file) return /(^|\.)clarin\.eu$/.test(new URL(url ?? mdq ?? '').hostname) ? sha1Advice(login) : [];
   await readBytes(file);
   const { providers, skipped, validUntil } = await readMetadata({ file, keys, now: Date.now() }).catch(
     (error: unknown) => {
@@ -93,6 +105,7 @@ async function checkSource({ file, certificate }: MetadataSourceConfig): Promise
   if (providers.length === 0)
     throw new SetupError(`${file} holds no usable identity provider. ${skipped.join('; ')}`);
   return [
+    ...(providers.some(({ entityID }) => entityID === CLARIN_PROVIDER) ? sha1Advice(login) : []),
     ...when(keys && validUntil === undefined, `${file}: ${NO_END}`),
     ...skipped.slice(0, 10).map((reason) => `${file} has a provider that is left out. ${reason}.`),
     ...providers
@@ -106,8 +119,10 @@ async function checkSource({ file, certificate }: MetadataSourceConfig): Promise
   ];
 }
 
-const metadata: Check = async ({ login }) =>
-  (await Promise.all((login.saml ?? login.shibboleth)?.metadata.map(checkSource) ?? [])).flat();
+const metadata: Check = async ({ login }) => {
+  const sources = (login.saml ?? login.shibboleth)?.metadata ?? [];
+  return [...new Set((await Promise.all(sources.map((source) => checkSource(login, source)))).flat())];
+};
 
 const ourMetadata: Check = async (config) => {
   const { saml } = config.login;
@@ -115,12 +130,15 @@ const ourMetadata: Check = async (config) => {
   const generated = generatedSamlKeyFile(config);
   const pairs =
     saml.keys.length === 0 && existsSync(generated)
-      ? [{ key: generated, certificate: generated }]
+      ? [{ key: generated, certificate: generated, decryptOnly: false }]
       : saml.keys;
-  const sizes = (await Promise.all(pairs.map(readSamlKey))).map(
+  const published = (await Promise.all(pairs.map(readSamlKey))).filter(
+    (_key, index) => !pairs[index]?.decryptOnly,
+  );
+  const sizes = published.map(
     ({ certificate }) => certificate.publicKey.asymmetricKeyDetails?.modulusLength ?? 0,
   );
-  const missing = missingForFederation(saml);
+  const missing = [...registrationProblems(config.publicUrl, saml, published)];
   return [
     ...when(
       missing.length > 0,

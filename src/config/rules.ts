@@ -47,6 +47,11 @@ function* login({ login }: Config): Iterable<Problem> {
   if (login.saml?.metadata.length === 0) {
     yield [['login', 'saml', 'metadata'], 'no provider could log in. List a file, url or mdq source.'];
   }
+  if (login.saml?.keys.length && login.saml.keys.every(({ decryptOnly }) => decryptOnly))
+    yield [
+      ['login', 'saml', 'keys'],
+      'every key is decryptOnly, so none would be published. Add the new key.',
+    ];
   for (const mode of ['saml', 'shibboleth'] as const) {
     for (const [index, source] of (login[mode]?.metadata ?? []).entries()) {
       const key = ['login', mode, 'metadata', index];

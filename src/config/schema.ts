@@ -43,13 +43,20 @@ const MetadataSource = Type.Object({
 
 const email = (): Type.TString => matching('^[^\\s@]+@[^\\s@]+$', 'an e-mail address');
 
+const uri = (): Type.TString => matching('^[A-Za-z][\\w+.-]*:\\S+$', 'a URI');
+
+const Contact = Type.Object(
+  { email: email(), givenName: Optional(text()), surname: Optional(text()) },
+  { shorthandFor: 'email' },
+);
+
 const Saml = Type.Object({
   metadata: Type.Array(MetadataSource),
-  entityID: Optional(matching('^[A-Za-z][\\w+.-]*:\\S+$', 'a URI')),
+  entityID: Optional(uri()),
   acsPath: matching('^(/[\\w.~-]+)+$', 'a path below publicUrl, such as /saml/acs', '/saml/acs'),
   discoveryUrl: Optional(url()),
   allowSha1: list(text()),
-  keys: list(Type.Object({ key: path(), certificate: path() })),
+  keys: list(Type.Object({ key: path(), certificate: path(), decryptOnly: flag(false) })),
   service: section({
     name: text('Federated Content Search'),
     description: Optional(text()),
@@ -57,10 +64,11 @@ const Saml = Type.Object({
     informationUrl: Optional(url()),
     privacyUrl: Optional(url()),
     organization: Optional(Type.Object({ name: text(), url: url() })),
+    entityCategories: Optional(Type.Array(uri())),
     contacts: section({
-      administrative: Optional(email()),
-      technical: Optional(email()),
-      support: Optional(email()),
+      administrative: Optional(Contact),
+      technical: Optional(Contact),
+      support: Optional(Contact),
     }),
   }),
 });

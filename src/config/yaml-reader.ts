@@ -16,6 +16,8 @@ export interface Field {
   isPath?: boolean;
   isUrl?: boolean;
   isSecret?: boolean;
+  /** Of a mapping: the key that a plain value in its place stands for. */
+  shorthandFor?: string;
 }
 
 export type Environment = Record<string, string | undefined>;
@@ -105,6 +107,10 @@ function fill(input: unknown, key: KeyPath, reading: Reading): unknown {
 
 function readFilled(input: unknown, field: Field, key: KeyPath, reading: Reading): unknown {
   if (input === UNSET) return undefined;
+  if (field.shorthandFor && typeof input === 'string')
+    return {
+      [field.shorthandFor]: readScalar(input, field.properties?.[field.shorthandFor] ?? {}, key, reading),
+    };
   if (field.type === 'object') return readMapping(input, field, key, reading);
   if (field.type !== 'array') return readScalar(input, field, key, reading);
   const items: unknown[] = Array.isArray(input) ? input : [input];

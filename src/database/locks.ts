@@ -31,3 +31,12 @@ export class Locks {
     }
   }
 }
+
+/** Keeps an account from being deleted until the transaction ends. False if it is gone already. */
+export async function lockAccount(transaction: Database, id: string): Promise<boolean> {
+  const touch = transaction
+    .updateTable('accounts')
+    .set({ provider: sql.ref('provider') })
+    .where('id', '=', id);
+  return (await touch.executeTakeFirst()).numUpdatedRows > 0n;
+}

@@ -1,6 +1,13 @@
+import { createHash } from 'node:crypto';
 import { PostgresDialect, type Dialect, type PostgresPool, type PostgresPoolClient } from 'kysely';
 import pg from 'pg';
 import { DatabaseUnavailableError } from './errors.js';
+
+/** Marks a deployment's connections in `pg_stat_activity`. Several may share a database, each with its own search path. */
+export function applicationName(connectionString: string): string {
+  const options = new URLSearchParams(connectionString.split('?')[1]).get('options') ?? '';
+  return `fcs-aggregator ${createHash('sha256').update(options).digest('hex').slice(0, 8)}`;
+}
 
 export interface Timeouts {
   /** After this we give a statement up, and its connection with it. */
@@ -38,7 +45,12 @@ class CautiousPool implements PostgresPool {
     connectionString: string,
     private readonly timeouts: Timeouts,
   ) {
-    this.pool = new pg.Pool({ connectionString, connectionTimeoutMillis: 3000, keepAlive: true });
+    this.pool = new pg.Pool({
+      connectionString,
+      connectionTimeoutMillis: 3000,
+      keepAlive: true,
+      application_name: applicationName(connectionString),
+    });
     // A lost connection fails its next statement. Unheard, its event would end the process.
     this.pool.on('error', () => undefined);
     this.pool.on('connect', (client) => {

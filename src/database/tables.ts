@@ -16,6 +16,8 @@ export interface Tables {
     logged_in_at: number;
     /** The metadata source that listed the provider at the latest login. */
     listed_by: string | null;
+    /** Set on a row that only keeps the sessions alive that began before its account got this id. */
+    merged_into: string | null;
     bytes: number;
   };
   /** The scopes that each provider was last seen with, as JSON. `id` is a hash of the entityID. */

@@ -71,12 +71,20 @@ export class Accounts {
       .where('id', '=', id)
       .executeTakeFirst();
     if (!row) return undefined;
+    if (row.merged_into) {
+      const merged = await this.find(row.merged_into);
+      return merged && { user: merged.user, salt: row.salt };
+    }
     const user = JSON.parse(row.profile) as User;
     return this.federation.isBlocked(user.provider) ? undefined : { user, salt: row.salt };
   }
 
   async endSessions(id: string): Promise<void> {
-    await this.database.updateTable('accounts').set({ salt: null }).where('id', '=', id).execute();
+    await this.database
+      .updateTable('accounts')
+      .set({ salt: null })
+      .where((eb) => eb.or({ id, merged_into: id }))
+      .execute();
   }
 
   async providers(): Promise<Membership[]> {

@@ -26,3 +26,15 @@ const BY_SAML_NAME = new Map(
 export function attributeNameOf(samlName: string): AttributeName | undefined {
   return BY_SAML_NAME.get(samlName.toLowerCase()) as AttributeName | undefined;
 }
+
+/**
+ * What Entra ID and ADFS send by default, in lower case. The first that has a value stands in for a standard attribute
+ * that has none. `name` comes last, since Entra ID puts the login name there.
+ */
+export const MICROSOFT_CLAIMS = new Map<string, AttributeName>([
+  ['http://schemas.xmlsoap.org/ws/2005/05/identity/claims/emailaddress', 'mail'],
+  ['http://schemas.xmlsoap.org/claims/emailaddress', 'mail'],
+  ['http://schemas.microsoft.com/identity/claims/displayname', 'displayName'],
+  ['http://schemas.xmlsoap.org/claims/commonname', 'cn'],
+  ['http://schemas.xmlsoap.org/ws/2005/05/identity/claims/name', 'displayName'],
+]);

@@ -15,6 +15,7 @@ export interface User {
   account: string;
   /** The entityID of the identity provider. */
   provider: string;
+  /** As the provider spelt it, which is what endpoints get. */
   userID?: string;
   userIDSource?: IdentifierAttribute;
   displayName?: string;
@@ -55,9 +56,20 @@ export function bareUser(userID: string): User {
   return { account: '', provider: '', userID, attributes: {}, dropped: [] };
 }
 
-/** The userID, unless it came from mail, which no provider can vouch for. */
+export const asciiLowerCase = (text: string): string =>
+  text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+
+/**
+ * The form in which a userID is stored and compared. Providers vary the letter case of principal names, subject
+ * identifiers and mail. A targeted id, the only kind with a "!", is case-sensitive.
+ */
+export function comparableUserID(userID: string): string {
+  return userID.includes('!') ? userID : asciiLowerCase(userID);
+}
+
+/** The comparable userID, unless it came from mail, which no provider can vouch for. */
 export function vouchedUserID(user: User | undefined): string | undefined {
-  return user?.userIDSource === 'mail' ? undefined : user?.userID;
+  return user?.userID && user.userIDSource !== 'mail' ? comparableUserID(user.userID) : undefined;
 }
 
 export function nameOf(user: User): string {

@@ -9,6 +9,8 @@ export const SESSION_COOKIE = 'fcs-session';
 
 export interface Session {
   user: User;
+  /** The row of `accounts` that holds the salt. */
+  saltHolder: string;
   /** The account's, which logging out changes. */
   salt: string;
   issuedAt: number;
@@ -46,13 +48,13 @@ export class Sessions {
   async open(token: string): Promise<(Session & { renewed(): Promise<string> }) | undefined> {
     const id = accountOf(token);
     const { user, salt } = (id ? await this.accounts.find(id) : undefined) ?? {};
-    if (!user || !salt) return undefined;
+    if (!id || !user || !salt) return undefined;
     const opened = await jwtDecrypt<{ iat: number; endsAt: number }>(token, this.deriveKey('session', salt), {
       keyManagementAlgorithms: ['dir'],
       contentEncryptionAlgorithms: ['A256GCM'],
       typ: TYPE,
       issuer: this.config.publicUrl,
-      subject: user.account,
+      subject: id,
       requiredClaims: ['exp'],
       currentDate: new Date(this.now()),
     }).catch(() => undefined);
@@ -60,10 +62,11 @@ export class Sessions {
     const { iat, endsAt } = opened.payload;
     return {
       user,
+      saltHolder: id,
       salt,
       issuedAt: iat * 1000,
       endsAt,
-      renewed: () => this.issue(user.account, salt, endsAt),
+      renewed: () => this.issue(id, salt, endsAt),
     };
   }
 

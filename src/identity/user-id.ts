@@ -1,6 +1,6 @@
 import type { IdentifierAttribute } from '../config/schema.js';
 import { fingerprint, randomSecret } from '../tokens/secrets.js';
-import type { Attributes, DroppedValue, User } from './identity.js';
+import { comparableUserID, type Attributes, type DroppedValue, type User } from './identity.js';
 
 /** One value as the provider sent it. */
 export interface ReleasedValue {
@@ -9,8 +9,8 @@ export interface ReleasedValue {
   /** Of a targeted id: the provider and the service that it claims to be between. */
   nameQualifier?: string;
   spNameQualifier?: string;
-  /** The attribute is none that we know, so only its name is kept. */
-  unused?: boolean;
+  /** Why only the attribute's name is kept. */
+  unusable?: string;
 }
 
 export interface Release {
@@ -42,7 +42,7 @@ function domainOf(value: string): string | undefined {
 
 type Check = (released: ReleasedValue, release: Release, scopes: ScopeRules) => string | false | undefined;
 
-const isUsed: Check = ({ unused }) => unused && 'This service does not use the attribute.';
+const isUsable: Check = ({ unusable }) => unusable;
 
 const isPlainText: Check = ({ value }) =>
   (value.length > MAX_LENGTH || /\p{Cc}/u.test(value)) && 'It is too long or holds control characters.';
@@ -73,7 +73,7 @@ const isBetweenUs: Check = ({ nameQualifier, spNameQualifier }, { provider, serv
   );
 };
 
-const CHECKS = [isUsed, isPlainText, isWithinScope, imitatesNobody, isBetweenUs];
+const CHECKS = [isUsable, isPlainText, isWithinScope, imitatesNobody, isBetweenUs];
 
 /** A targeted id in Shibboleth's notation, `idp!sp!value`, is taken apart so that its qualifiers are checked. */
 function withQualifiers(released: ReleasedValue): ReleasedValue {
@@ -84,8 +84,8 @@ function withQualifiers(released: ReleasedValue): ReleasedValue {
 
 /** Identifiers first, so that no number of groups can crowd them out. */
 function withinLimits(values: ReleasedValue[], order: string[]): ReleasedValue[] {
-  const rank = ({ attribute, unused }: ReleasedValue): number =>
-    unused ? 2 : order.includes(attribute) ? 0 : 1;
+  const rank = ({ attribute, unusable }: ReleasedValue): number =>
+    unusable ? 2 : order.includes(attribute) ? 0 : 1;
   const domains = new Set<string>();
   let length = 0;
   return values
@@ -119,7 +119,7 @@ export function userFrom(release: Release, rules: ScopeRules, order: IdentifierA
   for (const sent of values) {
     const released = withQualifiers({ ...sent, value: sent.value.trim() });
     const { attribute, value, spNameQualifier } = released;
-    if (!value && !released.unused) continue;
+    if (!value && !released.unusable) continue;
     const reason = CHECKS.map((check) => check(released, release, scopes)).find(Boolean);
     if (reason) {
       if (dropped.length >= MAX_DROPPED) unlisted++;
@@ -149,7 +149,9 @@ export function userFrom(release: Release, rules: ScopeRules, order: IdentifierA
   const userIDSource = order.find((name) => attributes[name]);
   const userID = userIDSource && attributes[userIDSource]?.[0];
   // Users can often edit their mail address, so it must not open the account of a like principal name.
-  const account = userID ? fingerprint(provider, userID, userIDSource === 'mail') : randomSecret();
+  const account = userID
+    ? fingerprint(provider, comparableUserID(userID), userIDSource === 'mail')
+    : randomSecret();
   const displayName = (attributes.displayName ?? attributes.cn)?.[0];
   return { account, provider, userID, userIDSource, displayName, attributes, dropped };
 }

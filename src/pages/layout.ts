@@ -19,7 +19,7 @@ export interface Page {
   title: string;
   body: Content;
   /** A module of `browser/`. Every page works without it. */
-  script?: 'search' | 'chooser';
+  script?: 'search' | 'chooser' | 'submit';
   head?: Content;
 }
 

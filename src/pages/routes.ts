@@ -11,7 +11,12 @@ import { searchPages, type SearchPageParts } from './search/routes.js';
 import { show, type PageParts } from './show.js';
 import { statusPage, type StatusParts } from './status.js';
 
-const ASSETS = { 'style.css': 'text/css', 'search.js': 'text/javascript', 'chooser.js': 'text/javascript' };
+const ASSETS = {
+  'style.css': 'text/css',
+  'search.js': 'text/javascript',
+  'chooser.js': 'text/javascript',
+  'submit.js': 'text/javascript',
+};
 
 /** Our one error shape, or for a browser on a page's route the same as a page. */
 export function handleErrors(app: App, parts: PageParts): void {

@@ -75,7 +75,7 @@ function withoutAutomaticStart(
   identity: Identity,
   address: string,
 ): string | undefined {
-  const { pathname, searchParams } = new URL(address, site.origin);
+  const { pathname, searchParams } = new URL(site.origin + address.replace(/^(?!\/)/, '/'));
   if (!identity.user || !searchParams.has('mode')) return undefined;
   const context = searchParams.has('x-consortia')
     ? undefined

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { sql, type SelectQueryBuilder } from 'kysely';
+import { type Expression, type ExpressionBuilder, type SqlBool, type SelectQueryBuilder } from 'kysely';
 import type { DecisionPoint, ResourceKey, Publication } from '../access/decision-point.js';
 import type { Operation } from '../access/decision-table.js';
 import { ACCESS_PROBLEMS, mayReadPersonal } from '../access/endpoint-access.js';
@@ -8,7 +8,7 @@ import type { Catalogue } from '../catalogue/catalogue.js';
 import type { Log } from '../config/log.js';
 import type { Config } from '../config/schema.js';
 import { MEGABYTE } from '../config/units.js';
-import type { Locks } from '../database/locks.js';
+import { lockAccount, type Locks } from '../database/locks.js';
 import { SAVED_SERVER, type Clock, type Database, type Tables } from '../database/tables.js';
 import type { TimeSlicer } from '../fairness/time-slicer.js';
 import { notFound, Refusal } from '../http/refusal.js';
@@ -46,13 +46,26 @@ const keyOf = (id: string): ResourceKey => ({ server: SAVED_SERVER, id });
 /** What stays of a deleted account in its publications. It opens nothing, but they still count against the quota. */
 const formerly = (account: string): string => `former ${fingerprint('quota', account)}`;
 
+/** By owner too, since a result may have been saved under an account that spelt the userID in another letter case. */
+const isOf =
+  (user: User) =>
+  (eb: ExpressionBuilder<Tables, 'saved'>): Expression<SqlBool> => {
+    const owned = eb
+      .selectFrom('objects')
+      .select('objects.id')
+      .where('server', '=', SAVED_SERVER)
+      .where('owner', '=', vouchedUserID(user) ?? user.account);
+    return eb.or([eb('account', '=', user.account), eb('id', 'in', owned)]);
+  };
+
 /** Searches kept for later. Who may do what with one is the decision point's say. */
 export class SavedResults {
   constructor(private readonly parts: SavedParts) {}
 
   async save(identity: Identity, searchId: string, name?: string): Promise<SavedSummary> {
     const { database, decisions, searches, slicer, now } = this.parts;
-    const { account } = userOf(identity);
+    const user = userOf(identity);
+    const { account } = user;
     const search = await searches.read(identity, searchId);
     if (!isFinished(search))
       throw new Refusal(409, 'not_finished', 'The search is still running. Wait for it or stop it.');
@@ -77,7 +90,7 @@ export class SavedResults {
     }
 
     const id = randomUUID();
-    await this.reserve({
+    await this.reserve(user, {
       id,
       account,
       name:
@@ -185,12 +198,13 @@ export class SavedResults {
   }
 
   /** Deletes an account's saved results. What was published for good stays, without owner or personal hits. */
-  async forget({ account }: User): Promise<void> {
+  async forget(user: User): Promise<void> {
     const { database, decisions } = this.parts;
+    const { account } = user;
     for (const { id, result_count } of await database
       .selectFrom('saved')
       .select(['id', 'result_count'])
-      .where('account', '=', account)
+      .where(isOf(user))
       .execute()) {
       if (await this.remove(id)) continue;
       await withholdPersonal(database, id, result_count);
@@ -215,19 +229,15 @@ export class SavedResults {
   }
 
   /** Inserts the row if its account's quota has room for it. */
-  private reserve(row: Tables['saved']): Promise<void> {
+  private reserve(user: User, row: Tables['saved']): Promise<void> {
     const { savedResultsPerUser, savedMegabytesPerUser } = this.parts.config.limits;
     return this.parts.locks.transaction(`saved ${row.account}`, async (transaction) => {
-      // Locks the account, so that its deletion either comes first or finds this row.
-      const account = transaction
-        .updateTable('accounts')
-        .set({ provider: sql.ref('provider') })
-        .where('id', '=', row.account);
-      if ((await account.executeTakeFirst()).numUpdatedRows === 0n) throw notFound('account');
+      // The account's deletion either comes first or finds this row.
+      if (!(await lockAccount(transaction, row.account))) throw notFound('account');
       const sizes = await transaction
         .selectFrom('saved')
         .select('bytes')
-        .where('account', 'in', [row.account, formerly(row.account)])
+        .where((eb) => eb.or([isOf(user)(eb), eb('account', '=', formerly(row.account))]))
         .execute();
       const bytes = sizes.reduce((sum, other) => sum + other.bytes, row.bytes);
       if (sizes.length >= savedResultsPerUser || bytes > savedMegabytesPerUser * MEGABYTE)

@@ -26,20 +26,18 @@ export function handOversIn(storage: DocumentStorage): Documents<HandOver> {
 
 /**
  * Whether the official frontend may run a handed-over search without a click. Another site wrote its query,
- * so it must not go out with a token. The frontend searches everything if it finds nothing that was named.
+ * so it must not go out with a token. The frontend selects each pid at every endpoint that has it, and searches
+ * everything if it finds nothing that was named.
  */
 export function mayStartByItself(
   identity: Identity,
   { resources }: Snapshot,
   context: HandOver['context'],
 ): boolean {
-  const named = Object.entries(context ?? {}).flatMap(([url, pids]) =>
-    pids.map((pid) => resources.get(`${url}#${pid}`)),
-  );
-  const known = named.filter((resource) => resource !== undefined);
-  const searched =
-    known.length > 0 && known.length === named.length
-      ? withDescendants([...new Set(known)])
-      : [...resources.values()];
+  const pids = new Set(Object.values(context ?? {}).flat());
+  const all = [...resources.values()];
+  const named = all.filter(({ pid }) => pids.has(pid));
+  const areAllKnown = named.length > 0 && new Set(named.map(({ pid }) => pid)).size === pids.size;
+  const searched = areAllKnown ? withDescendants(named) : all;
   return searched.every((resource) => !decideAccess(identity, resource).token);
 }

@@ -142,14 +142,19 @@ t.test('a handed-over search that would send a token waits for a click', async (
   const directory = join(temporaryFolder(), 'webapp');
   mkdirSync(directory);
   writeFileSync(join(directory, 'fcs-sru-aggregator-ui.js'), '');
-  const withFrontend = await startService(t, { endpoints: [endpoint], frontend: { directory } });
+  const twin = await startEndpoint(t, { resources: [{ pid: 'twin' }] });
+  const restrictedTwin = await startEndpoint(t, { resources: [{ pid: 'twin', restriction: 'authOnly' }] });
+  const withFrontend = await startService(t, {
+    endpoints: [endpoint, twin, restrictedTwin],
+    frontend: { directory },
+  });
   const owl = await withFrontend.login('owl');
   /** By a form, and by a link to the frontend's page. */
-  async function startsByItself(client, pids) {
+  async function startsByItself(client, pids, { url } = endpoint) {
     const form = {
       query: 'nonce',
       mode: 'search',
-      ...(pids && { 'x-aggregation-context': JSON.stringify({ [endpoint.url]: pids }) }),
+      ...(pids && { 'x-aggregation-context': JSON.stringify({ [url]: pids }) }),
     };
     await client.post('', { form });
     const { query, mode } = (await client.get('rest/init')).json;
@@ -159,6 +164,18 @@ t.test('a handed-over search that would send a token waits for a click', async (
   }
   for (const pids of [['r0'], ['open', 'r0'], ['unknown'], undefined])
     t.same(await startsByItself(owl, pids), [false, false]);
+  t.same(await startsByItself(owl, ['twin'], twin), [false, false], 'the frontend selects a pid everywhere');
+  t.equal((await fetch(`${withFrontend.url}/?mode=search`)).status, 200, 'a doubled slash');
   t.same(await startsByItself(owl, ['open']), [true, true]);
   t.same(await startsByItself(withFrontend.client(), ['r0']), [true, true]);
+});
+
+t.test('what a request creates after its account was deleted is refused', async (t) => {
+  const { groups } = service.parts;
+  const gone = { account: 'gone', provider: 'p', userID: 'gone@a.example' };
+  const owl = await service.login('owl');
+  const { id } = (await owl.post('api/groups', { json: { name: 'g' } })).json;
+  const { code } = await groups.invite({ userID: 'owl@a.example' }, id);
+  await t.rejects(groups.create(gone, 'late'), { status: 404 });
+  await t.rejects(groups.join(gone, code), { status: 404 });
 });

@@ -1,7 +1,16 @@
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  lstatSync,
+  symlinkSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import t from 'tap';
-import { cli, ROOT, start, until } from '../support/basics.js';
+import { cli, ROOT, start, temporaryFolder, until } from '../support/basics.js';
 import { startEndpoint } from '../support/endpoint.js';
 import { newDatabase, prepareService, serve } from '../support/service.js';
 
@@ -113,5 +122,26 @@ t.test(
       readdirSync(keys).filter((name) => name.startsWith('signing')),
       ['signing-keys.json'],
     );
+  },
+);
+
+t.test(
+  'a restore refuses under a stalled node, and keeps the database where its link or URL points',
+  async (t) => {
+    const real = await newDatabase();
+    const database = process.env.TEST_POSTGRES_URL
+      ? `${real}&statement_timeout=9000`
+      : join(temporaryFolder(), 'link.db');
+    if (!process.env.TEST_POSTGRES_URL) (writeFileSync(real, ''), symlinkSync(real, database));
+    const other = await prepareService({ database });
+    const run = (name) => cli([name, join(other.folder, 'backup.tgz'), '--config', other.file]);
+    const node = await serve(t, other);
+    t.match(await run('backup'), { code: 0 });
+    process.kill(node.pid, 'SIGSTOP');
+    t.match(await run('restore'), { code: 1, stderr: 'The service is running' });
+    process.kill(node.pid, 'SIGCONT');
+    await node.stop();
+    t.match(await run('restore'), { code: 0 });
+    if (!process.env.TEST_POSTGRES_URL) t.ok(lstatSync(database).isSymbolicLink());
   },
 );

@@ -1,3 +1,4 @@
+import { EncryptJWT } from 'jose';
 import { Kysely, PostgresDialect, sql, SqliteDialect } from 'kysely';
 import Libsql from 'libsql';
 import pg from 'pg';
@@ -5,7 +6,7 @@ import t from 'tap';
 import { firstSchema } from '#src/database/migrations/001-first-schema.js';
 import { fingerprint } from '#src/tokens/secrets.js';
 import { bearer } from '../support/client.js';
-import { PORTAL, tokenRequest } from '../support/oauth.js';
+import { authorizePath, PORTAL, tokenRequest } from '../support/oauth.js';
 import { newDatabase, startService } from '../support/service.js';
 
 const PUBLIC_URL = 'https://search.example/';
@@ -69,7 +70,7 @@ const ROWS = {
   documents: [{ name: 'weblicht:"a/b"', value: '"<tcf/>"', expires_at: LATER }],
 };
 
-async function databaseOfSchema1() {
+async function databaseOfSchema1(tables = ROWS) {
   const location = await newDatabase();
   const dialect = process.env.TEST_POSTGRES_URL
     ? new PostgresDialect({ pool: new pg.Pool({ connectionString: location }) })
@@ -77,7 +78,7 @@ async function databaseOfSchema1() {
   const database = new Kysely({ dialect });
   await sql`create table migrations (version integer primary key)`.execute(database);
   await firstSchema(database);
-  for (const [table, rows] of Object.entries(ROWS)) await database.insertInto(table).values(rows).execute();
+  for (const [table, rows] of Object.entries(tables)) await database.insertInto(table).values(rows).execute();
   await database.destroy();
   return location;
 }
@@ -101,4 +102,91 @@ t.test('what schema 1 holds opens whole', async (t) => {
     (await tokenRequest(service, { grant_type: 'refresh_token', refresh_token: 'fcs_rt_old' })).status,
     200,
   );
+});
+
+t.test("what was stored under any spelling of a userID stays its owner's", async (t) => {
+  const spelt = (userID, isMail = false) => ({
+    ...OWL,
+    userID,
+    account: fingerprint(OWL.provider, userID, isMail),
+  });
+  // The account of the third has expired.
+  const spellings = ['Owl@A.example', 'owl@a.example', 'OWL@a.example'].map((userID) => spelt(userID));
+  const live = spellings.slice(0, 2);
+  const consentOf = ({ account }) => fingerprint('grant', account, PORTAL.id);
+  const mail = spelt('Hare@a.example', true);
+  const service = await startService(t, {
+    publicUrl: PUBLIC_URL,
+    clients: [PORTAL],
+    database: await databaseOfSchema1({
+      migrations: ROWS.migrations,
+      accounts: live.map((user, index) => ({
+        id: user.account,
+        salt: `s${index}`,
+        profile: JSON.stringify(user),
+        expires_at: LATER,
+      })),
+      grants: live.flatMap((user, index) =>
+        [grantOf(`script${index}`, null), grantOf(consentOf(user), PORTAL.id)].map((grant) => ({
+          ...grant,
+          account: user.account,
+          user_id: user.userID,
+        })),
+      ),
+      secrets: live.flatMap((user, index) => [
+        secretOf(`fcs_pat_${index}`, 'personal', `script${index}`),
+        secretOf(`fcs_rt_${index}`, 'refresh', consentOf(user)),
+      ]),
+      groups: [...spellings, { userID: 'fox@a.example' }].map(({ userID }, index) => ({
+        ...ROWS.groups[0],
+        id: `g${index}`,
+        owner: userID,
+      })),
+      members: [
+        ...spellings.map(({ userID }) => ({
+          group_id: 'g3',
+          member: fingerprint('member', userID),
+          label: userID,
+        })),
+        { group_id: 'g3', member: fingerprint('member account', mail.account), label: mail.userID },
+      ],
+      objects: spellings.map(({ userID }, index) => ({
+        ...ROWS.objects[0],
+        id: `s${index}`,
+        owner: userID,
+        public: 0,
+      })),
+      saved: spellings.map(({ account }, index) => ({ ...ROWS.saved[0], id: `s${index}`, account })),
+    }),
+  });
+  const session = await new EncryptJWT({ endsAt: LATER })
+    .setProtectedHeader({ alg: 'dir', enc: 'A256GCM', typ: 'session+jwt', kid: live[0].account })
+    .setIssuer(PUBLIC_URL)
+    .setSubject(live[0].account)
+    .setIssuedAt()
+    .setExpirationTime('30m')
+    .encrypt(service.parts.sessions.deriveKey('session', 's0'));
+  const counts = (client, paths) =>
+    Promise.all(paths.map(async (path) => (await client.get(path)).json.length));
+  for (const index of [0, 1]) {
+    t.same(await counts(bearer(service, `fcs_pat_${index}`), ['api/saved', 'api/groups']), [3, 4]);
+    t.equal(
+      (await tokenRequest(service, { grant_type: 'refresh_token', refresh_token: `fcs_rt_${index}` })).status,
+      200,
+    );
+  }
+  const earlier = bearer(service, session);
+  t.same(
+    await counts(earlier, ['api/tokens']),
+    [3],
+    'an earlier session goes on, with two tokens and one consent',
+  );
+  t.match((await earlier.get(authorizePath())).location, 'code=', 'the consent is remembered');
+  t.same(await counts(await service.login({ mail: [mail.userID] }), ['api/groups']), [1]);
+
+  const owl = await service.login('oWl');
+  await owl.post('api/authn/logout');
+  t.equal((await earlier.get('api/tokens')).status, 401, 'a logout ends the earlier session too');
+  await (await service.login('owl')).delete('api/account');
+  t.same(await service.parts.database.selectFrom('saved').select('id').execute(), []);
 });

@@ -1,8 +1,9 @@
 import { createPublicKey, verify } from 'node:crypto';
 import { once } from 'node:events';
 import { get } from 'node:http';
+import { deflateRawSync } from 'node:zlib';
 import t from 'tap';
-import { loginResponse, providerMetadata, signElement } from '#src/demo/saml.js';
+import { loginResponse, providerMetadata, readLoginRequest, signElement } from '#src/demo/saml.js';
 import { keyPair } from '../support/basics.js';
 import { ASSERTION, CBC, encrypt, GCM } from '../support/saml.js';
 import { identityProvider, principal, startService } from '../support/service.js';
@@ -32,6 +33,20 @@ t.test('each way of signing and encrypting logs in', async (t) => {
       /urn:oid:[\d.]+/,
       'urn:mace:dir:attribute-def:eduPersonPrincipalName',
     ),
+    'rsa-oaep with SHA-256': (xml) =>
+      encrypt(signAssertion(xml), GCM, 'service', {
+        keyEncryptionAlgorithm: 'http://www.w3.org/2009/xmlenc11#rsa-oaep',
+        keyEncryptionDigest: 'sha256',
+      }),
+    'prefixes that the assertion inherits': (xml) =>
+      encrypt(signAssertion(xml.replace(/(<saml:Assertion) xmlns:saml="[^"]*"/, '$1')), GCM),
+    'an EncryptedAttribute': async (xml) =>
+      signResponse(
+        await encrypt(xml, GCM, 'service', {
+          part: /<saml:Attribute .*Attribute>/,
+          name: 'EncryptedAttribute',
+        }),
+      ),
     'a comment inside the value': edited('owl@', 'o<!-- x -->wl@'),
   };
   for (const [name, make] of Object.entries(accepted)) {
@@ -89,6 +104,22 @@ t.test('one response per check is refused, with its cause and a reference into t
     'a cipher that we do not offer': [
       'encryption',
       async (xml) => signResponse((await encrypt(xml, CBC)).replace('rsa-oaep-mgf1p', 'rsa-1_5')),
+    ],
+    'issued long ago': ['time', edited(/IssueInstant="[^"]*"/g, `IssueInstant="${inMinutes(-5)}"`)],
+    'a time that is no date': ['time', edited(/NotBefore="[^"]*"/, 'NotBefore="1"')],
+    'an unknown condition': ['malformed', edited('</saml:Conditions>', '<saml:Condition/>$&')],
+    'a subject in another namespace': ['malformed', edited(/saml:Subject>/g, 'samlp:Subject>')],
+    'a signed assertion from another login beside this one': [
+      'request',
+      (xml) => {
+        const other = signAssertion(
+          xml
+            .replace(/(Recipient="[^"]*" InResponseTo="_)/, '$1x')
+            .replaceAll(' ID="_', '$&x')
+            .replace('owl@', 'ada@'),
+        );
+        return signAssertion(xml).replace('</samlp:Response>', `${ASSERTION.exec(other)[0]}$&`);
+      },
     ],
     'not bearer': ['bearer', edited('cm:bearer', 'cm:holder-of-key')],
     'no SubjectConfirmation': [
@@ -244,4 +275,119 @@ t.test('keys roll over on both sides, and an existing registration is kept', asy
     'the first key signs',
   );
   t.equal((await rolling.client().get('saml/metadata')).text.match(/<md:KeyDescriptor>/g).length, 2);
+});
+
+t.test(
+  'a refused algorithm is named on the page and in the log, with its setting if it has one',
+  async (t) => {
+    const cases = {
+      'xmldsig#rsa-sha1': [(xml) => encrypt(signAssertion(xml, SHA_1), CBC), 'login.saml.allowSha1'],
+      'xmldsig-more#rsa-md5': [(xml) => signResponse(xml).replace('rsa-sha256', 'rsa-md5'), 'No setting'],
+      'xmlenc#tripledes-cbc': [
+        (xml) => encrypt(signAssertion(xml), 'http://www.w3.org/2001/04/xmlenc#tripledes-cbc'),
+        'No setting',
+      ],
+    };
+    for (const [algorithm, [make, remedy]] of Object.entries(cases)) {
+      const { text } = await service.client().tryLogin(OWL, { make });
+      const { cause } = service.log.findLast(({ msg }) => msg === 'login refused');
+      t.same(
+        [text.includes(algorithm), text.includes(remedy), cause.includes(algorithm)],
+        [true, true, true],
+        algorithm,
+      );
+    }
+    const hidden = (xml) => encrypt(signAssertion(xml).replace(/http[^"]*rsa-sha256/, 'secret'), CBC);
+    t.notMatch(
+      (await service.client().tryLogin(OWL, { make: hidden })).text,
+      'secret',
+      'but no other decrypted text is',
+    );
+  },
+);
+
+t.test(
+  'an EncryptedID is a targeted id, and one that cannot be decrypted is listed as dropped',
+  async (t) => {
+    const encryptedFor = (key) => ({
+      make: async (xml) =>
+        signResponse(
+          await encrypt(xml.replace(/transient">[^<]*/, 'persistent">p-1'), GCM, key, {
+            part: /<saml:NameID.*NameID>/,
+            name: 'EncryptedID',
+          }),
+        ),
+    });
+    t.match((await (await service.login({}, encryptedFor('service'))).user()).userID, /!p-1$/);
+    t.match(
+      (await (await service.login({}, encryptedFor('tls'))).get('account')).text,
+      /EncryptedID[^]*cannot be decrypted/,
+    );
+  },
+);
+
+t.test("Microsoft's claims stand in for mail and displayName, under the same checks", async (t) => {
+  const CLAIMS = 'http://schemas.xmlsoap.org/ws/2005/05/identity/claims';
+  const userWith = async (claims, released = {}) => {
+    const added = Object.entries(claims).map(
+      ([name, value]) =>
+        `<saml:Attribute Name="${name}"><saml:AttributeValue>${value}</saml:AttributeValue></saml:Attribute>`,
+    );
+    const make = edited(
+      '</saml:Assertion>',
+      `<saml:AttributeStatement>${added.join('')}</saml:AttributeStatement>$&`,
+    );
+    return (await service.login(released, { make })).user();
+  };
+  const claims = { [`${CLAIMS}/emailaddress`]: 'ada@a.example', [`${CLAIMS}/name`]: 'Ada' };
+  t.match(await userWith(claims), { userID: 'ada@a.example', userIDSource: 'mail', displayName: 'Ada' });
+  t.match(await userWith({ ...claims, 'http://schemas.microsoft.com/identity/claims/displayname': 'Owl' }), {
+    displayName: 'Owl',
+  });
+  t.match(
+    await userWith(claims, { mail: ['owl@a.example'] }),
+    { userID: 'owl@a.example' },
+    'a standard attribute comes first',
+  );
+  t.equal(
+    (await userWith({ [`${CLAIMS}/emailaddress`]: 'ada@b.example' })).userID,
+    null,
+    "another provider's scope",
+  );
+});
+
+t.test('a provider with only the POST binding gets its request by a form', async (t) => {
+  const providers = providerMetadata(a).replace('HTTP-Redirect', 'HTTP-POST');
+  const client = (await startService(t, { files: { 'providers.xml': providers } })).client();
+  const { text } = await client.get('login');
+  t.match(text, `method="post" action="${a.loginUrl}"`);
+  const field = (name) => new RegExp(`name="${name}" value="([^"]*)`).exec(text)[1];
+  const request = readLoginRequest(
+    deflateRawSync(Buffer.from(field('SAMLRequest'), 'base64')).toString('base64'),
+  );
+  await client.finishLogin(
+    { request, RelayState: field('RelayState') },
+    signResponse(loginResponse(a, request, OWL)),
+  );
+  t.equal((await client.user()).userID, 'owl@a.example');
+});
+
+t.test('a key that only decrypts is not published, and does not sign', async (t) => {
+  const [next, old] = await Promise.all([keyPair('service-next'), keyPair('service')]);
+  const rolled = await startService(t, {
+    files: { 'next.pem': next.key + next.cert, 'old.pem': old.key + old.cert },
+    login: {
+      saml: {
+        keys: [
+          { key: 'old.pem', certificate: 'old.pem', decryptOnly: true },
+          { key: 'next.pem', certificate: 'next.pem' },
+        ],
+      },
+    },
+  });
+  const user = await rolled.login(OWL, { make: (xml) => encrypt(signAssertion(xml), GCM) });
+  t.equal((await user.user()).userID, 'owl@a.example');
+  t.same((await user.get('saml/metadata')).text.match(/(?<=X509Certificate>)MI[^<]*/g), [
+    next.cert.replace(/-----[^-]+-----|\s/g, ''),
+  ]);
 });

@@ -46,8 +46,25 @@ async function hangAt({ relay }, text, ms) {
   for (const link of hung) link.resume();
 }
 
+const ANY_ACTION = ['mint', 'mint', 'mint', 'revoke', 'save', 'share', 'share', 'share', 'logout'];
+let actions = ANY_ACTION;
+
+/** Nothing is saved for a while after it, since that transaction would commit what was left open. */
+async function hangInBegin({ relay }) {
+  actions = ['save'];
+  const hung = await new Promise((resolve) => {
+    relay.onSend = (bytes, link) =>
+      bytes.includes('begin') && (link.hang(), (relay.onSend = undefined), resolve(link));
+  });
+  actions = ['mint', 'revoke'];
+  await sleep(17_000);
+  hung.resume();
+  await sleep(3000);
+  actions = ANY_ACTION;
+}
+
 const FAULTS = {
-  'hang in BEGIN': (node) => hangAt(node, 'begin', 17_000),
+  'hang in BEGIN': hangInBegin,
   'hang in a write': (node) => hangAt(node, 'update "objects"', 17_000),
   'hang in COMMIT': (node) => hangAt(node, 'commit', 10_000),
   'short hang': async ({ relay }) => (relay.hang(), await sleep(2000), relay.resume()),
@@ -159,17 +176,7 @@ async function act(index) {
 
   async function step() {
     user = Object.assign(new Client(random.pick(nodes)), { cookies });
-    const action = random.pick([
-      'mint',
-      'mint',
-      'revoke',
-      'revoke',
-      'save',
-      'share',
-      'share',
-      'share',
-      'logout',
-    ]);
+    const action = random.pick(actions);
     if (!cookies.has('fcs-session')) await user.tryLogin(principal(name)).catch(() => undefined);
     else if (group) await ACTIONS[action]();
     else {

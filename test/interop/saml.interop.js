@@ -45,7 +45,21 @@ t.test('a login through SimpleSAMLphp, which reads our metadata', async (t) => {
   t.match(targetedID, new RegExp(`^${provider.entityID}!${origin}/saml/metadata![0-9a-f]{40}$`));
 });
 
-t.test('the same through a Shibboleth SP with the shipped example', async (t) => {
+t.test('a login by the POST binding, with a signed request', async (t) => {
+  const byPost = provider.metadata
+    .replaceAll('HTTP-Redirect', 'HTTP-POST')
+    .replace('IDPSSODescriptor', '$& WantAuthnRequestsSigned="true"');
+  const service = await startService(t, { files: { 'providers.xml': byPost }, endpoints: [endpoint] });
+  provider.trust(
+    (await service.client().get('saml/metadata')).text.replace(
+      'SPSSODescriptor',
+      '$& AuthnRequestsSigned="true"',
+    ),
+  );
+  t.equal((await journey(t, service.url, 'owl')).subject, 'owl@ssp.example');
+});
+
+t.test('a login through a Shibboleth SP with the shipped example', async (t) => {
   const secret = 'proxy-secret-0123456789';
   const login = { saml: undefined, shibboleth: { secret, metadata: [{ file: 'providers.xml' }] } };
   const service = await startService(t, { files, endpoints: [endpoint], publicUrl: `${origin}/`, login });
@@ -101,6 +115,7 @@ t.test(
         [`${SAML}:2.0:assertion`]: 'opensaml/saml-schema-assertion-2.0',
         [`${SAML}:2.0:metadata`]: 'opensaml/saml-schema-metadata-2.0',
         [`${SAML}:metadata:ui`]: 'opensaml/sstc-saml-metadata-ui-v1.0',
+        [`${SAML}:metadata:algsupport`]: 'opensaml/sstc-saml-metadata-algsupport-v1.0',
         [`${SAML}:metadata:attribute`]: 'opensaml/sstc-metadata-attr',
         [`${SAML}:profiles:SSO:request-init`]: 'opensaml/sstc-request-initiation',
         [`${SAML}:profiles:SSO:idp-discovery-protocol`]: 'opensaml/sstc-saml-idp-discovery',
@@ -108,7 +123,7 @@ t.test(
     );
     const url = 'https://example.org/?a&b';
     const contacts = {
-      administrative: 'a@example.org',
+      administrative: { givenName: 'Example', surname: 'Office', email: 'a@example.org' },
       technical: 't@example.org',
       support: 's@example.org',
     };

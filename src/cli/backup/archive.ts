@@ -59,7 +59,8 @@ export async function unpack(file: string, folder: string): Promise<Manifest> {
       'type' in entry &&
       entry.type === 'File' &&
       [MANIFEST, DATABASE, KEYS].includes(path.split('/')[0] ?? '');
-    await extract({ file, cwd: folder, strict: true, preserveOwner: false, filter: isOurs });
+    // Not asynchronously, or after a failure it would go on writing while the folder is removed.
+    extract({ sync: true, file, cwd: folder, strict: true, preserveOwner: false, filter: isOurs });
     manifest = JSON.parse(await readFile(join(folder, MANIFEST), 'utf8'));
   } catch (error) {
     throw new SetupError(`${file} cannot be read as a backup of fcs-aggregator: ${messageOf(error)}`);

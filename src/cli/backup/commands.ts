@@ -14,7 +14,7 @@ import { serverSecretFileIn } from '../../tokens/secrets.js';
 import { DATABASE, KEYS, pack, unpack, withStagingFolder, type Manifest } from './archive.js';
 import type { DatabaseCopier } from './database-copier.js';
 import { postgresCopier } from './postgres.js';
-import { sqliteCopier } from './sqlite.js';
+import { realPathOf, sqliteCopier } from './sqlite.js';
 
 // In SQL that every schema version takes, since a backup is migrated only when the service starts.
 const END_SESSIONS = [
@@ -118,7 +118,7 @@ export function restore(config: Config, given: string, options: { revokeTokens?:
   const { database, keysDirectory, publicUrl } = config;
   const copier = copierFor(config, file);
   const suffix = `.replaced-${new Date().toISOString().replaceAll(':', '')}`;
-  const parent = copier.kind === 'SQLite' ? dirname(database) : tmpdir();
+  const parent = copier.kind === 'SQLite' ? dirname(realPathOf(database)) : tmpdir();
 
   async function restoreFrom(folder: string): Promise<void> {
     const manifest = await unpack(file, folder);

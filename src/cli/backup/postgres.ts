@@ -7,11 +7,24 @@ import { codeOf, messageOf, SetupError } from '../../config/error.js';
 import { syncToDisk } from '../../config/files.js';
 import { LEASE_MS } from '../../database/leases.js';
 import { shownLocation } from '../../database/open.js';
+import { applicationName } from '../../database/postgres.js';
 import { TABLE_NAMES } from '../../database/tables.js';
 import type { DatabaseCopier } from './database-copier.js';
 
 /** Their rows last an hour at most, and hold restricted hits. */
 const WITHOUT_ROWS = ['leases', 'searches', 'search_results'];
+
+/** Parameters of a URL that `pg` takes, and that PostgreSQL's own programs would refuse. */
+const ONLY_FOR_PG = /^(ssl|uselibpqcompat|binary|\w+_timeout)=/;
+
+function forTools(location: string): string {
+  const [address = '', query] = location.split(/\?(?=[^?@]*$)/);
+  const kept = query
+    ?.split('&')
+    .filter((pair) => !ONLY_FOR_PG.test(pair) || pair.startsWith('connect_timeout='))
+    .join('&');
+  return kept ? `${address}?${kept}` : address;
+}
 
 /** Gives the password in the environment, since anyone on the machine can read a command line. */
 async function runTool(tool: string, args: string[], location?: string): Promise<void> {
@@ -21,7 +34,9 @@ async function runTool(tool: string, args: string[], location?: string): Promise
     ...process.env,
     ...(password && { PGPASSWORD: decodeURIComponent(password) }),
   };
-  const connection = location ? ['--no-password', `--dbname=${rest ? start + rest : location}`] : [];
+  const connection = location
+    ? ['--no-password', `--dbname=${forTools(rest ? start + rest : location)}`]
+    : [];
   try {
     await promisify(execFile)(tool, [...connection, ...args], { env });
   } catch (error) {
@@ -86,8 +101,13 @@ export function postgresCopier(location: string, asidePrefix: string): DatabaseC
       return { schemaVersion: row?.version ?? 0, namespace };
     },
 
-    /** A node that was killed looks alive until its lease has run out. */
+    /** A stalled node still has its connections. One that was killed looks alive until its lease has run out. */
     async isInUse() {
+      const connections = await ask(
+        'select 1 from pg_stat_activity where datname = current_database() and usename = current_user and application_name = $1',
+        [applicationName(location)],
+      );
+      if (connections.length > 0) return true;
       if (!(await ourTables()).tables.includes('leases')) return false;
       const living =
         'select expires_at from leases where expires_at > extract(epoch from clock_timestamp()) * 1000 order by 1 desc limit 1';

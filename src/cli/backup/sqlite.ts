@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { chmod, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import Libsql from 'libsql';
@@ -18,7 +18,11 @@ function using<T>(path: string, work: (database: Libsql.Database) => T): T {
 const firstValue = (database: Libsql.Database, query: string): unknown =>
   (database.prepare(query).raw().all()[0] as unknown[])[0];
 
-export function sqliteCopier(path: string): DatabaseCopier {
+/** The file behind a symbolic link, so that a restore leaves the database on its volume. */
+export const realPathOf = (path: string): string => (existsSync(path) ? realpathSync(path) : path);
+
+export function sqliteCopier(given: string): DatabaseCopier {
+  const path = realPathOf(given);
   return {
     kind: 'SQLite',
 

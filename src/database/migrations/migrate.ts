@@ -5,10 +5,11 @@ import type { Database } from '../tables.js';
 import { firstSchema } from './001-first-schema.js';
 import { sharesPerCaller } from './002-shares-per-caller.js';
 import { endedAccess } from './003-ended-access.js';
+import { caselessUserIDs } from './004-caseless-user-ids.js';
 import type { Migration } from './migration.js';
 
 /** A released entry never changes: add another. */
-const MIGRATIONS: Migration[] = [firstSchema, sharesPerCaller, endedAccess];
+const MIGRATIONS: Migration[] = [firstSchema, sharesPerCaller, endedAccess, caselessUserIDs];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;
 

@@ -1,5 +1,6 @@
 import { XmlXPath, type XmlNode } from 'libxml2-wasm';
 import { messageOf } from '../../config/error.js';
+import { samlTime } from '../saml-time.js';
 import {
   foldForSearch,
   scopePattern,
@@ -17,6 +18,8 @@ const NAMESPACES = {
   attr: 'urn:oasis:names:tc:SAML:metadata:attribute',
   saml: 'urn:oasis:names:tc:SAML:2.0:assertion',
 };
+
+const BINDINGS = 'urn:oasis:names:tc:SAML:2.0:bindings';
 
 /** Of what is kept of one provider, as JSON. */
 const MAX_PROVIDER_LENGTH = 256 * 1024;
@@ -40,13 +43,10 @@ const texts = (node: XmlNode, path: string): string[] =>
 const text = (node: XmlNode, path: string): string | undefined => texts(node, path)[0];
 const isTrue = (value: string | undefined): boolean => value === 'true' || value === '1';
 
-/** SAML times are UTC, also when they do not say so. */
-const timeOf = (value: string): number => Date.parse(/T[\d:.]+$/.test(value) ? `${value}Z` : value);
-
 /** The earliest `validUntil` of an element and those around it. */
 function validUntil(node: XmlNode): number | undefined {
   const times = texts(node, 'ancestor-or-self::*/@validUntil').map((value) => {
-    const time = timeOf(value);
+    const time = samlTime(value);
     if (Number.isNaN(time)) throw new Error(`its validUntil "${value}" is no date`);
     return time;
   });
@@ -78,13 +78,14 @@ const scopesOf = (role: XmlNode): ProviderScope[] =>
 function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: number): Provider {
   const until = validUntil(role);
   refuseExpired(until, now);
-  const loginUrl = text(
-    role,
-    'md:SingleSignOnService[@Binding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect"]/@Location',
-  );
-  if (!loginUrl || !/^https?:\/\//i.test(loginUrl) || !URL.canParse(loginUrl)) {
-    throw new Error('it has no SingleSignOnService with the SAML 2 HTTP-Redirect binding');
-  }
+  const loginUrlOf = (binding: string): string | undefined =>
+    texts(role, `md:SingleSignOnService[@Binding="${BINDINGS}:${binding}"]/@Location`).find(
+      (url) => /^https?:\/\//i.test(url) && URL.canParse(url),
+    );
+  const redirectUrl = loginUrlOf('HTTP-Redirect');
+  const loginUrl = redirectUrl ?? loginUrlOf('HTTP-POST');
+  if (!loginUrl)
+    throw new Error('it has no SingleSignOnService with the SAML 2 HTTP-Redirect or HTTP-POST binding');
   const certificates = texts(
     role,
     'md:KeyDescriptor[not(@use) or @use="signing"]/ds:KeyInfo/ds:X509Data/ds:X509Certificate',
@@ -116,6 +117,7 @@ function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: num
     entityID,
     names: Object.fromEntries(names),
     loginUrl,
+    needsPost: !redirectUrl,
     wantsSignedRequests: isTrue(text(role, '@WantAuthnRequestsSigned')),
     certificates,
     scopes,
@@ -182,7 +184,8 @@ export function readEntities(root: XmlNode, now: number): Entities {
     skipped: [],
     unusable: [],
     validUntil: validUntil(root),
-    publishedAt: timeOf(text(root, 'md:Extensions/rpi:PublicationInfo/@creationInstant') ?? '') || undefined,
+    publishedAt:
+      samlTime(text(root, 'md:Extensions/rpi:PublicationInfo/@creationInstant') ?? '') || undefined,
   };
   refuseExpired(result.validUntil, now);
   for (const entity of entitiesIn(root)) {

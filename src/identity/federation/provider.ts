@@ -10,8 +10,10 @@ export interface Provider {
   entityID: string;
   /** By language. */
   names: Record<string, string>;
-  /** Its single sign-on address for the SAML 2 redirect binding. */
+  /** Its single sign-on address for SAML 2. */
   loginUrl: string;
+  /** It offers only the POST binding, so a browser gets there by a form. */
+  needsPost: boolean;
   wantsSignedRequests: boolean;
   /** Signing certificates, in base64. */
   certificates: string[];

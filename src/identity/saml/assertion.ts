@@ -1,6 +1,9 @@
+import { messageOf } from '../../config/error.js';
 import { attribute, child, children, parseXml, textOf, type XmlElement } from '../../xml/read.js';
-import { attributeNameOf } from '../attribute-names.js';
+import { attributeNameOf, MICROSOFT_CLAIMS } from '../attribute-names.js';
 import type { ReleasedValue } from '../user-id.js';
+import { parseBounded } from './bounded-xml.js';
+import { decrypt } from './decryption.js';
 
 const PERSISTENT = 'urn:oasis:names:tc:SAML:2.0:nameid-format:persistent';
 
@@ -22,13 +25,9 @@ function escapedNameID(text: string): XmlElement | undefined {
   }
 }
 
-function valuesOf(element: XmlElement): ReleasedValue[] {
-  const samlName = attribute(element, 'Name') ?? '';
-  const name = attributeNameOf(samlName);
-  if (!name)
-    return [
-      { attribute: (attribute(element, 'FriendlyName') ?? samlName).slice(0, 200), value: '', unused: true },
-    ];
+const samlNameOf = (element: XmlElement): string => attribute(element, 'Name') ?? '';
+
+function valuesOf(element: XmlElement, name: string): ReleasedValue[] {
   return children(element, 'AttributeValue').map((value) => {
     const nameID = name === 'eduPersonTargetedID' && (child(value, 'NameID') ?? escapedNameID(textOf(value)));
     if (nameID) return targetedID(nameID);
@@ -38,16 +37,57 @@ function valuesOf(element: XmlElement): ReleasedValue[] {
   });
 }
 
-/** Read from the verified assertion itself: in the library's profile an attribute can pose as another field. */
-export function releasedValues(assertion: XmlElement): ReleasedValue[] {
-  const values = children(assertion, 'AttributeStatement')
-    .flatMap((statement) => children(statement, 'Attribute'))
-    .flatMap(valuesOf);
-  const subject = child(child(assertion, 'Subject'), 'NameID');
-  const hasTargetedID = values.some(
-    ({ attribute, value }) => attribute === 'eduPersonTargetedID' && value.trim(),
-  );
-  if (subject && attribute(subject, 'Format') === PERSISTENT && !hasTargetedID)
-    values.push(targetedID(subject));
-  return values;
+const unused = (element: XmlElement): ReleasedValue => ({
+  attribute: (attribute(element, 'FriendlyName') ?? samlNameOf(element)).slice(0, 200),
+  value: '',
+  unusable: 'This service does not use the attribute.',
+});
+
+/** Takes verified assertions, and our private keys for the parts of them that are encrypted. */
+export function releasedValues(assertions: XmlElement[], privateKeys: string[]): ReleasedValue[] {
+  const values: ReleasedValue[] = [];
+  const has = (name: string): boolean =>
+    values.some(({ attribute, value }) => attribute === name && value.trim());
+
+  /** As with a Shibboleth SP, a part that cannot be decrypted is dropped and the login goes on. */
+  const decrypted = (encrypted: XmlElement): XmlElement[] => {
+    try {
+      return [parseBounded(decrypt(encrypted, privateKeys))];
+    } catch (error) {
+      values.push({
+        attribute: encrypted.name,
+        value: '',
+        unusable: `It cannot be decrypted: ${messageOf(error)}.`,
+      });
+      return [];
+    }
+  };
+  const read = (parent: XmlElement | undefined, name: string, encryptedName: string): XmlElement[] => [
+    ...children(parent, name),
+    ...children(parent, encryptedName)
+      .flatMap(decrypted)
+      .filter((element) => element.name === name),
+  ];
+
+  const others = new Set<XmlElement>();
+  for (const statement of assertions.flatMap((assertion) => children(assertion, 'AttributeStatement'))) {
+    for (const element of read(statement, 'Attribute', 'EncryptedAttribute')) {
+      const name = attributeNameOf(samlNameOf(element));
+      if (name) values.push(...valuesOf(element, name));
+      else others.add(element);
+    }
+  }
+  for (const [claim, name] of MICROSOFT_CLAIMS) {
+    if (has(name)) continue;
+    for (const element of others)
+      if (samlNameOf(element).toLowerCase() === claim && others.delete(element))
+        values.push(...valuesOf(element, name));
+  }
+  if (!has('eduPersonTargetedID')) {
+    const nameIDs = assertions.flatMap((assertion) =>
+      read(child(assertion, 'Subject'), 'NameID', 'EncryptedID'),
+    );
+    values.push(...nameIDs.filter((nameID) => attribute(nameID, 'Format') === PERSISTENT).map(targetedID));
+  }
+  return [...values, ...[...others].map(unused)];
 }

@@ -2,7 +2,7 @@ import { messageOf } from '../../config/error.js';
 import { parseXml, XmlTooLargeError, type XmlElement } from '../../xml/read.js';
 import { loginFailure } from '../login-failure.js';
 
-// The time that the SAML libraries take grows with the square of a document's nodes, before any signature is checked.
+// Anyone can post a response, and it is parsed and canonicalised before its signature is known to be good.
 
 /** Elements, comments and processing instructions. An attribute value is one element. */
 const MAX_ELEMENTS = 2500;
@@ -31,3 +31,6 @@ export function parseResponse(xml: string): XmlElement {
     );
   }
 }
+
+/** Of a text that is decoded already, so that no parser acts on the encoding or version that it declares. */
+export const withoutDeclaration = (xml: string): string => xml.replace(/^\s*(<\?xml\s[^>]*>)?/, '');

@@ -1,5 +1,6 @@
 import type { Config, SamlConfig } from '../../config/schema.js';
 import { xml, xmlDocument, type Markup } from '../../xml/markup.js';
+import { CIPHERS, DIGESTS, KEY_TRANSPORTS, SIGNATURES } from '../algorithms.js';
 import { ATTRIBUTE_URIS, type AttributeName } from '../attribute-names.js';
 import type { SamlKey, Service } from './service.js';
 
@@ -7,40 +8,57 @@ const URI_FORMAT = 'urn:oasis:names:tc:SAML:2.0:attrname-format:uri';
 const REQUEST_INIT = 'urn:oasis:names:tc:SAML:profiles:SSO:request-init';
 const DISCOVERY = 'urn:oasis:names:tc:SAML:profiles:SSO:idp-discovery-protocol';
 
-const CATEGORIES = [
-  'http://www.geant.net/uri/dataprotection-code-of-conduct/v1',
-  'http://refeds.org/category/research-and-scholarship',
-];
+export const CODE_OF_CONDUCT = 'http://www.geant.net/uri/dataprotection-code-of-conduct/v1';
+export const RESEARCH_AND_SCHOLARSHIP = 'http://refeds.org/category/research-and-scholarship';
+const CLARIN_MEMBER = 'http://clarin.eu/category/clarin-member';
 
-/** What the SAML library can decrypt, best first. */
-export const ENCRYPTION_METHODS = [
-  'http://www.w3.org/2009/xmlenc11#aes256-gcm',
-  'http://www.w3.org/2009/xmlenc11#aes128-gcm',
-  'http://www.w3.org/2001/04/xmlenc#aes256-cbc',
-  'http://www.w3.org/2001/04/xmlenc#aes128-cbc',
-  'http://www.w3.org/2001/04/xmlenc#rsa-oaep-mgf1p',
-];
+/** These are asked for by the entity attribute `subject-id:req`, and not as requested attributes. */
+const SUBJECT_IDENTIFIERS: string[] = ['subject-id', 'pairwise-id'];
 
-/** The keys of `login.saml.service` that CLARIN's federation requires and that are not set. */
-export function missingForFederation({ service }: SamlConfig): string[] {
-  const { description, logo, informationUrl, privacyUrl, organization, contacts } = service;
-  const required = {
-    description,
-    logo,
-    informationUrl,
-    privacyUrl,
-    organization,
-    'contacts.administrative': contacts.administrative,
-    'contacts.technical': contacts.technical,
-    'contacts.support': contacts.support,
-  };
-  return Object.entries(required).flatMap(([key, value]) => (value ? [] : `login.saml.service.${key}`));
+/** The Code of Conduct is a promise about a privacy statement, so by default it is not claimed without one. */
+export function categoriesOf({ entityCategories, privacyUrl }: SamlConfig['service']): string[] {
+  return (
+    entityCategories ?? [...(privacyUrl ? [CODE_OF_CONDUCT] : []), RESEARCH_AND_SCHOLARSHIP, CLARIN_MEMBER]
+  );
+}
+
+function entityAttribute(name: string, values: string[]): Markup | false {
+  return (
+    values.length > 0 &&
+    xml`
+      <saml:Attribute Name="${name}" NameFormat="${URI_FORMAT}">${values.map(
+        (value) => xml`
+        <saml:AttributeValue>${value}</saml:AttributeValue>`,
+      )}
+      </saml:Attribute>`
+  );
+}
+
+/** SHA-1 is never advertised, also where it is allowed. */
+function signingMethods(): Markup[] {
+  return [
+    ...[...DIGESTS]
+      .filter(([, hash]) => hash !== 'sha1')
+      .map(
+        ([uri]) => xml`
+    <alg:DigestMethod Algorithm="${uri}"/>`,
+      ),
+    ...[...SIGNATURES]
+      .filter(([, { hash }]) => hash !== 'sha1')
+      .map(
+        ([uri]) => xml`
+    <alg:SigningMethod Algorithm="${uri}"/>`,
+      ),
+  ];
 }
 
 function keyDescriptor({ certificate }: SamlKey): Markup {
   return xml`
     <md:KeyDescriptor>
-      <ds:KeyInfo><ds:X509Data><ds:X509Certificate>${certificate.raw.toString('base64')}</ds:X509Certificate></ds:X509Data></ds:KeyInfo>${ENCRYPTION_METHODS.map(
+      <ds:KeyInfo><ds:X509Data><ds:X509Certificate>${certificate.raw.toString('base64')}</ds:X509Certificate></ds:X509Data></ds:KeyInfo>${[
+        ...CIPHERS.keys(),
+        ...KEY_TRANSPORTS,
+      ].map(
         (algorithm) => xml`
       <md:EncryptionMethod Algorithm="${algorithm}"/>`,
       )}
@@ -48,38 +66,51 @@ function keyDescriptor({ certificate }: SamlKey): Markup {
 }
 
 /** The identifiers, a name to greet by, and whatever the roles look at. */
-function requestedAttributes({ login, roles }: Config): Markup[] {
+function wantedAttributes({ login, roles }: Config): AttributeName[] {
   const conditions = Object.values(roles).flatMap(({ when }) => Object.keys(when ?? {}));
-  const names = new Set([
+  const names = [
     ...login.userIDAttributes,
     'displayName',
     ...conditions.filter((name) => name in ATTRIBUTE_URIS),
-  ]);
-  return ([...names] as AttributeName[]).map(
-    (name) => xml`
-      <md:RequestedAttribute FriendlyName="${name}" Name="${ATTRIBUTE_URIS[name]}" NameFormat="${URI_FORMAT}" isRequired="${String(name === login.userIDAttributes[0])}"/>`,
+  ];
+  return [...new Set(names)] as AttributeName[];
+}
+
+/** Many providers release only what is marked as required, so every identifier is. */
+function requestedAttributes(config: Config): Markup[] {
+  const identifiers: string[] = config.login.userIDAttributes;
+  return wantedAttributes(config)
+    .filter((name) => !SUBJECT_IDENTIFIERS.includes(name))
+    .map(
+      (name) => xml`
+      <md:RequestedAttribute FriendlyName="${name}" Name="${ATTRIBUTE_URIS[name]}" NameFormat="${URI_FORMAT}" isRequired="${String(identifiers.includes(name))}"/>`,
+    );
+}
+
+/** Subject Identifier Attributes Profile 4.3.1 */
+function subjectIdRequirement(config: Config): string {
+  const [first = 'none', second] = wantedAttributes(config).filter((name) =>
+    SUBJECT_IDENTIFIERS.includes(name),
   );
+  return second ? 'any' : first;
 }
 
 export function serviceMetadata(config: Config, saml: SamlConfig, service: Service): string {
   const { name, description, logo, informationUrl, privacyUrl, organization, contacts } = saml.service;
   const english = (element: string, value: string | undefined): Markup | undefined =>
     value ? xml`<${element} xml:lang="en">${value}</${element}>` : undefined;
-  // The Code of Conduct is a promise about a privacy statement, so it is not claimed without one.
-  const categories = privacyUrl ? CATEGORIES : CATEGORIES.slice(1);
 
   return xmlDocument(xml`<md:EntityDescriptor entityID="${service.entityID}"
     xmlns:md="urn:oasis:names:tc:SAML:2.0:metadata" xmlns:ds="http://www.w3.org/2000/09/xmldsig#"
     xmlns:saml="urn:oasis:names:tc:SAML:2.0:assertion" xmlns:mdattr="urn:oasis:names:tc:SAML:metadata:attribute"
-    xmlns:mdui="urn:oasis:names:tc:SAML:metadata:ui" xmlns:init="${REQUEST_INIT}" xmlns:idpdisc="${DISCOVERY}">
+    xmlns:mdui="urn:oasis:names:tc:SAML:metadata:ui" xmlns:init="${REQUEST_INIT}" xmlns:idpdisc="${DISCOVERY}"
+    xmlns:alg="urn:oasis:names:tc:SAML:metadata:algsupport">
   <md:Extensions>
-    <mdattr:EntityAttributes>
-      <saml:Attribute Name="http://macedir.org/entity-category" NameFormat="${URI_FORMAT}">${categories.map(
-        (category) => xml`
-        <saml:AttributeValue>${category}</saml:AttributeValue>`,
-      )}
-      </saml:Attribute>
-    </mdattr:EntityAttributes>
+    <mdattr:EntityAttributes>${[
+      entityAttribute('http://macedir.org/entity-category', categoriesOf(saml.service)),
+      entityAttribute('urn:oasis:names:tc:SAML:profiles:subject-id:req', [subjectIdRequirement(config)]),
+    ]}
+    </mdattr:EntityAttributes>${signingMethods()}
   </md:Extensions>
   <md:SPSSODescriptor protocolSupportEnumeration="urn:oasis:names:tc:SAML:2.0:protocol">
     <md:Extensions>
@@ -109,8 +140,8 @@ export function serviceMetadata(config: Config, saml: SamlConfig, service: Servi
     ${english('md:OrganizationURL', organization.url)}
   </md:Organization>`
   }${Object.entries(contacts).map(
-    ([type, address]) => xml`
-  <md:ContactPerson contactType="${type}"><md:EmailAddress>mailto:${address.replace(/^mailto:/i, '')}</md:EmailAddress></md:ContactPerson>`,
+    ([type, { givenName, surname, email }]) => xml`
+  <md:ContactPerson contactType="${type}">${givenName && xml`<md:GivenName>${givenName}</md:GivenName>`}${surname && xml`<md:SurName>${surname}</md:SurName>`}<md:EmailAddress>mailto:${email.replace(/^mailto:/i, '')}</md:EmailAddress></md:ContactPerson>`,
   )}
 </md:EntityDescriptor>`);
 }

@@ -7,7 +7,7 @@ import type { Job, Outcome, Verified } from './response-worker.js';
 /** An ordinary response has fewer elements. */
 const MANY_ELEMENTS = 300;
 
-/** Verifies login responses in a thread, since anyone can post one that takes the libraries seconds. */
+/** Verifies login responses in a thread, since anyone can post one that is heavy to canonicalise and decrypt. */
 export class ResponseThread {
   private readonly thread = new JobThread<Job, Outcome>({
     module: new URL('response-worker.js', import.meta.url),

@@ -1,18 +1,16 @@
 import { parentPort } from 'node:worker_threads';
-import { SAML, type SamlConfig } from '@node-saml/node-saml';
 import { Refusal } from '../../http/refusal.js';
 import type { ReleasedValue } from '../user-id.js';
+import { sessionLimit } from './assertion-checks.js';
 import { releasedValues } from './assertion.js';
-import { sessionLimit, type Expected } from './response-checks.js';
+import type { Expected } from './response-checks.js';
 import { readResponse } from './response.js';
-import { forRequest } from './strategy.js';
+import type { Keys } from './verification.js';
 
 export interface Job {
   xml: string;
   expected: Expected;
-  options: SamlConfig;
-  /** Our private keys, in PEM. */
-  keys: string[];
+  keys: Keys;
 }
 
 export interface Verified {
@@ -23,17 +21,10 @@ export interface Verified {
 
 export type Outcome = Verified | { refusal: [code: string, message: string, cause?: string] };
 
-async function outcomeOf({ xml, expected, options, keys }: Job): Promise<Outcome> {
+function outcomeOf({ xml, expected, keys }: Job): Outcome {
   try {
-    const assertion = await readResponse(xml, expected, keys, async (decryptionPvk) => {
-      const saml = new SAML({ ...options, ...forRequest(expected.requestId), decryptionPvk });
-      const { profile } = await saml.validatePostResponseAsync({
-        SAMLResponse: Buffer.from(xml).toString('base64'),
-      });
-      if (!profile?.getAssertionXml) throw new Error('the response holds no assertion');
-      return profile.getAssertionXml();
-    });
-    return { values: releasedValues(assertion), limit: sessionLimit(assertion) };
+    const assertions = readResponse(xml, expected, keys);
+    return { values: releasedValues(assertions, keys.decrypting), limit: sessionLimit(assertions) };
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     const cause = typeof error.cause === 'string' ? error.cause.slice(0, 1000) : undefined;
@@ -41,7 +32,4 @@ async function outcomeOf({ xml, expected, options, keys }: Job): Promise<Outcome
   }
 }
 
-parentPort?.on(
-  'message',
-  (job: Job) => void outcomeOf(job).then((outcome) => parentPort?.postMessage(outcome)),
-);
+parentPort?.on('message', (job: Job) => parentPort?.postMessage(outcomeOf(job)));

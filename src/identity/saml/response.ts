@@ -1,17 +1,34 @@
-import { promisify } from 'node:util';
-import xmlEncryption from 'xml-encryption';
 import { messageOf } from '../../config/error.js';
 import type { Refusal } from '../../http/refusal.js';
-import { child, parseXml, type XmlElement } from '../../xml/read.js';
+import type { XmlElement } from '../../xml/read.js';
+import { RefusedAlgorithmError } from '../algorithms.js';
 import { loginFailure } from '../login-failure.js';
-import { ASSERTION_CHECKS, RESPONSE_CHECKS, signatureIsNotSha1, type Expected } from './response-checks.js';
-import { parseBounded, parseResponse } from './bounded-xml.js';
+import { checkAssertions } from './assertion-checks.js';
+import { parseResponse } from './bounded-xml.js';
+import { RESPONSE_CHECKS, type Expected } from './response-checks.js';
+import { verifyResponse, type Keys, type VerifiedResponse } from './verification.js';
 
-/** Has the SAML library verify the response with this private key, and gives the assertion's XML. */
-export type Verify = (key: string) => Promise<string>;
+/** Only a name of this form is shown, so that the page can give away nothing else that was decrypted. */
+const STANDARD_ALGORITHM = /^http:\/\/www\.w3\.org\/(TR\/)?\d{4}\/[\w/#-]{1,60}$/;
 
-/** One answer for all that can go wrong before a signature is verified, so that CBC padding gives nothing away. */
-function unverifiable(cause: string): Refusal {
+function refusalFor(error: unknown): Refusal {
+  const cause = messageOf(error);
+  if (error instanceof RefusedAlgorithmError) {
+    const { use, algorithm } = error;
+    if (use === 'encryption')
+      return loginFailure(
+        'encryption',
+        `Your institution encrypts with ${algorithm.slice(0, 100) || 'an unnamed algorithm'}, which our metadata does not offer. No setting allows it.`,
+        cause,
+      );
+    if (STANDARD_ALGORITHM.test(algorithm))
+      return loginFailure(
+        'algorithm',
+        `Your institution signs with ${algorithm}, which our metadata does not offer. No setting allows it.`,
+        cause,
+      );
+  }
+  // One answer for all else that can go wrong before a signature is verified, so that CBC padding gives nothing away.
   return loginFailure(
     'signature',
     'The response cannot be decrypted, or its signature is missing or was not made with a key in ' +
@@ -20,58 +37,24 @@ function unverifiable(cause: string): Refusal {
   );
 }
 
-function libraryFailure(error: unknown): Refusal {
-  const message = messageOf(error);
-  if (/audience/i.test(message))
-    return loginFailure('audience', 'The assertion has another audience than this service.', message);
-  if (/issuer/i.test(message))
-    return loginFailure(
-      'issuer',
-      'The assertion has another issuer than the institution that you chose.',
-      message,
-    );
-  if (/not yet valid|expired|No valid subject confirmation/.test(message)) {
-    return loginFailure(
-      'time',
-      'The assertion has expired or is not yet valid. A clock may be wrong.',
-      message,
-    );
-  }
-  if (/InResponseTo/.test(message))
-    return loginFailure('request', 'The assertion was not made for this login.', message);
-  return unverifiable(message);
-}
-
-/** The library takes one key, so we find out which of ours fits. We also need to see the signature inside. */
-async function decrypt(xml: string, keys: string[]): Promise<{ key: string; assertion: XmlElement }> {
-  let cause = '';
-  for (const key of keys) {
-    try {
-      const options = { key, warnInsecureAlgorithm: false };
-      return { key, assertion: parseBounded(await promisify(xmlEncryption.decrypt)(xml, options)) };
-    } catch (error) {
-      cause = `decryption failed: ${messageOf(error)}`;
-    }
-  }
-  throw unverifiable(cause);
-}
-
-/** Gives the verified assertion of a posted response, or throws the reason for refusing it. */
-export async function readResponse(
-  xml: string,
-  expected: Expected,
-  keys: string[],
-  verify: Verify,
-): Promise<XmlElement> {
+/** Gives the verified assertions of a posted response, or throws the reason for refusing it. */
+export function readResponse(xml: string, expected: Expected, keys: Keys): XmlElement[] {
   const response = parseResponse(xml);
   for (const check of RESPONSE_CHECKS) check(response, expected);
-
-  const decrypted = child(response, 'EncryptedAssertion') && (await decrypt(xml, keys));
-  const verified = await verify(decrypted?.key ?? keys[0] ?? '').catch((error: unknown) => {
-    throw libraryFailure(error);
-  });
-  if (decrypted) signatureIsNotSha1(decrypted.assertion, expected);
-  const assertion = parseXml(verified);
-  for (const check of ASSERTION_CHECKS) check(assertion, expected);
-  return assertion;
+  let verified: VerifiedResponse;
+  try {
+    verified = verifyResponse(xml, response, keys);
+  } catch (error) {
+    throw refusalFor(error);
+  }
+  if (verified.sha1 && !expected.allowSha1) {
+    const remedy = `To accept it all the same, the operator can add ${expected.issuer} to login.saml.allowSha1.`;
+    throw loginFailure(
+      'sha1',
+      `Your institution signs with SHA-1 (${verified.sha1}), which is too weak to accept. ${remedy}`,
+      `It signs with ${verified.sha1}. ${remedy}`,
+    );
+  }
+  checkAssertions(verified.assertions, expected);
+  return verified.assertions;
 }

@@ -10,16 +10,18 @@ import { Refusal, retryAfter } from '../../http/refusal.js';
 import { PUBLIC, PUBLIC_PAGE, type App } from '../../http/route.js';
 import type { Site } from '../../http/site.js';
 import { randomSecret, sameSecret } from '../../tokens/secrets.js';
+import { decodeText } from '../../xml/decode.js';
 import type { Provider } from '../federation/provider.js';
 import type { User } from '../identity.js';
 import { loginFailure } from '../login-failure.js';
 import { finishLogin, LAST_PROVIDER_COOKIE, LoginQuery, loginTarget, type LoginParts } from '../routes.js';
 import { userFrom } from '../user-id.js';
+import { withoutDeclaration } from './bounded-xml.js';
 import { serviceMetadata } from './metadata.js';
 import { ResponseThread } from './response-thread.js';
 import type { Verified } from './response-worker.js';
 import type { Service } from './service.js';
-import { optionsFor, strategyFor } from './strategy.js';
+import { requestFields, strategyFor, usableCertificates } from './strategy.js';
 
 interface Started {
   provider: string;
@@ -51,6 +53,11 @@ export async function samlRoutes(
   parts: LoginParts & { storage: DocumentStorage },
   saml: SamlConfig,
   service: Service,
+  showRequestForm: (
+    reply: FastifyReply,
+    provider: Provider,
+    fields: Record<string, string>,
+  ) => Promise<FastifyReply>,
 ): Promise<void> {
   const { config, site, federation, storage, now, countLogin } = parts;
   const lifetimeMs = LOGIN_SECONDS * 1000;
@@ -144,7 +151,10 @@ export async function samlRoutes(
       const RelayState = randomSecret();
       await started.put(RelayState, { provider: entityID, requestId, browser, target }, caller);
       reply.setCookie(browserCookie, browser, { ...site.cookie, maxAge: LOGIN_SECONDS });
-      await run(strategyFor(optionsFor(service, provider), requestId), request, reply, { RelayState });
+      const strategy = strategyFor(service, provider, requestId);
+      if (provider.needsPost)
+        return showRequestForm(reply, provider, await requestFields(strategy, RelayState));
+      await run(strategy, request, reply, { RelayState });
       return reply;
     },
   );
@@ -175,15 +185,18 @@ export async function samlRoutes(
       const expected = {
         issuer,
         requestId: login.requestId,
+        audience: service.entityID,
         acsUrl: service.acsUrl,
         allowSha1: saml.allowSha1.includes(issuer),
         now: now(),
       };
-      const options = optionsFor(service, provider);
-      const keys = service.keys.map(({ privateKey }) => privateKey);
-      const job = { xml: Buffer.from(SAMLResponse, 'base64').toString(), expected, options, keys };
-      const strategy = strategyFor(options, login.requestId, () =>
-        responses.verify(job, caller, closeSignal(reply)),
+      const keys = {
+        signing: usableCertificates(provider).map(({ publicKey }) => publicKey),
+        decrypting: [...service.keys, ...service.retiredKeys].map(({ privateKey }) => privateKey),
+      };
+      const xml = withoutDeclaration(decodeText(Buffer.from(SAMLResponse, 'base64')).text);
+      const strategy = strategyFor(service, provider, login.requestId, () =>
+        responses.verify({ xml, expected, keys }, caller, closeSignal(reply)),
       );
       const { values, limit } = (await run(strategy, request, reply, {}, { SAMLResponse })) as Verified;
       const release = { provider: issuer, service: service.entityID, values };

@@ -18,8 +18,10 @@ export interface Service {
   entityID: string;
   acsUrl: string;
   loginUrl: string;
-  /** The first signs; all decrypt, which is how a key is rolled over. */
+  /** Those in our metadata. The first signs, and all decrypt. */
   keys: [SamlKey, ...SamlKey[]];
+  /** No longer published, but providers may still encrypt to them. */
+  retiredKeys: SamlKey[];
 }
 
 /** What CLARIN's federation asks for. */
@@ -53,11 +55,14 @@ async function generatedKey(config: Config): Promise<SamlKey> {
 
 export async function loadService(config: Config, saml: SamlConfig): Promise<Service> {
   const site = siteOf(config.publicUrl);
-  const [first, ...others] = await Promise.all(saml.keys.map(readSamlKey));
+  const [first, ...others] = await Promise.all(
+    saml.keys.filter(({ decryptOnly }) => !decryptOnly).map(readSamlKey),
+  );
   return {
     entityID: saml.entityID ?? site.url('/saml/metadata'),
     acsUrl: site.url(saml.acsPath),
     loginUrl: site.url('/login'),
     keys: [first ?? (await generatedKey(config)), ...others],
+    retiredKeys: await Promise.all(saml.keys.filter(({ decryptOnly }) => decryptOnly).map(readSamlKey)),
   };
 }

@@ -1,21 +1,14 @@
 import { X509Certificate } from 'node:crypto';
-import {
-  Strategy,
-  ValidateInResponseTo,
-  type Profile,
-  type SamlConfig,
-  type VerifiedCallback,
-} from '@node-saml/passport-saml';
+import { Strategy, type Profile, type SamlConfig, type VerifiedCallback } from '@node-saml/passport-saml';
 import type { Provider } from '../federation/provider.js';
 import { loginFailure } from '../login-failure.js';
-import { CLOCK_SKEW_MS } from './response-checks.js';
 import type { Service } from './service.js';
 
 /** One damaged certificate must not hide a provider's others. */
-function usableCertificates({ certificates }: Provider): string[] {
+export function usableCertificates({ certificates }: Provider): X509Certificate[] {
   const usable = certificates.flatMap((base64) => {
     try {
-      return new X509Certificate(Buffer.from(base64, 'base64')).toString();
+      return new X509Certificate(Buffer.from(base64, 'base64'));
     } catch {
       return [];
     }
@@ -25,52 +18,39 @@ function usableCertificates({ certificates }: Provider): string[] {
   return usable;
 }
 
-/** The library's settings between us and one provider, as plain data. */
-export function optionsFor(service: Service, provider: Provider): SamlConfig {
+function optionsFor(service: Service, provider: Provider, requestId: string): SamlConfig {
   return {
     issuer: service.entityID,
-    audience: service.entityID,
     callbackUrl: service.acsUrl,
     entryPoint: provider.loginUrl,
-    idpIssuer: provider.entityID,
-    idpCert: usableCertificates(provider),
-    ...(provider.wantsSignedRequests && { privateKey: service.keys[0].privateKey }),
+    generateUniqueId: () => requestId,
+    idpCert: usableCertificates(provider).map(String),
+    ...(provider.wantsSignedRequests && {
+      privateKey: service.keys[0].privateKey,
+      publicCert: service.keys[0].certificate.toString(),
+    }),
     signatureAlgorithm: 'sha256',
-    // Either signature will do, and the library still requires one. Shibboleth signs the response alone.
-    wantAssertionsSigned: false,
-    wantAuthnResponseSigned: false,
+    digestAlgorithm: 'sha256',
+    // Bindings 3.5.4: a request in a form is not deflated.
+    skipRequestCompression: provider.needsPost,
     // Real providers refuse the library's default wishes for an e-mail NameID and a password login.
     identifierFormat: null,
     disableRequestedAuthnContext: true,
-    acceptedClockSkewMs: CLOCK_SKEW_MS,
-    validateInResponseTo: ValidateInResponseTo.always,
   };
 }
 
-/** Has the library make the request with this id, and accept the answer to no other. */
-export function forRequest(requestId: string): Partial<SamlConfig> {
-  // The login's state is in the database, where every node finds it and the first response consumes it.
-  const startedAt = (id: string | null): Promise<string | null> =>
-    Promise.resolve(id === requestId ? new Date().toISOString() : null);
-  return {
-    generateUniqueId: () => requestId,
-    cacheProvider: {
-      saveAsync: (_id, value) => Promise.resolve({ value, createdAt: Date.now() }),
-      getAsync: startedAt,
-      removeAsync: startedAt,
-      consumeAsync: startedAt,
-    },
-  };
-}
-
-/** A passport-saml strategy for one login. `verify` checks a posted response, and gives what becomes passport's user. */
+/**
+ * A passport-saml strategy for one login. `verify` checks a posted response, and gives what becomes passport's user.
+ * It replaces the library's own check, which knows too few algorithms and takes seconds on a padded response.
+ */
 export function strategyFor(
-  options: SamlConfig,
+  service: Service,
+  provider: Provider,
   requestId: string,
   verify?: () => Promise<object>,
 ): Strategy {
   const strategy = new Strategy(
-    { ...options, ...forRequest(requestId) },
+    optionsFor(service, provider, requestId),
     (profile: Profile | null, done: VerifiedCallback) => done(null, profile ?? undefined),
     (_profile: Profile | null, done: VerifiedCallback) => done(new Error('Single logout is not offered')),
   );
@@ -80,4 +60,9 @@ export function strategyFor(
       loggedOut: false,
     });
   return strategy;
+}
+
+/** The fields of a request by the POST binding. The strategy's own form hangs under Fastify, and has an inline script. */
+export async function requestFields(strategy: Strategy, relayState: string): Promise<Record<string, string>> {
+  return (await strategy._saml?.getAuthorizeMessageAsync(relayState, {})) as Record<string, string>;
 }

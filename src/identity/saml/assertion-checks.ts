@@ -1,0 +1,97 @@
+import { attribute, child, children, textOf, type XmlElement } from '../../xml/read.js';
+import { loginFailure } from '../login-failure.js';
+import { samlTime } from '../saml-time.js';
+import {
+  CLOCK_SKEW_MS,
+  isFresh,
+  isSaml2,
+  issuerIsTheChosenOne,
+  type Check,
+  type Expected,
+} from './response-checks.js';
+import { hasSamlStructure } from './structure.js';
+
+// On assertions whose signature is verified. Sections are those of SAML 2.0 Profiles, unless named.
+
+/** A bound that is left out holds. One that is no date does not. */
+function isCurrent(element: XmlElement | undefined, now: number): boolean {
+  const [from, until] = [attribute(element, 'NotBefore'), attribute(element, 'NotOnOrAfter')];
+  return (
+    (!from || samlTime(from) <= now + CLOCK_SKEW_MS) && (!until || samlTime(until) > now - CLOCK_SKEW_MS)
+  );
+}
+
+/** Core 2.5.1.2 */
+const isWithinItsTime: Check = (assertion, { now }) => {
+  if (isCurrent(child(assertion, 'Conditions'), now)) return;
+  throw loginFailure('time', 'The assertion has expired or is not yet valid. A clock may be wrong.');
+};
+
+/** 4.1.4.2, and Core 2.5.1.4: there must be a restriction, and each must name us. */
+const audienceIsUs: Check = (assertion, { audience }) => {
+  const restrictions = children(child(assertion, 'Conditions'), 'AudienceRestriction');
+  const namesUs = (restriction: XmlElement): boolean =>
+    children(restriction, 'Audience').some((element) => textOf(element).trim() === audience);
+  if (restrictions.length > 0 && restrictions.every(namesUs)) return;
+  throw loginFailure('audience', 'The assertion has another audience than this service.');
+};
+
+/** 4.1.4.2 and 4.1.4.3: one and the same bearer confirmation must meet all conditions. */
+const bearerIsConfirmed: Check = (assertion, { acsUrl, requestId, now }) => {
+  const confirmations = children(child(assertion, 'Subject'), 'SubjectConfirmation')
+    .filter((confirmation) => attribute(confirmation, 'Method') === 'urn:oasis:names:tc:SAML:2.0:cm:bearer')
+    .map((confirmation) => child(confirmation, 'SubjectConfirmationData'));
+  if (confirmations.length === 0)
+    throw loginFailure('bearer', 'The assertion has no bearer SubjectConfirmation.');
+  const toUs = confirmations.filter((data) => attribute(data, 'Recipient') === acsUrl);
+  if (toUs.length === 0) throw loginFailure('recipient', "The assertion's Recipient is not this service.");
+  const current = toUs.filter((data) => attribute(data, 'NotOnOrAfter') && isCurrent(data, now));
+  const requests = current.flatMap((data) => attribute(data, 'InResponseTo') ?? []);
+  if (requests.includes(requestId)) return;
+  throw requests.length > 0
+    ? loginFailure('request', 'The assertion was not made for this login.')
+    : loginFailure('confirmation', 'The assertion has expired, or was not made for this login.');
+};
+
+const authenticationIsPast: Check = (assertion, { now }) => {
+  const isPast = (statement: XmlElement): boolean =>
+    samlTime(attribute(statement, 'AuthnInstant')) <= now + CLOCK_SKEW_MS;
+  if (children(assertion, 'AuthnStatement').every(isPast)) return;
+  throw loginFailure(
+    'time',
+    'The time of your login is missing or in the future (AuthnInstant). A clock may be wrong.',
+  );
+};
+
+/** When the provider wants our session over (4.1.4.3). */
+export function sessionLimit(assertions: XmlElement[]): number | undefined {
+  const limits = assertions
+    .flatMap((assertion) => children(assertion, 'AuthnStatement'))
+    .flatMap((statement) => attribute(statement, 'SessionNotOnOrAfter') ?? []);
+  return limits.length > 0 ? Math.min(...limits.map((limit) => samlTime(limit))) : undefined;
+}
+
+const sessionIsNotOver: Check = (assertion, { now }) => {
+  if ((sessionLimit([assertion]) ?? Infinity) > now) return;
+  throw loginFailure('session', "Your institution's session has already ended (SessionNotOnOrAfter).");
+};
+
+const CHECKS = [
+  hasSamlStructure,
+  isSaml2,
+  issuerIsTheChosenOne,
+  isFresh,
+  isWithinItsTime,
+  audienceIsUs,
+  bearerIsConfirmed,
+  authenticationIsPast,
+  sessionIsNotOver,
+];
+
+/** Each must be made for this login, so that nobody can add an assertion about someone else to their own. */
+export function checkAssertions(assertions: XmlElement[], expected: Expected): void {
+  for (const assertion of assertions) for (const check of CHECKS) check(assertion, expected);
+  // 4.1.4.2
+  if (!assertions.some((assertion) => child(assertion, 'AuthnStatement')))
+    throw loginFailure('statement', 'The assertion has no AuthnStatement.');
+}

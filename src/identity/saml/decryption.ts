@@ -1,0 +1,93 @@
+import { createDecipheriv, privateDecrypt } from 'node:crypto';
+import oaep from 'xml-encryption/lib/oaep.js';
+import { decodeText } from '../../xml/decode.js';
+import { attribute, child, children, childText, type XmlElement } from '../../xml/read.js';
+import {
+  CIPHERS,
+  KEY_TRANSPORTS,
+  DIGESTS,
+  OAEP_MASKS,
+  RefusedAlgorithmError,
+  type Cipher,
+} from '../algorithms.js';
+import { withoutDeclaration } from './bounded-xml.js';
+
+/** Each costs an RSA operation for each of our keys. */
+const MAX_ENCRYPTED_KEYS = 4;
+const BLOCK_BYTES = 16;
+const GCM_IV_BYTES = 12;
+const GCM_TAG_BYTES = 16;
+
+const cipherValueOf = (element: XmlElement | undefined): string =>
+  childText(child(element, 'CipherData'), 'CipherValue') ?? '';
+
+/** SHA-1 where none is named. It is sound here, since nothing is signed with it. */
+function hashOf(algorithms: Map<string, string>, method: XmlElement | undefined): string {
+  const algorithm = attribute(method, 'Algorithm') ?? '';
+  const hash = method ? algorithms.get(algorithm) : 'sha1';
+  if (!hash) throw new RefusedAlgorithmError('encryption', algorithm);
+  return hash;
+}
+
+/** XML Encryption 1.1, 5.5.2 */
+function unwrap(encryptedKey: XmlElement, key: string): Buffer {
+  const method = child(encryptedKey, 'EncryptionMethod');
+  const transport = attribute(method, 'Algorithm') ?? '';
+  if (!KEY_TRANSPORTS.includes(transport)) throw new RefusedAlgorithmError('encryption', transport);
+  const oaepHash = hashOf(DIGESTS, child(method, 'DigestMethod'));
+  const mgf1Hash = hashOf(OAEP_MASKS, transport.endsWith('mgf1p') ? undefined : child(method, 'MGF'));
+  const oaepLabel = Buffer.from(childText(method, 'OAEPparams') ?? '', 'base64');
+  const wrapped = Buffer.from(cipherValueOf(encryptedKey), 'base64');
+  // Node cannot give the mask another hash than the digest.
+  return oaepHash === mgf1Hash
+    ? privateDecrypt({ key, oaepHash, oaepLabel }, wrapped)
+    : oaep.privateDecryptOaep(key, wrapped, { oaepHash, mgf1Hash, oaepLabel });
+}
+
+/** Providers put the wrapped key inside the data or beside it, and may wrap it for several recipients. */
+function contentKey(encrypted: XmlElement, privateKeys: string[]): Buffer {
+  const inside = children(child(child(encrypted, 'EncryptedData'), 'KeyInfo'), 'EncryptedKey');
+  let failure: unknown = new Error('it has no EncryptedKey');
+  for (const encryptedKey of [...inside, ...children(encrypted, 'EncryptedKey')].slice(
+    0,
+    MAX_ENCRYPTED_KEYS,
+  )) {
+    for (const privateKey of privateKeys) {
+      try {
+        return unwrap(encryptedKey, privateKey);
+      } catch (error) {
+        if (!(failure instanceof RefusedAlgorithmError)) failure = error;
+      }
+    }
+  }
+  throw failure;
+}
+
+/** XML Encryption 1.1, 5.2: the IV comes first. CBC's padding is arbitrary but for its last byte, which is its length. */
+function decipher({ mode, bits }: Cipher, key: Buffer, bytes: Buffer): Buffer {
+  if (mode === 'gcm') {
+    const options = { authTagLength: GCM_TAG_BYTES };
+    const gcm = createDecipheriv(`aes-${bits}-gcm`, key, bytes.subarray(0, GCM_IV_BYTES), options);
+    gcm.setAuthTag(bytes.subarray(-GCM_TAG_BYTES));
+    return Buffer.concat([gcm.update(bytes.subarray(GCM_IV_BYTES, -GCM_TAG_BYTES)), gcm.final()]);
+  }
+  const cbc = createDecipheriv(`aes-${bits}-cbc`, key, bytes.subarray(0, BLOCK_BYTES)).setAutoPadding(false);
+  const padded = Buffer.concat([cbc.update(bytes.subarray(BLOCK_BYTES)), cbc.final()]);
+  const padding = padded.at(-1) ?? 0;
+  if (padding < 1 || padding > BLOCK_BYTES) throw new Error('its padding is wrong');
+  return padded.subarray(0, -padding);
+}
+
+/** Gives the XML inside an `EncryptedAssertion`, `EncryptedID` or `EncryptedAttribute`. */
+export function decrypt(encrypted: XmlElement, privateKeys: string[]): string {
+  const data = child(encrypted, 'EncryptedData');
+  const algorithm = attribute(child(data, 'EncryptionMethod'), 'Algorithm') ?? '';
+  const cipher = CIPHERS.get(algorithm);
+  if (!cipher) throw new RefusedAlgorithmError('encryption', algorithm);
+  const plain = decipher(
+    cipher,
+    contentKey(encrypted, privateKeys),
+    Buffer.from(cipherValueOf(data), 'base64'),
+  );
+  return withoutDeclaration(decodeText(plain).text);
+}

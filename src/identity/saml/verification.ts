@@ -1,0 +1,108 @@
+import { createHash, type KeyObject } from 'node:crypto';
+import { ParseOption, XmlDocument, type XmlNode } from 'libxml2-wasm';
+import { attributes, xml } from '../../xml/markup.js';
+import { children, parseXml, type XmlElement } from '../../xml/read.js';
+import { requireDigest, signatureOf, verifiedReference } from '../xml-signature.js';
+import { parseBounded } from './bounded-xml.js';
+import { decrypt } from './decryption.js';
+
+export interface Keys {
+  /** The provider's public keys. */
+  signing: KeyObject[];
+  /** Our private keys, in PEM. */
+  decrypting: string[];
+}
+
+/** Read from the very bytes that were digested, so nothing unsigned is in it. */
+interface Signed {
+  element: XmlElement;
+  /** The URI of an algorithm that rests on SHA-1, if the signature has one. */
+  sha1: string | undefined;
+}
+
+export interface VerifiedResponse {
+  assertions: XmlElement[];
+  sha1: string | undefined;
+}
+
+const MAX_ASSERTIONS = 4;
+
+function withDocument<T>(text: string, use: (root: XmlNode) => T): T {
+  const option = ParseOption.XML_PARSE_NONET | ParseOption.XML_PARSE_NO_XXE;
+  const document = XmlDocument.fromString(text, { option });
+  try {
+    return use(document.root);
+  } finally {
+    document.dispose();
+  }
+}
+
+/** Undefined if the element has no signature. Throws if it has a bad one. */
+function readIfSigned(node: XmlNode | null | undefined, keys: Keys): Signed | undefined {
+  const signature = node && signatureOf(node);
+  if (!signature) return undefined;
+  const reference = verifiedReference(node, signature, keys.signing);
+  // Nothing in it would be read, but it is where wrapping attacks put the original.
+  if (signature.get('*[local-name()="Object"]')) throw new Error('its signature holds an Object');
+  signature.remove();
+  const canonical = node.canonicalizeToString(reference.canonicalisation);
+  requireDigest(reference, createHash(reference.hash).update(canonical).digest());
+  return { element: parseXml(canonical), sha1: reference.sha1 };
+}
+
+function namespacesInScope(element: XmlElement | undefined): Record<string, string | undefined> {
+  if (!element) return {};
+  const declared = Object.entries(element.attributes).filter(([name]) => /^xmlns(:|$)/.test(name));
+  return { ...namespacesInScope(element.parent), ...Object.fromEntries(declared) };
+}
+
+/** An encrypted assertion may use prefixes that only the response declares, so it is read in their scope. */
+function readEncrypted(
+  plain: string,
+  context: XmlElement | undefined,
+  keys: Keys,
+): Partial<Signed> & { unsigned: XmlElement } {
+  const inContext = `${xml`<context${attributes(namespacesInScope(context))}>`.source}${plain}</context>`;
+  const [unsigned, ...others] = children(parseBounded(inContext));
+  if (unsigned?.name !== 'Assertion' || others.length > 0) throw new Error('it encrypts no single assertion');
+  try {
+    return { unsigned, ...withDocument(inContext, (root) => readIfSigned(root.get('*'), keys)) };
+  } catch (error) {
+    // Under inclusive canonicalisation, one that was signed as a document of its own verifies only as such.
+    try {
+      return { unsigned, ...withDocument(plain, (root) => readIfSigned(root, keys)) };
+    } catch {
+      throw error;
+    }
+  }
+}
+
+/**
+ * Gives the assertions of a response, each signed by the provider: by itself, or as part of the response.
+ * Throws if one is not, or if any signature is bad. `posted` is `text`, parsed within bounds.
+ */
+export function verifyResponse(text: string, posted: XmlElement, keys: Keys): VerifiedResponse {
+  const count = children(posted, 'Assertion').length + children(posted, 'EncryptedAssertion').length;
+  if (count === 0 || count > MAX_ASSERTIONS) throw new Error(`it has ${count} assertions`);
+
+  return withDocument(text, (root) => {
+    // The response comes first, so that a ciphertext which was changed under its signature is never decrypted.
+    const response = readIfSigned(root, keys);
+    const plain = root.find('*[local-name()="Assertion"]').map(
+      (node, index) =>
+        readIfSigned(node, keys) ?? {
+          element: children(response?.element, 'Assertion')[index],
+          sha1: undefined,
+        },
+    );
+    const decrypted = children(response?.element ?? posted, 'EncryptedAssertion').map((encrypted, index) => {
+      const context = children(posted, 'EncryptedAssertion')[index];
+      const { element, unsigned, sha1 } = readEncrypted(decrypt(encrypted, keys.decrypting), context, keys);
+      return { element: element ?? (response && unsigned), sha1 };
+    });
+    const all = [...plain, ...decrypted];
+    const assertions = all.flatMap(({ element }) => element ?? []);
+    if (assertions.length < count) throw new Error('an assertion is not signed, and nor is the response');
+    return { assertions, sha1: response?.sha1 ?? all.find(({ sha1 }) => sha1)?.sha1 };
+  });
+}
