@@ -35,6 +35,7 @@ import { PageReader } from './search/fetching/page-reader.js';
 import { Sender } from './search/fetching/sender.js';
 import { handOversIn, type HandOver } from './search/hand-over.js';
 import { Searches } from './search/searches.js';
+import { UsageLog } from './search/usage-log.js';
 import { Statistics } from './search/statistics.js';
 import { MemoryStore } from './search/store/memory-store.js';
 import { SharedStore } from './search/store/shared-store.js';
@@ -138,7 +139,8 @@ export async function buildParts(
   });
   const bounds = [config.limits.keptSearchMegabytes * MEGABYTE, config.search.keepMinutes * 60_000] as const;
   const store = leases ? new SharedStore(storage, leases, ...bounds) : new MemoryStore(...bounds, now);
-  const searches = new Searches({ config, catalogue, fetcher, store, slicer, statistics, now });
+  const usageLog = config.usageLog.enabled ? new UsageLog(log, config.usageLog.queries) : undefined;
+  const searches = new Searches({ usageLog, config, catalogue, fetcher, store, slicer, statistics, now });
 
   await Promise.all([catalogue.restore(), keyChoice.synchronise(), scopeMemory.load()]);
   return {

@@ -10,6 +10,7 @@ import {
   type Resource,
   type Scan,
 } from './model.js';
+import { inEnglish } from '../sru/languages.js';
 import { institutionAt, type RegistryState } from './registry.js';
 import { Scans } from './scans.js';
 
@@ -138,7 +139,8 @@ export class Catalogue {
       configured: own.url !== undefined,
       registered: registered !== undefined,
       institution: {
-        name: own.institution ?? known.name,
+        name: own.institution ?? inEnglish(own.institutionNames ?? {}) ?? known.name,
+        names: own.institutionNames,
         website: own.website ?? known.website,
         consortium: own.consortium ?? known.consortium,
       },

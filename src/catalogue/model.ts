@@ -2,10 +2,18 @@ import type { EndpointConfig } from '../config/schema.js';
 import type { FailureCode } from '../http/failure.js';
 import type { EndpointAddress } from '../sru/client.js';
 import { VIEWS } from '../sru/model.js';
-import type { Capability, EndpointDescription, QueryType, ResourceDescription } from '../sru/model.js';
+import type {
+  Capability,
+  EndpointDescription,
+  QueryType,
+  ResourceDescription,
+  Translations,
+} from '../sru/model.js';
 
 export interface Institution {
   name: string;
+  /** By language, where the configuration gives them. */
+  names?: Translations;
   website?: string;
   consortium?: string;
 }
@@ -14,6 +22,8 @@ export interface Institution {
 export interface Scan {
   attemptedAt: number;
   durationMs: number;
+  /** Of the requests alone, without the waiting between them. */
+  requestsMs?: number;
   slowestMs: number;
   requests: number;
   description?: EndpointDescription;
@@ -52,7 +62,9 @@ export function notesOf({ scan }: Endpoint): EndpointDescription['notes'] {
   return [{ message }, ...notes];
 }
 
-export function supports({ capabilities }: Resource, queryType: QueryType): boolean {
+/** By the endpoint's capabilities, since many resources take a query type without listing its data view. */
+export function supports({ endpoint }: Resource, queryType: QueryType): boolean {
+  const capabilities = endpoint.scan?.description?.capabilities ?? [];
   return queryType === 'cql' || capabilities.includes(queryType === 'fcs' ? 'advanced-search' : 'lex-search');
 }
 
@@ -103,3 +115,5 @@ export function toResource(description: ResourceDescription, endpoint: Endpoint)
     children: description.children.map((child) => toResource(child, endpoint)),
   };
 }
+
+export const institutionNames = ({ name, names }: Institution): Translations => ({ en: name, ...names });

@@ -116,6 +116,7 @@ export class Scanner {
     const began = performance.now();
     let requests = 0;
     let slowestMs = 0;
+    let requestsMs = 0;
     let outcome: Partial<Scan>;
     try {
       const description = await describeEndpoint((parameters) => {
@@ -123,9 +124,11 @@ export class Scanner {
           throw new RequestFailure('timeout', 'the whole scan');
         requests++;
         const sentAt = performance.now();
-        return sru
-          .describe(endpoint, parameters, { timeoutMs, signal })
-          .finally(() => (slowestMs = Math.max(slowestMs, performance.now() - sentAt)));
+        return sru.describe(endpoint, parameters, { timeoutMs, signal }).finally(() => {
+          const ms = performance.now() - sentAt;
+          requestsMs += ms;
+          slowestMs = Math.max(slowestMs, ms);
+        });
       }, sru.limitFor(endpoint));
       refuseFirstLoss(endpoint.scan, description);
       outcome = { description, describedAt: now() };
@@ -143,6 +146,7 @@ export class Scanner {
       ...outcome,
       attemptedAt: now(),
       durationMs: performance.now() - began,
+      requestsMs,
       slowestMs,
       requests,
     });

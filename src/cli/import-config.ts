@@ -18,7 +18,7 @@ const REASONS: [key: RegExp, reason: string][] = [
     /^aggregator\.auth\.keys\./,
     'save the private key in a file and run "fcs-aggregator keys import" before the first start',
   ],
-  [/^aggregator\.matomo/, 'no tracking script is served'],
+  [/^aggregator\.matomo/, 'Matomo is not enabled in this environment'],
   [/^aggregator\.scan\.cached/, 'the catalogue is kept in the database'],
   [/\.isCQL$/, 'legacy endpoints are recognised by themselves'],
   [/^logging/, 'logs are JSON lines on standard output; see logLevel'],
@@ -78,9 +78,13 @@ class Settings {
 }
 
 function endpoint(java: Settings, key: string): object {
+  const names = Object.fromEntries(
+    java.entries(`${key}.name`).map((entry) => [entry.split('.').at(-1) ?? '', java.text(entry)]),
+  );
   return {
     url: java.text(`${key}.url`),
-    institution: java.text(`${key}.name.en`) ?? java.text(java.entries(`${key}.name`)[0] ?? `${key}.name`),
+    institution: names.en ?? Object.values(names)[0] ?? java.text(`${key}.name`),
+    institutionNames: Object.keys(names).some((language) => language !== 'en') ? names : undefined,
     website: java.text(`${key}.website`),
     enabled: java.flag(`${key}.enabled`),
     // The Java backend's default is the opposite of ours.
@@ -103,6 +107,28 @@ function login(java: Settings, notes: string[]): object | undefined {
     userIDAttributes: ['subject-id', 'eduPersonPrincipalName', 'pairwise-id', 'eduPersonTargetedID', 'mail'],
     shibboleth: { secret: '${PROXY_SECRET}', handlerUrl },
   };
+}
+
+function matomo(java: Settings): object | undefined {
+  if (!java.flag('aggregator.matomo.enabled')) return undefined;
+  // A list, or one variable that holds a list.
+  const key = 'aggregator.matomo.setDomains';
+  const domains = [key, ...java.entries(key)].flatMap(
+    (entry) => java.filled(entry)?.match(/[^\s,'"[\]]+/g) ?? [],
+  );
+  const [url, siteId] = [java.text('aggregator.matomo.url'), java.number('aggregator.matomo.siteID')];
+  return url && siteId ? { url, siteId, domains } : undefined;
+}
+
+/** The Java backend logs usage, with queries, where a logger `fcsstats` has the level TRACE. */
+function usageLog(java: Settings, notes: string[]): object | undefined {
+  const levels = [...java.left.keys()].filter((key) =>
+    /^logging\.loggers\.fcsstats(\.(search|result))?(\.level)?$/.test(key),
+  );
+  if (!levels.map((key) => java.filled(key)).some((level) => /^(trace|all)$/i.test(level ?? '')))
+    return undefined;
+  notes.push('usageLog: its lines are in the main log, and have the field "usage"');
+  return { enabled: true, queries: true };
 }
 
 /** Leaves out what is not set, and sections in which nothing is. */
@@ -144,6 +170,7 @@ function convert(text: string, file: string): { yaml: string; notes: string[]; l
       keepMinutes: java.number('aggregator.search.maxAgeSearchCacheMs', 1 / 60_000),
     },
     endpoints: java.entries('aggregator.endpointOverrides').map((key) => endpoint(java, key)),
+    usageLog: usageLog(java, notes),
     login: login(java, notes),
     weblicht: {
       url: hasWeblicht
@@ -154,6 +181,7 @@ function convert(text: string, file: string): { yaml: string; notes: string[]; l
     frontend: {
       validatorUrl: java.text('aggregator.validatorUrl'),
       showResultLink: java.flag('aggregator.searchResultLinkEnabled'),
+      matomo: matomo(java),
     },
   };
   const keyFiles = ['private', 'public'].flatMap(
@@ -164,6 +192,10 @@ function convert(text: string, file: string): { yaml: string; notes: string[]; l
       `keys: before the first start, run: fcs-aggregator keys import ${keyFiles.join(' ')} --config FILE`,
     );
   notes.push("frontend.directory: set it to the Java backend's webapp folder to keep the official frontend");
+  notes.push(
+    'frontend.title, frontend.embeddedBy: set them if your site changed the title, or if other sites show it in a frame',
+    "search.timeoutSeconds, scan.timeoutSeconds: the Java backend's timeouts are for silence, and ours are for the whole reply. Raise them if an endpoint sends slowly",
+  );
   const left = [...java.left.keys()].map(
     (key) => `${key}: ${REASONS.find(([pattern]) => pattern.test(key))?.[1] ?? 'there is no such setting'}`,
   );

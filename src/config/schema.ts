@@ -4,6 +4,8 @@ import { amount, flag, list, matching, oneOf, path, secret, section, text, url, 
 const { Optional } = Type;
 const MANY = 1_000_000_000;
 
+export const DEFAULT_TITLE = 'Content Search';
+
 export const SCOPES = ['search', 'read', 'write', 'delete', 'publish'] as const;
 export type Scope = (typeof SCOPES)[number];
 
@@ -22,6 +24,7 @@ const name = (): Type.TString =>
 const Endpoint = Type.Object({
   url: url(),
   institution: Optional(text()),
+  institutionNames: Optional(Type.Record(Type.String(), text())),
   website: Optional(url()),
   consortium: Optional(text()),
   enabled: flag(true),
@@ -128,6 +131,7 @@ export const ConfigSchema = Type.Object({
     expected: 'a path or postgres:// URL',
   }),
   logLevel: oneOf(['debug', 'info', 'warn', 'error', 'silent'], 'info'),
+  usageLog: section({ enabled: flag(false), queries: flag(false) }),
   shutdownSeconds: amount(0, 3600, 25),
   network: section({ certificateAuthorities: list(path()), allowPrivateAddresses: flag(false) }),
   registry: Optional(Type.Object({ url: url() })),
@@ -170,6 +174,14 @@ export const ConfigSchema = Type.Object({
     directory: Optional(path()),
     validatorUrl: Optional(url()),
     showResultLink: flag(false),
+    title: text(DEFAULT_TITLE),
+    embeddedBy: list(
+      matching(
+        '^(\\*|https?://(\\*\\.)?[\\w.-]+(:\\d+)?/?)$',
+        'an origin such as https://portal.example.org, or "*"',
+      ),
+    ),
+    matomo: Optional(Type.Object({ url: url(), siteId: whole(1, MANY), domains: list(text()) })),
   }),
   weblicht: Optional(
     Type.Object({ url: url(), languages: list(text(), ['en', 'de', 'nl', 'fr', 'it', 'es', 'pl']) }),

@@ -83,6 +83,7 @@ export async function startEndpoint(
       {
         url,
         title: name,
+        fcsVersion: version === '2.0' ? 2 : 1,
         maximumRecords: MAXIMUM_RECORDS,
         resources: incoming.wantsDescription ? corpora : undefined,
       },

@@ -1,14 +1,15 @@
 import type { Snapshot } from '../catalogue/catalogue.js';
-import type { Resource } from '../catalogue/model.js';
+import { institutionNames, type Resource } from '../catalogue/model.js';
 import { fairShare } from '../fairness/fair-share.js';
 import { badRequest } from '../http/refusal.js';
 import { sruDiagnostic } from '../sru/diagnostics.js';
+import { inEnglish } from '../sru/languages.js';
 import {
   VIEWS,
   type Diagnostic,
   type ResourceDescription,
   type Restriction,
-  type SruVersion,
+  type Translations,
 } from '../sru/model.js';
 
 /** A legacy endpoint that is searched as a whole has no pid, so its URL stands in. */
@@ -20,41 +21,44 @@ function restrictionOf({ restriction, endpoint }: Resource): Restriction {
   return restriction === 'none' && endpoint.permissionsRequired.length > 0 ? 'authOnly' : restriction;
 }
 
-const described = new WeakMap<Snapshot, Map<SruVersion, ResourceDescription[]>>();
+function withEnglish(texts: Translations): Translations {
+  const en = inEnglish(texts);
+  return en ? { en, ...texts } : texts;
+}
+
+const described = new WeakMap<Snapshot, ResourceDescription[]>();
 
 /**
  * The catalogue as one endpoint's resources, with each pid once. Lex fields are left out, since the schema
- * that has restrictions has no place for them, and so are layers in SRU 1.2, which is FCS Core 1.
+ * that has restrictions has no place for them.
  */
-export function describeCatalogue(snapshot: Snapshot, version: SruVersion): ResourceDescription[] {
-  const byVersion = described.get(snapshot) ?? new Map<SruVersion, ResourceDescription[]>();
-  const resources = byVersion.get(version) ?? describeAnew(snapshot, version);
-  described.set(snapshot, byVersion.set(version, resources));
+export function describeCatalogue(snapshot: Snapshot): ResourceDescription[] {
+  const resources = described.get(snapshot) ?? describeAnew(snapshot);
+  described.set(snapshot, resources);
   return resources;
 }
 
-function describeAnew({ endpoints }: Snapshot, version: SruVersion): ResourceDescription[] {
+function describeAnew({ endpoints }: Snapshot): ResourceDescription[] {
   const seen = new Set<string>();
   const describe = (resources: Resource[]): ResourceDescription[] =>
     resources.flatMap((resource) => {
       const pid = pidOf(resource);
       if (seen.has(pid)) return describe(resource.children);
       seen.add(pid);
-      const advanced = version === '2.0' && resource.capabilities.includes('advanced-search');
+      const advanced = resource.capabilities.includes('advanced-search');
       const { institution, endpoint } = resource;
       return {
         ...resource,
         pid,
+        // The specification requires an English text wherever there is any.
+        title: withEnglish(resource.title),
+        description: withEnglish(resource.description),
         institution:
-          version !== '2.0'
-            ? {}
-            : Object.keys(institution).length > 0
-              ? institution
-              : { en: endpoint.institution.name },
+          Object.keys(institution).length > 0
+            ? withEnglish(institution)
+            : institutionNames(endpoint.institution),
         restriction: restrictionOf(resource),
-        dataViews: resource.dataViews.filter(({ mimeType }) =>
-          mimeType === VIEWS.advanced ? advanced : version === '2.0',
-        ),
+        dataViews: resource.dataViews.filter(({ mimeType }) => advanced || mimeType !== VIEWS.advanced),
         layers: advanced ? resource.layers : [],
         lexFields: [],
         children: describe(resource.children),

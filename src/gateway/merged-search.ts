@@ -238,6 +238,7 @@ export async function mergedSearch(
     search,
     hits: hitsAt(places, pidFor),
     count: places.length,
+    needsLayers: queryType === 'fcs',
     start,
     total: total(),
     diagnostics: all,

@@ -12,12 +12,8 @@ import { sruDiagnostic } from '../sru/diagnostics.js';
 import { AUTHENTICATION_TOKEN } from '../sru/requests.js';
 import { SRU_MEDIA_TYPE } from '../sru/write/envelope.js';
 import { writeExplainReply } from '../sru/write/explain.js';
-import {
-  MAXIMUM_RECORDS,
-  readIncomingRequest,
-  requestedVersion,
-  type IncomingParameters,
-} from '../sru/write/request.js';
+import { MAXIMUM_RECORDS, readIncomingRequest, type IncomingParameters } from '../sru/write/request.js';
+import { writeRefusal } from '../sru/write/refusal.js';
 import { writeSearchReply } from '../sru/write/search-reply.js';
 import { wholeText } from '../xml/lazy-text.js';
 import { describeCatalogue } from './description.js';
@@ -42,17 +38,14 @@ export function gatewayRoutes(
     maxMegabytes: 16,
   });
   const ownName = viaName(config.publicUrl);
+  const about = { url: site.url('/sru'), title: 'Federated Content Search', maximumRecords: MAXIMUM_RECORDS };
 
   app.setErrorHandler((error, request, reply) => {
     const { status, message } = beginErrorReply(error, request, reply);
-    const diagnostics = [sruDiagnostic(DIAGNOSTIC_FOR_STATUS[status] ?? 1, message)];
+    const diagnostic = sruDiagnostic(DIAGNOSTIC_FOR_STATUS[status] ?? 1, message);
     // SRU clients read a diagnostic only from a 200. Other statuses stay, since they ask for more than a new query.
     if (status === 400) reply.code(200);
-    return reply
-      .type(SRU_MEDIA_TYPE)
-      .send(
-        wholeText(writeSearchReply({ version: requestedVersion(parametersOf(request)) }, { diagnostics })),
-      );
+    return reply.type(SRU_MEDIA_TYPE).send(wholeText(writeRefusal(parametersOf(request), diagnostic, about)));
   });
 
   for (const method of ['GET', 'POST'] as const) {
@@ -77,18 +70,11 @@ export function gatewayRoutes(
         const { format } = incoming;
         reply.type(SRU_MEDIA_TYPE);
         if (incoming.operation === 'refuse')
-          return reply.sendLazily(writeSearchReply(format, { diagnostics: [incoming.diagnostic] }));
+          return reply.sendLazily(writeRefusal(parametersOf(request), incoming.diagnostic, about));
         if (!catalogue.ready)
           throw new Refusal(503, 'not_ready', 'The endpoints are still being scanned.', retryAfter(5));
         if (incoming.operation === 'explain') {
-          const described = incoming.wantsDescription
-            ? describeCatalogue(catalogue.snapshot, format.version)
-            : undefined;
-          const about = {
-            url: site.url('/sru'),
-            title: 'Federated Content Search',
-            maximumRecords: MAXIMUM_RECORDS,
-          };
+          const described = incoming.wantsDescription ? describeCatalogue(catalogue.snapshot) : undefined;
           return reply.sendLazily(writeExplainReply(format, { ...about, resources: described }));
         }
         const via =

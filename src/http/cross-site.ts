@@ -19,3 +19,9 @@ export function mayBeForeignLink(headers: IncomingHttpHeaders, origin: string, t
   // An old browser, or any on plain http, does not say where a navigation comes from.
   return site === undefined ? accept.includes('text/html') : site !== 'none' && mode === 'navigate';
 }
+
+/** Whether a person followed a link or sent a form. On plain http only `Accept` tells, and Java's client has HTML there too. */
+export function isBrowserNavigation(headers: IncomingHttpHeaders): boolean {
+  const { 'sec-fetch-mode': mode, accept = '', 'user-agent': agent = '' } = headers;
+  return mode === 'navigate' || (accept.includes('text/html') && !agent.startsWith('Java'));
+}

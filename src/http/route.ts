@@ -36,6 +36,8 @@ declare module 'fastify' {
     access?: Access;
     /** Errors are shown as a page, and an anonymous visitor is sent to log in. */
     page?: boolean;
+    /** The sites in `frontend.embeddedBy` may show it in a frame. Never for a page that manages access. */
+    embeddable?: boolean;
   }
 }
 

@@ -43,6 +43,18 @@ function corsPolicy(
   };
 }
 
+function allowEmbedding(app: App, origins: string[]): void {
+  const ancestors = `frame-ancestors ${origins.map((origin) => origin.replace(/\/$/, '')).join(' ')}`;
+  app.addHook('onSend', (request, reply, payload, done) => {
+    if (request.routeOptions.config.embeddable) {
+      const policy = String(reply.getHeader('content-security-policy'));
+      reply.header('content-security-policy', policy.replace("frame-ancestors 'none'", ancestors));
+      reply.raw.removeHeader('x-frame-options');
+    }
+    done(null, payload);
+  });
+}
+
 async function addHeaders(app: App, config: Config, site: Site): Promise<void> {
   const none = ["'none'"];
   const self = ["'self'"];
@@ -67,6 +79,7 @@ async function addHeaders(app: App, config: Config, site: Site): Promise<void> {
     crossOriginOpenerPolicy: false,
     xFrameOptions: { action: 'deny' },
   });
+  if (config.frontend.embeddedBy.length > 0) allowEmbedding(app, config.frontend.embeddedBy);
   await app.register(cors, { delegator: corsPolicy(config, site) });
   app.addHook('onRequest', (request, reply, done) => {
     reply.headers({ 'x-transaction-id': request.id, 'cache-control': 'no-store' });

@@ -53,9 +53,18 @@ export async function finishLogin(
   { user, limit, target }: { user: User; limit?: number; target: string },
 ): Promise<FastifyReply> {
   const { account, provider, userIDSource, dropped } = user;
+  // Other reasons may quote a value.
+  const undecryptable = dropped.find(({ attribute }) => /^Encrypted(ID|Attribute)$/.test(attribute))?.reason;
   const token = await sessions.start(user, limit);
   reply.log.info(
-    { audit: 'login', account, provider, userIDSource, dropped: dropped.map(({ attribute }) => attribute) },
+    {
+      audit: 'login',
+      account,
+      provider,
+      userIDSource,
+      dropped: dropped.map(({ attribute }) => attribute),
+      undecryptable,
+    },
     'logged in',
   );
   return reply.setCookie(site.cookieName(SESSION_COOKIE), token, site.cookie).redirect(target, 303);

@@ -102,19 +102,19 @@ function navigation(view: View): Markup {
 }
 
 export function layout(view: View, { title, body, script, head }: Page): LazyText {
-  const { site } = view;
+  const { site, config } = view;
   return html`<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>${title} · Content Search</title>
+<title>${title} · ${config.frontend.title}</title>
 <link rel="icon" href="data:,">
 <link rel="stylesheet" href="${site.path('/assets/style.css')}">
 ${script && html`<script type="module" src="${site.path(`/assets/${script}.js`)}"></script>`}${head}
 </head>
 <body>
-<header><a class="brand" href="${site.path('/')}">Content Search</a>${navigation(view)}</header>
+<header><a class="brand" href="${site.path('/')}">${config.frontend.title}</a>${navigation(view)}</header>
 <main>
 <h1>${title}</h1>
 ${body}

@@ -5,6 +5,7 @@ import type { Config } from '../config/schema.js';
 import { MEGABYTE } from '../config/units.js';
 import { Documents, type DocumentStorage } from '../database/documents.js';
 import { FairQueue } from '../fairness/fair-queue.js';
+import { isBrowserNavigation } from '../http/cross-site.js';
 import { closeSignal } from '../http/fair-use.js';
 import { badRequest, notFound, Refusal } from '../http/refusal.js';
 import { PUBLIC, SEARCHER, type App } from '../http/route.js';
@@ -56,7 +57,12 @@ export function downloadRoutes(
     async ({ identity, params, query }, reply) => {
       const search = await searches.read(identity, params.id);
       const sources = sourcesOf(resultsOf(search, query.resourceId), catalogue);
-      const job = { ...query, sources, searchLanguage: search.request.language };
+      const job = {
+        ...query,
+        sources,
+        searchLanguage: search.request.language,
+        forBrowser: isBrowserNavigation(reply.request.headers),
+      };
       endWithSearch(reply, search);
       return reply
         .headers(downloadHeaders(search.request.query, query.format))

@@ -5,7 +5,7 @@ import Type from 'typebox';
 import Value from 'typebox/value';
 import type { Catalogue } from '../catalogue/catalogue.js';
 import { SetupError } from '../config/error.js';
-import type { Config } from '../config/schema.js';
+import { DEFAULT_TITLE, type Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
 import type { Documents } from '../database/documents.js';
 import type { Clock } from '../database/tables.js';
@@ -37,7 +37,10 @@ export function requireFrontend(directory: string): void {
   );
 }
 
+const matomoFile = ({ url }: { url: string }, name: string): string => `${url.replace(/\/$/, '')}/${name}`;
+
 function page({ config, site }: FrontendParts, user: User | undefined, nonce: string): Markup {
+  const { title, matomo } = config.frontend;
   const settings = {
     DEPLOY_PATH: site.path('/'),
     API_URL: site.path('/rest/'),
@@ -47,7 +50,18 @@ function page({ config, site }: FrontendParts, user: User | undefined, nonce: st
     AUTH_ENABLED: Boolean(config.login.saml ?? config.login.shibboleth),
     AUTH_USERNAME: user ? nameOf(user) : null,
     WEBLICHT_ENABLED: config.weblicht !== undefined,
-    MATOMO_TRACKING_PARAMS: null,
+    APP_TITLE: title,
+    // The frontend has a longer default of its own for the browser's tab.
+    APP_TITLE_HEAD: title === DEFAULT_TITLE ? undefined : title,
+    // Unlike the Java backend, we never tell Matomo who the user is.
+    MATOMO_TRACKING_PARAMS: matomo
+      ? {
+          srcUrl: matomoFile(matomo, 'matomo.js'),
+          trackerUrl: matomoFile(matomo, 'matomo.php'),
+          siteId: matomo.siteId,
+          domains: matomo.domains,
+        }
+      : null,
   };
   // Without a "<", no name can end the script.
   const json = new Markup(JSON.stringify(settings).replaceAll('<', '\\u003c'));
@@ -56,7 +70,7 @@ function page({ config, site }: FrontendParts, user: User | undefined, nonce: st
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Content Search</title>
+<title>${title}</title>
 <link rel="icon" href="${site.path('/r/assets/icon-services-fcs.png')}">
 ${STYLES.map((style) => html`<link rel="stylesheet" href="${site.path(`/r/${style}`)}">`)}
 <script nonce="${nonce}">window.MyAggregator = ${json}; window._paq = [];</script>
@@ -99,17 +113,23 @@ export async function frontendRoutes(app: App, parts: FrontendParts, directory: 
     { config: PUBLIC, schema: { hide: true, params: Type.Object({ '*': Type.String() }) } },
     ({ params }, reply) => reply.header('cache-control', 'public, no-cache').sendFile(params['*']),
   );
+  const { matomo } = parts.config.frontend;
+  const tracker = matomo ? ` ${new URL(matomo.url).origin}` : '';
   for (const url of ['/', '/about', '/help', '/stats', '/stats/*']) {
-    app.get(url, { config: OPEN_PAGE, schema: { hide: true } }, ({ identity, url: address }, reply) => {
-      const waiting = withoutAutomaticStart(parts, identity, address);
-      if (waiting) return reply.redirect(waiting, 303);
-      const nonce = randomSecret(16);
-      const policy = `default-src 'self'; script-src 'self' 'nonce-${nonce}'; img-src 'self' data:; object-src 'none'; base-uri 'none'; frame-ancestors 'none'`;
-      return reply
-        .header('content-security-policy', policy)
-        .type('text/html; charset=utf-8')
-        .send(page(parts, identity.user, nonce).source);
-    });
+    app.get(
+      url,
+      { config: { ...OPEN_PAGE, embeddable: true }, schema: { hide: true } },
+      ({ identity, url: address }, reply) => {
+        const waiting = withoutAutomaticStart(parts, identity, address);
+        if (waiting) return reply.redirect(waiting, 303);
+        const nonce = randomSecret(16);
+        const policy = `default-src 'self'; script-src 'self' 'nonce-${nonce}'${tracker}; connect-src 'self'${tracker}; img-src 'self' data:${tracker}; object-src 'none'; base-uri 'none'; frame-ancestors 'none'`;
+        return reply
+          .header('content-security-policy', policy)
+          .type('text/html; charset=utf-8')
+          .send(page(parts, identity.user, nonce).source);
+      },
+    );
   }
 }
 

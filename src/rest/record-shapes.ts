@@ -1,17 +1,17 @@
-import { alignedLayers, fragmentsOf, keywordInContext } from '../sru/hit-text.js';
+import { alignedLayers, fragmentsOf, keywordInContext, offsetOf } from '../sru/hit-text.js';
 import type { Annotations, Hit, LexEntry } from '../sru/model.js';
 
-/** A timestamp, `h:mm:ss.mmm`, becomes milliseconds. */
-function offset(text: string): number {
-  if (!text.includes(':')) return Number(text) || 0;
-  return Math.round(text.split(':').reduce((seconds, part) => seconds * 60 + Number(part), 0) * 1000) || 0;
-}
-
 function layersJson(annotations: Annotations): object[] {
-  const ranges = annotations.segments.map((segment) => segment.map(offset));
+  const ranges = annotations.segments.map(([start, end]) => [offsetOf(start), offsetOf(end)]);
   return alignedLayers(annotations).map(({ id, cells }) => ({
     id,
-    spans: cells.map(({ text, marked }, index) => ({ text, hit: marked, range: ranges[index] })),
+    spans: cells.map(({ text, marked, altValue }, index) => ({
+      text,
+      hit: marked,
+      range: ranges[index],
+      altValue,
+      ref: annotations.segments[index]?.[2],
+    })),
   }));
 }
 
@@ -27,6 +27,9 @@ function entryJson({ language, langUri, fields }: LexEntry, { pid, ref }: Hit): 
         value: text,
         xmlId,
         xmlLang,
+        // The Java backend's names for the same two.
+        id: xmlId,
+        lang: xmlLang,
         idRefs: idRefs?.split(/\s+/),
         preferred: preferred === 'true' || preferred === '1' || undefined,
         ...rest,

@@ -1,5 +1,5 @@
 import type { Snapshot } from '../catalogue/catalogue.js';
-import { isStale, type Endpoint, type Resource } from '../catalogue/model.js';
+import { institutionNames, isStale, type Endpoint, type Resource } from '../catalogue/model.js';
 import { languageName } from '../sru/languages.js';
 import { withDescendants, type Capability, type Restriction, type Translations } from '../sru/model.js';
 import { jsonArray, type LazyText } from '../xml/lazy-text.js';
@@ -41,7 +41,7 @@ function institutionJson(endpoint: Endpoint, snapshot: Snapshot): object {
   const isLong =
     all.length > MAX_LISTED_ENDPOINTS || all.map(({ url }) => url).join('').length > MAX_LISTED_LENGTH;
   return {
-    name: { en: institution.name },
+    name: institutionNames(institution),
     link: institution.website ?? null,
     endpoints: (isLong ? [endpoint] : all).map(endpointJson),
     consortium: institution.consortium,
@@ -59,7 +59,7 @@ function withoutParts(resource: Resource, endpointInstitution: object): object {
     numberOfRecords: null,
     title: resource.title,
     description: translated(resource.description),
-    institution: translated(resource.institution) ?? { en: resource.endpoint.institution.name },
+    institution: translated(resource.institution) ?? institutionNames(resource.endpoint.institution),
     landingPage: resource.landingPage ?? null,
     languages: resource.languages,
     searchCapabilities: endpoint.searchCapabilities,

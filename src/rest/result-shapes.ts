@@ -4,6 +4,7 @@ import { splitResourceId } from '../catalogue/model.js';
 import { countIn, requestUrlOf, totalOf, type Result, type SearchRequest } from '../search/model.js';
 import { eachHit } from '../search/packed-hits.js';
 import { kindOf } from '../sru/diagnostics.js';
+import { hitLanguage } from '../sru/hit-language.js';
 import type { Diagnostic } from '../sru/model.js';
 import { encodeValue } from '../sru/requests.js';
 import { jsonArray, jsonObject, type LazyText } from '../xml/lazy-text.js';
@@ -52,10 +53,10 @@ export const metaText: ResultShape = (result, encodedQuery) => JSON.stringify(me
 
 export function resultText(result: Result, encodedQuery: string, catalogue: Catalogue): LazyText {
   const resource = catalogue.describe(result.resourceId);
-  const language = resource.languages.length === 1 ? resource.languages[0] : undefined;
+  const languageOf = hitLanguage(resource.languages);
   const records = eachHit(
     result.pages,
-    (hit, index) => (index > 0 ? ',' : '') + recordText(hit, resource.pid, language),
+    (hit, index) => (index > 0 ? ',' : '') + recordText(hit, resource.pid, languageOf(hit)),
   );
   return jsonObject(metaJson(result, encodedQuery), {
     resource: resourceText(resource, catalogue.snapshot),

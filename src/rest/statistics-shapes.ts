@@ -27,6 +27,10 @@ interface Figures {
 
 const NO_TIME: Timing = { sumMs: 0, maxMs: 0 };
 
+/** Never above the maximum, which rounding could otherwise bring about. */
+const meanSeconds = ({ sumMs, maxMs }: Timing, count: number): number =>
+  Math.min(sumMs / (count || 1), maxMs) / 1000;
+
 /** The context of an error is the endpoint's URL, where the Java backend shows the request with its query. */
 function endpointInfo(
   endpoint: Endpoint,
@@ -61,9 +65,9 @@ function endpointInfo(
     ),
     maxConcurrentRequests: endpoint.maxConcurrentRequests,
     numberOfRequests: requests,
-    avgQueueTime: queue.sumMs / 1000 / (requests || 1),
+    avgQueueTime: meanSeconds(queue, requests),
     maxQueueTime: queue.maxMs / 1000,
-    avgExecutionTime: execution.sumMs / 1000 / (requests || 1),
+    avgExecutionTime: meanSeconds(execution, requests),
     maxExecutionTime: execution.maxMs / 1000,
   };
 }
@@ -90,12 +94,12 @@ export function lastScanText({ config }: StatisticsParts, endpoints: Endpoint[])
   const institutions = byInstitution(endpoints, (endpoint) => {
     const { scan } = endpoint;
     if (!scan) return undefined;
-    const { requests, durationMs, failure, description } = scan;
+    const { requests, durationMs, requestsMs = durationMs, failure, description } = scan;
     const general = notesOf(endpoint).filter(({ pid }) => pid === undefined);
     return {
       requests,
       queue: NO_TIME,
-      execution: { sumMs: durationMs, maxMs: scan.slowestMs },
+      execution: { sumMs: requestsMs, maxMs: scan.slowestMs },
       errors: failure
         ? [[failure.code, failure.message + (description ? ' The data shown is stale.' : ''), 1]]
         : [],

@@ -1,4 +1,5 @@
 import Type from 'typebox';
+import { isBrowserNavigation } from '../http/cross-site.js';
 import { Named } from '../access/group-routes.js';
 import { ADMINISTRATOR } from '../access/token-routes.js';
 import { ById, Line, SEARCHER, type App } from '../http/route.js';
@@ -63,7 +64,12 @@ export function savedRoutes(app: App, parts: OwnDataParts & { site: Site }): voi
     { config: DECIDED, schema: { ...about('Export one'), querystring: ExportQuery } },
     async ({ identity, params, query }, reply) => {
       const found = await saved.read(identity, params.id);
-      const job = { ...query, sources: found.results, searchLanguage: found.language };
+      const job = {
+        ...query,
+        sources: found.results,
+        searchLanguage: found.language,
+        forBrowser: isBrowserNavigation(reply.request.headers),
+      };
       return reply
         .headers(downloadHeaders(found.query, query.format))
         .sendLazily({ pieces: writeExport(job, () => reply.request.turn()) });

@@ -10,6 +10,7 @@ import {
 import { distinctDiagnostics } from '../sru/search-reply.js';
 import type { Page } from './fetching/page.js';
 import type { Result } from './model.js';
+import { startsOver, withoutFirstHits } from './repeated-page.js';
 
 // How a running result ends.
 
@@ -30,6 +31,19 @@ function moreAfter(page: Page, size: number, next: number): Result['more'] {
 }
 
 export function withPage(result: Result, page: Page, size: number, access: EndpointAccess): Result {
+  if (!startsOver(result, page)) return withNewPage(result, page, size, access);
+  const grown = withNewPage(result, withoutFirstHits(page, result.count), size, access);
+  const why =
+    'The endpoint ignores startRecord and sent its first hits again, so no later ones can be fetched';
+  const isCut = (grown.total ?? Infinity) > grown.count;
+  return {
+    ...grown,
+    more: 'ended',
+    diagnostics: distinctDiagnostics([...grown.diagnostics, ...(isCut ? [sruDiagnostic(59, why)] : [])]),
+  };
+}
+
+function withNewPage(result: Result, page: Page, size: number, access: EndpointAccess): Result {
   const { views, pages } = result;
   const next =
     page.recordCount > 0 ? Math.max(result.next + page.recordCount, page.nextPosition ?? 0) : result.next;

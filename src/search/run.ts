@@ -14,9 +14,11 @@ import { memoryIsFull, type SearchBudget } from './budget.js';
 import type { Load } from './capacity.js';
 import type { Fetcher } from './fetching/fetcher.js';
 import type { Job } from './fetching/page.js';
+import type { RequestGroup } from './fetching/request-queue.js';
 import type { Result, Search } from './model.js';
 import { withFailure, withoutPermission, withPage } from './outcome.js';
 import type { SearchStore } from './store/store.js';
+import type { UsageLog } from './usage-log.js';
 
 /** One result to fetch a page for. */
 export interface Task {
@@ -31,6 +33,7 @@ export interface RunParts {
   fetcher: Fetcher;
   store: SearchStore;
   slicer: TimeSlicer;
+  usageLog: UsageLog | undefined;
 }
 
 /** A larger search is queued over several turns. */
@@ -49,6 +52,7 @@ export class Run {
   private readonly told: Set<string>;
   private readonly encodedQuery: string;
   private readonly queryHash: string;
+  private readonly startedAt = performance.now();
 
   constructor(
     private readonly parts: RunParts,
@@ -150,7 +154,7 @@ export class Run {
       key: this.queryHash + requestUrl,
       size: this.size,
       caller: this.identity.caller,
-      signal: this.signalFor(endpoint.url),
+      group: this.groupFor(endpoint.url),
       token: access.token,
       confirm: this.identity.confirm,
       onToken: this.audit,
@@ -160,13 +164,13 @@ export class Run {
     return { job, requestUrl, queryAt: requestUrl.length - bare.length + gap };
   }
 
-  private signalFor(url: string): AbortSignal {
+  private groupFor(url: string): RequestGroup {
     let controller = this.controllers.get(url);
     if (!controller) {
       this.controllers.set(url, (controller = new AbortController()));
       setMaxListeners(0, controller.signal);
     }
-    return controller.signal;
+    return controller;
   }
 
   /**
@@ -204,6 +208,7 @@ export class Run {
 
   private settle(task: Task, result: Result): void {
     this.pending.delete(task);
+    this.parts.usageLog?.result(this.search, task.result, result, performance.now() - this.startedAt);
     this.budget.note(task.position, this.parts.store.put(this.search, task.position, result));
     if (this.pending.size === 0) this.finish();
   }

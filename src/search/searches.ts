@@ -8,8 +8,8 @@ import { RequestFailure } from '../http/failure.js';
 import { rateLimit } from '../http/rate-limit.js';
 import { badRequest, notFound, Refusal, retryAfter } from '../http/refusal.js';
 import { anonymous, type Identity } from '../identity/identity.js';
+import { phraseToCql } from '../query/phrase.js';
 import type { QueryType } from '../sru/model.js';
-import { phraseToCql } from '../sru/requests.js';
 import { SearchBudget } from './budget.js';
 import { queryBytesOf, requireCapacity, type Load } from './capacity.js';
 import { isFinished, newResult, type Result, type Search } from './model.js';
@@ -87,6 +87,7 @@ export class Searches {
       );
     }
     statistics.search();
+    this.parts.usageLog?.search(search);
     this.run(search, identity, tasks, wish.size, log);
     return search;
   }

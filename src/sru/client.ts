@@ -9,7 +9,7 @@ import type { ResourceLimit } from './description-limit.js';
 import { readEnvelope, type Envelope } from './envelope.js';
 import { readExplainReply, type ExplainReply } from './explain-reply.js';
 import { ReplyThread } from './reply-thread.js';
-import { addressOf, AUTHENTICATION_TOKEN, encode, type Parameters } from './requests.js';
+import { addressOf, AUTHENTICATION_TOKEN, encode, urlWith, type Parameters } from './requests.js';
 
 export interface EndpointAddress {
   url: string;
@@ -23,6 +23,8 @@ export interface SruRequestOptions extends Pick<OutboundRequest, 'timeoutMs' | '
   token?: () => Promise<string>;
   /** The `Via` header of the request that caused this one. */
   via?: string;
+  /** Sends a GET, however long its URL. */
+  forceGet?: boolean;
 }
 
 export interface Arrival {
@@ -85,7 +87,9 @@ export class SruClient {
   /** Like `send`, but leaves the reading to the caller. */
   async receive(endpoint: EndpointAddress, parameters: string, options: SruRequestOptions): Promise<Arrival> {
     const { token, via, timeoutMs, signal } = options;
-    const { url, form } = addressOf(endpoint.url, parameters);
+    const { url, form } = options.forceGet
+      ? { url: urlWith(endpoint.url, parameters), form: undefined }
+      : addressOf(endpoint.url, parameters);
     const tokens: string[] = [];
     const reply = await this.http.receive({
       url,

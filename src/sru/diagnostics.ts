@@ -29,6 +29,7 @@ const SRU_MESSAGES: Record<string, string> = {
 };
 
 export const AUTHENTICATION_ERROR = `${SRU_PREFIX}3`;
+export const MISSING_PARAMETER = `${SRU_PREFIX}7`;
 export const OUT_OF_RANGE = `${SRU_PREFIX}61`;
 export const NOT_AUTHORISED = `${SRU_PREFIX}68`;
 

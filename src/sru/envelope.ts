@@ -1,18 +1,20 @@
 import { RequestFailure } from '../http/failure.js';
 import type { Reply } from '../http/reply-reader.js';
 import { decodeText } from '../xml/decode.js';
-import { withoutForbiddenCharacters } from '../xml/markup.js';
 import {
   children,
   childText,
   descendants,
   namespaceOf,
   parseXml,
+  MalformedXmlError,
+  UnfinishedXmlError,
   XmlError,
   type XmlElement,
 } from '../xml/read.js';
 import { readDiagnostic, sruDiagnostic } from './diagnostics.js';
 import type { Diagnostic, SruVersion } from './model.js';
+import { completeResponse, REPAIRED, repairResponse } from './repair.js';
 
 /** What all SRU replies have in common. */
 export interface Envelope {
@@ -35,12 +37,6 @@ function waitOf({ status, headers }: Reply): number | undefined {
   return Number.isNaN(wait) ? undefined : Math.min(Math.max(wait, 0), MAX_WAIT_MS);
 }
 
-/** References to the control characters that XML 1.0 forbids. */
-const FORBIDDEN_REFERENCE = /&#(0*([0-8]|1[124-9]|2\d|3[01])|x0*([0-8bcef]|1[\da-f]));/gi;
-
-/** Replacing takes many times the memory of the text. */
-const MAX_REPAIRED_LENGTH = 4_000_000;
-
 function parse(text: string): { root: XmlElement; repaired: boolean } {
   const start = text.slice(0, 1000).trimStart();
   if (!start && !text.trim()) throw new XmlError('its body is empty');
@@ -50,13 +46,17 @@ function parse(text: string): { root: XmlElement; repaired: boolean } {
   try {
     return { root: parseXml(text), repaired: false };
   } catch (error) {
-    // Texts from scans and PDF files hold form feeds and the like, which some endpoints pass on.
-    const repaired =
-      text.length <= MAX_REPAIRED_LENGTH &&
-      /character/.test((error as Error).message) &&
-      withoutForbiddenCharacters(text).replace(FORBIDDEN_REFERENCE, '\ufffd');
-    if (!repaired || repaired === text) throw error;
-    return { root: parseXml(repaired), repaired: true };
+    const response = error instanceof MalformedXmlError ? completeResponse(text) : undefined;
+    if (!response) throw error;
+    try {
+      return { root: parseXml(repairResponse(response)), repaired: true };
+    } catch (remaining) {
+      // The end of the response came, so whatever is left open is damage.
+      const isOpen = remaining instanceof UnfinishedXmlError;
+      throw isOpen
+        ? new XmlError('it is not well-formed XML (a tag, comment or quote is never closed)')
+        : remaining;
+    }
   }
 }
 
@@ -105,9 +105,9 @@ export function readEnvelope(reply: Reply, secrets: string[] = []): Envelope {
     }
     if (failed) throw unreadable('no diagnostic says why');
   }
-  const remarks =
-    lossy || repaired
-      ? [sruDiagnostic(1, 'Characters that fit neither XML nor the encoding of the reply were replaced')]
-      : [];
+  const remarks = [
+    ...(lossy ? [sruDiagnostic(1, 'Bytes that do not fit the encoding of the reply were replaced')] : []),
+    ...(repaired ? [REPAIRED] : []),
+  ];
   return { root, version: versionOf(root), diagnostics, remarks };
 }

@@ -83,7 +83,8 @@ export async function describeEndpoint(ask: Ask, limit: ResourceLimit): Promise<
     if (version === '1.1' && plain) break;
     try {
       const reply = await ask(explainParameters(version));
-      if (reply.description) return reply.description;
+      if (reply.description)
+        return version === '2.0' ? reply.description : { ...reply.description, askedIn: version };
       if (reply.explains) plain = reply;
       else
         failure ??= new RequestFailure('bad-reply', `the endpoint answered explain with ${refusal(reply)}`);

@@ -30,16 +30,39 @@ export function languageName(code: string): string | undefined {
   return findLanguage(code)?.name;
 }
 
-/** A text that names no language counts as English, unless there is an English one. */
+/** A tag such as `pt-BR`, in its usual spelling. */
+function variantTag(tag: string): string {
+  const [, ...subtags] = tag.toLowerCase().split(/[-_]/, 4);
+  const spelt = subtags.map((part) =>
+    part.length === 2
+      ? part.toUpperCase()
+      : part.length === 4
+        ? part.replace(/^./, (first) => first.toUpperCase())
+        : part,
+  );
+  return [shortestCode(tag.split(/[-_]/)[0] ?? ''), ...spelt].join('-');
+}
+
+/**
+ * A text that names no language counts as English, unless there is an English one. A language's first text stands
+ * under its code. If it has several variants, each also stands under its own tag.
+ */
 export function readTranslations(elements: XmlElement[]): Translations {
-  const translations = new Map<string, string>();
+  const variants = new Map<string, Map<string, string>>();
   let unlabelled: string | undefined;
   for (const element of elements) {
     const text = textOf(element).trim().replace(/\s+/g, ' ');
     const language = attribute(element, 'xml:lang') ?? attribute(element, 'lang');
-    if (!text) continue;
-    if (!language) unlabelled ??= text;
-    else if (!translations.has(shortestCode(language))) translations.set(shortestCode(language), text);
+    if (text && !language) unlabelled ??= text;
+    if (!text || !language) continue;
+    const texts = variants.get(shortestCode(language)) ?? new Map<string, string>();
+    if (!texts.has(variantTag(language))) texts.set(variantTag(language), text);
+    variants.set(shortestCode(language), texts);
+  }
+  const translations = new Map<string, string>();
+  for (const [code, texts] of variants) {
+    translations.set(code, [...texts.values()][0] ?? '');
+    for (const [tag, text] of texts.size > 1 ? texts : []) translations.set(tag, text);
   }
   if (unlabelled && !translations.has('en')) translations.set('en', unlabelled);
   return Object.fromEntries(translations);

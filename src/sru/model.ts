@@ -4,7 +4,7 @@ export type Capability = 'basic-search' | 'advanced-search' | 'lex-search' | 'au
 /** `unknown` is a requirement that FCS AAI does not define. */
 export type Restriction = 'none' | 'authOnly' | 'personalIdentifier' | 'unknown';
 
-/** By language, with two-letter codes where there are any. */
+/** By language, with two-letter codes where there are any. Where a language has variants, their tags are keys too. */
 export type Translations = Record<string, string>;
 
 export const CAPABILITY_PREFIX = 'http://clarin.eu/fcs/capability/';
@@ -53,6 +53,8 @@ export interface ResourceDescription {
 
 export interface EndpointDescription {
   sruVersion: SruVersion;
+  /** The form of request in which explain worked, if that was not the plain one of SRU 2.0. */
+  askedIn?: '1.1' | '1.2';
   /** The version of FCS Core; `legacy` is from before endpoint descriptions. */
   fcsVersion: 'legacy' | 1 | 2;
   capabilities: Capability[];
@@ -74,9 +76,13 @@ export type Mark = [start: number, end: number, kind?: string];
 
 export interface Annotations {
   unit: 'item' | 'timestamp';
-  segments: [start: string, end: string][];
+  /** In reading order. `ref` links to a recording of the segment, or the like. */
+  segments: [start: string, end: string, ref?: string][];
   /** A span names its segment by position. A layer need not cover every segment. */
-  layers: { id: string; spans: [segment: number, text: string, highlighted?: true][] }[];
+  layers: {
+    id: string;
+    spans: [segment: number, text: string, highlighted?: boolean, altValue?: string][];
+  }[];
 }
 
 export const LEX_VALUE_LINKS = ['langUri', 'ref', 'vocabRef', 'vocabValueRef', 'sourceRef'] as const;
@@ -112,10 +118,12 @@ export interface Hit {
 
 export interface SearchReply {
   hits: Hit[];
-  /** How many records the reply held, usable or not. */
+  /** How many positions of the result set the reply held, usable or not. */
   recordCount: number;
   total: number | undefined;
   nextPosition: number | undefined;
+  /** What the first record says of itself. */
+  firstPosition: number | undefined;
   diagnostics: Diagnostic[];
   /** The endpoint's own session value, of the extension `info:srw/extension/2/auth-1.0`. */
   authenticationToken: string | undefined;

@@ -1,3 +1,4 @@
+import { phraseToCql } from '../query/phrase.js';
 import { LEGACY_RECORD_SCHEMA, RECORD_SCHEMA, VIEWS } from './model.js';
 import type { EndpointDescription, QueryType, ResourceDescription, SruVersion } from './model.js';
 
@@ -30,13 +31,6 @@ export function addressOf(endpointUrl: string, form: string): { url: string; for
   return url.length > MAX_URL_LENGTH ? { url: endpointUrl, form } : { url };
 }
 
-/** Users type plain words, which CQL takes only as one quoted phrase. */
-export function phraseToCql(typed: string): string {
-  const query = typed.trim();
-  if (query.startsWith('"') || !/[\s<>=/()"]/.test(query)) return query;
-  return `"${query.replace(/["\\]/g, '\\$&')}"`;
-}
-
 /** Some SRU 2.0 servers refuse `operation` and `version`, which the older ones require. */
 function operation(name: string, version: SruVersion): Parameters {
   return version === '2.0' ? {} : { operation: name, version };
@@ -64,18 +58,25 @@ export interface PageRequest {
 
 const SHOWN_VIEWS = Object.values(VIEWS);
 
+type Dialect = Pick<EndpointDescription, 'sruVersion' | 'askedIn' | 'fcsVersion'>;
+
+/** A search goes in the form in which explain worked, since some servers answer in SRU 2.0 and still need `operation`. */
+function searchOperation({ sruVersion, askedIn }: Dialect, queryType: QueryType): Parameters {
+  if (queryType === 'cql')
+    return operation('searchRetrieve', sruVersion === '2.0' ? (askedIn ?? '2.0') : sruVersion);
+  // Only SRU 2.0 knows query types, whichever version the description came in.
+  return { ...(askedIn && { operation: 'searchRetrieve', version: '2.0' }), queryType };
+}
+
 export function searchParameters(
-  endpoint: Pick<EndpointDescription, 'sruVersion' | 'fcsVersion'>,
+  endpoint: Dialect,
   resource: ResourceDescription,
   page: PageRequest,
 ): Parameters {
   const legacy = endpoint.fcsVersion === 'legacy';
   const views = resource.dataViews.filter((view) => view.needsRequest && SHOWN_VIEWS.includes(view.mimeType));
   return {
-    // Only SRU 2.0 knows query types, whichever version the description came in.
-    ...(page.queryType === 'cql'
-      ? operation('searchRetrieve', endpoint.sruVersion)
-      : { queryType: page.queryType }),
+    ...searchOperation(endpoint, page.queryType),
     query: page.query,
     startRecord: page.start,
     maximumRecords: page.size,

@@ -12,6 +12,9 @@ export interface XmlElement {
 
 export class XmlError extends Error {}
 export class XmlTooLargeError extends XmlError {}
+export class MalformedXmlError extends XmlError {}
+/** The text ends inside an element. */
+export class UnfinishedXmlError extends MalformedXmlError {}
 
 export interface XmlLimits {
   depth: number;
@@ -111,11 +114,11 @@ export function parseXml(text: string, limits = DEFAULT_LIMITS): XmlElement {
         );
       }
     }
-    if (depth > 0) throw new XmlError(`it was cut short inside <${current.name.slice(0, 60)}>`);
+    if (depth > 0) throw new UnfinishedXmlError(`it was cut short inside <${current.name.slice(0, 60)}>`);
     parser.close();
   } catch (error) {
     if (error instanceof XmlError) throw error;
-    throw new XmlError(`it is not well-formed XML (${(error as Error).message.slice(0, 200)})`);
+    throw new MalformedXmlError(`it is not well-formed XML (${(error as Error).message.slice(0, 200)})`);
   }
   const [root] = children(document);
   if (!root) throw new XmlError('it holds no element');

@@ -154,18 +154,20 @@ t.test("import-config keeps the Java backend's issuer exactly, and lists the res
     search: { timeoutSeconds: 20, maxConcurrentRequests: 2 },
     endpoints: [
       { overrideOnly: true, maxConcurrentRequests: 1 },
-      { overrideOnly: false, institution: 'Beispielinstitut' },
+      { overrideOnly: false, institution: 'Beispielinstitut', institutionNames: { de: 'Beispielinstitut' } },
       { enabled: false },
     ],
     login: {
       userIDAttributes: ['subject-id'],
       shibboleth: { handlerUrl: /^https:\/\/search.example.org\/Shibboleth.sso$/ },
     },
+    frontend: { matomo: { siteId: 3, domains: [/^\*.example.org$/] } },
+    usageLog: { enabled: true, queries: true },
     weblicht: { languages: { length: 2 } },
   });
   for (const left of [
     'fcs-aggregator keys import /srv/keys/private.pem --config FILE',
-    'aggregator.matomo.enabled: no tracking',
+    'timeouts are for silence',
     'aggregator.novelty: there is no such setting',
   ])
     t.match(stderr, left);

@@ -4,7 +4,7 @@ server:
 aggregator:
   serverUrl: ${ADDRESS_OF_THE_SITE:-https://Search.example.org}
   novelty: 1
-  matomo: { enabled: true }
+  matomo: { enabled: true, url: 'https://stats.example.org/', siteID: 3, setDomains: "${DOMAINS:-['*.example.org']}" }
   search: { requestTimeoutMs: 20_000, maxConcurrentRequests: 2 }
   scan:
     centreRegistryUrl: https://registry.example.org/
@@ -22,3 +22,6 @@ aggregator:
   weblicht:
     url: https://weblicht.example.org/?input=
     acceptedTcfLanguages: [de, en]
+logging:
+  loggers:
+    fcsstats: { level: TRACE }

@@ -124,7 +124,7 @@ t.test("what was stored under any spelling of a userID stays its owner's", async
         id: user.account,
         salt: `s${index}`,
         profile: JSON.stringify(user),
-        expires_at: LATER,
+        expires_at: LATER - index,
       })),
       grants: live.flatMap((user, index) =>
         [grantOf(`script${index}`, null), grantOf(consentOf(user), PORTAL.id)].map((grant) => ({
@@ -175,6 +175,11 @@ t.test("what was stored under any spelling of a userID stays its owner's", async
       200,
     );
   }
+  t.equal(
+    (await bearer(service, 'fcs_pat_1').get('rest/user')).json.userId,
+    'Owl@A.example',
+    'the latest spelling',
+  );
   const earlier = bearer(service, session);
   t.same(
     await counts(earlier, ['api/tokens']),

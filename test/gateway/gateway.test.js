@@ -4,7 +4,7 @@ import { readEnvelope } from '#src/sru/envelope.js';
 import { readSearchReply } from '#src/sru/search-reply.js';
 import { descendants } from '#src/xml/read.js';
 import { formOf } from '../support/client.js';
-import { startEndpoint } from '../support/endpoint.js';
+import { explain, RESOURCES, startEndpoint } from '../support/endpoint.js';
 import { startService } from '../support/service.js';
 
 const read = ({ status, bytes }) => readEnvelope({ status, headers: {}, body: bytes });
@@ -130,7 +130,8 @@ t.test('one request cannot cause thousands, and an error is not the end of the r
 });
 
 t.test('a wrong request gets the diagnostic for it', async (t) => {
-  const client = (await startService(t, { endpoints: [await startEndpoint(t)] })).client();
+  const basic = await startEndpoint(t, { onExplain: () => explain(RESOURCES, '2.0', ['basic']) });
+  const client = (await startService(t, { endpoints: [basic] })).client();
   const cases = [
     [{ operation: 'searchRetrieve' }, 7],
     [{ query: 'a', version: '9' }, 5],
@@ -158,3 +159,28 @@ t.test('gateways that list themselves or each other do not loop', async (t) => {
   t.match(await sru(one.client(), { query: 'q' }), { total: 3, problems: [/would loop/] });
   t.equal(endpoint.searches.length, 1);
 });
+
+t.test(
+  "a refusal has its operation's root element, and the diagnostic that CLARIN's validator expects",
+  async (t) => {
+    const service = await startService(t);
+    const expected = {
+      'scanClause=fcs.resource%3Droot': ['scanResponse', 'search-ws/scan', 4],
+      'operation=scan&version=1.2': ['scanResponse', 'zing/srw/', 4],
+      'operation=explain&version=9.9': ['explainResponse', 'sruResponse', 5],
+      'query=a&startRecord=2147483647': ['searchRetrieveResponse', 'sruResponse', 61],
+      [`query=a&startRecord=${'9'.repeat(400)}`]: ['searchRetrieveResponse', 'sruResponse', 61],
+      'query=%22a%22+%3D': ['searchRetrieveResponse', 'sruResponse', 10],
+    };
+    for (const [query, [root, namespace, number]] of Object.entries(expected))
+      t.match(
+        (await service.client().get(`sru?${query}`)).text,
+        new RegExp(`<sru:${root} xmlns:sru="[^"]*${namespace}"[^]*diagnostic/1/${number}<`),
+        query.slice(0, 40),
+      );
+    const { text } = await service
+      .client()
+      .get('sru?operation=explain&version=1.2&x-fcs-endpoint-description=true');
+    t.match(text, /<ed:EndpointDescription [^>]*version="2"/, "CLARIN's client asks in SRU 1.2");
+  },
+);

@@ -323,6 +323,7 @@ t.test(
       (await (await service.login({}, encryptedFor('tls'))).get('account')).text,
       /EncryptedID[^]*cannot be decrypted/,
     );
+    t.match(service.log.findLast(({ audit }) => audit === 'login').undecryptable, 'cannot be decrypted');
   },
 );
 
@@ -390,4 +391,8 @@ t.test('a key that only decrypts is not published, and does not sign', async (t)
   t.same((await user.get('saml/metadata')).text.match(/(?<=X509Certificate>)MI[^<]*/g), [
     next.cert.replace(/-----[^-]+-----|\s/g, ''),
   ]);
+});
+
+t.test('a value that holds elements is dropped', async (t) => {
+  t.equal((await (await service.login(OWL, { make: edited('owl@', 'o<x>zz</x>wl@') })).user()).userID, null);
 });

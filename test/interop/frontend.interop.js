@@ -36,6 +36,7 @@ for (const path of ['/', '/fcs/']) {
       14,
       'the download has the hits of both pages',
     );
+    t.equal(readFileSync(await download.path(), 'utf8')[0], '\ufeff', 'and a byte-order mark');
     await picture('dialog');
     const close = () => dialog.getByRole('button', { name: 'Close' }).first().click();
     await close();

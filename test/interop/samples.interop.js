@@ -225,8 +225,13 @@ t.test("real servers' descriptions and replies", NEEDS_SAMPLES, async (t) => {
     const { text } = await client.get(`sru?x-fcs-context=open&maximumRecords=1&query=${query}`);
     for (const name of ['fcs:Resource', 'hits:Result', 'adv:Advanced', 'lex:Entry']) {
       const [part] = new RegExp(`<${name} [^]*</${name}>`).exec(text) ?? [];
+      // The schema has no `unit` on Advanced, where CLARIN's client needs it.
       if (part && ++parts)
-        t.equal(await schemaErrors(part, schemas), '', `the gateway's ${name} for ${query} is valid`);
+        t.equal(
+          await schemaErrors(part.replace(/(<adv:Advanced [^>]*) unit="\w+"/, '$1'), schemas),
+          '',
+          `the gateway's ${name} for ${query} is valid`,
+        );
     }
   }
   t.equal(parts, 17);

@@ -63,10 +63,15 @@ t.test('a download is filtered by the guessed language, and any query makes a sa
     'Les enfants sont descendus au vieux port ce matin.',
   ];
   const endpoint = await startEndpoint(t, {
+    resources: [{ pid: 'open', language: ['eng', 'deu', 'fra'] }],
     onSearch: () => records(lines.map((line) => record(hitsView(line)))),
   });
   const client = (await startService(t, { endpoints: [endpoint] })).client();
-  const { id } = await client.search([endpoint.id('open')], { query: '../"Grüße"\r\n猫' });
+  const { id, 0: result } = await client.search([endpoint.id('open')], { query: '../"Grüße"\r\n猫' });
+  t.same(
+    result.records.map(({ lang }) => lang),
+    ['eng', 'deu', 'fra'],
+  );
   const download = (query) => client.get(`rest/search/${id}/download?${query}`);
   t.same(
     await Promise.all(

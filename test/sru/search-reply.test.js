@@ -24,20 +24,18 @@ const read = (body, status = 200, headers = {}) =>
 const firstHit = (views, attributes) => read(records([record(views, attributes)])).hits[0];
 const uris = ({ diagnostics }) => diagnostics.map(({ uri }) => uri.replace('info:srw/diagnostic/1/', ''));
 
-t.test('text is kept exactly', async (t) => {
+t.test('text is read from every kind of node', async (t) => {
   const [hit] = read(
-    oneHit(
-      ' un<h:Hit>believ</h:Hit>able &amp;lt; <![CDATA[<b>]]><!-- x --><h:Hit kind="lex-pos">😀</h:Hit>\n',
-    ),
+    oneHit('un<h:Hit>believ</h:Hit>able &amp; <![CDATA[<b>]]><!-- x --> <h:Hit kind="lex-pos">😀</h:Hit> !'),
   ).hits;
   t.match(hit, {
-    text: ' unbelievable &lt; <b>😀\n',
+    text: 'unbelievable & <b> 😀 !',
     marks: [
-      [3, 9],
-      [22, 24, 'lex-pos'],
+      [2, 8],
+      [19, 21, 'lex-pos'],
     ],
   });
-  t.same(keywordInContext(hit), { left: ' un', keyword: 'believ', right: 'able &lt; <b>😀\n' });
+  t.same(keywordInContext(hit), { left: 'un', keyword: 'believ', right: 'able & <b> 😀 !' });
 });
 
 t.test('prefixes, order and missing fields do not matter', async (t) => {
@@ -97,7 +95,7 @@ t.test('legacy KWIC is read with or without its wrapper, and not beside Hits', a
   const parts = '<c type="left">a </c><kw>b</kw><c type="right">c</c>';
   const wrapped = `<f:DataView type="application/x-clarin-fcs-kwic+xml"><kwic>\n${parts}\n</kwic></f:DataView>`;
   for (const view of [wrapped, `<f:DataView type="kwic">${parts}</f:DataView>`])
-    t.match(firstHit(view), { text: 'a bc', marks: [[2, 3]] });
+    t.match(firstHit(view), { text: 'a b c', marks: [[2, 3]] });
   t.same(
     read(records([record(wrapped + hitsView('x'))])).hits.map(({ text }) => text),
     ['x'],
@@ -112,32 +110,39 @@ t.test('Advanced spans align by segment id', async (t) => {
   t.same(
     alignedLayers(hit.annotations).map(({ cells }) => cells.map(({ text }) => text)),
     [
-      ['', 'NOUN'],
-      ['a', 'cat'],
+      ['NOUN', ''],
+      ['cat', 'a'],
     ],
   );
   t.match(
     hit,
-    { text: 'a cat', marks: [[2, 5]], annotations: { unit: 'timestamp' } },
+    { text: 'cat a', marks: [[0, 3]], annotations: { unit: 'timestamp' } },
     'its words stand in for the missing Hits view',
   );
 });
 
 t.test('control characters cost a remark, and not the hits', async (t) => {
   const reply = read(oneHit('a\fb&#12;c&#x1B;d&#10;'));
-  t.same([reply.hits[0].text, uris(reply)], ['a\ufffdb\ufffdc\ufffdd\n', ['1']]);
+  t.same([reply.hits[0].text, uris(reply)], ['a\ufffdb\ufffdc\ufffdd', ['1']]);
 });
 
 t.test('a small reply cannot grow large in memory', async (t) => {
   const repeat = (count, make) => Array.from({ length: count }, (_, index) => make(index)).join('');
   t.match(firstHit(hitsView('a'), `pid="${'p'.repeat(2001)}"`), { text: 'a', pid: undefined });
   t.throws(() => firstHit(hitsView('a').repeat(5001)), /more than 5000 hits/);
-  const segments = repeat(100, (index) => `<Segment id="s${index}"/>`);
-  const layers = repeat(100, (index) => `<Layer id="urn:${index}"><Span ref="s0">a</Span></Layer>`);
+  const segments = repeat(100, (index) => `<Segment id="s${index}" start="${index}"/>`);
+  const layers = repeat(100, (index) => `<Layer id="urn:${index}"><Span ref="s${index}">a</Span></Layer>`);
   const sparse = `<Advanced><Segments>${segments}</Segments><Layers>${layers}</Layers></Advanced>`;
-  t.throws(
-    () => firstHit(`<f:DataView type="application/x-clarin-fcs-adv+xml">${sparse}</f:DataView>`),
-    /far more segments and layers than spans/,
+  t.match(
+    read(
+      records([
+        record(`${hitsView('a')}<f:DataView type="application/x-clarin-fcs-adv+xml">${sparse}</f:DataView>`),
+      ]),
+    ),
+    {
+      hits: [{ text: 'a', annotations: undefined }],
+      diagnostics: [{ details: 'far more segments and layers than spans' }],
+    },
   );
 });
 
@@ -164,7 +169,10 @@ t.test('unknown views and Lex fields are no error, and unsafe links go', async (
 });
 
 t.test('what we write we read back, in every version and packing', async (t) => {
-  const text = fc.string({ unit: 'binary', minLength: 1 }).map(withoutForbiddenCharacters);
+  // Without what is tidied on reading: white space, and a second level of escaping.
+  const text = fc
+    .string({ unit: 'binary' })
+    .map((value) => `<${withoutForbiddenCharacters(value).replace(/[\s;]/g, '_')}>`);
   const format = fc.record({ version: fc.constantFrom('1.2', '2.0'), escaped: fc.boolean() });
   const details = fc.check(
     fc.property(text, text, text, format, (left, keyword, right, chosen) => {

@@ -40,7 +40,7 @@ export const sessionValue = (value) =>
   `<s:extraResponseData><authenticationToken xmlns="info:srw/extension/2/auth-1.0">${value}</authenticationToken></s:extraResponseData>`;
 
 const resourceXml = ({ pid, restriction, title = pid, language = 'eng', views = 'h', children }) =>
-  `<Resource pid="${escape(pid)}"><Title xml:lang="en">${escape(title)}</Title><Languages><Language>${language}</Language></Languages>` +
+  `<Resource pid="${escape(pid)}"><Title xml:lang="en">${escape(title)}</Title><Languages><Language>${[language].flat().join('</Language><Language>')}</Language></Languages>` +
   (restriction ? `<AvailabilityRestriction>${restriction}</AvailabilityRestriction>` : '') +
   `<AvailableDataViews ref="${views}"/>${children ? `<Resources>${children.map(resourceXml).join('')}</Resources>` : ''}</Resource>`;
 

@@ -7,9 +7,10 @@ import {
   hasDiagnostic,
   NOT_AUTHORISED,
 } from '../../sru/diagnostics.js';
+import { phraseToCql } from '../../query/phrase.js';
 import { describeEndpoint } from '../../sru/explain.js';
 import { withDescendants, type EndpointDescription, type ResourceDescription } from '../../sru/model.js';
-import { phraseToCql, searchParameters } from '../../sru/requests.js';
+import { searchParameters } from '../../sru/requests.js';
 import { readSearchReply } from '../../sru/search-reply.js';
 import { claimsOf, signClaims } from '../../tokens/endpoint-tokens.js';
 import type { SigningKey } from '../../tokens/key-file.js';

@@ -42,15 +42,19 @@ async function mergeAccount(database: Database, from: string, to: string, user: 
     database.selectFrom('accounts').selectAll().where('id', '=', id).executeTakeFirst();
   const [old, existing] = [await account(from), await account(to)];
   if (!old) return;
-  if (!existing) {
-    const profile = JSON.stringify({ ...user, account: to });
+  const profile = JSON.stringify({ ...user, account: to });
+  // The account that expires last had the latest login, whose spelling endpoints get.
+  if (!existing)
     await database
       .insertInto('accounts')
       .values({ ...old, id: to, profile, salt: null })
       .execute();
-  } else if (existing.expires_at < old.expires_at) {
-    await database.updateTable('accounts').set({ expires_at: old.expires_at }).where('id', '=', to).execute();
-  }
+  else if (existing.expires_at < old.expires_at)
+    await database
+      .updateTable('accounts')
+      .set({ profile, expires_at: old.expires_at })
+      .where('id', '=', to)
+      .execute();
   await database.updateTable('accounts').set({ merged_into: to }).where('id', '=', from).execute();
 
   const consents = database
@@ -84,13 +88,8 @@ async function mergeAccounts(database: Database): Promise<void> {
       .where('id', '=', id)
       .executeTakeFirstOrThrow();
     const user = JSON.parse(profile) as { provider: string; userID: string; userIDSource: string };
-    if (fold(user.userID) !== user.userID)
-      await mergeAccount(
-        database,
-        id,
-        fingerprint(user.provider, fold(user.userID), user.userIDSource === 'mail'),
-        user,
-      );
+    const folded = fingerprint(user.provider, fold(user.userID), user.userIDSource === 'mail');
+    if (fold(user.userID) !== user.userID && folded !== id) await mergeAccount(database, id, folded, user);
   }
 }
 

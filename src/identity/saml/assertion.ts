@@ -31,6 +31,8 @@ function valuesOf(element: XmlElement, name: string): ReleasedValue[] {
   return children(element, 'AttributeValue').map((value) => {
     const nameID = name === 'eduPersonTargetedID' && (child(value, 'NameID') ?? escapedNameID(textOf(value)));
     if (nameID) return targetedID(nameID);
+    if (children(value).length > 0)
+      return { attribute: name, value: '', unusable: 'It holds elements, and not text.' };
     // Providers from the days of SAML 1 give the scope in an XML attribute.
     const scope = attribute(value, 'Scope');
     return { attribute: name, value: scope ? `${textOf(value).trim()}@${scope}` : textOf(value) };

@@ -31,7 +31,7 @@ function refusalFor(error: unknown): Refusal {
   // One answer for all else that can go wrong before a signature is verified, so that CBC padding gives nothing away.
   return loginFailure(
     'signature',
-    'The response cannot be decrypted, or its signature is missing or was not made with a key in ' +
+    'The response cannot be decrypted, is too large once decrypted, or its signature is missing or was not made with a key in ' +
       "your institution's metadata.",
     cause,
   );

@@ -73,7 +73,7 @@ export function searchPages(app: App, parts: SearchPageParts): void {
   for (const url of config.frontend.directory ? ['/search'] : ['/', '/search']) {
     app.get(
       url,
-      { config: OPEN_PAGE, schema: { querystring: Prefilled } },
+      { config: { ...OPEN_PAGE, embeddable: true }, schema: { querystring: Prefilled } },
       async ({ query, cookies }, reply) => {
         const handed = query.handedOver
           ? await handOvers.get(cookies[site.cookieName(HAND_OVER_COOKIE)] ?? '')
@@ -98,7 +98,7 @@ export function searchPages(app: App, parts: SearchPageParts): void {
 
   app.get(
     '/search/:id',
-    { config: searcher, schema: { params: ById } },
+    { config: { ...searcher, embeddable: true }, schema: { params: ById } },
     async ({ identity, params }, reply) => {
       const search = await searches.read(identity, params.id);
       const { query, queryType } = search.request;

@@ -1,12 +1,12 @@
 import { stringify } from 'csv-stringify/sync';
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { piecesOf, type Turn } from '../../http/text-stream.js';
+import { languageFilter } from '../../sru/hit-language.js';
 import { shortestCode } from '../../sru/languages.js';
 import { lazily, type Lazy, type LazyText } from '../../xml/lazy-text.js';
 import { lazyXmlDocument, Markup, xml } from '../../xml/markup.js';
 import type { Result } from '../model.js';
 import { eachHit, type PackedHits } from '../packed-hits.js';
-import { languageFilter, type HitFilter } from './language-filter.js';
 import { ODS_TYPE, toOds } from './ods.js';
 import { tableText, type EachHit } from './table.js';
 import { toXlsx, XLSX_TYPE } from './xlsx.js';
@@ -25,6 +25,8 @@ export interface ExportJob {
   format: ExportFormat;
   filterLanguage?: string;
   searchLanguage?: string;
+  /** A CSV file then begins with a byte-order mark, without which Excel does not read it as UTF-8. */
+  forBrowser?: boolean;
 }
 
 export function sourcesOf(results: Result[], catalogue: Catalogue): ExportJob['sources'] {
@@ -38,10 +40,13 @@ export function sourcesOf(results: Result[], catalogue: Catalogue): ExportJob['s
 
 const lineOf = (text: string): string => `${text.replace(/[\r\n]+/g, ' ')}\n`;
 
-function toCsv(hits: EachHit): LazyText {
+function toCsv(hits: EachHit, { forBrowser }: ExportJob): LazyText {
   // A spreadsheet would run a cell that begins like a formula, so that gets an apostrophe in front.
   const options = { delimiter: ';', quoted: true, quoted_empty: true, escape_formulas: true };
-  return tableText(hits, (row) => stringify([row.map(({ text }) => text)], options));
+  return [
+    forBrowser ? '\ufeff' : '',
+    tableText(hits, (row) => stringify([row.map(({ text }) => text)], options)),
+  ];
 }
 
 async function languageOf(job: ExportJob): Promise<string> {
@@ -95,10 +100,9 @@ export function downloadHeaders(query: string, format: ExportFormat): Record<str
 
 /** The file, made only as fast as it is read. */
 export async function* writeExport(job: ExportJob, turn: Turn): AsyncGenerator<Buffer, void> {
-  const filter: HitFilter = job.filterLanguage ? await languageFilter(job.filterLanguage) : () => () => true;
   const hits: EachHit = (write) =>
     lazily(job.sources(), (source) => {
-      const isKept = filter(source.languages);
+      const isKept = job.filterLanguage ? languageFilter(job.filterLanguage, source.languages) : () => true;
       return eachHit(source.hits(), (hit) => (isKept(hit) ? write(hit) : ''));
     });
   const format = FORMATS[job.format];

@@ -7,8 +7,9 @@ import { RequestFailure } from '../../http/failure.js';
 import type { SruClient } from '../../sru/client.js';
 import { explainParameters } from '../../sru/requests.js';
 import type { Statistics } from '../statistics.js';
-import { Lane, LONGEST_WAIT_MS } from './lane.js';
+import { EndpointScheduler } from './endpoint-scheduler.js';
 import type { Job, Page } from './page.js';
+import { LONGEST_WAIT_MS } from './retry-after.js';
 import type { Sender } from './sender.js';
 
 const CACHE_BYTES = 16 * MEGABYTE;
@@ -31,9 +32,9 @@ function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> 
   });
 }
 
-/** Gets pages: from an identical request where no credential is involved, or else through the endpoint's lane. */
+/** Gets pages: from an identical request where no credential is involved, or else through the endpoint's queue. */
 export class Fetcher {
-  private readonly lanes = new Map<string, Lane>();
+  private readonly schedulers = new Map<string, EndpointScheduler>();
   /** Undefined stands for an outcome that others cannot use, whereupon they ask for themselves. */
   private readonly inFlight = new Map<string, Promise<Page | RequestFailure | undefined>>();
   private readonly cache = new FairCache<string, { page: Page; expiresAt: number }>({ maxSize: CACHE_BYTES });
@@ -41,22 +42,22 @@ export class Fetcher {
   constructor(private readonly parts: FetcherParts) {}
 
   /** Why requests to an endpoint are being skipped, if they are. */
-  closureOf(url: string): RequestFailure | undefined {
-    return this.lanes.get(url)?.closure;
+  refusalFor(url: string): RequestFailure | undefined {
+    return this.schedulers.get(url)?.refusal;
   }
 
   async fetch(job: Job): Promise<Page> {
-    const lane = this.laneOf(job.resource.endpoint);
+    const scheduler = this.schedulerOf(job.resource.endpoint);
     const queuedAt = performance.now();
     let mayRetry = true;
     for (let mayShare = true; ;) {
       // A request is shared only once it is in flight, so that nobody waits in another's queue.
       let shared = mayShare ? this.shared(job) : undefined;
       if (!shared) {
-        const release = await lane.acquire(job.caller, job.signal);
+        const release = await scheduler.acquire(job);
         try {
           shared = mayShare ? this.shared(job) : undefined;
-          if (!shared) return await this.lead(job, lane, queuedAt, release);
+          if (!shared) return await this.lead(job, scheduler, queuedAt, release);
         } catch (error) {
           const waitMs = error instanceof RequestFailure ? error.waitMs : undefined;
           if (!mayRetry || waitMs === undefined || waitMs > LONGEST_WAIT_MS) throw error;
@@ -66,7 +67,7 @@ export class Fetcher {
           release();
         }
       }
-      const outcome = await unlessAborted(shared, job.signal);
+      const outcome = await unlessAborted(shared, job.group.signal);
       if (outcome instanceof RequestFailure) throw outcome;
       if (outcome && !outcome.inEndpointSession) return outcome;
       if (outcome) mayShare = false;
@@ -82,11 +83,11 @@ export class Fetcher {
   }
 
   /** Sends the request, and offers its outcome to others if it carries no credential. */
-  private lead(job: Job, lane: Lane, queuedAt: number, release: () => void): Promise<Page> {
+  private lead(job: Job, scheduler: EndpointScheduler, queuedAt: number, release: () => void): Promise<Page> {
     const { sender, config, now } = this.parts;
     const { key, caller } = job;
     const isShared = !sender.carriesCredential(job) && !this.inFlight.has(key);
-    const sending = this.send(job, lane, queuedAt, release);
+    const sending = this.send(job, scheduler, queuedAt, release);
     if (!isShared) return sending;
     const outcome = sending.then(
       (page) => {
@@ -107,13 +108,18 @@ export class Fetcher {
     return sending;
   }
 
-  private async send(job: Job, lane: Lane, queuedAt: number, release: () => void): Promise<Page> {
+  private async send(
+    job: Job,
+    scheduler: EndpointScheduler,
+    queuedAt: number,
+    release: () => void,
+  ): Promise<Page> {
     const { sender, statistics } = this.parts;
     const { url } = job.resource.endpoint;
     const sentAt = performance.now();
     try {
       const page = await sender.send(job, release);
-      lane.succeeded(job.signal);
+      scheduler.succeeded(job);
       statistics.request({
         url,
         queueMs: sentAt - queuedAt,
@@ -123,7 +129,7 @@ export class Fetcher {
       return page;
     } catch (error) {
       if (error instanceof RequestFailure) {
-        lane.failed(error, job.signal);
+        scheduler.failed(error, job);
         statistics.request({
           url,
           queueMs: sentAt - queuedAt,
@@ -136,11 +142,12 @@ export class Fetcher {
     }
   }
 
-  private laneOf(endpoint: Endpoint): Lane {
-    let lane = this.lanes.get(endpoint.url);
-    if (!lane) {
+  private schedulerOf(endpoint: Endpoint): EndpointScheduler {
+    let scheduler = this.schedulers.get(endpoint.url);
+    if (!scheduler) {
       const { sru, config, signal } = this.parts;
-      const parameters = explainParameters(endpoint.scan?.description?.sruVersion ?? '2.0');
+      const { askedIn, sruVersion = '2.0' } = endpoint.scan?.description ?? {};
+      const parameters = explainParameters(askedIn ?? sruVersion);
       const address = {
         url: endpoint.url,
         configured: endpoint.configured,
@@ -148,9 +155,9 @@ export class Fetcher {
       };
       const probe = (): Promise<unknown> =>
         sru.describe(address, parameters, { timeoutMs: config.search.timeoutSeconds * 1000, signal });
-      lane = new Lane(endpoint.maxConcurrentRequests, probe, signal);
-      this.lanes.set(endpoint.url, lane);
+      scheduler = new EndpointScheduler(endpoint.maxConcurrentRequests, probe, signal);
+      this.schedulers.set(endpoint.url, scheduler);
     }
-    return lane;
+    return scheduler;
   }
 }

@@ -21,14 +21,14 @@ export class PageReader {
 
   /** `release` frees the request's slot, so that the endpoint works while we read. */
   async read(
-    { resource, caller, signal }: Job,
+    { resource, caller, group }: Job,
     reply: Reply<Spool>,
     context: PageContext,
     release?: () => void,
   ): Promise<PageRead> {
     const { bytes } = reply.body;
     if (bytes > LARGE_BYTES) {
-      const read = await this.thread.read(resource.endpoint.url, reply, context, signal);
+      const read = await this.thread.read(resource.endpoint.url, reply, context, group.signal);
       read.page.hits = read.page.hits.map(asBuffer);
       return read;
     }

@@ -8,6 +8,7 @@ import { readSearchReply } from '../../sru/search-reply.js';
 import type { TokenContent } from '../../tokens/endpoint-tokens.js';
 import type { Views } from '../model.js';
 import { packHits } from '../packed-hits.js';
+import type { RequestGroup } from './request-queue.js';
 
 /** One request for a page of one resource. */
 export interface Job {
@@ -19,7 +20,7 @@ export interface Job {
   /** How many records are asked for. */
   size: number;
   caller: string;
-  signal: AbortSignal;
+  group: RequestGroup;
   token: TokenContent | undefined;
   /** Rejects if the user's own credential has ended. It is awaited before any is sent in their name. */
   confirm(): Promise<void>;
@@ -37,6 +38,7 @@ export interface Page {
   recordCount: number;
   total: number | undefined;
   nextPosition: number | undefined;
+  firstPosition: number | undefined;
   diagnostics: Diagnostic[];
   views: Views;
   /** An `authenticationToken` went out or came back, so the page belongs to one user. */
@@ -75,7 +77,7 @@ function blanker(secrets: string[]): (text: string | undefined) => string | unde
 }
 
 function toPage(reply: SearchReply, secrets: string[]): Page {
-  const { hits, recordCount, total, nextPosition } = reply;
+  const { hits, recordCount, total, nextPosition, firstPosition } = reply;
   const blank = blanker(secrets);
   if (secrets.length > 0)
     for (const hit of hits) Object.assign(hit, { pid: blank(hit.pid), ref: blank(hit.ref) });
@@ -95,6 +97,7 @@ function toPage(reply: SearchReply, secrets: string[]): Page {
     recordCount,
     total,
     nextPosition,
+    firstPosition,
     diagnostics,
     views: {
       advanced: hits.some(({ annotations }) => annotations),

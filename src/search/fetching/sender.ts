@@ -1,18 +1,49 @@
 import type { Config } from '../../config/schema.js';
 import { FairCache } from '../../fairness/fair-cache.js';
+import { RequestFailure } from '../../http/failure.js';
 import type { SruClient } from '../../sru/client.js';
-import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../../sru/diagnostics.js';
-import { AUTHENTICATION_TOKEN, encode } from '../../sru/requests.js';
+import {
+  AUTHENTICATION_ERROR,
+  hasDiagnostic,
+  MISSING_PARAMETER,
+  NOT_AUTHORISED,
+} from '../../sru/diagnostics.js';
+import { addressOf, AUTHENTICATION_TOKEN, encode } from '../../sru/requests.js';
 import type { EndpointTokens, TokenContent } from '../../tokens/endpoint-tokens.js';
 import type { KeyChoice } from '../../tokens/key-choice.js';
 import type { SigningKey } from '../../tokens/key-file.js';
-import type { Job, Page } from './page.js';
+import type { Job, Page, PageRead } from './page.js';
 import type { PageReader } from './page-reader.js';
 
 const MAX_SESSION_VALUES = 20_000;
 const MAX_SESSION_VALUE_LENGTH = 1024;
 
 const wasRefused = (page: Page): boolean => page.count === 0 && hasDiagnostic(page, AUTHENTICATION_ERROR);
+
+/** How a server answers that does not read a POST's body: with explain or its front page, an error, or diagnostic 7. */
+function missedTheParameters(outcome: PageRead | RequestFailure): boolean {
+  if (outcome instanceof RequestFailure)
+    return outcome.code === 'bad-reply' || (outcome.code === 'http-status' && (outcome.status ?? 0) < 502);
+  return outcome.page.recordCount === 0 && hasDiagnostic(outcome.page, MISSING_PARAMETER);
+}
+
+function asOutcome(error: unknown): RequestFailure {
+  if (error instanceof RequestFailure) return error;
+  throw error;
+}
+
+/** A long request is a POST, which CLARIN's Python library and others ignore. A GET is then worth a try. */
+async function postOrGet(send: (forceGet: boolean) => Promise<PageRead>): Promise<PageRead> {
+  const posted = await send(false).catch(asOutcome);
+  const outcome = missedTheParameters(posted) ? await send(true).catch(asOutcome) : posted;
+  if (!(outcome instanceof RequestFailure)) return outcome;
+  if (outcome === posted) throw outcome;
+  throw new RequestFailure(
+    outcome.code,
+    `the query is long, and failed by POST and by GET${outcome.detail ? ` (${outcome.detail})` : ''}`,
+    outcome,
+  );
+}
 
 /** Sends a job that has left the queue, with the credentials that it is due. */
 export class Sender {
@@ -63,19 +94,24 @@ export class Sender {
   }
 
   private async ask(job: Job, token?: () => Promise<string>, release?: () => void): Promise<Page> {
-    const { resource, size, jar, signal, via } = job;
+    const {
+      resource,
+      size,
+      jar,
+      group: { signal },
+      via,
+    } = job;
     const parameters = job.parameters();
     const sent = this.sessionValueIn(jar);
     if (sent || resource.endpoint.permissionsRequired.length > 0) await job.confirm();
     const all = sent ? `${parameters}&${encode({ [AUTHENTICATION_TOKEN]: sent })}` : parameters;
     const options = { timeoutMs: this.config.search.timeoutSeconds * 1000, signal, via, token };
-    const { reply, tokens } = await this.sru.receive(resource.endpoint, all, options);
-    const { page, sessionValue: received } = await this.reader.read(
-      job,
-      reply,
-      { size, tokens, sessionValue: sent },
-      release,
-    );
+    const isPost = addressOf(resource.endpoint.url, all).form !== undefined;
+    const send = async (forceGet: boolean): Promise<PageRead> => {
+      const { reply, tokens } = await this.sru.receive(resource.endpoint, all, { ...options, forceGet });
+      return this.reader.read(job, reply, { size, tokens, sessionValue: sent }, isPost ? undefined : release);
+    };
+    const { page, sessionValue: received } = await (isPost ? postOrGet(send) : send(false));
     if (jar === undefined) return page;
     if (received && received.length <= MAX_SESSION_VALUE_LENGTH) {
       // Copied, or the value would keep its whole reply in memory.

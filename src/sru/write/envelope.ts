@@ -37,7 +37,10 @@ export function writeRecord(format: RecordFormat, schema: string, data: Markup, 
 }
 
 export function writeEnvelope(version: SruVersion, root: string, content: Content): LazyText {
-  const namespace = version === '2.0' ? `${OASIS}/sruResponse` : 'http://www.loc.gov/zing/srw/';
+  const namespace =
+    version === '2.0'
+      ? `${OASIS}/${root === 'scanResponse' ? 'scan' : 'sruResponse'}`
+      : 'http://www.loc.gov/zing/srw/';
   return lazyXmlDocument(
     xml`<sru:${root} xmlns:sru="${namespace}"><sru:version>${version}</sru:version>${content}</sru:${root}>`,
   );

@@ -1,8 +1,8 @@
 import { lazily, type LazyText } from '../../xml/lazy-text.js';
 import { xml, type Content, type Markup } from '../../xml/markup.js';
 import { CAPABILITY_PREFIX, RECORD_SCHEMA, VIEWS, withDescendants } from '../model.js';
-import type { Capability, Layer, ResourceDescription, Translations } from '../model.js';
-import { writeEnvelope, writeRecord, type RecordFormat } from './envelope.js';
+import type { Capability, Diagnostic, Layer, ResourceDescription, Translations } from '../model.js';
+import { writeDiagnostics, writeEnvelope, writeRecord, type RecordFormat } from './envelope.js';
 
 export const VIEW_IDS = new Map([
   [VIEWS.hits, 'hits'],
@@ -15,7 +15,7 @@ const layerKey = ({ resultId, type }: Layer): string => `${resultId} ${type}`;
 
 function translated(name: string, translations: Translations): Content {
   return Object.entries(translations).map(([language, text]) => {
-    const tag = /^[a-z]{2,8}(-[a-z0-9]{1,8})*$/.test(language) ? language : 'und';
+    const tag = /^[a-z]{2,8}(-[a-z0-9]{1,8})*$/i.test(language) ? language : 'und';
     return xml`<ed:${name} xml:lang="${tag}">${text}</ed:${name}>`;
   });
 }
@@ -105,11 +105,14 @@ export interface Explanation {
   maximumRecords: number;
   /** Given only when the client asked for the endpoint description. */
   resources?: ResourceDescription[];
+  diagnostics?: Diagnostic[];
+  /** 2 by default, in SRU 1.2 too: CLARIN's client asks in that first, and takes the FCS version from the reply. */
+  fcsVersion?: 1 | 2;
 }
 
 export function writeExplainReply(
   format: RecordFormat,
-  { url, title, maximumRecords, resources }: Explanation,
+  { url, title, maximumRecords, resources, diagnostics = [], fcsVersion = 2 }: Explanation,
 ): LazyText {
   const { protocol, hostname, port, pathname } = new URL(url);
   const schema = 'http://explain.z3950.org/dtd/2.0/';
@@ -119,9 +122,10 @@ export function writeExplainReply(
 <zr:schemaInfo><zr:schema identifier="${RECORD_SCHEMA}" name="fcs"><zr:title lang="en" primary="true">CLARIN Federated Content Search</zr:title></zr:schema></zr:schemaInfo>
 <zr:configInfo><zr:setting type="maximumRecords">${maximumRecords}</zr:setting></zr:configInfo>
 </zr:explain>`;
-  const description = resources && writeDescription(resources, format.version === '2.0' ? 2 : 1);
+  const description = resources && writeDescription(resources, fcsVersion);
   return writeEnvelope(format.version, 'explainResponse', [
     writeRecord(format, schema, explain),
+    writeDiagnostics(format.version, diagnostics),
     description && xml`<sru:extraResponseData>${description}</sru:extraResponseData>`,
   ]);
 }

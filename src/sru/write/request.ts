@@ -1,3 +1,4 @@
+import { cqlSyntaxError } from '../../query/cql.js';
 import { sruDiagnostic } from '../diagnostics.js';
 import { RECORD_SCHEMA, type Diagnostic, type QueryType, type SruVersion } from '../model.js';
 import type { PageRequest } from '../requests.js';
@@ -20,10 +21,19 @@ export type IncomingRequest = { format: RecordFormat } & (
 
 export const MAXIMUM_RECORDS = 1000;
 const DEFAULT_RECORDS = 50;
+const MAX_START = 999_999_999;
 const MAX_VIEWS_LENGTH = 10_000;
 
 export function requestedVersion({ version }: IncomingParameters): SruVersion {
   return version === '1.1' || version === '1.2' ? version : '2.0';
+}
+
+/** SRU 2.0 tells the operation by its parameters. */
+export function requestedOperation(parameters: IncomingParameters): string {
+  return (
+    parameters.operation ??
+    ('scanClause' in parameters ? 'scan' : 'query' in parameters ? 'searchRetrieve' : 'explain')
+  );
 }
 
 function readSearch(parameters: IncomingParameters, version: SruVersion): IncomingSearch | Diagnostic {
@@ -32,9 +42,12 @@ function readSearch(parameters: IncomingParameters, version: SruVersion): Incomi
   if (!query?.trim()) return sruDiagnostic(7, 'query');
   if (version !== '2.0' && queryType !== 'cql') return sruDiagnostic(8, 'queryType');
   if (!['cql', 'fcs', 'lex'].includes(queryType)) return sruDiagnostic(6, 'queryType');
-  if (!/^0*[1-9]\d{0,8}$/.test(startRecord)) return sruDiagnostic(6, 'startRecord');
-  if (!/^\d{1,9}$/.test(maximumRecords)) return sruDiagnostic(6, 'maximumRecords');
+  if (!/^0*[1-9]\d*$/.test(startRecord)) return sruDiagnostic(6, 'startRecord');
+  if (!/^\d+$/.test(maximumRecords)) return sruDiagnostic(6, 'maximumRecords');
   if (recordSchema !== RECORD_SCHEMA && recordSchema !== 'fcs') return sruDiagnostic(66, recordSchema);
+  const syntaxError = queryType !== 'fcs' && cqlSyntaxError(query);
+  if (syntaxError) return sruDiagnostic(10, syntaxError);
+  if (Number(startRecord) > MAX_START) return sruDiagnostic(61, startRecord);
   return {
     query,
     queryType: queryType as QueryType,
@@ -53,9 +66,7 @@ export function readIncomingRequest(parameters: IncomingParameters): IncomingReq
   if (parameters.version && parameters.version !== version) return refuse(sruDiagnostic(5, '2.0'));
   if (packing !== 'xml' && packing !== 'string') return refuse(sruDiagnostic(71, packing));
 
-  // SRU 2.0 tells the operation by its parameters.
-  const implied = 'scanClause' in parameters ? 'scan' : 'query' in parameters ? 'searchRetrieve' : 'explain';
-  const operation = parameters.operation ?? implied;
+  const operation = requestedOperation(parameters);
   if (operation === 'explain') {
     return { format, operation, wantsDescription: parameters['x-fcs-endpoint-description'] === 'true' };
   }

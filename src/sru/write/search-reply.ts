@@ -11,6 +11,9 @@ import {
 } from '../model.js';
 import { writeDiagnostics, writeEnvelope, writeRecord, type RecordFormat } from './envelope.js';
 
+const MAX_LAYER_TEXT = 10_000;
+const MAX_LAYER_MARKS = 100;
+
 function hitsView(hit: Hit): Markup {
   // The schema of FCS Core knows no `kind`, which LexFCS adds for entries.
   const parts = fragmentsOf(hit).map(({ text, marked, kind }) =>
@@ -22,15 +25,42 @@ function hitsView(hit: Hit): Markup {
 
 function advancedView({ unit, segments, layers }: Annotations): Markup {
   const offset = (value: string): string => (/^(\d+|\d+:[0-5]\d:[0-5]\d\.\d{3})$/.test(value) ? value : '0');
-  return xml`<adv:Advanced xmlns:adv="http://clarin.eu/fcs/dataview/advanced"><adv:Segments unit="${unit}">${segments.map(
-    ([start, end], index) => xml`<adv:Segment id="s${index}" start="${offset(start)}" end="${offset(end)}"/>`,
+  // The schema wants `unit` on Segments, and CLARIN's client drops the whole reply unless it is on Advanced.
+  return xml`<adv:Advanced xmlns:adv="http://clarin.eu/fcs/dataview/advanced" unit="${unit}"><adv:Segments unit="${unit}">${segments.map(
+    ([start, end, ref], index) =>
+      xml`<adv:Segment id="s${index}" start="${offset(start)}" end="${offset(end)}"${attributes({ ref })}/>`,
   )}</adv:Segments><adv:Layers>${layers.map(
     ({ id, spans }) =>
       xml`<adv:Layer id="${id}">${spans.map(
-        ([segment, text, highlighted]) =>
-          xml`<adv:Span ref="s${segment}"${attributes({ highlight: highlighted && 'h1' })}>${text}</adv:Span>`,
+        ([segment, text, highlighted, altValue]) =>
+          xml`<adv:Span ref="s${segment}"${attributes({ highlight: highlighted ? 'h1' : undefined, 'alt-value': altValue })}>${text}</adv:Span>`,
       )}</adv:Layer>`,
   )}</adv:Layers></adv:Advanced>`;
+}
+
+/** FCS Core 2 requires an Advanced view in answer to FCS-QL. For a hit that came without, its words are the one layer. */
+function wordLayer({ text, marks }: Hit): Annotations | undefined {
+  const words = [...text.slice(0, MAX_LAYER_TEXT).matchAll(/\S+/g)].map(({ 0: word, index }) => ({
+    word,
+    start: index,
+    end: index + word.length,
+  }));
+  const relevant = marks.filter(([start]) => start < MAX_LAYER_TEXT).slice(0, MAX_LAYER_MARKS);
+  if (words.length === 0) return undefined;
+  return {
+    unit: 'item',
+    segments: words.map(({ start, end }) => [String(start + 1), String(end)]),
+    layers: [
+      {
+        id: 'urn:x-fcs-aggregator:layer:text',
+        spans: words.map(({ word, start, end }, index) => [
+          index,
+          word,
+          relevant.some(([from, to]) => from < end && to > start),
+        ]),
+      },
+    ],
+  };
 }
 
 function lexView({ language, langUri, fields }: LexEntry, position: number): Markup {
@@ -51,13 +81,14 @@ export interface ResourceHit {
   hit: Hit;
 }
 
-function resource({ pid, hit }: ResourceHit, position: number): Markup {
+function resource({ pid, hit }: ResourceHit, position: number, needsLayers: boolean): Markup {
+  const annotations = hit.annotations ?? (needsLayers ? wordLayer(hit) : undefined);
   const view = (type: string, content: Content): Markup =>
     xml`<fcs:DataView type="${type}">${content}</fcs:DataView>`;
   const fragment = attributes({ pid: hit.pid === pid ? undefined : hit.pid, ref: hit.ref });
   return xml`<fcs:Resource xmlns:fcs="${RECORD_SCHEMA}" pid="${pid}"><fcs:ResourceFragment${fragment}>${[
     view(VIEWS.hits, hitsView(hit)),
-    hit.annotations && view(VIEWS.advanced, advancedView(hit.annotations)),
+    annotations && view(VIEWS.advanced, advancedView(annotations)),
     hit.entry && view(VIEWS.lex, lexView(hit.entry, position)),
   ]}</fcs:ResourceFragment></fcs:Resource>`;
 }
@@ -68,17 +99,19 @@ export interface SearchPage {
   /** How many hits there are. */
   count?: number;
   start?: number;
+  /** It answers an FCS-QL query. */
+  needsLayers?: boolean;
   total?: number;
   /** It is gone through twice. */
   diagnostics?: Iterable<Diagnostic>;
 }
 
 export function writeSearchReply(format: RecordFormat, page: SearchPage): LazyText {
-  const { hits = [], count = 0, start = 1, total = 0, diagnostics = [] } = page;
+  const { hits = [], count = 0, start = 1, total = 0, diagnostics = [], needsLayers = false } = page;
   let position = start - 1;
   const records = lazily(
     hits,
-    (hit) => hit && writeRecord(format, RECORD_SCHEMA, resource(hit, ++position), position),
+    (hit) => hit && writeRecord(format, RECORD_SCHEMA, resource(hit, ++position, needsLayers), position),
   );
   const next = start + count;
   return writeEnvelope(format.version, 'searchRetrieveResponse', [

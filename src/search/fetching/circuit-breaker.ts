@@ -1,0 +1,44 @@
+import { RequestFailure } from '../../http/failure.js';
+
+export const FAILURES_TO_SKIP = 5;
+const FIRST_PROBE_MS = 2000;
+const LONGEST_PROBE_MS = 60_000;
+
+/** Has requests skipped after five failures in a row, until a probe succeeds. Probes come at doubling intervals. */
+export class CircuitBreaker {
+  /** What requests fail with while they are skipped. */
+  refusal: RequestFailure | undefined;
+  private failures = 0;
+  private probeMs = FIRST_PROBE_MS;
+
+  /** `describe` words the refusal from the last failure's code. `probe` resolves with whether to try again. */
+  constructor(
+    private readonly describe: (code: string) => string,
+    private readonly probe: () => Promise<boolean>,
+    private readonly shutdown: AbortSignal,
+  ) {}
+
+  succeeded(): void {
+    this.failures = 0;
+    this.probeMs = FIRST_PROBE_MS;
+  }
+
+  failed({ code }: RequestFailure): void {
+    if (++this.failures < FAILURES_TO_SKIP || this.refusal) return;
+    // Only the kind of failure, since this reaches other users.
+    this.refusal = new RequestFailure('skipped', this.describe(code));
+    this.scheduleProbe();
+  }
+
+  private scheduleProbe(): void {
+    setTimeout(() => this.shutdown.aborted || void this.runProbe(), this.probeMs).unref();
+    this.probeMs = Math.min(this.probeMs * 2, LONGEST_PROBE_MS);
+  }
+
+  private async runProbe(): Promise<void> {
+    if (!(await this.probe())) return this.scheduleProbe();
+    // A probe may succeed where searches still fail, so two more failures are enough to skip again.
+    this.failures = FAILURES_TO_SKIP - 2;
+    this.refusal = undefined;
+  }
+}

@@ -1,0 +1,124 @@
+import type { Resource } from '../../catalogue/model.js';
+import { RequestFailure } from '../../http/failure.js';
+import { withDescendants } from '../../sru/model.js';
+import { CircuitBreaker, FAILURES_TO_SKIP } from './circuit-breaker.js';
+import { RequestQueue, type QueuedRequest, type RequestGroup } from './request-queue.js';
+import { RetryAfterPause } from './retry-after.js';
+
+/**
+ * What may have caused a failure. A `heavy query` or an `odd query` can fail at every resource of a sound endpoint,
+ * and the heavy one costs much each time. Undefined for a failure that says nothing of the endpoint's health.
+ */
+function causeOf({
+  code,
+  status = 0,
+}: RequestFailure): 'no connection' | 'server' | 'heavy query' | 'odd query' | undefined {
+  if (code === 'unreachable' || code === 'certificate') return 'no connection';
+  if (code === 'timeout' || code === 'too-large' || status === 504) return 'heavy query';
+  if (code === 'bad-reply' || code === 'redirect' || status === 500) return 'odd query';
+  return status > 500 || code === 'connection-closed' || code === 'cut-short' ? 'server' : undefined;
+}
+
+/**
+ * Decides when a request may go to one endpoint. It combines a fair queue, the endpoint's `Retry-After`, and circuit
+ * breakers for the endpoint and for each of its resources.
+ */
+export class EndpointScheduler {
+  private readonly queue: RequestQueue;
+  private readonly pause = new RetryAfterPause(() => this.queue.advance());
+  private readonly breaker: CircuitBreaker;
+  /** Only of the resources whose last request failed. */
+  private readonly resourceBreakers = new Map<string, CircuitBreaker>();
+  /** Those that have failed since the endpoint's last success. */
+  private readonly failingResources = new Set<string>();
+  private readonly groupsThatFailed = new WeakSet<RequestGroup>();
+  private readonly heavyFailuresInARow = new WeakMap<RequestGroup, number>();
+
+  /** `explain` rejects while the endpoint is still down. */
+  constructor(
+    slots: number,
+    private readonly explain: () => Promise<unknown>,
+    private readonly shutdown: AbortSignal,
+  ) {
+    const describe = (code: string): string => `the last cause was "${code}"; it is probed until it recovers`;
+    this.breaker = new CircuitBreaker(describe, () => this.probe(), shutdown);
+    this.queue = new RequestQueue(slots, {
+      isPaused: () => this.pause.isOn,
+      refusalFor: (request) =>
+        this.refusal ?? (request && this.resourceBreakers.get(request.resource.id)?.refusal),
+    });
+  }
+
+  /** Why all requests are being skipped, if they are. */
+  get refusal(): RequestFailure | undefined {
+    return this.pause.refusal ?? this.breaker.refusal;
+  }
+
+  acquire(request: QueuedRequest): Promise<() => void> {
+    return this.queue.acquire(request);
+  }
+
+  succeeded({ group, resource }: QueuedRequest): void {
+    this.heavyFailuresInARow.delete(group);
+    this.resourceBreakers.delete(resource.id);
+    if (this.failingResources.size > 0) this.failingResources.clear();
+    this.breaker.succeeded();
+    this.pause.succeeded();
+  }
+
+  failed(failure: RequestFailure, { group, resource }: { group: RequestGroup; resource: Resource }): void {
+    const cause = causeOf(failure);
+    if (failure.waitMs !== undefined) this.pause.begin(failure, failure.waitMs);
+    else if (cause === 'no connection') this.breaker.failed(failure);
+    else if (cause) {
+      if (cause === 'heavy query') this.countHeavyFailure(failure, group);
+      this.breakerOf(resource).failed(failure);
+      // One query must not close the endpoint for all, so what it may have caused counts once.
+      const isRepeatedQuery = cause !== 'server' && this.groupsThatFailed.has(group);
+      if (this.pointsToEndpoint(resource) && !isRepeatedQuery) this.breaker.failed(failure);
+      this.groupsThatFailed.add(group);
+    }
+    this.queue.advance();
+  }
+
+  /** Notes a resource's failure. A further one of the same resource counts only once its siblings fail too. */
+  private pointsToEndpoint({ id, endpoint }: Resource): boolean {
+    const isFirst = !this.failingResources.has(id);
+    const enough = Math.min(
+      withDescendants(endpoint.resources.slice(0, FAILURES_TO_SKIP)).length,
+      FAILURES_TO_SKIP,
+    );
+    return this.failingResources.add(id).size >= enough || isFirst;
+  }
+
+  /** Nothing but a search can probe a resource, so it is simply tried again after the interval. */
+  private breakerOf({ id }: Resource): CircuitBreaker {
+    const describe = (code: string): string =>
+      `only this resource, whose last cause was "${code}"; it is tried again shortly`;
+    const breaker =
+      this.resourceBreakers.get(id) ??
+      new CircuitBreaker(describe, () => Promise.resolve(true), this.shutdown);
+    this.resourceBreakers.set(id, breaker);
+    return breaker;
+  }
+
+  private countHeavyFailure({ code }: RequestFailure, group: RequestGroup): void {
+    const failures = (this.heavyFailuresInARow.get(group) ?? 0) + 1;
+    this.heavyFailuresInARow.set(group, failures);
+    if (failures < FAILURES_TO_SKIP) return;
+    const why = `this query failed there ${FAILURES_TO_SKIP} times in a row, last with "${code}"`;
+    this.queue.rejectGroup(group, new RequestFailure('skipped', why));
+  }
+
+  private async probe(): Promise<boolean> {
+    if (this.pause.isOn) return false;
+    try {
+      await this.explain();
+      return true;
+    } catch (error) {
+      if (error instanceof RequestFailure && error.waitMs !== undefined)
+        this.pause.begin(error, error.waitMs);
+      return false;
+    }
+  }
+}

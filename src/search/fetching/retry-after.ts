@@ -1,0 +1,38 @@
+import type { RequestFailure } from '../../http/failure.js';
+
+/** A shorter `Retry-After` is waited out in the queue. During a longer one, requests fail at once. */
+export const LONGEST_WAIT_MS = 10_000;
+/** In a row. An endpoint that is always busy would otherwise hold its queue for ever. */
+const PAUSES_TO_WAIT_OUT = 2;
+
+/** The pause that an endpoint has asked for with `Retry-After`. */
+export class RetryAfterPause {
+  isOn = false;
+  /** What requests fail with, during a pause that is not waited out. */
+  refusal: RequestFailure | undefined;
+  private pausesInARow = 0;
+  private endsAt = 0;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly onEnd: () => void) {}
+
+  succeeded(): void {
+    this.pausesInARow = 0;
+  }
+
+  begin(failure: RequestFailure, waitMs: number): void {
+    if (performance.now() + waitMs <= this.endsAt) return;
+    this.endsAt = performance.now() + waitMs;
+    if (!this.isOn) this.pausesInARow++;
+    this.isOn = true;
+    if (waitMs > LONGEST_WAIT_MS || this.pausesInARow > PAUSES_TO_WAIT_OUT) this.refusal = failure;
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.end(), waitMs).unref();
+  }
+
+  private end(): void {
+    this.isOn = false;
+    this.refusal = undefined;
+    this.onEnd();
+  }
+}

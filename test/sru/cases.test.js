@@ -1,0 +1,81 @@
+import { readFileSync } from 'node:fs';
+import t from 'tap';
+import { startEndpoint } from '../support/endpoint.js';
+import { startService } from '../support/service.js';
+
+// Each file in cases/ is modelled on the replies of real endpoint software. The query names the file.
+
+const file = (name) => readFileSync(new URL(`cases/${name}.xml`, import.meta.url), 'utf8');
+const endpoint = await startEndpoint(t, { onSearch: ({ parameters }) => file(parameters.query) });
+const needsOperation = ({ parameters }, response) =>
+  parameters.operation
+    ? file(parameters.query ?? 'explain-says-2.0-needs-operation')
+    : (response.writeHead(500), 'Error');
+const lcp = await startEndpoint(t, { onExplain: needsOperation, onSearch: needsOperation });
+const client = (await startService(t, { endpoints: [endpoint, lcp] })).client();
+
+async function search(query, resource = endpoint.id('open')) {
+  const results = await client.search([resource], { query });
+  return { ...results[0], searchId: results.id };
+}
+const linesOf = ({ records }) =>
+  records.map(({ hits: { left, keyword, right } }) => (keyword ? `${left}[${keyword}]${right}` : left));
+const cellsOf = ({ records }) => records[0].adv.map(({ spans }) => spans.map(({ text }) => text));
+
+t.test('each case gives its lines', async (t) => {
+  const expected = {
+    'no-space-around-hit': ['Die schwarze [Katze] schläft gern', 'Unsere [Katze], die alte'],
+    'indented-hit': ['die [Katze] schläft'],
+    'escaped-twice': ['Hund & [Katze] schläft'],
+    'phrase-token-by-token': ['die [schwarze Katze] schläft'],
+    'lex-hits-adjacent': ['[Katze] NOUN ein Haustier'],
+    'right-to-left': ['رأيت في الحديقة [قطة] صغيرة جدا.'],
+    'bare-ampersand': ['eine [Katze]', '[Katze] & Maus', 'die [Katze]'],
+    'resources-in-one-record': ['row [1]', 'row [2]', 'row [3]'],
+    'kwic-bare-text': ['3/5 Besuch bei der Katze.'],
+    'only-full-view': ['Katze ein Haustier'],
+  };
+  for (const [name, lines] of Object.entries(expected)) {
+    const result = await search(name);
+    const remarks =
+      name === 'bare-ampersand' ? ["The endpoint's reply was not well-formed XML, and was repaired"] : [];
+    t.same([linesOf(result), result.diagnostics.map(({ diagnostic }) => diagnostic)], [lines, remarks], name);
+  }
+});
+
+t.test('lexical fields stay apart in a download', async (t) => {
+  const { searchId } = await search('lex-hits-adjacent');
+  t.equal((await client.get(`rest/search/${searchId}/download`)).text, 'Katze NOUN ein Haustier\n');
+});
+
+t.test('resources in one record count as positions', async (t) => {
+  t.equal((await search('resources-in-one-record')).nextRecordPosition, 4);
+});
+
+t.test(
+  'Advanced layers line up, and keep links and alternative values through the gateway too',
+  async (t) => {
+    t.same(cellsOf(await search('advanced-own-segments')), [
+      ['zum', 'Haus'],
+      ['zu der', 'Haus'],
+    ]);
+    const ref = 'https://corpus.example/audio?play=0:350';
+    t.match((await search('advanced-audio-and-alt')).records[0].adv[0].spans, [
+      { text: 'PART', altValue: 'PTKANT', ref },
+    ]);
+    const { text } = await client.get('sru?query=advanced-audio-and-alt&x-fcs-context=open');
+    t.ok(text.includes(`ref="${ref}"`) && text.includes('alt-value="PTKANT"'));
+  },
+);
+
+t.test('the same page again adds nothing, and ends the paging', async (t) => {
+  const { searchId } = await search('same-page-again');
+  t.match(await client.loadMore(searchId, endpoint.id('open')), {
+    records: { length: 12 },
+    nextRecordPosition: -1,
+  });
+});
+
+t.test('a search goes in the form in which explain worked', async (t) => {
+  t.same(linesOf(await search('indented-hit', lcp.id('p'))), ['die [Katze] schläft']);
+});
