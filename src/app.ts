@@ -1,27 +1,27 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { groupRoutes } from './access/group-routes.js';
-import { guardRoutes } from './access/guard-routes.js';
-import { OAUTH_METADATA_PATH, oauthMetadataRoute, oauthRoutes } from './access/oauth/routes.js';
-import { pdpRoutes } from './access/pdp-routes.js';
-import { tokenRoutes } from './access/token-routes.js';
+import { groupRoutes } from './routes/api/groups.js';
+import { guardRoutes } from './routes/plugins/authentication.js';
+import { OAUTH_METADATA_PATH, oauthMetadataRoute, oauthRoutes } from './routes/oauth2/routes.js';
+import { pdpRoutes } from './routes/pdp/routes.js';
+import { tokenRoutes } from './routes/api/tokens.js';
 import type { Config } from './config/schema.js';
-import { gatewayRoutes } from './gateway/routes.js';
-import { PUBLIC, type App } from './http/route.js';
-import { createServer } from './http/server.js';
-import { sessionRoutes } from './identity/routes.js';
-import { samlRoutes } from './identity/saml/routes.js';
-import { shibbolethRoutes } from './identity/shibboleth/routes.js';
+import { gatewayRoutes } from './routes/sru/routes.js';
+import { PUBLIC, type App } from './routes/route.js';
+import { createServer } from './routes/server.js';
+import { sessionRoutes } from './routes/api/authn.js';
+import { samlRoutes } from './routes/login/saml.js';
+import { shibbolethRoutes } from './routes/login/shibboleth.js';
 import { runJobs } from './jobs.js';
-import { requestFormPage } from './pages/login/request-form.js';
-import { handleErrors, pageRoutes } from './pages/routes.js';
-import { show } from './pages/show.js';
+import { requestFormPage } from './routes/login/request-form-page.js';
+import { handleErrors, pageRoutes } from './routes/pages/routes.js';
+import { show } from './routes/pages/show.js';
 import { buildParts, type Parts, type Surroundings } from './parts.js';
-import { catalogueRoutes } from './rest/catalogue-routes.js';
-import { downloadRoutes } from './rest/download-routes.js';
-import { frontendRoutes, handOverRoute, requireFrontend } from './rest/frontend-routes.js';
-import { searchRoutes } from './rest/search-routes.js';
-import { savedRoutes } from './saved/routes.js';
-import { keyRoutes } from './tokens/routes.js';
+import { catalogueRoutes } from './routes/rest/catalogue.js';
+import { downloadRoutes } from './routes/rest/download.js';
+import { frontendRoutes, handOverRoute, requireFrontend } from './routes/pages/official-frontend.js';
+import { searchRoutes } from './routes/rest/search.js';
+import { savedRoutes } from './routes/api/saved.js';
+import { keyRoutes } from './routes/jwks.js';
 
 export interface Aggregator {
   /** Built, but not listening. */

@@ -1,6 +1,6 @@
 import type { EndpointConfig } from '../config/schema.js';
-import type { FailureCode } from '../http/failure.js';
-import type { EndpointAddress } from '../sru/client.js';
+import type { FailureCode } from '../outbound/network-errors.js';
+import type { EndpointAddress } from '../outbound/sru-client.js';
 import { VIEWS } from '../sru/model.js';
 import type {
   Capability,

@@ -1,6 +1,6 @@
-import { MEGABYTE } from '../config/units.js';
-import type { HttpClient } from '../http/client.js';
-import { RequestFailure } from '../http/failure.js';
+import { MEGABYTE } from '../units.js';
+import type { HttpClient } from '../outbound/http-client.js';
+import { RequestFailure } from '../outbound/network-errors.js';
 import { safeLink } from '../sru/links.js';
 import { decodeText } from '../xml/decode.js';
 import type { Institution } from './model.js';

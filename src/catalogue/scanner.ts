@@ -1,11 +1,11 @@
 import { messageOf } from '../config/error.js';
-import type { Log } from '../config/log.js';
+import type { Log } from '../log/log.js';
 import type { Config } from '../config/schema.js';
 import type { Leases } from '../database/leases.js';
 import type { Clock } from '../database/tables.js';
-import type { HttpClient } from '../http/client.js';
-import { RequestFailure } from '../http/failure.js';
-import type { SruClient } from '../sru/client.js';
+import type { HttpClient } from '../outbound/http-client.js';
+import { RequestFailure } from '../outbound/network-errors.js';
+import type { SruClient } from '../outbound/sru-client.js';
 import { describeEndpoint } from '../sru/explain.js';
 import type { EndpointDescription } from '../sru/model.js';
 import type { Catalogue } from './catalogue.js';

@@ -6,7 +6,7 @@ import { readMetadata } from '../identity/federation/read-metadata.js';
 import { NO_END } from '../identity/federation/source.js';
 import { registrationProblems } from '../identity/saml/registration.js';
 import { generatedSamlKeyFile, readSamlKey, SAML_KEY_BITS } from '../identity/saml/service.js';
-import { requireFrontend } from '../rest/frontend-routes.js';
+import { requireFrontend } from '../routes/pages/official-frontend.js';
 import { readKeys } from '../tokens/key-file.js';
 
 /** Gives warnings, and throws what would stop the service or its logins. */

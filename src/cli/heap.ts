@@ -1,5 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
-import { MEGABYTE } from '../config/units.js';
+import { MEGABYTE } from '../units.js';
 
 const LARGE_PROCESS_BYTES = 400 * MEGABYTE;
 

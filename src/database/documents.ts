@@ -1,4 +1,4 @@
-import { MEGABYTE } from '../config/units.js';
+import { MEGABYTE } from '../units.js';
 import type { Clock, Database } from './tables.js';
 import { trimHeaviest } from './trim.js';
 

@@ -1,7 +1,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import Libsql from 'libsql';
 import { LRUCache } from 'lru-cache';
-import { MEGABYTE } from '../config/units.js';
+import { MEGABYTE } from '../units.js';
 
 /** `reader` sees only what is committed, so it need not wait for the transaction that `writer` is in. */
 export type Statement = { on: 'reader' | 'writer'; sql: string; parameters: readonly unknown[] };

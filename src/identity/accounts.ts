@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
-import { MEGABYTE } from '../config/units.js';
+import { MEGABYTE } from '../units.js';
 import type { Clock, Database } from '../database/tables.js';
-import { randomSecret } from '../tokens/secrets.js';
+import { randomSecret } from '../crypto/secrets.js';
 import type { Federation } from './federation/federation.js';
 import type { User } from './identity.js';
 import { loginFailure } from './login-failure.js';

@@ -1,4 +1,4 @@
-import type { Log } from '../config/log.js';
+import type { Log } from '../log/log.js';
 import type { Config } from '../config/schema.js';
 import type { Clock } from '../database/tables.js';
 import type { Accounts } from './accounts.js';

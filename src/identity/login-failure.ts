@@ -1,4 +1,4 @@
-import { Refusal } from '../http/refusal.js';
+import { Refusal } from '../errors.js';
 
 /** A login that is refused. The user sees the message; `cause` goes to the log alone. */
 export function loginFailure(code: string, message: string, cause?: string): Refusal {

@@ -1,5 +1,5 @@
 import type { IdentifierAttribute } from '../config/schema.js';
-import { fingerprint, randomSecret } from '../tokens/secrets.js';
+import { fingerprint, randomSecret } from '../crypto/secrets.js';
 import { comparableUserID, type Attributes, type DroppedValue, type User } from './identity.js';
 
 /** One value as the provider sent it. */

@@ -1,6 +1,6 @@
 import type { PackedHits } from '../search/packed-hits.js';
 import type { Diagnostic, QueryType } from '../sru/model.js';
-import { jsonArray, jsonObject, lazily, type Lazy, type LazyText } from '../xml/lazy-text.js';
+import { jsonArray, jsonObject, lazily, type Lazy, type LazyText } from '../streaming/lazy-text.js';
 
 /** One resource's result, without its hits. */
 export interface SavedResult {

@@ -1,23 +1,23 @@
 import { randomUUID } from 'node:crypto';
 import { type Expression, type ExpressionBuilder, type SqlBool, type SelectQueryBuilder } from 'kysely';
-import type { DecisionPoint, ResourceKey, Publication } from '../access/decision-point.js';
-import type { Operation } from '../access/decision-table.js';
-import { ACCESS_PROBLEMS, mayReadPersonal } from '../access/endpoint-access.js';
-import { userOf } from '../access/requirements.js';
+import type { DecisionPoint, ResourceKey, Publication } from '../permissions/decision-point.js';
+import type { Operation } from '../permissions/decision-table.js';
+import { ACCESS_PROBLEMS, mayReadPersonal } from '../tokens/decide-token.js';
+import { userOf } from '../routes/plugins/require-access.js';
 import type { Catalogue } from '../catalogue/catalogue.js';
-import type { Log } from '../config/log.js';
+import type { Log } from '../log/log.js';
 import type { Config } from '../config/schema.js';
-import { MEGABYTE } from '../config/units.js';
+import { MEGABYTE } from '../units.js';
 import { lockAccount, type Locks } from '../database/locks.js';
 import { SAVED_SERVER, type Clock, type Database, type Tables } from '../database/tables.js';
 import type { TimeSlicer } from '../fairness/time-slicer.js';
-import { notFound, Refusal } from '../http/refusal.js';
+import { notFound, Refusal } from '../errors.js';
 import { vouchedUserID, type Identity, type User } from '../identity/identity.js';
 import { isFinished, totalOf, type Result, type Search } from '../search/model.js';
 import type { Searches } from '../search/searches.js';
 import { inEnglish } from '../sru/languages.js';
-import { fingerprint } from '../tokens/secrets.js';
-import { lazily, type Lazy } from '../xml/lazy-text.js';
+import { fingerprint } from '../crypto/secrets.js';
+import { lazily, type Lazy } from '../streaming/lazy-text.js';
 import {
   withhold,
   type ResultWithHits,

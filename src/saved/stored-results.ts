@@ -1,7 +1,7 @@
-import { MEGABYTE } from '../config/units.js';
+import { MEGABYTE } from '../units.js';
 import type { Database, Tables } from '../database/tables.js';
-import { notFound } from '../http/refusal.js';
-import type { Turn } from '../http/text-stream.js';
+import { notFound } from '../errors.js';
+import type { Turn } from '../streaming/text-stream.js';
 import type { HitArray } from '../search/packed-hits.js';
 import { withhold, type ResultWithHits, type SavedResult } from './model.js';
 

@@ -1,6 +1,6 @@
 import { splitResourceId } from '../catalogue/model.js';
 import type { Config } from '../config/schema.js';
-import { RequestFailure } from '../http/failure.js';
+import { RequestFailure } from '../outbound/network-errors.js';
 import { maxSearchBytes } from './capacity.js';
 import { bytesOf, type Result } from './model.js';
 import { withoutHits } from './outcome.js';

@@ -1,6 +1,6 @@
 import type { Config } from '../config/schema.js';
-import { MEGABYTE } from '../config/units.js';
-import { badRequest, Refusal, retryAfter } from '../http/refusal.js';
+import { MEGABYTE } from '../units.js';
+import { badRequest, Refusal, retryAfter } from '../errors.js';
 import type { Identity } from '../identity/identity.js';
 import { encodeValue } from '../sru/requests.js';
 

@@ -1,4 +1,4 @@
-import { decideAccess } from '../access/endpoint-access.js';
+import { decideAccess } from '../tokens/decide-token.js';
 import type { Snapshot } from '../catalogue/catalogue.js';
 import { Documents, type DocumentStorage } from '../database/documents.js';
 import type { Identity } from '../identity/identity.js';

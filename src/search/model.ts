@@ -1,5 +1,5 @@
-import type { AccessProblem } from '../access/endpoint-access.js';
-import type { FailureCode } from '../http/failure.js';
+import type { AccessProblem } from '../tokens/decide-token.js';
+import type { FailureCode } from '../outbound/network-errors.js';
 import type { Diagnostic, QueryType } from '../sru/model.js';
 import type { HitArray } from './packed-hits.js';
 

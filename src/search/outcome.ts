@@ -1,5 +1,5 @@
-import type { AccessProblem, EndpointAccess } from '../access/endpoint-access.js';
-import type { RequestFailure } from '../http/failure.js';
+import type { AccessProblem, EndpointAccess } from '../tokens/decide-token.js';
+import type { RequestFailure } from '../outbound/network-errors.js';
 import {
   AUTHENTICATION_ERROR,
   hasDiagnostic,

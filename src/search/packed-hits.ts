@@ -1,5 +1,5 @@
 import type { Hit } from '../sru/model.js';
-import { lazily, type Lazy } from '../xml/lazy-text.js';
+import { lazily, type Lazy } from '../streaming/lazy-text.js';
 
 // Hits are kept as small JSON arrays. As bytes they take a third of the memory and keep no reply alive,
 // and a reader parses one array at a time.

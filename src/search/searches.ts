@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { decideAccess, mayReadPersonal, type EndpointAccess } from '../access/endpoint-access.js';
+import { decideAccess, mayReadPersonal, type EndpointAccess } from '../tokens/decide-token.js';
 import type { Catalogue } from '../catalogue/catalogue.js';
 import { supports, type Resource } from '../catalogue/model.js';
-import type { Log } from '../config/log.js';
+import type { Log } from '../log/log.js';
 import type { Clock } from '../database/tables.js';
-import { RequestFailure } from '../http/failure.js';
-import { rateLimit } from '../http/rate-limit.js';
-import { badRequest, notFound, Refusal, retryAfter } from '../http/refusal.js';
+import { RequestFailure } from '../outbound/network-errors.js';
+import { rateLimit } from '../fairness/rate-limit.js';
+import { badRequest, notFound, Refusal, retryAfter } from '../errors.js';
 import { anonymous, type Identity } from '../identity/identity.js';
 import { phraseToCql } from '../query/phrase.js';
 import type { QueryType } from '../sru/model.js';

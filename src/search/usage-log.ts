@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import { splitResourceId } from '../catalogue/model.js';
-import { fingerprint } from '../tokens/secrets.js';
+import { fingerprint } from '../crypto/secrets.js';
 import type { Result, Search } from './model.js';
 
 /** Log lines on how the service and each resource are used. Nothing in them leads to a user or opens a search. */

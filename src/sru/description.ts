@@ -1,4 +1,4 @@
-import { RequestFailure } from '../http/failure.js';
+import { RequestFailure } from '../outbound/network-errors.js';
 import { attribute, child, children, childText, textOf, type XmlElement } from '../xml/read.js';
 import { readTranslations, threeLetterCode } from './languages.js';
 import { safeLink } from './links.js';

@@ -1,5 +1,5 @@
-import { RequestFailure } from '../http/failure.js';
-import type { Reply } from '../http/reply-reader.js';
+import { RequestFailure } from '../outbound/network-errors.js';
+import type { Reply } from '../outbound/reply-reader.js';
 import { decodeText } from '../xml/decode.js';
 import {
   children,

@@ -1,4 +1,4 @@
-import type { Reply } from '../http/reply-reader.js';
+import type { Reply } from '../outbound/reply-reader.js';
 import { attribute, child, children, childText, descendants } from '../xml/read.js';
 import { withinLimit, type ResourceLimit } from './description-limit.js';
 import { readDescription, readResourceInfo } from './description.js';

@@ -1,4 +1,4 @@
-import { RequestFailure } from '../http/failure.js';
+import { RequestFailure } from '../outbound/network-errors.js';
 import { withinLimit, type ResourceLimit } from './description-limit.js';
 import { describeDiagnostic } from './diagnostics.js';
 import type { ExplainReply } from './explain-reply.js';

@@ -1,4 +1,4 @@
-import { RequestFailure } from '../http/failure.js';
+import { RequestFailure } from '../outbound/network-errors.js';
 import { children, childText, descendants, namespaceOf, parseXml, textOf } from '../xml/read.js';
 import { XmlError, type XmlElement } from '../xml/read.js';
 import { readAdvancedView, SparseViewError } from './advanced-view.js';

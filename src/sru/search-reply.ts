@@ -1,4 +1,4 @@
-import { RequestFailure } from '../http/failure.js';
+import { RequestFailure } from '../outbound/network-errors.js';
 import { child, childText, descendants, namespaceOf, textOf, type XmlElement } from '../xml/read.js';
 import { standInText } from './data-views.js';
 import { sruDiagnostic } from './diagnostics.js';

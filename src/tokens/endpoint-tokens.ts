@@ -4,7 +4,7 @@ import type { Config } from '../config/schema.js';
 import type { Clock } from '../database/tables.js';
 import type { SigningKey } from './key-file.js';
 import type { KeyRing } from './key-ring.js';
-import { randomSecret, type DeriveKey } from './secrets.js';
+import { randomSecret, type DeriveKey } from '../crypto/secrets.js';
 
 /** What a token tells its endpoint. */
 export interface TokenContent {

@@ -1,4 +1,4 @@
-import { lazily, wholeText, type LazyText } from './lazy-text.js';
+import { lazily, wholeText, type LazyText } from '../streaming/lazy-text.js';
 
 /** XML or HTML in which every inserted value has been escaped. */
 export class Markup {

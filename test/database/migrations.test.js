@@ -4,7 +4,7 @@ import Libsql from 'libsql';
 import pg from 'pg';
 import t from 'tap';
 import { firstSchema } from '#src/database/migrations/001-first-schema.js';
-import { fingerprint } from '#src/tokens/secrets.js';
+import { fingerprint } from '#src/crypto/secrets.js';
 import { bearer } from '../support/client.js';
 import { authorizePath, PORTAL, tokenRequest } from '../support/oauth.js';
 import { newDatabase, startService } from '../support/service.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import t from 'tap';
 import { readMetadata } from '#src/identity/federation/read-metadata.js';
 import { readRegistry } from '#src/catalogue/registry.js';
-import { HttpClient } from '#src/http/client.js';
+import { HttpClient } from '#src/outbound/http-client.js';
 import { withDescendants } from '#src/sru/model.js';
 import { envelope, record, records, refusal, startEndpoint, startServer } from '../support/endpoint.js';
 import { startService } from '../support/service.js';

@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { RequestFailure } from '#src/http/failure.js';
+import { RequestFailure } from '#src/outbound/network-errors.js';
 import { readEnvelope } from '#src/sru/envelope.js';
 import { alignedLayers, keywordInContext } from '#src/sru/hit-text.js';
 import { readSearchReply } from '#src/sru/search-reply.js';
 import { writeSearchReply } from '#src/sru/write/search-reply.js';
-import { wholeText } from '#src/xml/lazy-text.js';
+import { wholeText } from '#src/streaming/lazy-text.js';
 import { withoutForbiddenCharacters } from '#src/xml/markup.js';
 import { SEEDED } from '../support/basics.js';
 import {

@@ -8,7 +8,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { readOrCreate } from '#src/config/files.js';
-import { selfSignedCertificate } from '#src/tokens/certificate.js';
+import { selfSignedCertificate } from '#src/crypto/certificate.js';
 import { generateRsaKey, privatePem } from '#src/tokens/key-file.js';
 
 export const ROOT = fileURLToPath(new URL('../../', import.meta.url));

@@ -10,7 +10,7 @@ import { SCHEMA_VERSION } from '../../database/migrations/migrate.js';
 import { openDatabase } from '../../database/open.js';
 import { generatedSamlKeyFile } from '../../identity/saml/service.js';
 import { keyFileIn, readKeys, withKeysLocked } from '../../tokens/key-file.js';
-import { serverSecretFileIn } from '../../tokens/secrets.js';
+import { serverSecretFileIn } from '../../crypto/secrets.js';
 import { DATABASE, KEYS, pack, unpack, withStagingFolder, type Manifest } from './archive.js';
 import type { DatabaseCopier } from './database-copier.js';
 import { postgresCopier } from './postgres.js';

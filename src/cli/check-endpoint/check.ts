@@ -1,6 +1,6 @@
 import { messageOf } from '../../config/error.js';
 import type { Config } from '../../config/schema.js';
-import type { EndpointAddress, SruClient } from '../../sru/client.js';
+import type { EndpointAddress, SruClient } from '../../outbound/sru-client.js';
 import {
   AUTHENTICATION_ERROR,
   describeDiagnostic,

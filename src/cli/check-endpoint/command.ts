@@ -1,7 +1,7 @@
 import { SetupError } from '../../config/error.js';
 import type { Config } from '../../config/schema.js';
-import { HttpClient } from '../../http/client.js';
-import { SruClient } from '../../sru/client.js';
+import { HttpClient } from '../../outbound/http-client.js';
+import { SruClient } from '../../outbound/sru-client.js';
 import { readKeys } from '../../tokens/key-file.js';
 import { checkEndpoint, type Finding } from './check.js';
 

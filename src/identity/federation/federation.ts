@@ -1,9 +1,9 @@
 import { access, constants } from 'node:fs/promises';
 import { readBytes, readCertificates } from '../../config/files.js';
-import type { Log } from '../../config/log.js';
+import type { Log } from '../../log/log.js';
 import type { Config, MetadataSourceConfig } from '../../config/schema.js';
 import type { Clock } from '../../database/tables.js';
-import type { HttpClient } from '../../http/client.js';
+import type { HttpClient } from '../../outbound/http-client.js';
 import type { ScopeRules } from '../user-id.js';
 import { fileFeed, urlFeed } from './feed.js';
 import { MdqSource } from './mdq.js';

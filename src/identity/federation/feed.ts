@@ -2,11 +2,11 @@ import { randomUUID, type KeyObject } from 'node:crypto';
 import { closeSync, existsSync, openSync, writeFileSync } from 'node:fs';
 import { mkdir, rename, rm, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { MEGABYTE } from '../../config/units.js';
+import { MEGABYTE } from '../../units.js';
 import type { Clock } from '../../database/tables.js';
-import type { HttpClient } from '../../http/client.js';
-import { RequestFailure } from '../../http/failure.js';
-import { fingerprint } from '../../tokens/secrets.js';
+import type { HttpClient } from '../../outbound/http-client.js';
+import { RequestFailure } from '../../outbound/network-errors.js';
+import { fingerprint } from '../../crypto/secrets.js';
 import type { Entities } from './entities.js';
 import { readMetadata } from './read-metadata.js';
 

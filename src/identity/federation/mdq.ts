@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../config/error.js';
-import { MEGABYTE } from '../../config/units.js';
+import { MEGABYTE } from '../../units.js';
 import { FairQueue } from '../../fairness/fair-queue.js';
 import type { Entities } from './entities.js';
 import { GoneError, urlFeed, type Feed, type FeedContext } from './feed.js';

@@ -1,5 +1,5 @@
 import type { Clock, Database, Tables } from '../../database/tables.js';
-import { fingerprint } from '../../tokens/secrets.js';
+import { fingerprint } from '../../crypto/secrets.js';
 import type { Federation } from './federation.js';
 import type { ProviderScope } from './provider.js';
 

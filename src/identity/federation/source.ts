@@ -1,5 +1,5 @@
 import { messageOf } from '../../config/error.js';
-import type { Log } from '../../config/log.js';
+import type { Log } from '../../log/log.js';
 import type { Clock } from '../../database/tables.js';
 import type { Entities } from './entities.js';
 import type { Feed } from './feed.js';

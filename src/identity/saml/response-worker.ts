@@ -1,5 +1,5 @@
 import { parentPort } from 'node:worker_threads';
-import { Refusal } from '../../http/refusal.js';
+import { Refusal } from '../../errors.js';
 import type { ReleasedValue } from '../user-id.js';
 import { sessionLimit } from './assertion-checks.js';
 import { releasedValues } from './assertion.js';

@@ -1,5 +1,5 @@
 import { messageOf } from '../../config/error.js';
-import type { Refusal } from '../../http/refusal.js';
+import type { Refusal } from '../../errors.js';
 import type { XmlElement } from '../../xml/read.js';
 import { RefusedAlgorithmError } from '../algorithms.js';
 import { loginFailure } from '../login-failure.js';

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { SetupError } from '../../config/error.js';
 import { parseRsaKey, readCertificates, readOrCreate, readText } from '../../config/files.js';
 import type { Config, SamlConfig } from '../../config/schema.js';
-import { siteOf } from '../../http/site.js';
-import { selfSignedCertificate } from '../../tokens/certificate.js';
+import { siteOf } from '../../config/site.js';
+import { selfSignedCertificate } from '../../crypto/certificate.js';
 import { generateRsaKey, privatePem } from '../../tokens/key-file.js';
 
 export interface SamlKey {

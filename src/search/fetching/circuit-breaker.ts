@@ -1,4 +1,4 @@
-import { RequestFailure } from '../../http/failure.js';
+import { RequestFailure } from '../../outbound/network-errors.js';
 
 export const FAILURES_TO_SKIP = 5;
 const FIRST_PROBE_MS = 2000;

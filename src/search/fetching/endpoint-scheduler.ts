@@ -1,5 +1,5 @@
 import type { Resource } from '../../catalogue/model.js';
-import { RequestFailure } from '../../http/failure.js';
+import { RequestFailure } from '../../outbound/network-errors.js';
 import { withDescendants } from '../../sru/model.js';
 import { CircuitBreaker, FAILURES_TO_SKIP } from './circuit-breaker.js';
 import { RequestQueue, type QueuedRequest, type RequestGroup } from './request-queue.js';

@@ -1,10 +1,10 @@
 import type { Endpoint } from '../../catalogue/model.js';
 import type { Config } from '../../config/schema.js';
-import { MEGABYTE } from '../../config/units.js';
+import { MEGABYTE } from '../../units.js';
 import type { Clock } from '../../database/tables.js';
 import { FairCache } from '../../fairness/fair-cache.js';
-import { RequestFailure } from '../../http/failure.js';
-import type { SruClient } from '../../sru/client.js';
+import { RequestFailure } from '../../outbound/network-errors.js';
+import type { SruClient } from '../../outbound/sru-client.js';
 import { explainParameters } from '../../sru/requests.js';
 import type { Statistics } from '../statistics.js';
 import { EndpointScheduler } from './endpoint-scheduler.js';

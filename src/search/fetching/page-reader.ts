@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
 import { asBuffer } from '../../fairness/thread-bytes.js';
 import type { TimeSlicer } from '../../fairness/time-slicer.js';
-import type { Reply } from '../../http/reply-reader.js';
-import { LARGE_BYTES, type Spool } from '../../http/spool.js';
-import { ReplyThread } from '../../sru/reply-thread.js';
+import type { Reply } from '../../outbound/reply-reader.js';
+import { LARGE_BYTES, type Spool } from '../../outbound/spool.js';
+import { ReplyThread } from '../../outbound/reply-thread.js';
 import { readPage, type Job, type PageContext, type PageRead } from './page.js';
 
 /** Past this, replies keep their slots until they are read, so that no more arrive than can be read. */

@@ -1,4 +1,4 @@
-import { readRepliesInThisThread } from '../../sru/reply-thread.js';
+import { readRepliesInThisThread } from '../../outbound/reply-thread.js';
 import { readPage } from './page.js';
 
 readRepliesInThisThread(readPage, ({ page }) => page.hits);

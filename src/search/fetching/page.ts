@@ -1,6 +1,6 @@
 import type { Resource } from '../../catalogue/model.js';
-import { RequestFailure } from '../../http/failure.js';
-import type { Reply } from '../../http/reply-reader.js';
+import { RequestFailure } from '../../outbound/network-errors.js';
+import type { Reply } from '../../outbound/reply-reader.js';
 import { sruDiagnostic } from '../../sru/diagnostics.js';
 import { readEnvelope } from '../../sru/envelope.js';
 import type { Diagnostic, Hit, SearchReply } from '../../sru/model.js';

@@ -1,4 +1,4 @@
-import type { RequestFailure } from '../../http/failure.js';
+import type { RequestFailure } from '../../outbound/network-errors.js';
 
 /** The requests of one search, or of one "load more", to one endpoint. */
 export interface RequestGroup {

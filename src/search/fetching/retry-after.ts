@@ -1,4 +1,4 @@
-import type { RequestFailure } from '../../http/failure.js';
+import type { RequestFailure } from '../../outbound/network-errors.js';
 
 /** A shorter `Retry-After` is waited out in the queue. During a longer one, requests fail at once. */
 export const LONGEST_WAIT_MS = 10_000;

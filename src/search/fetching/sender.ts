@@ -1,7 +1,7 @@
 import type { Config } from '../../config/schema.js';
 import { FairCache } from '../../fairness/fair-cache.js';
-import { RequestFailure } from '../../http/failure.js';
-import type { SruClient } from '../../sru/client.js';
+import { RequestFailure } from '../../outbound/network-errors.js';
+import type { SruClient } from '../../outbound/sru-client.js';
 import {
   AUTHENTICATION_ERROR,
   hasDiagnostic,

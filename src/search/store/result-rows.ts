@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import { MEGABYTE } from '../../config/units.js';
+import { MEGABYTE } from '../../units.js';
 import type { Database, Tables } from '../../database/tables.js';
 import type { Result } from '../model.js';
 

@@ -5,7 +5,7 @@ import type { Leases } from '../../database/leases.js';
 import type { Clock, Database } from '../../database/tables.js';
 import { trimHeaviest } from '../../database/trim.js';
 import { FairCache } from '../../fairness/fair-cache.js';
-import { summaryOf } from '../../http/failure.js';
+import { summaryOf } from '../../outbound/network-errors.js';
 import { bytesOf, bytesOfSearch, type Result, type Search, type SearchRequest } from '../model.js';
 import { Overflow } from './overflow.js';
 import { measureSearches, readChangedRows, toResult, toRow, upsertRows, type Row } from './result-rows.js';

@@ -1,4 +1,4 @@
-import { lazily, type LazyText } from '../../xml/lazy-text.js';
+import { lazily, type LazyText } from '../../streaming/lazy-text.js';
 import { lazyXmlDocument, xml, type Content, type Markup } from '../../xml/markup.js';
 import type { Diagnostic, SruVersion } from '../model.js';
 

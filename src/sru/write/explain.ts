@@ -1,4 +1,4 @@
-import { lazily, type LazyText } from '../../xml/lazy-text.js';
+import { lazily, type LazyText } from '../../streaming/lazy-text.js';
 import { xml, type Content, type Markup } from '../../xml/markup.js';
 import { CAPABILITY_PREFIX, RECORD_SCHEMA, VIEWS, withDescendants } from '../model.js';
 import type { Capability, Diagnostic, Layer, ResourceDescription, Translations } from '../model.js';

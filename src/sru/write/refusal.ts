@@ -1,4 +1,4 @@
-import type { LazyText } from '../../xml/lazy-text.js';
+import type { LazyText } from '../../streaming/lazy-text.js';
 import type { Diagnostic } from '../model.js';
 import { writeDiagnostics, writeEnvelope } from './envelope.js';
 import { writeExplainReply, type Explanation } from './explain.js';

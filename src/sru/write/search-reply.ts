@@ -1,4 +1,4 @@
-import { lazily, type LazyText } from '../../xml/lazy-text.js';
+import { lazily, type LazyText } from '../../streaming/lazy-text.js';
 import { attributes, xml, type Content, type Markup } from '../../xml/markup.js';
 import { fragmentsOf } from '../hit-text.js';
 import {

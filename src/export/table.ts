@@ -1,0 +1,41 @@
+import { alignedLayers, keywordInContext } from '../sru/hit-text.js';
+import type { Hit } from '../sru/model.js';
+import { lazily, type LazyText } from '../streaming/lazy-text.js';
+
+/** Goes through all hits of an export, as often as it is called. */
+export type EachHit = (write: (hit: Hit) => LazyText) => LazyText;
+
+export interface Cell {
+  text: string;
+  bold?: boolean;
+}
+
+// The columns are the Java backend's, which scripts rely on.
+const KWIC_COLUMNS = ['PID', 'REFERENCE', 'LEFT CONTEXT', 'KEYWORD', 'RIGHT CONTEXT'];
+const LAYER_COLUMNS = ['PID', 'REFERENCE', 'LAYERID', 'SPANS'];
+
+function rowsOf(hit: Hit): Cell[][] {
+  const source = [{ text: hit.pid ?? '' }, { text: hit.ref ?? '' }];
+  if (hit.annotations) {
+    return alignedLayers(hit.annotations).map(({ id, cells }) => [
+      ...source,
+      { text: id },
+      ...cells.map(({ text, marked }) => ({ text, bold: marked })),
+    ]);
+  }
+  const { left, keyword, right } = keywordInContext(hit);
+  return [[...source, { text: left }, { text: keyword, bold: true }, { text: right }]];
+}
+
+const headingOf = (columns: string[]): Cell[] => columns.map((text) => ({ text, bold: true }));
+
+/** A row per hit, or per layer where a hit has layers. A heading stands wherever the kind of row changes. */
+export function* tableText(hits: EachHit, writeRow: (row: Cell[]) => LazyText): Generator<LazyText> {
+  let columns: string[] | undefined;
+  yield hits((hit) => {
+    const before = columns;
+    columns = hit.annotations ? LAYER_COLUMNS : KWIC_COLUMNS;
+    return lazily(columns === before ? rowsOf(hit) : [headingOf(columns), ...rowsOf(hit)], writeRow);
+  });
+  if (!columns) yield writeRow(headingOf(KWIC_COLUMNS));
+}

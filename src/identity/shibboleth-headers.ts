@@ -1,0 +1,61 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { unescape } from 'node:querystring';
+import type { ShibbolethConfig } from '../config/schema.js';
+import { sameSecret } from '../crypto/secrets.js';
+import type { AttributeName } from './attribute-names.js';
+import { loginFailure } from './login-failure.js';
+import type { Release } from './user-id.js';
+
+/** The ids of `attribute-map.xml`. Only mapped headers are safe from a client's own, so no other is read. */
+const HEADERS: Partial<Record<AttributeName, string>> = {
+  eduPersonPrincipalName: 'eppn',
+  eduPersonTargetedID: 'persistent-id',
+  mail: 'mail',
+  'subject-id': 'subject-id',
+  'pairwise-id': 'pairwise-id',
+  displayName: 'displayname',
+  eduPersonScopedAffiliation: 'affiliation',
+  eduPersonEntitlement: 'entitlement',
+  eduPersonAffiliation: 'unscoped-affiliation',
+  isMemberOf: 'ismemberof',
+};
+
+function valuesOf(header: string | string[] | undefined, urlEncoded: boolean): string[] {
+  if (typeof header !== 'string' || header === '' || header === '(null)') return [];
+  if (urlEncoded) return header.split(';').map((value) => unescape(value));
+  // Node reads the UTF-8 of a header as Latin-1.
+  const text = Buffer.from(header, 'latin1').toString();
+  return text.split(/(?<!\\);/).map((value) => value.replaceAll('\\;', ';'));
+}
+
+/** What the Shibboleth SP in front of us says of the user; undefined if it has no session for them. */
+export function readHeaders(
+  headers: IncomingHttpHeaders,
+  config: ShibbolethConfig,
+  identifiers: AttributeName[],
+): Release | undefined {
+  if (!sameSecret(String(headers['x-proxy-secret'] ?? ''), config.secret)) {
+    throw loginFailure(
+      'proxy',
+      'The request did not come through the login proxy: X-Proxy-Secret is missing or wrong.',
+    );
+  }
+  const read = (name: string): string[] => valuesOf(headers[name], config.urlEncoded);
+  const provider = read('shib-identity-provider').join(';');
+  if (!provider || read('shib-session-id').length === 0) return undefined;
+
+  // A client can have the proxy strip a header by naming it in Connection, to force a weaker identifier.
+  const absent = identifiers
+    .map((name) => HEADERS[name] ?? '')
+    .find((header) => headers[header] === undefined);
+  if (absent) {
+    throw loginFailure(
+      'headers',
+      `The login proxy did not send the header ${absent}, which it must even when it is empty.`,
+    );
+  }
+  const values = Object.entries(HEADERS).flatMap(([attribute, header]) =>
+    read(header).map((value) => ({ attribute, value })),
+  );
+  return { provider, service: undefined, values };
+}

@@ -1,0 +1,177 @@
+import { setImmediate } from 'node:timers/promises';
+import { createSecureContext, rootCertificates, type ConnectionOptions } from 'node:tls';
+import { Agent } from 'undici';
+import { readCertificates } from '../config/files.js';
+import type { Config } from '../config/schema.js';
+import { VERSION } from '../config/version.js';
+import { publicLookup, refusePrivateLiteral } from './addresses.js';
+import { RequestFailure } from './network-errors.js';
+import { ReplyReader, type ReadLimits, type Reply } from './reply-reader.js';
+import type { Spool } from './spool.js';
+import { Sweeper } from './sweeper.js';
+
+export interface OutboundRequest extends ReadLimits {
+  url: string;
+  /** A form, which makes the request a POST. */
+  form?: string;
+  headers?: Record<string, string>;
+  /** The operator wrote this URL, so its own origin may be a private address. */
+  configured: boolean;
+  /** For the whole reply, with all redirects. */
+  timeoutMs: number;
+  signal?: AbortSignal;
+  /** Makes fresh headers for each attempt. Never called for plain http, or once a redirect has left the origin. */
+  credentials?: () => Promise<Record<string, string>>;
+  /** A parameter that is removed when a redirect leaves the origin. */
+  secretParameter?: string;
+}
+
+interface Hop {
+  url: URL;
+  form: string | undefined;
+  atFirstOrigin: boolean;
+  /** Where one kept-alive connection was dead, its neighbours are too. */
+  onNewConnection?: boolean;
+}
+
+interface Agents {
+  keptAlive: Agent;
+  singleUse: Agent;
+}
+
+const MAX_REDIRECTS = 5;
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+const USER_AGENT = `fcs-aggregator/${VERSION}`;
+
+function nextHop(hop: Hop, reply: Reply<unknown>, secretParameter: string | undefined): Hop {
+  const location = String(reply.headers.location);
+  const url = URL.canParse(location, hop.url.href) ? new URL(location, hop.url) : undefined;
+  if (url?.protocol !== 'https:' && url?.protocol !== 'http:') {
+    throw new RequestFailure('redirect', 'its target is no http or https URL');
+  }
+  const atFirstOrigin = hop.atFirstOrigin && url.origin === hop.url.origin;
+  // A POST stays one, since its form holds the query.
+  let form = reply.status === 303 ? undefined : hop.form;
+  if (!atFirstOrigin && secretParameter) {
+    url.searchParams.delete(secretParameter);
+    form = form?.replace(new RegExp(`&${secretParameter}=[^&]*`), '');
+  }
+  return { url, form, atFirstOrigin };
+}
+
+function agentsFor(connect: Agent.Options['connect']): Agents {
+  // Our own deadline covers the whole reply, so undici's timers are off.
+  const options = { connect, headersTimeout: 0, bodyTimeout: 0, allowH2: false };
+  return {
+    keptAlive: new Agent({ ...options, keepAliveTimeout: 30_000 }),
+    singleUse: new Agent({ ...options, pipelining: 0 }),
+  };
+}
+
+/** The one client for every request that leaves the service. */
+export class HttpClient {
+  private readonly anywhere: Agents;
+  private readonly publicOnly: Agents;
+  private readonly sweeper = new Sweeper();
+
+  private constructor(
+    tls: ConnectionOptions,
+    private readonly allowPrivateAddresses: boolean,
+  ) {
+    // Said outright, so that NODE_TLS_REJECT_UNAUTHORIZED cannot switch the check off.
+    const connect = { ...tls, rejectUnauthorized: true };
+    this.anywhere = agentsFor(connect);
+    this.publicOnly = agentsFor({ ...connect, lookup: publicLookup });
+  }
+
+  static async create({
+    certificateAuthorities,
+    allowPrivateAddresses,
+  }: Config['network']): Promise<HttpClient> {
+    if (certificateAuthorities.length === 0) return new HttpClient({}, allowPrivateAddresses);
+    // Naming any authority replaces Node's whole list, the extra ones included.
+    const files = [...certificateAuthorities, process.env.NODE_EXTRA_CA_CERTS ?? ''].filter(Boolean);
+    const own = (await Promise.all(files.map(readCertificates))).flat().map(String);
+    const secureContext = createSecureContext({ ca: [...rootCertificates, ...own] });
+    return new HttpClient({ secureContext }, allowPrivateAddresses);
+  }
+
+  /** Follows redirects. Rejects with a `RequestFailure`, or with the signal's reason. */
+  async send(request: OutboundRequest): Promise<Reply> {
+    const reply = await this.receive(request);
+    return { ...reply, body: reply.body.take() };
+  }
+
+  /** Like `send`, but the caller says when the body comes into memory. */
+  async receive(request: OutboundRequest): Promise<Reply<Spool>> {
+    const deadline = performance.now() + request.timeoutMs;
+    let hop: Hop = { url: new URL(request.url), form: request.form, atFirstOrigin: true };
+    let mayRetry = true;
+    for (let redirects = 0; redirects <= MAX_REDIRECTS;) {
+      let reply: Reply<Spool>;
+      try {
+        reply = await this.attempt(request, hop, deadline);
+      } catch (error) {
+        // A server may close a kept-alive connection just as we use it.
+        if (!mayRetry || !(error instanceof RequestFailure) || error.code !== 'connection-closed')
+          throw error;
+        mayRetry = false;
+        hop = { ...hop, onNewConnection: true };
+        continue;
+      }
+      // undici frees a connection one turn after its reply. A request made sooner would open another.
+      await setImmediate();
+      if (!REDIRECTS.has(reply.status) || !reply.headers.location) return reply;
+      reply.body.discard();
+      hop = nextHop(hop, reply, request.secretParameter);
+      redirects++;
+    }
+    throw new RequestFailure('redirect', `more than ${MAX_REDIRECTS} redirects, probably a loop`);
+  }
+
+  async close(): Promise<void> {
+    const agents = [this.anywhere, this.publicOnly].flatMap(({ keptAlive, singleUse }) => [
+      keptAlive,
+      singleUse,
+    ]);
+    await Promise.all(agents.map((agent) => agent.destroy()));
+  }
+
+  private async attempt(request: OutboundRequest, hop: Hop, deadline: number): Promise<Reply<Spool>> {
+    const { url, form, atFirstOrigin } = hop;
+    const { signal } = request;
+    const unguarded = this.allowPrivateAddresses || (request.configured && atFirstOrigin);
+    if (!unguarded) refusePrivateLiteral(url);
+
+    const headers: Record<string, string> = {
+      'user-agent': USER_AGENT,
+      'accept-encoding': 'gzip, deflate, br',
+      ...request.headers,
+    };
+    if (form !== undefined) headers['content-type'] = 'application/x-www-form-urlencoded; charset=UTF-8';
+    if (request.credentials && atFirstOrigin && url.protocol === 'https:') {
+      Object.assign(headers, await request.credentials());
+    }
+    signal?.throwIfAborted();
+
+    let reader: ReplyReader | undefined;
+    const onAbort = (): void => reader?.abort(signal?.reason as Error);
+    const onTimeout = (): void => {
+      reader?.abort(new RequestFailure('timeout', `the limit is ${request.timeoutMs / 1000} s`));
+    };
+    const timer = setTimeout(onTimeout, Math.max(1, Math.ceil(deadline - performance.now())));
+    signal?.addEventListener('abort', onAbort);
+    try {
+      return await new Promise<Reply<Spool>>((resolve, reject) => {
+        reader = new ReplyReader(request, this.sweeper, resolve, reject);
+        const method = form === undefined ? 'GET' : 'POST';
+        const options = { origin: url.origin, path: url.pathname + url.search, method, headers, body: form };
+        const { keptAlive, singleUse } = unguarded ? this.anywhere : this.publicOnly;
+        (hop.onNewConnection ? singleUse : keptAlive).dispatch(options, reader);
+      });
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', onAbort);
+    }
+  }
+}

@@ -1,0 +1,86 @@
+import { parentPort } from 'node:worker_threads';
+import { MEGABYTE } from '../units.js';
+import { JobThread, JobTooHeavyError, lowerThreadPriority } from '../fairness/job-thread.js';
+import { asBuffer, ownMemoryOf } from '../fairness/thread-bytes.js';
+import { RequestFailure } from './network-errors.js';
+import type { Reply } from './reply-reader.js';
+import type { Spool } from './spool.js';
+
+interface Job<Context> {
+  reply: Reply;
+  context: Context;
+}
+
+/** An error loses its class and fields on the way from another thread. */
+type Outcome<Read> =
+  { read: Read } | { failure: Pick<RequestFailure, 'code' | 'detail' | 'status' | 'waitMs'> };
+
+const BYTES_PER_THREAD = 16 * MEGABYTE;
+
+/**
+ * Reads large replies in a thread, one at a time and for each endpoint in turn. On the main thread one
+ * would keep other requests waiting, and leave many times its size as garbage.
+ */
+export class ReplyThread<Context, Read> {
+  private readonly thread: JobThread<Job<Context>, Outcome<Read>>;
+  private bytesRead = 0;
+
+  /** `module` calls `readRepliesInThisThread`. After `idleMs` without work the thread gives its memory back. */
+  constructor(module: URL, idleMs: number) {
+    this.thread = new JobThread({
+      module,
+      resourceLimits: { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 512 },
+      timeoutMs: 60_000,
+      idleMs,
+      transfer: ({ reply }) => ownMemoryOf(reply.body),
+      endsThread: () => {
+        if (this.bytesRead <= BYTES_PER_THREAD) return false;
+        this.bytesRead = 0;
+        return true;
+      },
+    });
+  }
+
+  /** Takes or discards the reply's body. */
+  async read(
+    endpointUrl: string,
+    reply: Reply<Spool>,
+    context: Context,
+    signal?: AbortSignal,
+  ): Promise<Read> {
+    const makeJob = (): Job<Context> => {
+      this.bytesRead += reply.body.bytes;
+      return { reply: { ...reply, body: reply.body.take() }, context };
+    };
+    try {
+      const outcome = await this.thread.run(endpointUrl, makeJob, signal);
+      if ('read' in outcome) return outcome.read;
+      throw new RequestFailure(outcome.failure.code, outcome.failure.detail, outcome.failure);
+    } catch (error) {
+      throw error instanceof JobTooHeavyError ? new RequestFailure('too-large', error.message) : error;
+    } finally {
+      reply.body.discard();
+    }
+  }
+}
+
+/** The thread's side of `ReplyThread`. `buffersOf` names those that are handed over and not copied. */
+export function readRepliesInThisThread<Context, Read>(
+  read: (reply: Reply, context: Context) => Read,
+  buffersOf: (read: Read) => Buffer[] = () => [],
+): void {
+  lowerThreadPriority();
+  parentPort?.on('message', ({ reply, context }: Job<Context>) => {
+    try {
+      const result = read({ ...reply, body: asBuffer(reply.body) }, context);
+      parentPort?.postMessage(
+        { read: result } satisfies Outcome<Read>,
+        buffersOf(result).flatMap(ownMemoryOf),
+      );
+    } catch (error) {
+      if (!(error instanceof RequestFailure)) throw error;
+      const { code, detail, status, waitMs } = error;
+      parentPort?.postMessage({ failure: { code, detail, status, waitMs } } satisfies Outcome<Read>);
+    }
+  });
+}

@@ -1,0 +1,254 @@
+import type { SelectQueryBuilder } from 'kysely';
+import type { Locks } from '../database/locks.js';
+import { SAVED_SERVER, type Database, type Tables } from '../database/tables.js';
+import { badRequest, notFound, Refusal } from '../errors.js';
+import { vouchedUserID, type Identity, type User } from '../identity/identity.js';
+import { OPERATIONS, permits, type Flags, type Operation } from './decision-table.js';
+import { ownerID, type Groups } from './groups.js';
+import { isPastQuota, quotaExceeded } from './quota.js';
+
+export type Publication = 'private' | 'public' | 'for-good';
+
+/** Ids count per resource server, so no server reaches another's. */
+export interface ResourceKey {
+  server: string;
+  id: string;
+}
+
+export type Registered = ResourceKey & Flags;
+
+export interface Share extends ResourceKey {
+  group: string;
+  operations: Operation[];
+}
+
+/** An id is part of an index entry, of which PostgreSQL takes about 2,700 bytes. */
+const MAX_ID_BYTES = 2400;
+const MAX_SHARES = 10_000;
+
+function registered(row: Tables['objects']): Registered {
+  return { server: row.server, id: row.id, ownStorage: row.own_storage === 1, public: row.public === 1 };
+}
+
+function denial(identity: Identity, operation: Operation): Refusal {
+  if (identity.credential === 'none')
+    return new Refusal(401, 'invalid_token', `To ${operation} this resource a token is needed.`);
+  if (!identity.scopes.includes(operation))
+    return new Refusal(403, 'insufficient_scope', `The token lacks the scope ${operation}.`);
+  return new Refusal(403, 'access_denied', `The user may not ${operation} this resource.`);
+}
+
+/** Who owns which resource, with whom it is shared, and so who may do what. */
+export class DecisionPoint {
+  constructor(
+    private readonly database: Database,
+    private readonly locks: Locks,
+    private readonly groups: Groups,
+    /** For one owner at one resource server. */
+    private readonly maxResources: number,
+  ) {}
+
+  /** Throws a refusal unless the operation is permitted. */
+  async check(identity: Identity, key: ResourceKey, operation: Operation): Promise<void> {
+    if (!(await this.permitted(identity, key)).includes(operation)) throw denial(identity, operation);
+  }
+
+  async permitted({ user, scopes }: Identity, key: ResourceKey): Promise<Operation[]> {
+    const row = await this.row(key);
+    if (!row) throw notFound('resource');
+    const isOwner = row.owner === vouchedUserID(user);
+    const shares = isOwner || !user ? [] : await this.sharedWith(user, key);
+    const standing = { isOwner, shared: shares.flatMap(({ operations }) => operations), scopes };
+    return OPERATIONS.filter((operation) => permits(registered(row), operation, standing));
+  }
+
+  /** Registering an id again changes nothing. */
+  async register(identity: Identity, key: ResourceKey, flags: Flags): Promise<void> {
+    if (!identity.scopes.includes('write')) throw denial(identity, 'write');
+    const { server, id } = key;
+    const owner = ownerID(identity.user);
+    await this.locks.transaction(`resources ${owner}`, async (transaction) => {
+      if (!(await this.row(key, transaction))) {
+        if (Buffer.byteLength(id) > MAX_ID_BYTES)
+          throw badRequest(`The resource's id is too long: the limit is ${MAX_ID_BYTES} bytes in UTF-8.`);
+        const usage = await transaction
+          .selectFrom('objects')
+          .select(({ fn }) => [fn.countAll().as('count'), fn.sum(fn('length', ['id'])).as('length')])
+          .where((eb) => eb.and({ owner, server }))
+          .executeTakeFirstOrThrow();
+        // Saved results have a quota of their own.
+        if (server !== SAVED_SERVER && isPastQuota(usage, id.length, this.maxResources))
+          throw quotaExceeded(
+            `A user may register ${this.maxResources} resources here, and fewer if their ids are long.`,
+          );
+        await transaction
+          .insertInto('objects')
+          .values({ server, id, owner, own_storage: Number(flags.ownStorage), public: Number(flags.public) })
+          .onConflict((conflict) => conflict.doNothing())
+          .execute();
+      }
+      if ((await this.row(key, transaction))?.owner !== owner)
+        throw new Refusal(409, 'access_denied', 'This id is registered already, to another owner.');
+    });
+  }
+
+  async unregister(identity: Identity, key: ResourceKey): Promise<void> {
+    await this.check(identity, key, 'delete');
+    await this.remove(key);
+  }
+
+  /** Without a check. False for what was published for good, which stays. */
+  async remove({ server, id }: ResourceKey, database = this.database): Promise<boolean> {
+    await database
+      .deleteFrom('objects')
+      .where((eb) => eb.and({ server, id }))
+      .where((eb) => eb.or({ public: 0, own_storage: 1 }))
+      .execute();
+    return !(await this.row({ server, id }, database));
+  }
+
+  /** Without a check. No userID is this owner. */
+  async disown({ server, id }: ResourceKey, database = this.database): Promise<void> {
+    await database
+      .updateTable('objects')
+      .set({ owner: '' })
+      .where((eb) => eb.and({ server, id }))
+      .execute();
+  }
+
+  /** `for-good` cannot be undone, so it is left to the owner. */
+  async publish(identity: Identity, key: ResourceKey, state: Publication): Promise<void> {
+    await this.check(identity, key, 'publish');
+    if (state === 'for-good' && (await this.row(key))?.owner !== vouchedUserID(identity.user))
+      throw denial(identity, 'publish');
+    await this.database
+      .updateTable('objects')
+      .set({ public: Number(state !== 'private'), ...(state === 'for-good' && { own_storage: 0 }) })
+      .where((eb) => eb.and({ server: key.server, id: key.id }))
+      // Said again here, in case it was published for good since the check.
+      .where((eb) => eb.or({ public: 0, own_storage: 1 }))
+      .execute();
+  }
+
+  /** For administrators: makes a resource private and changeable again, past the decision table. */
+  async withdraw({ server, id }: ResourceKey): Promise<void> {
+    await this.database
+      .updateTable('objects')
+      .set({ public: 0, own_storage: 1 })
+      .where((eb) => eb.and({ server, id }))
+      .execute();
+  }
+
+  /** What a user owns, at one server or at all. */
+  async list(identity: Identity, server?: string): Promise<Registered[]> {
+    if (identity.credential === 'none' || !identity.scopes.includes('read')) throw denial(identity, 'read');
+    const owner = vouchedUserID(identity.user);
+    if (!owner) return [];
+    const query = this.database
+      .selectFrom('objects')
+      .selectAll()
+      .where((eb) => eb.and({ owner, server }));
+    return (await query.orderBy('server').orderBy('id').execute()).map(registered);
+  }
+
+  /** Gives a group these operations in place of those it had. */
+  async share(user: User, { server, id, group, operations }: Share): Promise<void> {
+    if ((await this.row({ server, id }))?.owner !== ownerID(user)) throw notFound('resource');
+    const key = { server, object_id: id, group_id: group };
+    // An owner who has left the group can still take back what they gave it.
+    if (operations.length === 0) {
+      // Under the lock, so that a share whose commit is still on its way cannot come after.
+      await this.locks.transaction(`resources ${ownerID(user)}`, (transaction) =>
+        transaction
+          .deleteFrom('shares')
+          .where((eb) => eb.and(key))
+          .execute(),
+      );
+      return;
+    }
+    await this.groups.requireKnown(user, group);
+    const row = { operations: [...new Set(operations)].join(' ') };
+    const owner = ownerID(user);
+    await this.locks.transaction(`resources ${owner}`, async (transaction) => {
+      const usage = await transaction
+        .selectFrom('shares')
+        .innerJoin('objects', (join) =>
+          join.onRef('objects.server', '=', 'shares.server').onRef('objects.id', '=', 'object_id'),
+        )
+        .select(({ fn }) => [fn.countAll().as('count'), fn.sum(fn('length', ['object_id'])).as('length')])
+        .where('owner', '=', owner)
+        .where((eb) => eb.not(eb.and({ 'shares.server': server, object_id: id, group_id: group })))
+        .executeTakeFirstOrThrow();
+      if (isPastQuota(usage, id.length, MAX_SHARES))
+        throw quotaExceeded(
+          `A user may have ${MAX_SHARES} shares, and fewer if their resources' ids are long.`,
+        );
+      await transaction
+        .insertInto('shares')
+        .values({ ...key, ...row })
+        .onConflict((conflict) => conflict.columns(['server', 'object_id', 'group_id']).doUpdateSet(row))
+        .execute();
+    });
+  }
+
+  /** What a user has given to groups. */
+  async sharedBy(user: User): Promise<(Share & { groupName: string })[]> {
+    const owner = vouchedUserID(user);
+    if (!owner) return [];
+    const rows = await this.database
+      .selectFrom('shares')
+      .innerJoin('objects', (join) =>
+        join.onRef('objects.server', '=', 'shares.server').onRef('objects.id', '=', 'object_id'),
+      )
+      .innerJoin('groups', 'groups.id', 'group_id')
+      .selectAll('shares')
+      .select('groups.name')
+      .where('objects.owner', '=', owner)
+      .execute();
+    return rows.map((row) => ({ ...toShare(row), groupName: row.name }));
+  }
+
+  /** The ids at a server that a user owns or that their groups may read, as a subquery. */
+  readableIds(identity: Identity, server: string): SelectQueryBuilder<Tables, 'shares', { id: string }> {
+    const { user } = identity;
+    if (!user || !identity.scopes.includes('read')) throw denial(identity, 'read');
+    const owner = vouchedUserID(user);
+    const shared = this.database
+      .selectFrom('shares')
+      .select('object_id as id')
+      .where('server', '=', server)
+      .where('operations', 'like', '%read%')
+      .where('group_id', 'in', this.groups.selectIdsOf(user));
+    const owned = this.database
+      .selectFrom('objects')
+      .select('id')
+      .where((eb) => eb.and({ server, owner }));
+    return owner ? shared.union(owned) : shared;
+  }
+
+  /** What a user's groups were given on a resource. */
+  private async sharedWith(user: User, { server, id }: ResourceKey): Promise<Share[]> {
+    const query = this.database
+      .selectFrom('shares')
+      .selectAll()
+      .where((eb) => eb.and({ server, object_id: id }));
+    return (await query.where('group_id', 'in', this.groups.selectIdsOf(user)).execute()).map(toShare);
+  }
+
+  private row({ server, id }: ResourceKey, database = this.database): Promise<Tables['objects'] | undefined> {
+    return database
+      .selectFrom('objects')
+      .selectAll()
+      .where((eb) => eb.and({ server, id }))
+      .executeTakeFirst();
+  }
+}
+
+function toShare(row: Tables['shares']): Share {
+  return {
+    server: row.server,
+    id: row.object_id,
+    group: row.group_id,
+    operations: row.operations.split(' ') as Operation[],
+  };
+}

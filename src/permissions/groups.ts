@@ -1,0 +1,257 @@
+import { randomUUID } from 'node:crypto';
+import type { SelectQueryBuilder } from 'kysely';
+import { lockAccount, type Locks } from '../database/locks.js';
+import type { Clock, Database, Tables } from '../database/tables.js';
+import { badRequest, notFound, Refusal } from '../errors.js';
+import { comparableUserID, nameOf, vouchedUserID, type User } from '../identity/identity.js';
+import { fingerprint, randomSecret } from '../crypto/secrets.js';
+import { isPastQuota, quotaExceeded, type Usage } from './quota.js';
+
+export interface Group {
+  id: string;
+  name: string;
+  owned: boolean;
+  /** Shown to the owner alone. */
+  members?: { id: string; label: string }[];
+}
+
+const MAX_GROUPS = 100;
+const MAX_MEMBERS = 1000;
+const MAX_MEMBERS_PER_OWNER = 10_000;
+/** Anyone can add anyone. So once a user is in this many groups, each owner can have them in only a few. */
+const MANY_MEMBERSHIPS = 300;
+const MEMBERSHIPS_PER_OWNER = 5;
+const INVITATION_MS = 7 * 86_400_000;
+
+const memberIdOf = (userID: string): string => fingerprint('member', comparableUserID(userID));
+
+/** A userID from mail could be anyone's, so such a user is a member only as the account that took an invitation. */
+function memberId(user: User): string {
+  const userID = vouchedUserID(user);
+  return userID ? memberIdOf(userID) : fingerprint('member account', user.account);
+}
+
+/** Before schema 4, an account's id kept the letter case of its mail address. The migration cannot find those that had expired. */
+function memberIdsOf(user: User): string[] {
+  const asSpelt = fingerprint('member account', fingerprint(user.provider, user.userID, true));
+  return user.userIDSource === 'mail' ? [memberId(user), asSpelt] : [memberId(user)];
+}
+
+/** The userID under which a user owns things. */
+export function ownerID(user: User | undefined): string {
+  const userID = vouchedUserID(user);
+  if (userID) return userID;
+  throw new Refusal(
+    403,
+    'access_denied',
+    'Owning something needs a userID that your institution vouches for, which a mail address is not.',
+  );
+}
+
+/** False if they are a member already. Throws if the group, its owner or the member is at a limit. */
+async function hasRoomFor(
+  database: Database,
+  owner: string,
+  { group_id, member, label }: Tables['members'],
+): Promise<boolean> {
+  const members = database.selectFrom('members').innerJoin('groups', 'groups.id', 'group_id');
+  const usage = (where: { group_id?: string; member?: string; owner?: string }): Promise<Usage> =>
+    members
+      .select(({ fn }) => [fn.countAll().as('count'), fn.sum(fn('length', ['label'])).as('length')])
+      .where((eb) => eb.and(where))
+      .executeTakeFirstOrThrow();
+  const count = async (where: Parameters<typeof usage>[0]): Promise<number> =>
+    Number((await usage(where)).count);
+
+  if ((await count({ group_id, member })) > 0) return false;
+  if ((await count({ group_id })) >= MAX_MEMBERS)
+    throw quotaExceeded(`A group has at most ${MAX_MEMBERS} members.`);
+  if (isPastQuota(await usage({ owner }), label.length, MAX_MEMBERS_PER_OWNER))
+    throw quotaExceeded(
+      `One owner's groups have at most ${MAX_MEMBERS_PER_OWNER} members in all, and fewer if their userIDs are long.`,
+    );
+  if (
+    (await count({ member })) >= MANY_MEMBERSHIPS &&
+    (await count({ member, owner })) >= MEMBERSHIPS_PER_OWNER
+  )
+    throw quotaExceeded(
+      `This user is in very many groups, and so can be in only ${MEMBERSHIPS_PER_OWNER} of one owner.`,
+    );
+  return true;
+}
+
+export class Groups {
+  constructor(
+    private readonly database: Database,
+    private readonly locks: Locks,
+    private readonly now: Clock,
+  ) {}
+
+  async create(user: User, name: string): Promise<Group> {
+    const owner = ownerID(user);
+    const id = randomUUID();
+    await this.locks.transaction(`groups ${owner}`, async (transaction) => {
+      // The account's deletion either comes first or finds this group.
+      if (!(await lockAccount(transaction, user.account))) throw notFound('account');
+      const owned = await transaction.selectFrom('groups').select('id').where('owner', '=', owner).execute();
+      if (owned.length >= MAX_GROUPS)
+        throw quotaExceeded(`You have ${MAX_GROUPS} groups, which is the limit. Delete one.`);
+      await transaction
+        .insertInto('groups')
+        .values({ id, name, owner, invitation: null, invitation_expires_at: 0 })
+        .execute();
+    });
+    return { id, name, owned: true, members: [] };
+  }
+
+  /** The ids of the groups that a user owns or is a member of, as a subquery. */
+  selectIdsOf(user: User): SelectQueryBuilder<Tables, 'members', { id: string }> {
+    return this.database
+      .selectFrom('members')
+      .select('group_id as id')
+      .where('member', 'in', memberIdsOf(user))
+      .union(
+        this.database
+          .selectFrom('groups')
+          .select('id')
+          .where('owner', '=', vouchedUserID(user) ?? ''),
+      );
+  }
+
+  async idsOf(user: User): Promise<string[]> {
+    return (await this.selectIdsOf(user).execute()).map(({ id }) => id);
+  }
+
+  /** Without their members. With `id`, that one alone. */
+  async names(user: User, id?: string): Promise<Group[]> {
+    const groups = await this.database
+      .selectFrom('groups')
+      .select(['id', 'name', 'owner'])
+      .where('id', 'in', this.selectIdsOf(user))
+      .where((eb) => eb.and({ id }))
+      .orderBy('name')
+      .execute();
+    return groups.map((group) => ({
+      id: group.id,
+      name: group.name,
+      owned: group.owner === vouchedUserID(user),
+    }));
+  }
+
+  async list(user: User, id?: string): Promise<Group[]> {
+    const groups = await this.names(user, id);
+    for (const group of groups.filter(({ owned }) => owned)) {
+      const members = this.database.selectFrom('members').select(['member as id', 'label']);
+      group.members = await members.where('group_id', '=', group.id).orderBy('label').execute();
+    }
+    return groups;
+  }
+
+  async get(user: User, id: string): Promise<Group> {
+    const [group] = await this.list(user, id);
+    if (!group) throw notFound('group');
+    return group;
+  }
+
+  /** Throws unless the user owns the group or is in it. */
+  async requireKnown(user: User, id: string): Promise<Group> {
+    const [group] = await this.names(user, id);
+    if (!group) throw notFound('group');
+    return group;
+  }
+
+  async delete(user: User, id: string): Promise<void> {
+    await this.requireOwned(user, id);
+    await this.database.deleteFrom('groups').where('id', '=', id).execute();
+  }
+
+  /** It answers alike whether or not anyone has that userID. */
+  async addMember(user: User, id: string, userID: string): Promise<{ id: string; label: string }> {
+    await this.requireOwned(user, id);
+    if (!/[@!]/.test(userID))
+      throw badRequest(`"${userID}" is no userID. Your colleague finds theirs on their account page.`);
+    await this.insertMember(id, memberIdOf(userID), userID);
+    return { id: memberIdOf(userID), label: userID };
+  }
+
+  /** `member` is a member's id or userID, or `me` to leave. An open invitation ends too, or it would let them back. */
+  async removeMember(user: User, id: string, member: string): Promise<void> {
+    await (member === 'me' ? this.requireKnown(user, id) : this.requireOwned(user, id));
+
+    const query = this.database
+      .deleteFrom('members')
+      .where('group_id', '=', id)
+      .where((eb) =>
+        member === 'me'
+          ? eb('member', 'in', memberIdsOf(user))
+          : eb.or([eb('member', 'in', [member, memberIdOf(member)]), eb('label', '=', member)]),
+      );
+    if ((await query.executeTakeFirst()).numDeletedRows === 0n) throw notFound('member');
+    if (member !== 'me')
+      await this.database.updateTable('groups').set({ invitation: null }).where('id', '=', id).execute();
+  }
+
+  /** A new invitation replaces the group's earlier one. */
+  async invite(user: User, id: string): Promise<{ code: string; expiresAt: number }> {
+    await this.requireOwned(user, id);
+    const invitation = { code: randomSecret(), expiresAt: this.now() + INVITATION_MS };
+    await this.database
+      .updateTable('groups')
+      .set({ invitation: fingerprint(invitation.code), invitation_expires_at: invitation.expiresAt })
+      .where('id', '=', id)
+      .execute();
+    return invitation;
+  }
+
+  async invitedTo(code: string): Promise<{ id: string; name: string }> {
+    const group = await this.database
+      .selectFrom('groups')
+      .select(['id', 'name'])
+      .where('invitation', '=', fingerprint(code))
+      .where('invitation_expires_at', '>', this.now())
+      .executeTakeFirst();
+    if (!group)
+      throw new Refusal(404, 'not_found', 'This invitation has expired or was withdrawn. Ask for a new one.');
+    return group;
+  }
+
+  async join(user: User, code: string): Promise<{ id: string; name: string }> {
+    const group = await this.invitedTo(code);
+    await this.insertMember(group.id, memberId(user), user.userID ?? nameOf(user), user.account);
+    return group;
+  }
+
+  /** Deletes a user's groups and memberships. */
+  async forget(user: User): Promise<void> {
+    await this.database.deleteFrom('members').where('member', 'in', memberIdsOf(user)).execute();
+    await this.database
+      .deleteFrom('groups')
+      .where('owner', '=', vouchedUserID(user) ?? '')
+      .execute();
+  }
+
+  private async requireOwned(user: User, id: string): Promise<void> {
+    if (!(await this.requireKnown(user, id)).owned)
+      throw new Refusal(403, 'access_denied', "Only the group's owner can do that.");
+  }
+
+  /** `joiner` is the account of a user who joins by themselves. */
+  private async insertMember(
+    group_id: string,
+    member: string,
+    label: string,
+    joiner?: string,
+  ): Promise<void> {
+    const group = await this.database
+      .selectFrom('groups')
+      .select('owner')
+      .where('id', '=', group_id)
+      .executeTakeFirst();
+    if (!group) throw notFound('group');
+    await this.locks.transaction(`groups ${group.owner}`, async (transaction) => {
+      if (joiner && !(await lockAccount(transaction, joiner))) throw notFound('account');
+      if (!(await hasRoomFor(transaction, group.owner, { group_id, member, label }))) return;
+      await transaction.insertInto('members').values({ group_id, member, label }).execute();
+    });
+  }
+}

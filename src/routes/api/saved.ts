@@ -1,0 +1,138 @@
+import Type from 'typebox';
+import { isBrowserNavigation } from '../plugins/cross-site.js';
+import { Named } from './groups.js';
+import { ADMINISTRATOR } from './tokens.js';
+import { ById, Line, SEARCHER, type App } from '../route.js';
+import type { Site } from '../../config/site.js';
+import { downloadHeaders, EXPORT_FORMATS, writeExport } from '../../export/formats.js';
+import { jsonArray } from '../../streaming/lazy-text.js';
+import { savedText } from '../../saved/model.js';
+import { deleteOwnData, exportOwnData, type OwnDataParts } from '../../saved/own-data.js';
+
+export const SAVER = { access: { who: 'user', userID: 'vouched', scope: 'write' } } as const;
+export const SESSION = { access: { who: 'session' } } as const;
+/** The decision point has the say. */
+const DECIDED = { access: { who: 'anyone' } } as const;
+
+export const NewSaved = Type.Object({ searchId: Type.String(), name: Type.Optional(Line(200)) });
+export const ExportQuery = Type.Object({
+  format: Type.Enum(EXPORT_FORMATS, { default: 'text' }),
+  filterLanguage: Type.Optional(Line(50)),
+});
+
+export const PUBLISHING = {
+  publish: 'public',
+  unpublish: 'private',
+  'publish-for-good': 'for-good',
+} as const;
+
+export function savedRoutes(app: App, parts: OwnDataParts & { site: Site }): void {
+  const { saved, site } = parts;
+  const about = (summary: string): { summary: string; tags: string[]; params: typeof ById } => ({
+    summary,
+    tags: ['saved results'],
+    params: ById,
+  });
+  const tags = ['saved results'];
+
+  app.post(
+    '/api/saved',
+    { config: SAVER, schema: { summary: 'Save a finished search', tags, body: NewSaved } },
+    async ({ identity, body }, reply) => {
+      const summary = await saved.save(identity, body.searchId, body.name);
+      return reply
+        .code(201)
+        .header('location', site.url(`/api/saved/${summary.id}`))
+        .send(summary);
+    },
+  );
+  app.get(
+    '/api/saved',
+    {
+      config: { access: { who: 'user', scope: 'read' } },
+      schema: { summary: 'Your own and those shared with you', tags },
+    },
+    async ({ identity }, reply) => reply.sendJson(jsonArray(await saved.list(identity))),
+  );
+  app.get(
+    '/api/saved/:id',
+    { config: DECIDED, schema: about('Read one') },
+    async ({ identity, params }, reply) => reply.sendJson(savedText(await saved.read(identity, params.id))),
+  );
+  app.get(
+    '/api/saved/:id/download',
+    { config: DECIDED, schema: { ...about('Export one'), querystring: ExportQuery } },
+    async ({ identity, params, query }, reply) => {
+      const found = await saved.read(identity, params.id);
+      const job = {
+        ...query,
+        sources: found.results,
+        searchLanguage: found.language,
+        forBrowser: isBrowserNavigation(reply.request.headers),
+      };
+      return reply
+        .headers(downloadHeaders(found.query, query.format))
+        .sendLazily({ pieces: writeExport(job, () => reply.request.turn()) });
+    },
+  );
+  app.patch(
+    '/api/saved/:id',
+    { config: DECIDED, schema: { ...about('Rename one'), body: Named } },
+    ({ identity, params, body }) => saved.rename(identity, params.id, body.name),
+  );
+  app.delete(
+    '/api/saved/:id',
+    { config: DECIDED, schema: about('Delete one') },
+    async ({ identity, params }, reply) => {
+      await saved.delete(identity, params.id);
+      return reply.code(204).send();
+    },
+  );
+  for (const [action, state] of Object.entries(PUBLISHING)) {
+    app.post(
+      `/api/saved/:id/${action}`,
+      { config: DECIDED, schema: about(action.replaceAll('-', ' ')) },
+      async ({ identity, params }) => ({
+        ...(await saved.publish(identity, params.id, state)),
+        url: site.url(`/saved/${params.id}`),
+      }),
+    );
+  }
+  app.post(
+    '/api/saved/:id/run',
+    { config: SEARCHER, schema: about('Run its query under your own login') },
+    async ({ identity, params, log }, reply) =>
+      reply.code(201).send({ searchId: (await saved.rerun(identity, params.id, log)).id }),
+  );
+
+  app.get(
+    '/api/admin/publications',
+    { config: ADMINISTRATOR, schema: { summary: 'All public results', tags: ['administration'] } },
+    async ({ identity }, reply) => reply.sendJson(jsonArray(await saved.publications(identity))),
+  );
+  app.delete(
+    '/api/admin/publications/:id',
+    { config: ADMINISTRATOR, schema: { ...about('Take a publication down'), tags: ['administration'] } },
+    async ({ params }, reply) => {
+      await saved.takeDown(params.id);
+      return reply.code(204).send();
+    },
+  );
+
+  app.get(
+    '/api/account',
+    { config: SESSION, schema: { summary: 'Export all your data', tags: ['account'] } },
+    async ({ identity }, reply) =>
+      reply
+        .header('content-disposition', 'attachment; filename="fcs-account.json"')
+        .sendJson(await exportOwnData(parts, identity)),
+  );
+  app.delete(
+    '/api/account',
+    { config: SESSION, schema: { summary: 'Delete all your data', tags: ['account'] } },
+    async ({ identity }, reply) => {
+      await deleteOwnData(parts, identity);
+      return reply.code(204).send();
+    },
+  );
+}

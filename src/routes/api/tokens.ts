@@ -1,0 +1,70 @@
+import Type from 'typebox';
+import { SCOPES } from '../../config/schema.js';
+import { ById, Line, type App } from '../route.js';
+import type { Grants } from '../../delegation/grants.js';
+import { userOf } from '../plugins/require-access.js';
+import { ADMIN_PERMISSION } from '../../permissions/roles.js';
+
+export const TOKEN_OWNER = { access: { who: 'session', userID: 'any' } } as const;
+export const ADMINISTRATOR = { access: { who: 'session', permission: ADMIN_PERMISSION } } as const;
+
+export const NewToken = Type.Object({
+  name: Line(100),
+  scopes: Type.Array(Type.Enum(SCOPES), { minItems: 1, maxItems: 100 }),
+  expiresInDays: Type.Optional(Type.Number({ exclusiveMinimum: 0 })),
+});
+
+export const Owner = Type.Object({ owner: Line(4000) });
+
+export function tokenRoutes(app: App, grants: Grants): void {
+  const own = (summary: string): { summary: string; tags: string[] } => ({ summary, tags: ['tokens'] });
+  const admin = (summary: string): { summary: string; tags: string[] } => ({
+    summary,
+    tags: ['administration'],
+  });
+
+  app.post(
+    '/api/tokens',
+    { config: TOKEN_OWNER, schema: { ...own('Make a personal token'), body: NewToken } },
+    async (request, reply) =>
+      reply.code(201).send(await grants.createPersonal(userOf(request.identity), request.body)),
+  );
+  app.get(
+    '/api/tokens',
+    { config: TOKEN_OWNER, schema: own('Your tokens and authorised applications') },
+    (request) => grants.list({ account: userOf(request.identity).account }),
+  );
+  app.delete(
+    '/api/tokens/:id',
+    { config: TOKEN_OWNER, schema: { ...own('Revoke one'), params: ById } },
+    async (request, reply) => {
+      await grants.revoke({ id: request.params.id, account: userOf(request.identity).account });
+      return reply.code(204).send();
+    },
+  );
+
+  app.get(
+    '/api/admin/tokens',
+    {
+      config: ADMINISTRATOR,
+      schema: { ...admin("Everyone's tokens, or one owner's"), querystring: Type.Partial(Owner) },
+    },
+    (request) => grants.list({ user_id: request.query.owner }),
+  );
+  app.delete(
+    '/api/admin/tokens',
+    { config: ADMINISTRATOR, schema: { ...admin("Revoke all of an owner's tokens"), querystring: Owner } },
+    async (request) => ({ revoked: await grants.revokeAll({ user_id: request.query.owner }) }),
+  );
+  app.delete(
+    '/api/admin/tokens/:id',
+    { config: ADMINISTRATOR, schema: { ...admin("Revoke anyone's token"), params: ById } },
+    async (request, reply) => {
+      await grants.revoke({ id: request.params.id });
+      return reply.code(204).send();
+    },
+  );
+  app.get('/api/admin/clients', { config: ADMINISTRATOR, schema: admin('Counts per client') }, () =>
+    grants.counts(),
+  );
+}

@@ -1,0 +1,22 @@
+import { PUBLIC, type App } from './route.js';
+import type { KeyRing } from '../tokens/key-ring.js';
+
+const HEADERS = { 'cache-control': 'public, max-age=60', 'access-control-allow-origin': '*' };
+
+export function keyRoutes(app: App, keys: KeyRing): void {
+  const publish = (url: string, summary: string, type: string, body: () => string): void => {
+    app.get(url, { config: PUBLIC, schema: { summary, tags: ['keys'] } }, (_request, reply) =>
+      reply.headers(HEADERS).type(type).send(body()),
+    );
+  };
+  // The reference endpoint does not start unless the set holds exactly one key.
+  publish('/.well-known/jwks.json', 'The active public key', 'application/json', () =>
+    JSON.stringify({ keys: [keys.active.jwk] }),
+  );
+  publish('/.well-known/jwks-all.json', 'Every public key in use', 'application/json', () =>
+    JSON.stringify({ keys: keys.all.map(({ jwk }) => jwk) }),
+  );
+  publish('/.well-known/public-key.pem', 'The active public key as PEM', 'text/plain', () =>
+    String(keys.active.publicKey.export({ type: 'spki', format: 'pem' })),
+  );
+}

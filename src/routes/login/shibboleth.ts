@@ -1,0 +1,53 @@
+import type { ShibbolethConfig } from '../../config/schema.js';
+import { PUBLIC_PAGE, type App } from '../route.js';
+import { loginFailure } from '../../identity/login-failure.js';
+import { finishLogin, LoginQuery, loginTarget, type LoginParts } from '../api/authn.js';
+import { userFrom, type ScopeRules } from '../../identity/user-id.js';
+import { readHeaders } from '../../identity/shibboleth-headers.js';
+
+/** The SP's headers are read here alone and exchanged for a session, so no other path needs its cover. */
+export function shibbolethRoutes(app: App, parts: LoginParts, shibboleth: ShibbolethConfig): void {
+  const { config, site, federation, countLogin } = parts;
+
+  async function scopeRules(entityID: string, caller: string): Promise<ScopeRules> {
+    if (config.login.blockedProviders.includes(entityID)) {
+      throw loginFailure('provider', `This service does not admit ${entityID}.`);
+    }
+    // The SP filters scoped attributes itself. Only the rule on mail needs metadata.
+    if (shibboleth.metadata.length === 0) return { isOwn: () => true, isAnothers: () => false };
+    const provider = await federation.find(entityID, caller);
+    if (!provider)
+      throw loginFailure('provider', `The metadata that this service has loaded does not list ${entityID}.`);
+    return federation.scopeRules(provider);
+  }
+
+  app.get(
+    '/login',
+    { config: PUBLIC_PAGE, schema: { summary: 'Begin a login', querystring: LoginQuery } },
+    async (request, reply) => {
+      countLogin(request.ip);
+      const target = loginTarget(site, request.query);
+      const release = readHeaders(request.headers, shibboleth, config.login.userIDAttributes);
+      if (release) {
+        const user = userFrom(
+          release,
+          await scopeRules(release.provider, request.identity.caller),
+          config.login.userIDAttributes,
+        );
+        const expires = Number(request.headers['shib-session-expires']) * 1000;
+        return finishLogin(parts, reply, { user, target, limit: expires > 0 ? expires : undefined });
+      }
+      if ('returned' in request.query) {
+        throw loginFailure(
+          'headers',
+          'The login proxy sent no session. Allow cookies; operators check ShibUseHeaders.',
+        );
+      }
+      const query = new URLSearchParams({
+        target: site.url(`/login?returned=1&redirect=${encodeURIComponent(target)}`),
+      });
+      if (request.query.entityID) query.set('entityID', request.query.entityID);
+      return reply.redirect(`${shibboleth.handlerUrl}/Login?${query.toString()}`);
+    },
+  );
+}

@@ -1,0 +1,30 @@
+import type { AuthorizationRequest } from '../../delegation/authorization-request.js';
+import type { Scope } from '../../config/schema.js';
+import type { User } from '../../identity/identity.js';
+import { html } from '../../xml/markup.js';
+import { hiddenFields, type Page, type View } from '../pages/layout.js';
+
+const MEANINGS: Record<Scope, string> = {
+  search: 'Search as you, restricted corpora included, and read the hits',
+  read: 'Read your saved results, your groups and what you keep with connected services',
+  write: 'Save and change such things',
+  delete: 'Delete them',
+  publish: 'Make them public, even for good',
+};
+
+export function consentPage(
+  { site }: View,
+  user: User,
+  { client, scopes, parameters, redirectUri }: AuthorizationRequest,
+): Page {
+  const name = client.name ?? client.id;
+  return {
+    title: `Let ${name} act for you?`,
+    body: html`<p><strong>${name}</strong> will learn your name and your userID, <code>${user.userID}</code>, and may:</p>
+<ul>${scopes.map((scope) => html`<li>${MEANINGS[scope]} (<code>${scope}</code>)</li>`)}</ul>
+<p>Your consent is remembered. You can withdraw it on your account page. Either answer takes you to <code>${redirectUri}</code>.</p>
+<form class="actions" method="post" action="${site.path('/oauth2/authorize')}">${hiddenFields(parameters)}
+<button class="primary" name="decision" value="allow">Allow</button><button name="decision" value="deny">Deny</button>
+</form>`,
+  };
+}

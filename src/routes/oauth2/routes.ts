@@ -1,0 +1,136 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import Type from 'typebox';
+import { SCOPES } from '../../config/schema.js';
+import { oauthErrors } from '../plugins/error-replies.js';
+import { Refusal } from '../../errors.js';
+import { PUBLIC, type App } from '../route.js';
+import type { Site } from '../../config/site.js';
+import { authenticate } from '../plugins/basic-authentication.js';
+import type { Credentials } from '../plugins/credentials.js';
+import { requireDelegation } from '../../delegation/grants.js';
+import type { Groups } from '../../permissions/groups.js';
+import { ADMIN_PERMISSION } from '../../permissions/roles.js';
+import { exchange, type OAuthParts } from '../../delegation/oauth-server.js';
+
+export const OAUTH_METADATA_PATH = '/.well-known/oauth-authorization-server';
+
+const ClientForm = { client_id: Type.Optional(Type.String()), client_secret: Type.Optional(Type.String()) };
+const TokenForm = Type.Object({ ...ClientForm, token: Type.String() });
+const GrantForm = Type.Object(
+  { ...ClientForm, grant_type: Type.String() },
+  { additionalProperties: Type.String() },
+);
+
+const about = (summary: string): { summary: string; tags: string[] } => ({ summary, tags: ['OAuth 2'] });
+
+/** RFC 8414. */
+export function oauthMetadataRoute(app: App, site: Site, path = OAUTH_METADATA_PATH): void {
+  const methods = ['client_secret_basic', 'client_secret_post'];
+  app.get(
+    path,
+    { config: PUBLIC, schema: about('Authorization server metadata') },
+    (_request: FastifyRequest, reply: FastifyReply) =>
+      reply.header('access-control-allow-origin', '*').send({
+        issuer: site.publicUrl,
+        authorization_endpoint: site.url('/oauth2/authorize'),
+        token_endpoint: site.url('/oauth2/token'),
+        revocation_endpoint: site.url('/oauth2/revoke'),
+        introspection_endpoint: site.url('/oauth2/introspect'),
+        scopes_supported: SCOPES,
+        response_types_supported: ['code'],
+        response_modes_supported: ['query'],
+        grant_types_supported: ['authorization_code', 'refresh_token', 'client_credentials'],
+        code_challenge_methods_supported: ['S256'],
+        token_endpoint_auth_methods_supported: [...methods, 'none'],
+        revocation_endpoint_auth_methods_supported: [...methods, 'none'],
+        introspection_endpoint_auth_methods_supported: methods,
+        authorization_response_iss_parameter_supported: true,
+      }),
+  );
+}
+
+/** The routes that programs call. The browser's part, `/oauth2/authorize`, is with the pages. */
+export function oauthRoutes(
+  app: App,
+  parts: OAuthParts & { credentials: Credentials; groups: Groups },
+): void {
+  const { config, secrets, credentials, groups } = parts;
+  app.setErrorHandler(oauthErrors);
+
+  app.post(
+    '/oauth2/token',
+    { config: PUBLIC, schema: { ...about('Get tokens'), body: GrantForm } },
+    async ({ headers, body }, reply) => {
+      requireDelegation(config);
+      const client = authenticate(config.clients, headers.authorization, body);
+      return reply.header('pragma', 'no-cache').send(await exchange(parts, client, body));
+    },
+  );
+
+  // RFC 7009: an unknown token counts as revoked, and another client's is refused.
+  app.post(
+    '/oauth2/revoke',
+    { config: PUBLIC, schema: { ...about('Revoke a token'), body: TokenForm } },
+    async ({ headers, body }) => {
+      const client = authenticate(config.clients, headers.authorization, body);
+      requireDelegation(config);
+      const secret = await secrets.find(body.token, ['access', 'refresh']);
+      if (secret && secret.client !== client.id)
+        throw new Refusal(400, 'invalid_grant', 'The token was issued to another client.');
+      if (secret)
+        await secrets.revoke(secret.kind === 'refresh' ? { family: secret.family } : { hash: secret.hash });
+      return {};
+    },
+  );
+
+  // RFC 7662: resource servers may ask about any access token, and a client about its own.
+  app.post(
+    '/oauth2/introspect',
+    { config: PUBLIC, schema: { ...about('Introspect a token'), body: TokenForm } },
+    async ({ headers, body }) => {
+      const confidential = config.clients.filter(({ secret }) => secret);
+      const party = authenticate([...config.resourceServers, ...confidential], headers.authorization, body);
+      const { identity, secret } = (await credentials.ofAccessToken(body.token)) ?? {};
+      if (!identity || !secret || ('grants' in party && party.id !== secret.client)) return { active: false };
+      return {
+        active: true,
+        token_type: 'Bearer',
+        iss: config.publicUrl,
+        scope: secret.scopes.join(' '),
+        client_id: secret.client ?? undefined,
+        sub: identity.user?.userID,
+        username: identity.user?.userID,
+        iat: Math.floor(secret.issuedAt / 1000),
+        exp: Math.floor(secret.expiresAt / 1000),
+      };
+    },
+  );
+
+  const Asked = Type.Object({ access_token: Type.String() });
+  app.get(
+    '/oauth2/v1/tokeninfo',
+    { config: PUBLIC, schema: { ...about("A token's user, in DARIAH's form"), querystring: Asked } },
+    async ({ headers, query }) => {
+      authenticate(config.resourceServers, headers.authorization);
+      const found = await credentials.ofAccessToken(query.access_token);
+      if (!found)
+        throw new Refusal(401, 'invalid_token', 'The token is unknown, has expired or was revoked.');
+      const { user, permissions, scopes } = found.identity;
+      return {
+        // Despite its name, DARIAH's field is the time of expiry in milliseconds.
+        expires_in: found.secret.expiresAt,
+        principal: user
+          ? {
+              name: user.userID,
+              attributes: { IDENTITY_PROVIDER: user.provider, DISPLAY_NAME: user.displayName },
+              adminPrincipal: permissions.has(ADMIN_PERMISSION),
+              groups: await groups.idsOf(user),
+              roles: [...permissions],
+            }
+          : null,
+        scopes,
+        audience: found.secret.client ?? 'personal-token',
+      };
+    },
+  );
+}

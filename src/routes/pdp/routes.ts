@@ -1,0 +1,109 @@
+import type { FastifyRequest } from 'fastify';
+import Type from 'typebox';
+import type { Config } from '../../config/schema.js';
+import { oauthErrors } from '../plugins/error-replies.js';
+import { Line, PUBLIC, type App } from '../route.js';
+import { anonymous, type Identity } from '../../identity/identity.js';
+import { authenticate } from '../plugins/basic-authentication.js';
+import type { Credentials } from '../plugins/credentials.js';
+import type { DecisionPoint, ResourceKey } from '../../permissions/decision-point.js';
+import { OPERATIONS } from '../../permissions/decision-table.js';
+import { invalidToken } from '../plugins/require-access.js';
+
+const Resource = Type.Object({ resource: Line(800) });
+const Check = Type.Object({ ...Resource.properties, operation: Type.Enum(OPERATIONS) });
+const Flag = Type.Optional(
+  Type.String({ pattern: '^\\s*([Tt][Rr][Uu][Ee]|[Ff][Aa][Ll][Ss][Ee])\\s*$', description: 'true or false' }),
+);
+const Flags = Type.Object({ public: Flag, ownStorage: Flag });
+
+const flag = (value: string | undefined): boolean | undefined =>
+  value === undefined ? undefined : /true/i.test(value);
+
+const DONE = { message: 'OK' };
+
+/** The policy decision point for resource servers, with the methods of DARIAH's (4.3). Register it under `/pdp`. */
+export function pdpRoutes(
+  app: App,
+  { config, credentials, decisions }: { config: Config; credentials: Credentials; decisions: DecisionPoint },
+): void {
+  app.setErrorHandler(oauthErrors);
+  app.setNotFoundHandler((_request, reply) => reply.code(404).send({ message: 'Not found' }));
+  const about = (summary: string): { summary: string; tags: string[] } => ({
+    summary,
+    tags: ['decision point'],
+  });
+
+  /** The user on whose behalf the resource server asks, and the resource within that server. */
+  async function asked({ headers }: FastifyRequest, id = ''): Promise<[Identity, ResourceKey]> {
+    const { id: server, endpoint } = authenticate(config.resourceServers, headers.authorization);
+    const token = String(headers['x-requested-for'] ?? '').replace(/^Bearer +/i, '');
+    if (!token) return [anonymous(server), { server, id }];
+    const identity =
+      (endpoint ? await credentials.ofEndpointToken(token, endpoint) : undefined) ??
+      (await credentials.ofAccessToken(token))?.identity;
+    if (!identity) throw invalidToken();
+    return [identity, { server, id }];
+  }
+
+  app.get(
+    '/resources/list',
+    { config: PUBLIC, schema: { ...about("The user's resources"), querystring: Flags } },
+    async (request) => {
+      const [identity, { server }] = await asked(request);
+      const fits = (value: boolean, wanted: string | undefined): boolean => value === (flag(wanted) ?? value);
+      return (await decisions.list(identity, server))
+        .filter(
+          (resource) =>
+            fits(resource.public, request.query.public) &&
+            fits(resource.ownStorage, request.query.ownStorage),
+        )
+        .map((resource) => ({ id: resource.id, ownStorage: resource.ownStorage, public: resource.public }));
+    },
+  );
+
+  app.get(
+    '/:resource/checkAccess/:operation',
+    { config: PUBLIC, schema: { ...about('May the user do this?'), params: Check } },
+    async (request) => {
+      await decisions.check(...(await asked(request, request.params.resource)), request.params.operation);
+      return DONE;
+    },
+  );
+
+  app.post(
+    '/:resource',
+    { config: PUBLIC, schema: { ...about('Register a resource'), params: Resource, body: Flags } },
+    async (request) => {
+      const flags = {
+        public: flag(request.body.public) ?? false,
+        ownStorage: flag(request.body.ownStorage) ?? true,
+      };
+      await decisions.register(...(await asked(request, request.params.resource)), flags);
+      return DONE;
+    },
+  );
+
+  app.delete(
+    '/:resource',
+    { config: PUBLIC, schema: { ...about('Unregister a resource'), params: Resource } },
+    async (request) => {
+      await decisions.unregister(...(await asked(request, request.params.resource)));
+      return DONE;
+    },
+  );
+
+  for (const [action, state] of [
+    ['publish', 'public'],
+    ['unpublish', 'private'],
+  ] as const) {
+    app.post(
+      `/:resource/${action}`,
+      { config: PUBLIC, schema: { ...about(`Make a resource ${state}`), params: Resource } },
+      async (request) => {
+        await decisions.publish(...(await asked(request, request.params.resource)), state);
+        return DONE;
+      },
+    );
+  }
+}

@@ -1,0 +1,97 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Config } from '../../config/schema.js';
+import type { Clock } from '../../database/tables.js';
+import { clientNetwork } from '../../outbound/addresses.js';
+import { isCrossSite, mayBeForeignLink } from './cross-site.js';
+import { badRequest, Refusal } from '../../errors.js';
+import type { Access, App } from '../route.js';
+import type { Site } from '../../config/site.js';
+import { anonymous } from '../../identity/identity.js';
+import { SESSION_COOKIE, type Sessions } from '../../identity/sessions.js';
+import type { Credentials } from './credentials.js';
+import { invalidToken, requireAccess } from './require-access.js';
+
+export interface GuardParts {
+  config: Config;
+  site: Site;
+  sessions: Sessions;
+  credentials: Credentials;
+  now: Clock;
+}
+
+/** A cookie is renewed when it is this old, which is how use keeps a session from going idle. */
+const RENEW_AFTER_MS = 30_000;
+
+function bearerToken({ headers, query, body }: FastifyRequest, { parameter }: Access): string | undefined {
+  // Other schemes are a proxy's business, such as a password in front of a test site.
+  const inHeader = /^Bearer(?:\s+|$)(.*)/i.exec(headers.authorization ?? '')?.[1];
+  const inParameters = [query, body].map(
+    (values) => parameter && (values as Record<string, unknown> | null)?.[parameter],
+  );
+  const [token, ...others] = [inHeader, ...inParameters].filter((given) => given !== undefined);
+  if (others.some((other) => other !== token) || (token !== undefined && typeof token !== 'string')) {
+    throw badRequest('The request has more than one token. Send one.');
+  }
+  return token?.trim();
+}
+
+/** Finds out who is asking and checks each route's `config.access`. A route without one stops the start. */
+export function guardRoutes(app: App, { config, site, sessions, credentials, now }: GuardParts): void {
+  const cookie = site.cookieName(SESSION_COOKIE);
+  const trustedOrigins = config.cors.credentials
+    ? config.cors.origins.map((origin) => new URL(origin).origin)
+    : [];
+
+  async function useSession(
+    request: FastifyRequest,
+    token: string,
+  ): Promise<{ issuedAt: number } | undefined> {
+    const checkedAt = performance.now();
+    const session = await sessions.open(token);
+    if (!session) return undefined;
+    request.identity = await credentials.ofSession(session, checkedAt);
+    request.renewSession = () => session.renewed();
+    return session;
+  }
+
+  async function useBearer(request: FastifyRequest, token: string): Promise<boolean> {
+    if (await useSession(request, token)) return true;
+    const found = await credentials.ofAccessToken(token);
+    if (found) request.identity = found.identity;
+    return found !== undefined;
+  }
+
+  async function useCookie(request: FastifyRequest, reply: FastifyReply, access: Access): Promise<void> {
+    const isRead = ['GET', 'HEAD'].includes(request.method);
+    if (isRead && access.searchesOnGet && mayBeForeignLink(request.headers, site.origin, trustedOrigins))
+      return;
+    const token = request.cookies[cookie];
+    const session = token ? await useSession(request, token) : undefined;
+    if (!session) return;
+    // The official frontend sends no CSRF token, so the browser's own word has to do.
+    if (!isRead && isCrossSite(request.headers, site.origin, trustedOrigins)) {
+      throw new Refusal(
+        403,
+        'cross_site',
+        'Another site tried to make a change with your login, which is refused.',
+      );
+    }
+    if (now() - session.issuedAt >= RENEW_AFTER_MS)
+      reply.setCookie(cookie, (await request.renewSession?.()) ?? '', site.cookie);
+  }
+
+  app.decorateRequest('identity', null as never);
+  app.decorateRequest('renewSession', null);
+  app.addHook('onRoute', ({ method, url, config: routeConfig }) => {
+    if (!routeConfig?.access) throw new Error(`${String(method)} ${url} declares no access rule`);
+  });
+  app.addHook('preValidation', async (request, reply) => {
+    const { access } = request.routeOptions.config;
+    request.identity = anonymous(`address ${clientNetwork(request.ip)}`);
+    if (!access || access.who === 'public') return;
+    const token = bearerToken(request, access);
+    if (token === undefined) await useCookie(request, reply, access);
+    else if (!(await useBearer(request, token)) && !access.reportsOnly) throw invalidToken();
+    requireAccess(request.identity, access);
+  });
+}

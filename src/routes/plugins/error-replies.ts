@@ -1,0 +1,74 @@
+import type { FastifyError, FastifyReply, FastifyRequest, FastifySchemaValidationError } from 'fastify';
+import {
+  DatabaseUnavailableError,
+  isIndexOverflow,
+  isMissingParent,
+  UnstorableTextError,
+} from '../../database/errors.js';
+import { QueueFullError } from '../../fairness/fair-queue.js';
+import { badRequest, Refusal, retryAfter } from '../../errors.js';
+import { LINE_PATTERN } from '../route.js';
+
+/** Says in words which parameter does not fit its route's schema. */
+export function explainInvalid([error]: FastifySchemaValidationError[], part: string): Refusal {
+  const name = error?.instancePath.split('/')[1];
+  const { missingProperty, allowedValues, pattern } = error?.params ?? {};
+  if (typeof missingProperty === 'string') return badRequest(`The parameter ${missingProperty} is missing.`);
+  if (!name) return badRequest(`The request's ${part} must be a form or a JSON object.`);
+  let rule = error?.message;
+  if (Array.isArray(allowedValues)) rule = `must be one of ${allowedValues.join(', ')}`;
+  if (pattern === LINE_PATTERN) rule = 'must be one line of text, and not blank';
+  if (rule === 'must be string') rule = 'must be given once, as text';
+  return badRequest(`The parameter ${name} ${rule}.`);
+}
+
+function toRefusal(error: unknown, request: FastifyRequest): Refusal {
+  if (error instanceof Refusal) return error;
+  if (error instanceof QueueFullError)
+    return new Refusal(429, 'too_many_requests', `${error.message} Try again shortly.`, retryAfter(5));
+  if (error instanceof UnstorableTextError) return badRequest(error.message);
+  if (isIndexOverflow(error)) return badRequest('A name or id in the request is too long to be stored.');
+  if (isMissingParent(error))
+    return new Refusal(404, 'not_found', 'What this belongs to was deleted a moment ago.');
+  // The client has gone, which is no fault of ours.
+  if ((error as Error).name === 'AbortError') return badRequest('The request was abandoned.');
+  const { statusCode = 500, message } = error as FastifyError;
+  if (statusCode === 413) {
+    return new Refusal(
+      413,
+      'too_large',
+      `The request's body is too large: the limit is ${request.routeOptions.bodyLimit} bytes.`,
+    );
+  }
+  if (statusCode < 500) return new Refusal(statusCode, 'invalid_request', message);
+  request.log.error({ err: error }, 'request failed');
+  return error instanceof DatabaseUnavailableError
+    ? new Refusal(
+        503,
+        'temporarily_unavailable',
+        'The database cannot be reached or written. Try again shortly.',
+        retryAfter(5),
+      )
+    : new Refusal(
+        500,
+        'server_error',
+        `Something failed here. The operator finds it in the log under ${request.id}.`,
+      );
+}
+
+/** Logs any error and sets the reply's status and headers for it. The caller sends the body in its own shape. */
+export function beginErrorReply(error: unknown, request: FastifyRequest, reply: FastifyReply): Refusal {
+  const refusal = toRefusal(error, request);
+  if (refusal.code.startsWith('login_') && refusal.status !== 401) {
+    request.log.warn({ code: refusal.code, reason: refusal.message, cause: refusal.cause }, 'login refused');
+  }
+  reply.removeHeader('etag').removeHeader('content-disposition').removeHeader('content-type');
+  reply.code(refusal.status).headers({ 'cache-control': 'no-store', ...refusal.headers });
+  return refusal;
+}
+
+/** The error body of OAuth 2, which the policy decision point shares. */
+export function oauthErrors(error: unknown, request: FastifyRequest, reply: FastifyReply): FastifyReply {
+  const { code, message } = beginErrorReply(error, request, reply);
+  return reply.send({ error: code, error_description: message });
+}

@@ -1,0 +1,140 @@
+import type { Snapshot } from '../../../catalogue/catalogue.js';
+import { institutionNames, isStale, type Endpoint, type Resource } from '../../../catalogue/model.js';
+import { languageName } from '../../../sru/languages.js';
+import { withDescendants, type Capability, type Restriction, type Translations } from '../../../sru/model.js';
+import { jsonArray, type LazyText } from '../../../streaming/lazy-text.js';
+
+const RESTRICTIONS: Record<Restriction, string> = {
+  none: 'NONE',
+  authOnly: 'AUTH_ONLY',
+  personalIdentifier: 'PERSONAL_IDENTIFIER',
+  // The frontend knows no other way to say "restricted".
+  unknown: 'PERSONAL_IDENTIFIER',
+};
+
+const capabilityNames = (capabilities: Capability[]): string[] =>
+  capabilities.map((name) => name.toUpperCase().replace('-', '_'));
+const orNull = <T>(items: T[]): T[] | null => (items.length > 0 ? items : null);
+const translated = (translations: Translations): Translations | null =>
+  Object.keys(translations).length > 0 ? translations : null;
+
+export function endpointJson({ url, scan }: Endpoint): {
+  url: string;
+  protocol: string;
+  searchCapabilities: string[];
+} {
+  const { fcsVersion = 'legacy', capabilities = [] } = scan?.description ?? {};
+  return {
+    url,
+    protocol: fcsVersion === 'legacy' ? 'LEGACY' : `VERSION_${fcsVersion}`,
+    searchCapabilities: capabilityNames(capabilities),
+  };
+}
+
+/** Every resource repeats the list of its institution's endpoints, so a longer one is cut to the resource's own. */
+const MAX_LISTED_ENDPOINTS = 20;
+const MAX_LISTED_LENGTH = 2000;
+
+function institutionJson(endpoint: Endpoint, snapshot: Snapshot): object {
+  const { institution, registered } = endpoint;
+  const all = snapshot.endpoints.filter((other) => other.institution.name === institution.name);
+  const isLong =
+    all.length > MAX_LISTED_ENDPOINTS || all.map(({ url }) => url).join('').length > MAX_LISTED_LENGTH;
+  return {
+    name: institutionNames(institution),
+    link: institution.website ?? null,
+    endpoints: (isLong ? [endpoint] : all).map(endpointJson),
+    consortium: institution.consortium,
+    sideloaded: registered ? undefined : true,
+  };
+}
+
+function withoutParts(resource: Resource, endpointInstitution: object): object {
+  const endpoint = endpointJson(resource.endpoint);
+  return {
+    id: resource.id,
+    handle: resource.pid,
+    endpoint,
+    endpointInstitution,
+    numberOfRecords: null,
+    title: resource.title,
+    description: translated(resource.description),
+    institution: translated(resource.institution) ?? institutionNames(resource.endpoint.institution),
+    landingPage: resource.landingPage ?? null,
+    languages: resource.languages,
+    searchCapabilities: endpoint.searchCapabilities,
+    searchCapabilitiesResolved: capabilityNames(resource.capabilities),
+    availabilityRestriction: RESTRICTIONS[resource.restriction],
+    availableDataViews: orNull(
+      resource.dataViews.map(({ id, mimeType, needsRequest }) => ({
+        identifier: id,
+        mimeType,
+        deliveryPolicy: needsRequest ? 'NEED_TO_REQUEST' : 'SEND_BY_DEFAULT',
+      })),
+    ),
+    availableLayers: orNull(
+      resource.layers.map((layer) => ({
+        identifier: layer.id,
+        resultId: layer.resultId,
+        layerType: layer.type,
+        encoding: layer.empty ? 'EMPTY' : 'VALUE',
+        qualifier: layer.qualifier ?? null,
+        altValueInfo: layer.altValueInfo ?? null,
+        altValueInfoURI: layer.altValueInfoUri ?? null,
+      })),
+    ),
+    availableLexFields: orNull(resource.lexFields),
+    exampleQueries: resource.examples,
+    stale: isStale(resource.endpoint) || undefined,
+  };
+}
+
+/** Every result repeats its resource, and every resource its institution, so each is written once per snapshot. */
+const written = new WeakMap<
+  Snapshot,
+  { resources: WeakMap<Resource, string>; institutions: WeakMap<Endpoint, object> }
+>();
+
+/** A resource's JSON text up to its sub-resources. */
+function beginningOf(resource: Resource, snapshot: Snapshot): string {
+  const known = written.get(snapshot) ?? {
+    resources: new WeakMap<Resource, string>(),
+    institutions: new WeakMap<Endpoint, object>(),
+  };
+  let text = known.resources.get(resource);
+  if (text) return text;
+  const institution =
+    known.institutions.get(resource.endpoint) ?? institutionJson(resource.endpoint, snapshot);
+  text = `${JSON.stringify(withoutParts(resource, institution)).slice(0, -1)},"subResources":`;
+  known.institutions.set(resource.endpoint, institution);
+  known.resources.set(resource, text);
+  written.set(snapshot, known);
+  return text;
+}
+
+export function resourceText(resource: Resource, snapshot: Snapshot): LazyText {
+  const own = beginningOf(resource, snapshot);
+  return resource.children.length === 0
+    ? `${own}[]}`
+    : [own, resourcesText(resource.children, snapshot), '}'];
+}
+
+export function resourcesText(resources: Resource[], snapshot: Snapshot): LazyText {
+  return jsonArray(resources, (resource) => resourceText(resource, snapshot));
+}
+
+export function languagesJson(resources: Resource[]): Record<string, string | null> {
+  const codes = new Set(withDescendants(resources).flatMap(({ languages }) => languages));
+  return Object.fromEntries([...codes].sort().map((code) => [code, languageName(code) ?? null]));
+}
+
+/** `consortia` is a list with commas, compared without regard to case and spaces. */
+export function inConsortia({ endpoints }: Snapshot, consortia: string | undefined): Endpoint[] {
+  const fold = (name: string): string => name.replace(/\s+/g, '').toUpperCase();
+  const wanted = fold(consortia ?? '')
+    .split(',')
+    .filter(Boolean);
+  return endpoints.filter(
+    ({ institution }) => wanted.length === 0 || wanted.includes(fold(institution.consortium ?? '')),
+  );
+}

@@ -1,0 +1,76 @@
+import { ACCESS_PROBLEMS } from '../../../tokens/decide-token.js';
+import type { Catalogue } from '../../../catalogue/catalogue.js';
+import { splitResourceId } from '../../../catalogue/model.js';
+import { countIn, requestUrlOf, totalOf, type Result, type SearchRequest } from '../../../search/model.js';
+import { eachHit } from '../../../search/packed-hits.js';
+import { kindOf } from '../../../sru/diagnostics.js';
+import { hitLanguage } from '../../../sru/hit-language.js';
+import type { Diagnostic } from '../../../sru/model.js';
+import { encodeValue } from '../../../sru/requests.js';
+import { jsonArray, jsonObject, type LazyText } from '../../../streaming/lazy-text.js';
+import { recordText } from './record.js';
+import { resourceText } from './resource.js';
+
+export function diagnosticJson(diagnostic: Diagnostic): object {
+  return {
+    uri: diagnostic.uri,
+    message: diagnostic.message ?? kindOf(diagnostic).message,
+    diagnostic: diagnostic.details ?? null,
+  };
+}
+
+export function exceptionJson({ code, message }: { code: string; message: string }): object {
+  return { klass: code, message, cause: null };
+}
+
+function metaJson(result: Result, encodedQuery: string): object {
+  const { resourceId, state, count, views, failure, accessProblem } = result;
+  const [endpointUrl, resourceHandle] = splitResourceId(resourceId);
+  const unknown = count === 0 && (state !== 'done' || failure !== undefined);
+  return {
+    id: resourceId,
+    resourceHandle,
+    endpointUrl,
+    inProgress: state === 'running',
+    cancelled: state === 'cancelled',
+    nextRecordPosition: result.more === 'ended' ? -1 : result.next,
+    numberOfRecords: unknown ? -1 : totalOf(result),
+    numberOfRecordsLoaded: count,
+    exception: failure ? exceptionJson(failure) : null,
+    diagnostics: result.diagnostics.map(diagnosticJson),
+    requestUrl: requestUrlOf(result, encodedQuery) ?? null,
+    hasAdvResults: views.advanced,
+    hasLexResults: views.lex,
+    isLexHits: views.lexHits,
+    accessProblem: accessProblem ? { code: accessProblem, message: ACCESS_PROBLEMS[accessProblem] } : null,
+  };
+}
+
+/** Writes a result as JSON text. `encodedQuery` completes the URL of its request. */
+export type ResultShape = (result: Result, encodedQuery: string) => LazyText;
+
+export const metaText: ResultShape = (result, encodedQuery) => JSON.stringify(metaJson(result, encodedQuery));
+
+export function resultText(result: Result, encodedQuery: string, catalogue: Catalogue): LazyText {
+  const resource = catalogue.describe(result.resourceId);
+  const languageOf = hitLanguage(resource.languages);
+  const records = eachHit(
+    result.pages,
+    (hit, index) => (index > 0 ? ',' : '') + recordText(hit, resource.pid, languageOf(hit)),
+  );
+  return jsonObject(metaJson(result, encodedQuery), {
+    resource: resourceText(resource, catalogue.snapshot),
+    records: ['[', records, ']'],
+  });
+}
+
+export function searchText(results: Result[], { sentQuery }: SearchRequest, shape: ResultShape): LazyText {
+  const encodedQuery = encodeValue(sentQuery);
+  return jsonObject(progressJson(results), {
+    results: jsonArray(results, (result) => shape(result, encodedQuery)),
+  });
+}
+
+export function progressJson(results: Result[]): { inProgress: number; cancelled: number } {
+  return { inProgress: countIn(results, 'running'), cancelled: countIn(results, 'cancelled') };
+}

@@ -1,0 +1,81 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import Type, { type Static } from 'typebox';
+import { closeSignal } from './plugins/fair-use.js';
+import { Refusal } from '../errors.js';
+import { piecesOf } from '../streaming/text-stream.js';
+import { lazily, type LazyText } from '../streaming/lazy-text.js';
+import { isFinished, type Result, type Search } from '../search/model.js';
+import type { Searches } from '../search/searches.js';
+
+/** Each gives an event's data, as JSON text on one line. `results` is called once for those that go out together. */
+export interface EventShapes {
+  results(search: Search): (result: Result, position: number) => LazyText;
+  done(search: Search): string;
+}
+
+export const Resume = Type.Object({
+  after: Type.Optional(Type.Integer({ description: 'Like the header Last-Event-ID' })),
+});
+
+const KEEP_ALIVE_MS = 10_000;
+
+/** Breaks the reply off if the search is evicted, since a slow reader would keep all of it in memory. */
+export function endWithSearch(reply: FastifyReply, { readers }: Search): void {
+  const end = (): void => void reply.raw.destroy();
+  if (reply.request.raw.socket.destroyed) return;
+  readers.add(end);
+  reply.raw.on('close', () => readers.delete(end));
+}
+
+/** Answers with server-sent events: each result once it has arrived, then `done`. `Last-Event-ID` resumes. */
+export async function streamResults(
+  searches: Searches,
+  request: Pick<FastifyRequest, 'identity' | 'headers' | 'log' | 'turn'> & {
+    params: { id: string };
+    query: Static<typeof Resume>;
+  },
+  reply: FastifyReply,
+  shapes: EventShapes,
+): Promise<FastifyReply> {
+  const { identity, params, query, headers } = request;
+  endWithSearch(reply, await searches.read(identity, params.id));
+  const gone = closeSignal(reply);
+  let after = Number(headers['last-event-id']) || (query.after ?? 0);
+
+  async function* events(): AsyncGenerator<Buffer, void, void> {
+    yield Buffer.from('retry: 1000\n\n');
+    let wroteAt = performance.now();
+    for await (const search of searches.watch(identity, params.id, gone)) {
+      const arrived = [...search.results.entries()]
+        .filter(([, { revision, state }]) => revision > after && state !== 'running')
+        .sort(([, a], [, b]) => a.revision - b.revision);
+      after = search.revision;
+      // Taken now, since the search goes on while a slow reader is waited for.
+      const done = isFinished(search) ? `event: done\ndata: ${shapes.done(search)}\n\n` : '';
+      const isQuiet = arrived.length === 0 && !done;
+      if (isQuiet && performance.now() - wroteAt <= KEEP_ALIVE_MS) continue;
+      wroteAt = performance.now();
+      const shape = shapes.results(search);
+      const results = lazily(arrived, ([position, result]) => [
+        `id: ${result.revision}\nevent: result\ndata: `,
+        shape(result, position),
+        '\n\n',
+      ]);
+      yield* piecesOf(isQuiet ? ':\n\n' : [results, done], () => request.turn());
+      if (done) return;
+    }
+  }
+
+  /** The status has been sent, so all that is left is to end. The client comes back and gets the refusal. */
+  async function* untilRefused(): AsyncGenerator<Buffer, void> {
+    try {
+      yield* events();
+    } catch (error) {
+      if (!(error instanceof Refusal)) request.log.warn({ err: error }, 'stream ended early');
+    }
+  }
+  return reply
+    .type('text/event-stream; charset=utf-8')
+    .header('x-accel-buffering', 'no')
+    .sendLive(untilRefused());
+}

@@ -1,0 +1,92 @@
+import type { FastifyRequest } from 'fastify';
+import Type from 'typebox';
+import { Documents, type DocumentStorage } from '../../database/documents.js';
+import { beginErrorReply } from '../plugins/error-replies.js';
+import { closeSignal } from '../plugins/fair-use.js';
+import { Refusal, retryAfter } from '../../errors.js';
+import type { App } from '../route.js';
+import type { Site } from '../../config/site.js';
+import { endWithSearch } from '../search-events.js';
+import { viaName } from '../../outbound/sru-client.js';
+import { sruDiagnostic } from '../../sru/diagnostics.js';
+import { AUTHENTICATION_TOKEN } from '../../sru/requests.js';
+import { SRU_MEDIA_TYPE } from '../../sru/write/envelope.js';
+import { writeExplainReply } from '../../sru/write/explain.js';
+import { MAXIMUM_RECORDS, readIncomingRequest, type IncomingParameters } from '../../sru/write/request.js';
+import { writeRefusal } from '../../sru/write/refusal.js';
+import { writeSearchReply } from '../../sru/write/search-reply.js';
+import { wholeText } from '../../streaming/lazy-text.js';
+import { describeCatalogue } from './description.js';
+import { mergedSearch, type GatewayParts } from './merged-search.js';
+
+const Parameters = Type.Record(Type.String(), Type.String());
+const DIAGNOSTIC_FOR_STATUS: Record<number, number> = { 400: 6, 401: 3, 403: 3, 413: 12, 429: 2, 503: 2 };
+
+function parametersOf({ query, body }: FastifyRequest): IncomingParameters {
+  return { ...(query as object), ...(typeof body === 'object' && body) };
+}
+
+/** The aggregator as an FCS endpoint of its own. */
+export function gatewayRoutes(
+  app: App,
+  parts: Omit<GatewayParts, 'resultSets'> & { site: Site; storage: DocumentStorage },
+): void {
+  const { config, site, catalogue, storage } = parts;
+  const resultSets = new Documents<string>(storage, {
+    name: 'result-set',
+    lifetimeMs: config.search.keepMinutes * 60_000,
+    maxMegabytes: 16,
+  });
+  const ownName = viaName(config.publicUrl);
+  const about = { url: site.url('/sru'), title: 'Federated Content Search', maximumRecords: MAXIMUM_RECORDS };
+
+  app.setErrorHandler((error, request, reply) => {
+    const { status, message } = beginErrorReply(error, request, reply);
+    const diagnostic = sruDiagnostic(DIAGNOSTIC_FOR_STATUS[status] ?? 1, message);
+    // SRU clients read a diagnostic only from a 200. Other statuses stay, since they ask for more than a new query.
+    if (status === 400) reply.code(200);
+    return reply.type(SRU_MEDIA_TYPE).send(wholeText(writeRefusal(parametersOf(request), diagnostic, about)));
+  });
+
+  for (const method of ['GET', 'POST'] as const) {
+    app.route({
+      method,
+      url: '/sru',
+      config: {
+        access: { who: 'anyone', scope: 'search', parameter: AUTHENTICATION_TOKEN, searchesOnGet: true },
+      },
+      schema: {
+        summary: 'SRU 1.2 and 2.0: explain and searchRetrieve',
+        tags: ['SRU'],
+        querystring: Parameters,
+        ...(method === 'POST' && { body: Parameters }),
+      },
+      async handler(request, reply) {
+        // Only aggregators' marks are passed on, and nothing of the proxies that a client sits behind.
+        const passed = request.headers.via?.match(/fcs-[0-9a-f]{16}/g) ?? ([] as string[]);
+        if (passed.includes(ownName))
+          throw new Refusal(508, 'loop', 'This request came from this very aggregator, and would loop.');
+        const incoming = readIncomingRequest(parametersOf(request));
+        const { format } = incoming;
+        reply.type(SRU_MEDIA_TYPE);
+        if (incoming.operation === 'refuse')
+          return reply.sendLazily(writeRefusal(parametersOf(request), incoming.diagnostic, about));
+        if (!catalogue.ready)
+          throw new Refusal(503, 'not_ready', 'The endpoints are still being scanned.', retryAfter(5));
+        if (incoming.operation === 'explain') {
+          const described = incoming.wantsDescription ? describeCatalogue(catalogue.snapshot) : undefined;
+          return reply.sendLazily(writeExplainReply(format, { ...about, resources: described }));
+        }
+        const via =
+          passed
+            .slice(0, 20)
+            .map((name) => `1.1 ${name}`)
+            .join(', ') || undefined;
+        const asker = { identity: request.identity, via, signal: closeSignal(reply), log: request.log };
+        const { search, ...page } = await mergedSearch({ ...parts, resultSets }, asker, incoming.search);
+        if (search) endWithSearch(reply, search);
+        return reply.sendLazily(writeSearchReply(format, page));
+      },
+    });
+  }
+}

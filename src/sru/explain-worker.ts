@@ -1,4 +1,0 @@
-import { readExplainReply } from './explain-reply.js';
-import { readRepliesInThisThread } from './reply-thread.js';
-
-readRepliesInThisThread(readExplainReply);
