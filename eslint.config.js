@@ -1,47 +1,63 @@
+import { readdirSync } from 'node:fs';
 import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-// A folder may import only from the folders after it (docs/architecture.md), so there is no cycle.
+// A folder may import only from those after it (docs/architecture.md), so there is no cycle between folders.
 const FOLDERS = [
-  'cli',
-  'demo',
-  'rest',
-  'gateway',
-  'pages',
-  'saved',
-  'search',
-  'access',
-  'catalogue',
-  'identity',
-  'tokens',
-  'sru',
-  'verifier',
-  'http',
-  'database',
-  'config',
-  'fairness',
-  'xml',
+  ...['cli', 'demo', 'routes'],
+  ...['saved', 'export', 'search', 'tokens', 'delegation', 'permissions', 'catalogue', 'identity'],
+  ...[
+    'outbound',
+    'sru',
+    'query',
+    'verifier',
+    'database',
+    'crypto',
+    'log',
+    'config',
+    'fairness',
+    'xml',
+    'streaming',
+  ],
 ];
-const FREE_OF_FASTIFY = FOLDERS.slice(FOLDERS.indexOf('saved')).filter((folder) => folder !== 'http');
+const ENTRY_FILES = ['app', 'parts', 'jobs', 'metrics'];
+const BASE_FILES = ['errors', 'clock', 'units'];
 
-const folders = (names, message) => ({ regex: `^(\\.\\./)+(${names.join('|')})(/|\\.js$)`, message });
-const restrict = (files, patterns, ignores = []) => ({
+const unlisted = readdirSync(new URL('src', import.meta.url)).filter(
+  (name) => ![...FOLDERS, ...ENTRY_FILES, ...BASE_FILES].includes(name.replace('.ts', '')),
+);
+if (unlisted.length > 0)
+  throw new Error(`Give src/${unlisted[0]} its place among the layers in eslint.config.js.`);
+
+const restrict = (files, patterns) => ({
   files,
-  ignores,
   rules: { 'no-restricted-imports': ['error', { patterns }] },
 });
 
-const layers = FOLDERS.slice(1).flatMap((folder, index) => {
-  const above = [...FOLDERS.slice(0, index + 1), ...(folder === 'demo' ? [] : ['app', 'parts'])];
-  const upwards = folders(above, 'Imports point down the layers.');
-  const fastify = { regex: '^@?fastify', message: 'Only route files know Fastify.' };
-  const files = [`src/${folder}/**`];
-  return [
-    restrict(files, [upwards]),
-    ...(FREE_OF_FASTIFY.includes(folder) ? [restrict(files, [upwards, fastify], ['**/*routes.ts'])] : []),
+/** An import leaves its folder only by as many "../" as its file is deep, so each depth has its own pattern. */
+function layer(folder, index) {
+  const above = [...FOLDERS.slice(0, index), ...(folder === 'demo' ? [] : ENTRY_FILES)];
+  const others = [
+    index > FOLDERS.indexOf('routes') && { regex: '^@?fastify', message: 'Only routes/ knows Fastify.' },
+    ['sru', 'query'].includes(folder) && {
+      regex: '^(undici|node:(http|https|net|tls|dns))$',
+      message: 'Formats need no network.',
+    },
   ];
-});
+  return [1, 2, 3, 4].map((depth) =>
+    restrict(
+      [`src/${folder}/${'*/'.repeat(depth - 1)}*.ts`],
+      [
+        {
+          regex: `^(\\.\\./){${depth}}(${above.join('|')})(/|\\.js$)`,
+          message: 'Imports point down the layers.',
+        },
+        ...others.filter(Boolean),
+      ],
+    ),
+  );
+}
 
 export default typescript.config(
   { ignores: ['dist/', '.tap/'] },
@@ -56,10 +72,14 @@ export default typescript.config(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
-  ...layers,
+  ...FOLDERS.flatMap((folder, index) => (folder === 'cli' ? [] : layer(folder, index))),
   restrict(
     ['src/cli/**', 'src/*.ts'],
     [{ regex: '/demo/', message: 'Only the demo command loads the demo, and it does so on demand.' }],
+  ),
+  restrict(
+    BASE_FILES.map((name) => `src/${name}.ts`),
+    [{ regex: '^\\.', message: 'Everything imports this, so it imports nothing.' }],
   ),
   restrict(['src/verifier/**'], [{ regex: '^(?!jose$|\\./)', message: 'The verifier imports jose alone.' }]),
 );

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from './config/error.js';
 import { deleteExpired } from './database/expiry.js';
+import { messageOf } from './errors.js';
 import type { Parts } from './parts.js';
 
 /** Starts the background work, which goes on until `parts.signal` aborts. Resolves when it has ended. */

@@ -1,51 +1,52 @@
 import { setMaxListeners } from 'node:events';
 import type { DestinationStream, Logger } from 'pino';
-import { BearerSecrets } from './delegation/bearer-secrets.js';
-import { Credentials } from './routes/plugins/credentials.js';
-import { DecisionPoint } from './permissions/decision-point.js';
-import { Grants } from './delegation/grants.js';
-import { Groups } from './permissions/groups.js';
-import { permissionsByRoles } from './permissions/roles.js';
 import { Catalogue } from './catalogue/catalogue.js';
 import { Scanner } from './catalogue/scanner.js';
-import { LogOutput } from './log/output.js';
-import { createLog } from './log/log.js';
+import type { Clock } from './clock.js';
 import { isPostgresUrl, type Config } from './config/schema.js';
-import { MEGABYTE } from './units.js';
+import { siteOf, type Site } from './config/site.js';
+import { loadServerSecret, pseudonyms } from './crypto/secrets.js';
 import type { Documents, DocumentStorage } from './database/documents.js';
 import { DatabaseHealth } from './database/health.js';
 import { Leases } from './database/leases.js';
 import { Locks } from './database/locks.js';
 import { openDatabase } from './database/open.js';
-import type { Clock, Database } from './database/tables.js';
-import { TimeSlicer } from './fairness/time-slicer.js';
-import { clientNetwork } from './outbound/addresses.js';
-import { HttpClient } from './outbound/http-client.js';
+import type { Database } from './database/tables.js';
+import { BearerSecrets } from './delegation/bearer-secrets.js';
+import { Grants } from './delegation/grants.js';
 import { rateLimit } from './fairness/rate-limit.js';
-import { siteOf, type Site } from './config/site.js';
+import { TimeSlicer } from './fairness/time-slicer.js';
 import { Accounts } from './identity/accounts.js';
 import { Departures } from './identity/departures.js';
 import { Federation } from './identity/federation/federation.js';
 import { ScopeMemory } from './identity/federation/scope-memory.js';
 import { loadService, type Service } from './identity/saml/service.js';
 import { Sessions } from './identity/sessions.js';
+import { createLog } from './log/log.js';
+import { LogOutput } from './log/output.js';
+import { HttpClient } from './outbound/http-client.js';
+import { SruClient } from './outbound/sru-client.js';
+import { DecisionPoint } from './permissions/decision-point.js';
+import { Groups } from './permissions/groups.js';
+import { permissionsByRoles } from './permissions/roles.js';
+import { clientNetwork } from './routes/plugins/client-address.js';
+import { Credentials } from './routes/plugins/credentials.js';
 import { SavedResults } from './saved/saved-results.js';
 import { Fetcher } from './search/fetching/fetcher.js';
 import { PageReader } from './search/fetching/page-reader.js';
 import { Sender } from './search/fetching/sender.js';
 import { handOversIn, type HandOver } from './search/hand-over.js';
 import { Searches } from './search/searches.js';
-import { UsageLog } from './search/usage-log.js';
 import { Statistics } from './search/statistics.js';
 import { MemoryStore } from './search/store/memory-store.js';
 import { SharedStore } from './search/store/shared-store.js';
-import { SruClient } from './outbound/sru-client.js';
+import { UsageLog } from './search/usage-log.js';
 import { EndpointTokens } from './tokens/endpoint-tokens.js';
 import { KeyChoice } from './tokens/key-choice.js';
 import { KeyRing } from './tokens/key-ring.js';
-import { loadServerSecret, pseudonyms } from './crypto/secrets.js';
+import { MEGABYTE } from './units.js';
 
-export interface Surroundings {
+export interface BuildOptions {
   now?: Clock;
   /** Where log lines go in place of standard output. */
   logTo?: DestinationStream;
@@ -93,7 +94,7 @@ export interface Parts {
 /** Builds every part from the configuration. Files are read before the database is opened, so a wrong one leaves nothing open. */
 export async function buildParts(
   config: Config,
-  { now = Date.now, logTo }: Surroundings,
+  { now = Date.now, logTo }: BuildOptions,
   signal: AbortSignal,
 ): Promise<Parts> {
   setMaxListeners(0, signal);

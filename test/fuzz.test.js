@@ -1,12 +1,11 @@
-import { parseParameters } from '#src/routes/plugins/bodies.js';
 import fc from 'fast-check';
 import t from 'tap';
-import { RequestFailure } from '#src/outbound/network-errors.js';
-import { Refusal } from '#src/errors.js';
 import { loginResponse } from '#src/demo/saml.js';
+import { HttpError, UpstreamError } from '#src/errors.js';
 import { releasedValues } from '#src/identity/saml/assertion.js';
 import { parseResponse } from '#src/identity/saml/bounded-xml.js';
 import { userFrom } from '#src/identity/user-id.js';
+import { parseParameters } from '#src/routes/plugins/bodies.js';
 import { recordText } from '#src/routes/rest/json/record.js';
 import { readPage } from '#src/search/fetching/page.js';
 import { readExplainReply } from '#src/sru/explain-reply.js';
@@ -94,7 +93,7 @@ t.test('a search reply is refused or stays in proportion', async (t) => {
     1,
     diagnostic(1, 'toke') + sessionValue('toke'),
   );
-  fuzz(t, document, RequestFailure, (text) => {
+  fuzz(t, document, UpstreamError, (text) => {
     const { page } = readPage(replyOf(text), { size: 10, tokens: [] });
     const texts = page.hits.flatMap((array) => JSON.parse(array)).map((hit) => recordText(hit, 'p'));
     return JSON.stringify([page.diagnostics, texts.map((json) => JSON.parse(json))]);
@@ -103,7 +102,7 @@ t.test('a search reply is refused or stays in proportion', async (t) => {
 
 t.test('so is a description', async (t) => {
   const document = explain([{ pid: 'a', views: 'h a ', restriction: 'authOnly', children: [{ pid: 'b' }] }]);
-  fuzz(t, document, RequestFailure, (text) =>
+  fuzz(t, document, UpstreamError, (text) =>
     JSON.stringify(readExplainReply(replyOf(text), { endpointUrl: 'https://a/', max: 5000 })),
   );
 });
@@ -116,9 +115,9 @@ t.test('so is a login response', async (t) => {
     released,
   ).replace(/"_[\w-]{36}"|"\d{4}-[^"]*"|_[\w-]{36}/g, (found) => (found[0] === '"' ? '"x"' : 'x'));
   const scopes = { isOwn: (domain) => domain === 'a', isAnothers: () => false };
-  fuzz(t, document, Refusal, (text) => {
+  fuzz(t, document, HttpError, (text) => {
     const assertion = child(parseResponse(text), 'Assertion');
-    const values = assertion ? releasedValues(assertion) : [];
+    const values = assertion ? releasedValues([assertion], []) : [];
     return JSON.stringify(
       userFrom({ provider: 'urn:a', service: 'urn:s', values }, scopes, Object.keys(released)),
     );

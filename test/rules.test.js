@@ -4,7 +4,7 @@ import t from 'tap';
 import { parseXml } from '#src/xml/read.js';
 import { until } from './support/basics.js';
 import { basic, bearer, formOf } from './support/client.js';
-import { gate, escape, oneHit, refusal, startEndpoint, startServer } from './support/endpoint.js';
+import { escape, gate, oneHit, refusal, startEndpoint, startServer } from './support/endpoint.js';
 import { ALL_SCOPES, CENTRE, newCode, oauthTokens, PORTAL } from './support/oauth.js';
 import { principal, startService } from './support/service.js';
 

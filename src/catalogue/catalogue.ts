@@ -1,6 +1,7 @@
 import type { Config, EndpointConfig } from '../config/schema.js';
 import { Documents, type DocumentStorage } from '../database/documents.js';
 import type { Database } from '../database/tables.js';
+import { inEnglish } from '../sru/languages.js';
 import { resourceDescription, withDescendants } from '../sru/model.js';
 import {
   splitResourceId,
@@ -10,7 +11,6 @@ import {
   type Resource,
   type Scan,
 } from './model.js';
-import { inEnglish } from '../sru/languages.js';
 import { institutionAt, type RegistryState } from './registry.js';
 import { Scans } from './scans.js';
 

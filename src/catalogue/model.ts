@@ -1,13 +1,13 @@
 import type { EndpointConfig } from '../config/schema.js';
-import type { FailureCode } from '../outbound/network-errors.js';
+import type { FailureCode } from '../errors.js';
 import type { EndpointAddress } from '../outbound/sru-client.js';
-import { VIEWS } from '../sru/model.js';
-import type {
-  Capability,
-  EndpointDescription,
-  QueryType,
-  ResourceDescription,
-  Translations,
+import {
+  VIEWS,
+  type Capability,
+  type EndpointDescription,
+  type QueryType,
+  type ResourceDescription,
+  type Translations,
 } from '../sru/model.js';
 
 export interface Institution {

@@ -1,7 +1,7 @@
-import { MEGABYTE } from '../units.js';
+import { UpstreamError } from '../errors.js';
 import type { HttpClient } from '../outbound/http-client.js';
-import { RequestFailure } from '../outbound/network-errors.js';
 import { safeLink } from '../sru/links.js';
+import { MEGABYTE } from '../units.js';
 import { decodeText } from '../xml/decode.js';
 import type { Institution } from './model.js';
 
@@ -33,9 +33,9 @@ function parseRows(body: Buffer, model: string): Map<unknown, Fields> {
   try {
     rows = JSON.parse(decodeText(body).text);
   } catch {
-    throw new RequestFailure('bad-reply', `the list of ${model} is not JSON`);
+    throw new UpstreamError('bad-reply', `the list of ${model} is not JSON`);
   }
-  if (!Array.isArray(rows)) throw new RequestFailure('bad-reply', `the list of ${model} is no JSON array`);
+  if (!Array.isArray(rows)) throw new UpstreamError('bad-reply', `the list of ${model} is no JSON array`);
   return new Map(
     (rows as ({ pk?: unknown; fields?: Fields } | null)[]).map((row) => [row?.pk, row?.fields ?? {}]),
   );
@@ -62,7 +62,7 @@ export async function readRegistry(
       timeoutMs,
       signal,
     });
-    if (reply.status !== 200) throw new RequestFailure('http-status', `status ${reply.status} for ${model}`);
+    if (reply.status !== 200) throw new UpstreamError('http-status', `status ${reply.status} for ${model}`);
     return parseRows(reply.body, model);
   };
   const [endpoints, centres, consortia] = await Promise.all([
@@ -83,8 +83,8 @@ export async function readRegistry(
     return { url, institution };
   });
   // A registry that has lost its rows must not empty the catalogue.
-  if (registered.length === 0) throw new RequestFailure('bad-reply', 'it lists no FCS endpoint');
+  if (registered.length === 0) throw new UpstreamError('bad-reply', 'it lists no FCS endpoint');
   if (registered.length > MAX_ENDPOINTS)
-    throw new RequestFailure('too-large', `it lists more than ${MAX_ENDPOINTS} FCS endpoints`);
+    throw new UpstreamError('too-large', `it lists more than ${MAX_ENDPOINTS} FCS endpoints`);
   return registered;
 }

@@ -1,10 +1,9 @@
-import { messageOf } from '../config/error.js';
-import type { Log } from '../log/log.js';
+import type { Clock } from '../clock.js';
 import type { Config } from '../config/schema.js';
 import type { Leases } from '../database/leases.js';
-import type { Clock } from '../database/tables.js';
+import { messageOf, UpstreamError } from '../errors.js';
+import type { Log } from '../log/log.js';
 import type { HttpClient } from '../outbound/http-client.js';
-import { RequestFailure } from '../outbound/network-errors.js';
 import type { SruClient } from '../outbound/sru-client.js';
 import { describeEndpoint } from '../sru/explain.js';
 import type { EndpointDescription } from '../sru/model.js';
@@ -34,7 +33,7 @@ function refuseFirstLoss(last: Scan | undefined, { sruVersion, resources }: Endp
   if (!last?.description || last.failure?.code === 'bad-reply') return;
   const emptied = resources.length === 0 && last.description.resources.length > 0;
   if (!emptied && sruVersion >= last.description.sruVersion) return;
-  throw new RequestFailure(
+  throw new UpstreamError(
     'bad-reply',
     emptied ? 'it suddenly lists no resources' : `it suddenly speaks only SRU ${sruVersion}`,
   );
@@ -121,7 +120,7 @@ export class Scanner {
     try {
       const description = await describeEndpoint((parameters) => {
         if (performance.now() - began > timeoutMs * WHOLE_SCAN_FACTOR)
-          throw new RequestFailure('timeout', 'the whole scan');
+          throw new UpstreamError('timeout', 'the whole scan');
         requests++;
         const sentAt = performance.now();
         return sru.describe(endpoint, parameters, { timeoutMs, signal }).finally(() => {
@@ -135,7 +134,7 @@ export class Scanner {
     } catch (error) {
       signal.throwIfAborted();
       const { code, message } =
-        error instanceof RequestFailure ? error : new RequestFailure('internal', messageOf(error));
+        error instanceof UpstreamError ? error : new UpstreamError('internal', messageOf(error));
       outcome = {
         ...endpoint.scan,
         failure: { code, message, inARow: (endpoint.scan?.failure?.inARow ?? 0) + 1 },

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
-import { messageOf, SetupError } from '../config/error.js';
 import { readBytes, readCertificates } from '../config/files.js';
 import type { Config, MetadataSourceConfig } from '../config/schema.js';
+import { messageOf, SetupError } from '../errors.js';
 import { readMetadata } from '../identity/federation/read-metadata.js';
 import { NO_END } from '../identity/federation/source.js';
 import { registrationProblems } from '../identity/saml/registration.js';

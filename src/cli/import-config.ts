@@ -1,8 +1,8 @@
 import { stringify } from 'yaml';
-import { SetupError } from '../config/error.js';
 import { readText } from '../config/files.js';
 import { parseYaml } from '../config/load.js';
 import { substitute } from '../config/yaml-reader.js';
+import { SetupError } from '../errors.js';
 
 const MINUTES_IN: Record<string, number> = {
   MILLISECONDS: 1 / 60_000,

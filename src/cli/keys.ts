@@ -1,11 +1,12 @@
 import { createPublicKey } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { messageOf, SetupError } from '../config/error.js';
 import { parseRsaKey, readText } from '../config/files.js';
 import { isPostgresUrl, type Config } from '../config/schema.js';
+import { generateRsaKey } from '../crypto/rsa.js';
 import { openDatabase } from '../database/open.js';
+import { messageOf, SetupError } from '../errors.js';
 import { readAcceptedKeys } from '../tokens/key-choice.js';
-import { changeKeys, generateRsaKey, readKeys, toSigningKey, type SigningKey } from '../tokens/key-file.js';
+import { changeKeys, readKeys, toSigningKey, type SigningKey } from '../tokens/key-file.js';
 
 /** The URLs of the endpoints that last took a key, by its kid. A key must be manageable while the database is away. */
 async function takers({ database: location }: Config): Promise<Map<string, string[]>> {

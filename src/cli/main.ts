@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
-import { SetupError } from '../config/error.js';
 import { loadConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
+import { SetupError } from '../errors.js';
 
 // Each command loads its own code when it is called, so `serve` never has the demo's.
 

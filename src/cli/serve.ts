@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { buildAggregator, type Aggregator } from '../app.js';
-import { codeOf, messageOf, SetupError } from '../config/error.js';
 import type { Config } from '../config/schema.js';
+import { codeOf, messageOf, SetupError } from '../errors.js';
 import { tuneHeap } from './heap.js';
 
 export function listenError(error: unknown, { host, port }: Config['listen']): SetupError {

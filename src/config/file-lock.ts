@@ -1,6 +1,6 @@
 import { rmSync, statSync, writeFileSync } from 'node:fs';
 import Libsql from 'libsql';
-import { codeOf, messageOf, SetupError } from './error.js';
+import { codeOf, messageOf, SetupError } from '../errors.js';
 
 const inodeOf = (path: string): number | undefined => statSync(path, { throwIfNoEntry: false })?.ino;
 

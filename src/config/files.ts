@@ -2,8 +2,8 @@ import { createPrivateKey, randomUUID, X509Certificate, type KeyObject } from 'n
 import { existsSync } from 'node:fs';
 import { link, mkdir, open, readFile, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { codeOf, messageOf, SetupError } from '../errors.js';
 import { decodeText } from '../xml/decode.js';
-import { codeOf, messageOf, SetupError } from './error.js';
 
 const REASONS: Record<string, string> = {
   ENOENT: 'there is no such file',

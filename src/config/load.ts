@@ -1,6 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type Document } from 'yaml';
-import { messageOf, SetupError } from './error.js';
+import { messageOf, SetupError } from '../errors.js';
 import { readText } from './files.js';
 import { findProblems, type KeyPath, type Problem } from './rules.js';
 import { ConfigSchema, isPostgresUrl, type Config } from './schema.js';

@@ -1,7 +1,7 @@
 import { createHash, createHmac, hkdfSync, randomBytes, timingSafeEqual } from 'node:crypto';
 import { join } from 'node:path';
-import { SetupError } from '../config/error.js';
 import { readOrCreate } from '../config/files.js';
+import { SetupError } from '../errors.js';
 
 export function randomSecret(bytes = 32): string {
   return randomBytes(bytes).toString('base64url');

@@ -1,5 +1,6 @@
+import type { Clock } from '../clock.js';
 import { MEGABYTE } from '../units.js';
-import type { Clock, Database } from './tables.js';
+import type { Database } from './tables.js';
 import { trimHeaviest } from './trim.js';
 
 export interface DocumentStorage {

@@ -1,4 +1,4 @@
-import { codeOf, messageOf } from '../config/error.js';
+import { codeOf, messageOf } from '../errors.js';
 
 /** A text from a request that no row can hold. */
 export class UnstorableTextError extends Error {}

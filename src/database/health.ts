@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../config/error.js';
+import { messageOf } from '../errors.js';
 import type { Database } from './tables.js';
 
 const PATIENCE_MS = 2000;

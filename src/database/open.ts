@@ -1,6 +1,6 @@
 import { Kysely, type Dialect, type QueryCompiler } from 'kysely';
-import { messageOf, SetupError } from '../config/error.js';
 import { isPostgresUrl } from '../config/schema.js';
+import { messageOf, SetupError } from '../errors.js';
 import { UnstorableTextError } from './errors.js';
 import { isUpToDate, migrate } from './migrations/migrate.js';
 import { sqliteDialect } from './sqlite.js';

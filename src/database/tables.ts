@@ -92,7 +92,6 @@ export interface Tables {
 }
 
 export type Database = Kysely<Tables>;
-export type Clock = () => number;
 
 /** The `objects.server` of saved results. No configured resource server can have this id. */
 export const SAVED_SERVER = '@saved';

@@ -1,9 +1,10 @@
 import { createHmac } from 'node:crypto';
 import { sql } from 'kysely';
+import type { Clock } from '../clock.js';
 import type { Config, Scope } from '../config/schema.js';
-import { unlessUnavailable } from '../database/errors.js';
-import type { Clock, Database, Tables } from '../database/tables.js';
 import { fingerprint, randomSecret, sameSecret, type DeriveKey } from '../crypto/secrets.js';
+import { unlessUnavailable } from '../database/errors.js';
+import type { Database, Tables } from '../database/tables.js';
 
 export type SecretKind = Tables['secrets']['kind'];
 

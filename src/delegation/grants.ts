@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
+import type { Clock } from '../clock.js';
 import type { ClientConfig, Config, Scope } from '../config/schema.js';
-import type { Locks } from '../database/locks.js';
-import type { Clock, Database, Tables } from '../database/tables.js';
-import { badRequest, notFound, Refusal } from '../errors.js';
-import { comparableUserID, type User } from '../identity/identity.js';
 import { fingerprint } from '../crypto/secrets.js';
-import type { BearerSecrets } from './bearer-secrets.js';
+import type { Locks } from '../database/locks.js';
+import type { Database, Tables } from '../database/tables.js';
+import { badRequest, HttpError, notFound } from '../errors.js';
+import { comparableUserID, type User } from '../identity/identity.js';
 import { quotaExceeded } from '../permissions/quota.js';
+import type { BearerSecrets } from './bearer-secrets.js';
 
 /** Something that may act without a browser: a personal token, an authorised application, or a client for itself. */
 export interface Grant {
@@ -53,7 +54,7 @@ const comparable = (filter: GrantFilter): GrantFilter => ({
 
 export function requireDelegation(config: Config): void {
   if (!config.delegation.enabled)
-    throw new Refusal(403, 'access_denied', 'The operator has turned delegated access off.');
+    throw new HttpError(403, 'access_denied', 'The operator has turned delegated access off.');
 }
 
 export class Grants {

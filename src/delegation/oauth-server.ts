@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import OAuth2Server from '@node-oauth/oauth2-server';
+import type { Clock } from '../clock.js';
 import type { ClientConfig, Config, Scope } from '../config/schema.js';
-import type { Clock } from '../database/tables.js';
-import { Refusal } from '../errors.js';
+import { HttpError } from '../errors.js';
+import { allowedScopes, splitScopes, type AuthorizationRequest } from './authorization-request.js';
 import { BearerSecrets, type FoundSecret } from './bearer-secrets.js';
 import { DAY_MS, type Grant, type Grants } from './grants.js';
-import { allowedScopes, splitScopes, type AuthorizationRequest } from './authorization-request.js';
 
 export interface OAuthParts {
   config: Config;
@@ -153,6 +153,6 @@ export async function exchange(
     const { code, name, message, inner } = error as OAuth2Server.OAuthError & { inner?: Error };
     if (code >= 500) throw inner ?? error;
     // The library calls another redirect_uri an invalid request; RFC 6749 5.2 calls it an invalid grant.
-    throw new Refusal(400, message.includes('`redirect_uri` is invalid') ? 'invalid_grant' : name, message);
+    throw new HttpError(400, message.includes('`redirect_uri` is invalid') ? 'invalid_grant' : name, message);
   }
 }

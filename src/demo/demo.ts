@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import { buildAggregator, type Aggregator } from '../app.js';
 import { parseConfig } from '../config/load.js';
 import { siteOf } from '../config/site.js';
-import { anonymous, bareUser } from '../identity/identity.js';
-import type { Surroundings } from '../parts.js';
 import { selfSignedCertificate } from '../crypto/certificate.js';
-import { generateRsaKey, privatePem } from '../tokens/key-file.js';
+import { generateRsaKey, privatePem } from '../crypto/rsa.js';
 import { randomSecret } from '../crypto/secrets.js';
+import { anonymous, bareUser } from '../identity/identity.js';
+import type { BuildOptions } from '../parts.js';
 import { CENTRES, INTERVIEWS } from './corpora.js';
 import { startEndpoint } from './endpoint.js';
 import { DEMO_SCOPE, demoProviderRoutes, LOGIN_PATH, OWL } from './provider-routes.js';
@@ -28,7 +28,7 @@ async function keyPair(host: string): Promise<{ key: string; cert: string }> {
 export async function buildDemo(
   publicUrl: string,
   settings: object = {},
-  surroundings?: Surroundings,
+  options?: BuildOptions,
 ): Promise<Demo> {
   const [tls, signing] = await Promise.all([keyPair('127.0.0.1'), keyPair(DEMO_SCOPE)]);
   const provider = {
@@ -67,7 +67,7 @@ export async function buildDemo(
     await writeFile(join(directory, 'tls.pem'), tls.cert);
     await writeFile(join(directory, 'provider.xml'), providerMetadata(provider));
     await writeFile(configFile, text);
-    const aggregator = await buildAggregator(parseConfig(text, configFile), surroundings);
+    const aggregator = await buildAggregator(parseConfig(text, configFile), options);
     const { app, parts } = aggregator;
     await app.register((scope: typeof app) => Promise.resolve(demoProviderRoutes(scope, parts, provider)), {
       prefix: parts.site.prefix,

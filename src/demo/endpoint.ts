@@ -9,8 +9,8 @@ import { SRU_MEDIA_TYPE } from '../sru/write/envelope.js';
 import { writeExplainReply } from '../sru/write/explain.js';
 import { MAXIMUM_RECORDS, readIncomingRequest, type IncomingSearch } from '../sru/write/request.js';
 import { writeSearchReply } from '../sru/write/search-reply.js';
-import { createAccessCheck, createVerifier, type DecisionPointOptions } from '../verifier/index.js';
 import { wholeText, type LazyText } from '../streaming/lazy-text.js';
+import { createAccessCheck, createVerifier, type DecisionPointOptions } from '../verifier/index.js';
 import type { Centre } from './corpora.js';
 import { parseQuery, searchCorpus } from './engine.js';
 

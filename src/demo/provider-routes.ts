@@ -1,8 +1,8 @@
 import Type from 'typebox';
 import { badRequest } from '../errors.js';
-import { PUBLIC_PAGE, type App } from '../routes/route.js';
 import { hiddenFields } from '../routes/pages/layout.js';
 import { show, type PageParts } from '../routes/pages/show.js';
+import { PUBLIC_PAGE, type App } from '../routes/route.js';
 import { html } from '../xml/markup.js';
 import {
   loginResponse,

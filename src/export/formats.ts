@@ -1,12 +1,12 @@
 import { stringify } from 'csv-stringify/sync';
 import type { Catalogue } from '../catalogue/catalogue.js';
-import { piecesOf, type Turn } from '../streaming/text-stream.js';
+import type { Result } from '../search/model.js';
+import { eachHit, type PackedHits } from '../search/packed-hits.js';
 import { languageFilter } from '../sru/hit-language.js';
 import { shortestCode } from '../sru/languages.js';
 import { lazily, type Lazy, type LazyText } from '../streaming/lazy-text.js';
+import { piecesOf, type NextSlice } from '../streaming/text-stream.js';
 import { lazyXmlDocument, Markup, xml } from '../xml/markup.js';
-import type { Result } from '../search/model.js';
-import { eachHit, type PackedHits } from '../search/packed-hits.js';
 import { ODS_TYPE, toOds } from './ods.js';
 import { tableText, type EachHit } from './table.js';
 import { toXlsx, XLSX_TYPE } from './xlsx.js';
@@ -99,12 +99,14 @@ export function downloadHeaders(query: string, format: ExportFormat): Record<str
 }
 
 /** The file, made only as fast as it is read. */
-export async function* writeExport(job: ExportJob, turn: Turn): AsyncGenerator<Buffer, void> {
+export async function* writeExport(job: ExportJob, nextSlice: NextSlice): AsyncGenerator<Buffer, void> {
   const hits: EachHit = (write) =>
     lazily(job.sources(), (source) => {
       const isKept = job.filterLanguage ? languageFilter(job.filterLanguage, source.languages) : () => true;
       return eachHit(source.hits(), (hit) => (isKept(hit) ? write(hit) : ''));
     });
   const format = FORMATS[job.format];
-  yield* 'archive' in format ? zipped(format.archive(hits), turn) : piecesOf(format.text(hits, job), turn);
+  yield* 'archive' in format
+    ? zipped(format.archive(hits), nextSlice)
+    : piecesOf(format.text(hits, job), nextSlice);
 }

@@ -1,12 +1,12 @@
 import { Readable } from 'node:stream';
 import { ZipFile } from 'yazl';
-import { piecesOf, type Turn } from '../streaming/text-stream.js';
 import type { LazyText } from '../streaming/lazy-text.js';
+import { piecesOf, type NextSlice } from '../streaming/text-stream.js';
 
 /** By name, in the order of the archive. A plain string is stored as it is, with its size in front of it. */
 export type ZipEntries = Record<string, LazyText>;
 
-export async function* zipped(entries: ZipEntries, turn: Turn): AsyncGenerator<Buffer, void> {
+export async function* zipped(entries: ZipEntries, nextSlice: NextSlice): AsyncGenerator<Buffer, void> {
   const zip = new ZipFile();
   const output = zip.outputStream as Readable;
   const sources: Readable[] = [];
@@ -15,7 +15,7 @@ export async function* zipped(entries: ZipEntries, turn: Turn): AsyncGenerator<B
       zip.addBuffer(Buffer.from(text), name, { compress: false });
       continue;
     }
-    const source = Readable.from(piecesOf(text, turn), { objectMode: false });
+    const source = Readable.from(piecesOf(text, nextSlice), { objectMode: false });
     sources.push(source.on('error', (error) => output.destroy(error)));
     zip.addReadStream(source, name, { compressionLevel: 3 });
   }

@@ -1,13 +1,13 @@
-import { once } from 'node:events';
 import { constants, getPriority, setPriority } from 'node:os';
-import { Worker, type ResourceLimits } from 'node:worker_threads';
+import type { ResourceLimits } from 'node:worker_threads';
+import { Piscina } from 'piscina';
 import { FairQueue } from './fair-queue.js';
 
 /** A job needed more time or memory than its thread has. */
 export class JobTooHeavyError extends Error {}
 
 export interface JobThreadOptions<Job, Outcome> {
-  /** A module that answers each message with one message. */
+  /** A module whose default export does the job. */
   module: URL;
   resourceLimits: ResourceLimits;
   timeoutMs: number;
@@ -26,11 +26,10 @@ export function lowerThreadPriority(): void {
     setPriority(Math.max(getPriority(), constants.priority.PRIORITY_BELOW_NORMAL));
 }
 
-/** Runs jobs in one worker thread, one at a time, and for each caller in turn. */
+/** Runs jobs in one worker thread, one at a time, and serves waiting callers in rotation. */
 export class JobThread<Job, Outcome> {
   private readonly queue: FairQueue;
-  private worker: Worker | undefined;
-  private idle: NodeJS.Timeout | undefined;
+  private pool: Piscina | undefined;
 
   constructor(private readonly options: JobThreadOptions<Job, Outcome>) {
     this.queue = new FairQueue(1, options.maxWaitingPerCaller);
@@ -42,42 +41,29 @@ export class JobThread<Job, Outcome> {
   }
 
   private async ask(job: Job): Promise<Outcome> {
-    const { timeoutMs, idleMs, transfer, endsThread } = this.options;
-    clearTimeout(this.idle);
-    const worker = (this.worker ??= this.start());
-    const deadline = new AbortController();
-    const timer = setTimeout(() => deadline.abort(), timeoutMs);
-    let reusable = false;
+    const { module, resourceLimits, timeoutMs, idleMs, transfer, endsThread } = this.options;
+    const settings = {
+      filename: module.href,
+      minThreads: 0,
+      maxThreads: 1,
+      idleTimeout: idleMs,
+      execArgv: [],
+      resourceLimits,
+    };
+    // An error between jobs only ends the thread, which the next job starts anew.
+    const pool = (this.pool ??= new Piscina(settings).on('error', () => undefined));
+    const signal = AbortSignal.timeout(timeoutMs);
     try {
-      worker.postMessage(job, transfer?.(job));
-      const [outcome] = (await once(worker, 'message', { signal: deadline.signal })) as [Outcome];
-      reusable = !endsThread?.(outcome);
+      const outcome = (await pool.run(job, { transferList: transfer?.(job) as never, signal })) as Outcome;
+      if (endsThread?.(outcome)) {
+        this.pool = undefined;
+        await pool.destroy();
+      }
       return outcome;
     } catch (error) {
-      if (deadline.signal.aborted) throw new JobTooHeavyError(`reading it takes over ${timeoutMs / 1000} s`);
+      if (signal.aborted) throw new JobTooHeavyError(`reading it takes over ${timeoutMs / 1000} s`);
       if ((error as NodeJS.ErrnoException).code !== 'ERR_WORKER_OUT_OF_MEMORY') throw error;
       throw new JobTooHeavyError('reading it takes too much memory');
-    } finally {
-      clearTimeout(timer);
-      if (reusable) this.idle = setTimeout(() => void this.end(), idleMs).unref();
-      else await this.end();
     }
-  }
-
-  private start(): Worker {
-    const { module, resourceLimits } = this.options;
-    const worker = new Worker(module, { execArgv: [], resourceLimits });
-    // `ask` hears of an error too. One that comes between jobs would end the process.
-    worker.on('error', () => {
-      if (this.worker === worker) this.worker = undefined;
-    });
-    worker.unref();
-    return worker;
-  }
-
-  private async end(): Promise<void> {
-    const { worker } = this;
-    this.worker = undefined;
-    await worker?.terminate();
   }
 }

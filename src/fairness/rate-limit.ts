@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import type { Clock } from '../database/tables.js';
-import { Refusal, retryAfter } from '../errors.js';
+import type { Clock } from '../clock.js';
+import { HttpError, retryAfter } from '../errors.js';
 
 const MINUTE = 60_000;
 
@@ -13,7 +13,7 @@ export function rateLimit(what: string, perMinute: number, now: Clock): (caller:
       windows.set(caller, (window = { endsAt: now() + MINUTE, count: 0 }));
     if (++window.count > perMinute) {
       const message = `Too many ${what}: the limit is ${perMinute} per minute. Wait a moment and try again.`;
-      throw new Refusal(429, 'too_many_requests', message, retryAfter((window.endsAt - now()) / 1000));
+      throw new HttpError(429, 'too_many_requests', message, retryAfter((window.endsAt - now()) / 1000));
     }
   };
 }

@@ -23,7 +23,7 @@ export class TimeSlicer {
     this.deferred = true;
   }
 
-  turn(caller: string): Promise<void> {
+  nextSlice(caller: string): Promise<void> {
     return new Promise((resolve) => {
       this.waiting.push(caller, resolve);
       if (!this.serving) void this.serve();

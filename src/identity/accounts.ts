@@ -1,10 +1,11 @@
 import { sql } from 'kysely';
-import { MEGABYTE } from '../units.js';
-import type { Clock, Database } from '../database/tables.js';
+import type { Clock } from '../clock.js';
 import { randomSecret } from '../crypto/secrets.js';
+import type { Database } from '../database/tables.js';
+import { MEGABYTE } from '../units.js';
 import type { Federation } from './federation/federation.js';
 import type { User } from './identity.js';
-import { loginFailure } from './login-failure.js';
+import { loginError } from './login-error.js';
 
 /** An identity provider, and the metadata source that listed it when its user logged in. */
 export interface Membership {
@@ -141,7 +142,7 @@ export class Accounts {
     }
     const known = await others.select('bytes').where('id', '=', account).executeTakeFirst();
     if (bytes > (known?.bytes ?? 0))
-      throw loginFailure(
+      throw loginError(
         'quota',
         'Your institution has as many accounts here as one may have. Tell the operator.',
       );

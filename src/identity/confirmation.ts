@@ -1,8 +1,8 @@
 import { DatabaseUnavailableError } from '../database/errors.js';
-import { Refusal } from '../errors.js';
+import { HttpError } from '../errors.js';
 
 /** The credential was valid when its request began, and no longer is. */
-export class AccessEndedError extends Refusal {
+export class AccessEndedError extends HttpError {
   constructor() {
     const message = 'Your login or token has ended, or has lost a permission, since this began.';
     super(401, 'invalid_token', message, { 'www-authenticate': 'Bearer error="invalid_token"' });

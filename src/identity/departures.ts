@@ -1,6 +1,6 @@
-import type { Log } from '../log/log.js';
+import type { Clock } from '../clock.js';
 import type { Config } from '../config/schema.js';
-import type { Clock } from '../database/tables.js';
+import type { Log } from '../log/log.js';
 import type { Accounts } from './accounts.js';
 import type { Federation } from './federation/federation.js';
 

@@ -1,4 +1,5 @@
 import type { IdentifierAttribute, Scope } from '../config/schema.js';
+import { HttpError } from '../errors.js';
 
 /** Values by the attribute's usual name, such as `eduPersonPrincipalName`. */
 export type Attributes = Record<string, string[] | undefined>;
@@ -79,4 +80,12 @@ export function nameOf(user: User): string {
     (user.userIDSource === 'eduPersonTargetedID' ? undefined : user.userID) ??
     'Your account'
   );
+}
+
+/** The person behind an identity. Throws 401 or 403 if there is none. */
+export function userOf({ user, credential }: Identity): User {
+  if (user) return user;
+  if (credential !== 'none')
+    throw new HttpError(403, 'user_required', 'Client credentials do not stand for a logged-in user.');
+  throw new HttpError(401, 'login_required', 'Log in first.', { 'www-authenticate': 'Bearer' });
 }

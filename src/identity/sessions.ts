@@ -1,6 +1,6 @@
 import { decodeProtectedHeader, EncryptJWT, jwtDecrypt } from 'jose';
+import type { Clock } from '../clock.js';
 import type { Config } from '../config/schema.js';
-import type { Clock } from '../database/tables.js';
 import type { DeriveKey } from '../crypto/secrets.js';
 import type { Accounts } from './accounts.js';
 import type { User } from './identity.js';

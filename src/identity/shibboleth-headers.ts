@@ -3,7 +3,7 @@ import { unescape } from 'node:querystring';
 import type { ShibbolethConfig } from '../config/schema.js';
 import { sameSecret } from '../crypto/secrets.js';
 import type { AttributeName } from './attribute-names.js';
-import { loginFailure } from './login-failure.js';
+import { loginError } from './login-error.js';
 import type { Release } from './user-id.js';
 
 /** The ids of `attribute-map.xml`. Only mapped headers are safe from a client's own, so no other is read. */
@@ -35,7 +35,7 @@ export function readHeaders(
   identifiers: AttributeName[],
 ): Release | undefined {
   if (!sameSecret(String(headers['x-proxy-secret'] ?? ''), config.secret)) {
-    throw loginFailure(
+    throw loginError(
       'proxy',
       'The request did not come through the login proxy: X-Proxy-Secret is missing or wrong.',
     );
@@ -49,7 +49,7 @@ export function readHeaders(
     .map((name) => HEADERS[name] ?? '')
     .find((header) => headers[header] === undefined);
   if (absent) {
-    throw loginFailure(
+    throw loginError(
       'headers',
       `The login proxy did not send the header ${absent}, which it must even when it is empty.`,
     );

@@ -1,6 +1,6 @@
 import { pino, type BaseLogger, type DestinationStream, type Logger } from 'pino';
-import { codeOf } from '../config/error.js';
 import type { Config } from '../config/schema.js';
+import { codeOf } from '../errors.js';
 
 export type Log = Pick<BaseLogger, 'info' | 'warn' | 'error'>;
 

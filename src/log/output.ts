@@ -1,6 +1,6 @@
 import { fstatSync, writeSync } from 'node:fs';
 import type { DestinationStream } from 'pino';
-import { messageOf } from '../config/error.js';
+import { messageOf } from '../errors.js';
 import { MEGABYTE } from '../units.js';
 
 const STDOUT = 1;

@@ -1,14 +1,14 @@
 import { lookup } from 'node:dns';
 import type { LookupFunction } from 'node:net';
 import ipaddr from 'ipaddr.js';
-import { RequestFailure } from './network-errors.js';
+import { UpstreamError } from '../errors.js';
 
 export function isPublicAddress(address: string): boolean {
   return ipaddr.process(address).range() === 'unicast';
 }
 
-function privateAddress(host: string): RequestFailure {
-  return new RequestFailure('private-address', `${host}; see network.allowPrivateAddresses`);
+function privateAddress(host: string): UpstreamError {
+  return new UpstreamError('private-address', `${host}; see network.allowPrivateAddresses`);
 }
 
 /** Node does not look up an address that is written out, so `publicLookup` never sees those. */
@@ -27,10 +27,3 @@ export const publicLookup: LookupFunction = (host, options, done) => {
     else done(null, first.address, first.family);
   });
 };
-
-/** What counts as one client: an IPv4 address, or the /64 within which an IPv6 host picks its own. */
-export function clientNetwork(address: string): string {
-  if (!address.includes(':') || !ipaddr.isValid(address)) return address;
-  const parsed = ipaddr.process(address);
-  return parsed instanceof ipaddr.IPv6 ? parsed.parts.slice(0, 4).join(':') : parsed.toString();
-}

@@ -1,4 +1,4 @@
 import { readExplainReply } from '../sru/explain-reply.js';
-import { readRepliesInThisThread } from './reply-thread.js';
+import { replyJob } from './reply-thread.js';
 
-readRepliesInThisThread(readExplainReply);
+export default replyJob(readExplainReply);

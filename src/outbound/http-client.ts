@@ -4,11 +4,11 @@ import { Agent } from 'undici';
 import { readCertificates } from '../config/files.js';
 import type { Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
+import { UpstreamError } from '../errors.js';
+import type { Reply } from '../sru/model.js';
 import { publicLookup, refusePrivateLiteral } from './addresses.js';
-import { RequestFailure } from './network-errors.js';
-import { ReplyReader, type ReadLimits, type Reply } from './reply-reader.js';
+import { ReplyReader, type ReadLimits } from './reply-reader.js';
 import type { Spool } from './spool.js';
-import { Sweeper } from './sweeper.js';
 
 export interface OutboundRequest extends ReadLimits {
   url: string;
@@ -47,7 +47,7 @@ function nextHop(hop: Hop, reply: Reply<unknown>, secretParameter: string | unde
   const location = String(reply.headers.location);
   const url = URL.canParse(location, hop.url.href) ? new URL(location, hop.url) : undefined;
   if (url?.protocol !== 'https:' && url?.protocol !== 'http:') {
-    throw new RequestFailure('redirect', 'its target is no http or https URL');
+    throw new UpstreamError('redirect', 'its target is no http or https URL');
   }
   const atFirstOrigin = hop.atFirstOrigin && url.origin === hop.url.origin;
   // A POST stays one, since its form holds the query.
@@ -72,7 +72,6 @@ function agentsFor(connect: Agent.Options['connect']): Agents {
 export class HttpClient {
   private readonly anywhere: Agents;
   private readonly publicOnly: Agents;
-  private readonly sweeper = new Sweeper();
 
   private constructor(
     tls: ConnectionOptions,
@@ -96,7 +95,7 @@ export class HttpClient {
     return new HttpClient({ secureContext }, allowPrivateAddresses);
   }
 
-  /** Follows redirects. Rejects with a `RequestFailure`, or with the signal's reason. */
+  /** Follows redirects. Rejects with a `UpstreamError`, or with the signal's reason. */
   async send(request: OutboundRequest): Promise<Reply> {
     const reply = await this.receive(request);
     return { ...reply, body: reply.body.take() };
@@ -113,8 +112,7 @@ export class HttpClient {
         reply = await this.attempt(request, hop, deadline);
       } catch (error) {
         // A server may close a kept-alive connection just as we use it.
-        if (!mayRetry || !(error instanceof RequestFailure) || error.code !== 'connection-closed')
-          throw error;
+        if (!mayRetry || !(error instanceof UpstreamError) || error.code !== 'connection-closed') throw error;
         mayRetry = false;
         hop = { ...hop, onNewConnection: true };
         continue;
@@ -126,7 +124,7 @@ export class HttpClient {
       hop = nextHop(hop, reply, request.secretParameter);
       redirects++;
     }
-    throw new RequestFailure('redirect', `more than ${MAX_REDIRECTS} redirects, probably a loop`);
+    throw new UpstreamError('redirect', `more than ${MAX_REDIRECTS} redirects, probably a loop`);
   }
 
   async close(): Promise<void> {
@@ -157,13 +155,13 @@ export class HttpClient {
     let reader: ReplyReader | undefined;
     const onAbort = (): void => reader?.abort(signal?.reason as Error);
     const onTimeout = (): void => {
-      reader?.abort(new RequestFailure('timeout', `the limit is ${request.timeoutMs / 1000} s`));
+      reader?.abort(new UpstreamError('timeout', `the limit is ${request.timeoutMs / 1000} s`));
     };
     const timer = setTimeout(onTimeout, Math.max(1, Math.ceil(deadline - performance.now())));
     signal?.addEventListener('abort', onAbort);
     try {
       return await new Promise<Reply<Spool>>((resolve, reject) => {
-        reader = new ReplyReader(request, this.sweeper, resolve, reject);
+        reader = new ReplyReader(request, resolve, reject);
         const method = form === undefined ? 'GET' : 'POST';
         const options = { origin: url.origin, path: url.pathname + url.search, method, headers, body: form };
         const { keptAlive, singleUse } = unguarded ? this.anywhere : this.publicOnly;

@@ -2,17 +2,11 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { Transform } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib';
 import type { Dispatcher } from 'undici';
-import { codeOf } from '../config/error.js';
+import { codeOf, UpstreamError } from '../errors.js';
+import type { Reply } from '../sru/model.js';
 import { MEGABYTE } from '../units.js';
-import { networkFailure, RequestFailure } from './network-errors.js';
-import { LARGE_BYTES, Spool } from './spool.js';
-import type { Sweeper } from './sweeper.js';
-
-export interface Reply<Body = Buffer> {
-  status: number;
-  headers: IncomingHttpHeaders;
-  body: Body;
-}
+import { networkError } from './network-errors.js';
+import { Spool } from './spool.js';
 
 export interface ReadLimits {
   maxBytes: number;
@@ -43,7 +37,6 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
 
   constructor(
     private readonly limits: ReadLimits,
-    private readonly sweeper: Sweeper,
     private readonly resolve: (reply: Reply<Spool>) => void,
     private readonly reject: (error: Error) => void,
   ) {}
@@ -84,7 +77,7 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
 
   onResponseError(_controller: unknown, error: Error): void {
     this.controller = undefined;
-    this.abort(networkFailure(error, this.status !== 0));
+    this.abort(networkError(error, this.status !== 0));
   }
 
   private startDecoder(controller: Dispatcher.DispatchController, first: Buffer): void {
@@ -94,7 +87,7 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
       .on('drain', () => controller.resume())
       .on('end', () => this.finish())
       .on('error', ({ message }) => {
-        this.abort(new RequestFailure('bad-reply', `its compression is damaged (${message})`));
+        this.abort(new UpstreamError('bad-reply', `its compression is damaged (${message})`));
       });
   }
 
@@ -102,20 +95,16 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
     if (this.settled) return;
     this.decodedBytes += chunk.length;
     if (this.decodedBytes > this.limits.maxBytes) return this.abort(this.tooLarge());
-    if (this.decodedBytes > LARGE_BYTES) this.sweeper.passed(chunk);
     try {
       if (this.limits.sink && this.status === 200) this.limits.sink(chunk);
       else this.body.add(chunk);
     } catch (error) {
-      this.abort(new RequestFailure('internal', `the reply cannot be written to disk (${codeOf(error)})`));
+      this.abort(new UpstreamError('internal', `the reply cannot be written to disk (${codeOf(error)})`));
     }
   }
 
-  private tooLarge(): RequestFailure {
-    return new RequestFailure(
-      'too-large',
-      `the limit is ${+(this.limits.maxBytes / MEGABYTE).toFixed(2)} MB`,
-    );
+  private tooLarge(): UpstreamError {
+    return new UpstreamError('too-large', `the limit is ${+(this.limits.maxBytes / MEGABYTE).toFixed(2)} MB`);
   }
 
   private finish(): void {

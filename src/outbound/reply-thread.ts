@@ -1,19 +1,19 @@
-import { parentPort } from 'node:worker_threads';
-import { MEGABYTE } from '../units.js';
+import { move, transferableSymbol, valueSymbol } from 'piscina';
+import { UpstreamError } from '../errors.js';
 import { JobThread, JobTooHeavyError, lowerThreadPriority } from '../fairness/job-thread.js';
 import { asBuffer, ownMemoryOf } from '../fairness/thread-bytes.js';
-import { RequestFailure } from './network-errors.js';
-import type { Reply } from './reply-reader.js';
+import type { Reply } from '../sru/model.js';
+import { MEGABYTE } from '../units.js';
 import type { Spool } from './spool.js';
 
-interface Job<Context> {
+export interface Job<Context> {
   reply: Reply;
   context: Context;
 }
 
 /** An error loses its class and fields on the way from another thread. */
 type Outcome<Read> =
-  { read: Read } | { failure: Pick<RequestFailure, 'code' | 'detail' | 'status' | 'waitMs'> };
+  { read: Read } | { failure: Pick<UpstreamError, 'code' | 'detail' | 'status' | 'waitMs'> };
 
 const BYTES_PER_THREAD = 16 * MEGABYTE;
 
@@ -25,7 +25,7 @@ export class ReplyThread<Context, Read> {
   private readonly thread: JobThread<Job<Context>, Outcome<Read>>;
   private bytesRead = 0;
 
-  /** `module` calls `readRepliesInThisThread`. After `idleMs` without work the thread gives its memory back. */
+  /** `module` exports a `replyJob`. After `idleMs` without work the thread gives its memory back. */
   constructor(module: URL, idleMs: number) {
     this.thread = new JobThread({
       module,
@@ -55,32 +55,34 @@ export class ReplyThread<Context, Read> {
     try {
       const outcome = await this.thread.run(endpointUrl, makeJob, signal);
       if ('read' in outcome) return outcome.read;
-      throw new RequestFailure(outcome.failure.code, outcome.failure.detail, outcome.failure);
+      throw new UpstreamError(outcome.failure.code, outcome.failure.detail, outcome.failure);
     } catch (error) {
-      throw error instanceof JobTooHeavyError ? new RequestFailure('too-large', error.message) : error;
+      throw error instanceof JobTooHeavyError ? new UpstreamError('too-large', error.message) : error;
     } finally {
       reply.body.discard();
     }
   }
 }
 
-/** The thread's side of `ReplyThread`. `buffersOf` names those that are handed over and not copied. */
-export function readRepliesInThisThread<Context, Read>(
+/** Makes the default export of a `ReplyThread`'s module. `buffersOf` names those that are handed over and not copied. */
+export function replyJob<Context, Read>(
   read: (reply: Reply, context: Context) => Read,
   buffersOf: (read: Read) => Buffer[] = () => [],
-): void {
+): (job: Job<Context>) => unknown {
   lowerThreadPriority();
-  parentPort?.on('message', ({ reply, context }: Job<Context>) => {
+  return ({ reply, context }) => {
     try {
-      const result = read({ ...reply, body: asBuffer(reply.body) }, context);
-      parentPort?.postMessage(
-        { read: result } satisfies Outcome<Read>,
-        buffersOf(result).flatMap(ownMemoryOf),
-      );
+      const outcome = {
+        read: read({ ...reply, body: asBuffer(reply.body) }, context),
+      } satisfies Outcome<Read>;
+      return move({
+        [valueSymbol]: outcome,
+        [transferableSymbol]: buffersOf(outcome.read).flatMap(ownMemoryOf),
+      });
     } catch (error) {
-      if (!(error instanceof RequestFailure)) throw error;
+      if (!(error instanceof UpstreamError)) throw error;
       const { code, detail, status, waitMs } = error;
-      parentPort?.postMessage({ failure: { code, detail, status, waitMs } } satisfies Outcome<Read>);
+      return { failure: { code, detail, status, waitMs } } satisfies Outcome<Read>;
     }
-  });
+  };
 }

@@ -1,15 +1,15 @@
 import { createHash } from 'node:crypto';
 import type { Config } from '../config/schema.js';
-import { MEGABYTE } from '../units.js';
 import { TimeSlicer } from '../fairness/time-slicer.js';
-import type { HttpClient, OutboundRequest } from './http-client.js';
-import type { Reply } from './reply-reader.js';
-import { LARGE_BYTES, type Spool } from './spool.js';
 import type { ResourceLimit } from '../sru/description-limit.js';
 import { readEnvelope, type Envelope } from '../sru/envelope.js';
 import { readExplainReply, type ExplainReply } from '../sru/explain-reply.js';
-import { ReplyThread } from './reply-thread.js';
+import type { Reply } from '../sru/model.js';
 import { addressOf, AUTHENTICATION_TOKEN, encode, urlWith, type Parameters } from '../sru/requests.js';
+import { MEGABYTE } from '../units.js';
+import type { HttpClient, OutboundRequest } from './http-client.js';
+import { ReplyThread } from './reply-thread.js';
+import { LARGE_BYTES, type Spool } from './spool.js';
 
 export interface EndpointAddress {
   url: string;
@@ -57,7 +57,7 @@ export class SruClient {
     this.maxBytes = config.limits.replyMegabytes * MEGABYTE;
   }
 
-  /** Rejects with a `RequestFailure`, or with the signal's reason. */
+  /** Rejects with a `UpstreamError`, or with the signal's reason. */
   async send(
     endpoint: EndpointAddress,
     parameters: Parameters,
@@ -80,7 +80,7 @@ export class SruClient {
     const { reply } = await this.receive(endpoint, encode(parameters), options);
     const limit = this.limitFor(endpoint);
     if (reply.body.bytes > LARGE_BYTES) return this.thread.read(endpoint.url, reply, limit, options.signal);
-    await this.slicer.turn('scans');
+    await this.slicer.nextSlice('scans');
     return readExplainReply({ ...reply, body: reply.body.take() }, limit);
   }
 

@@ -1,7 +1,7 @@
 import type { SelectQueryBuilder } from 'kysely';
 import type { Locks } from '../database/locks.js';
 import { SAVED_SERVER, type Database, type Tables } from '../database/tables.js';
-import { badRequest, notFound, Refusal } from '../errors.js';
+import { badRequest, HttpError, notFound } from '../errors.js';
 import { vouchedUserID, type Identity, type User } from '../identity/identity.js';
 import { OPERATIONS, permits, type Flags, type Operation } from './decision-table.js';
 import { ownerID, type Groups } from './groups.js';
@@ -30,12 +30,12 @@ function registered(row: Tables['objects']): Registered {
   return { server: row.server, id: row.id, ownStorage: row.own_storage === 1, public: row.public === 1 };
 }
 
-function denial(identity: Identity, operation: Operation): Refusal {
+function denial(identity: Identity, operation: Operation): HttpError {
   if (identity.credential === 'none')
-    return new Refusal(401, 'invalid_token', `To ${operation} this resource a token is needed.`);
+    return new HttpError(401, 'invalid_token', `To ${operation} this resource a token is needed.`);
   if (!identity.scopes.includes(operation))
-    return new Refusal(403, 'insufficient_scope', `The token lacks the scope ${operation}.`);
-  return new Refusal(403, 'access_denied', `The user may not ${operation} this resource.`);
+    return new HttpError(403, 'insufficient_scope', `The token lacks the scope ${operation}.`);
+  return new HttpError(403, 'access_denied', `The user may not ${operation} this resource.`);
 }
 
 /** Who owns which resource, with whom it is shared, and so who may do what. */
@@ -88,7 +88,7 @@ export class DecisionPoint {
           .execute();
       }
       if ((await this.row(key, transaction))?.owner !== owner)
-        throw new Refusal(409, 'access_denied', 'This id is registered already, to another owner.');
+        throw new HttpError(409, 'access_denied', 'This id is registered already, to another owner.');
     });
   }
 

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { SelectQueryBuilder } from 'kysely';
-import { lockAccount, type Locks } from '../database/locks.js';
-import type { Clock, Database, Tables } from '../database/tables.js';
-import { badRequest, notFound, Refusal } from '../errors.js';
-import { comparableUserID, nameOf, vouchedUserID, type User } from '../identity/identity.js';
+import type { Clock } from '../clock.js';
 import { fingerprint, randomSecret } from '../crypto/secrets.js';
+import { lockAccount, type Locks } from '../database/locks.js';
+import type { Database, Tables } from '../database/tables.js';
+import { badRequest, HttpError, notFound } from '../errors.js';
+import { comparableUserID, nameOf, vouchedUserID, type User } from '../identity/identity.js';
 import { isPastQuota, quotaExceeded, type Usage } from './quota.js';
 
 export interface Group {
@@ -41,7 +42,7 @@ function memberIdsOf(user: User): string[] {
 export function ownerID(user: User | undefined): string {
   const userID = vouchedUserID(user);
   if (userID) return userID;
-  throw new Refusal(
+  throw new HttpError(
     403,
     'access_denied',
     'Owning something needs a userID that your institution vouches for, which a mail address is not.',
@@ -211,7 +212,11 @@ export class Groups {
       .where('invitation_expires_at', '>', this.now())
       .executeTakeFirst();
     if (!group)
-      throw new Refusal(404, 'not_found', 'This invitation has expired or was withdrawn. Ask for a new one.');
+      throw new HttpError(
+        404,
+        'not_found',
+        'This invitation has expired or was withdrawn. Ask for a new one.',
+      );
     return group;
   }
 
@@ -232,7 +237,7 @@ export class Groups {
 
   private async requireOwned(user: User, id: string): Promise<void> {
     if (!(await this.requireKnown(user, id)).owned)
-      throw new Refusal(403, 'access_denied', "Only the group's owner can do that.");
+      throw new HttpError(403, 'access_denied', "Only the group's owner can do that.");
   }
 
   /** `joiner` is the account of a user who joins by themselves. */

@@ -1,9 +1,9 @@
-import { PUBLIC, type App } from './route.js';
 import type { KeyRing } from '../tokens/key-ring.js';
+import { PUBLIC, type App } from './route.js';
 
 const HEADERS = { 'cache-control': 'public, max-age=60', 'access-control-allow-origin': '*' };
 
-export function keyRoutes(app: App, keys: KeyRing): void {
+export function jwksRoutes(app: App, keys: KeyRing): void {
   const publish = (url: string, summary: string, type: string, body: () => string): void => {
     app.get(url, { config: PUBLIC, schema: { summary, tags: ['keys'] } }, (_request, reply) =>
       reply.headers(HEADERS).type(type).send(body()),

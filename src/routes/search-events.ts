@@ -1,11 +1,11 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import Type, { type Static } from 'typebox';
-import { closeSignal } from './plugins/fair-use.js';
-import { Refusal } from '../errors.js';
-import { piecesOf } from '../streaming/text-stream.js';
-import { lazily, type LazyText } from '../streaming/lazy-text.js';
+import { HttpError } from '../errors.js';
 import { isFinished, type Result, type Search } from '../search/model.js';
 import type { Searches } from '../search/searches.js';
+import { lazily, type LazyText } from '../streaming/lazy-text.js';
+import { piecesOf } from '../streaming/text-stream.js';
+import { closeSignal } from './plugins/fair-use.js';
 
 /** Each gives an event's data, as JSON text on one line. `results` is called once for those that go out together. */
 export interface EventShapes {
@@ -30,7 +30,7 @@ export function endWithSearch(reply: FastifyReply, { readers }: Search): void {
 /** Answers with server-sent events: each result once it has arrived, then `done`. `Last-Event-ID` resumes. */
 export async function streamResults(
   searches: Searches,
-  request: Pick<FastifyRequest, 'identity' | 'headers' | 'log' | 'turn'> & {
+  request: Pick<FastifyRequest, 'identity' | 'headers' | 'log' | 'nextSlice'> & {
     params: { id: string };
     query: Static<typeof Resume>;
   },
@@ -61,7 +61,7 @@ export async function streamResults(
         shape(result, position),
         '\n\n',
       ]);
-      yield* piecesOf(isQuiet ? ':\n\n' : [results, done], () => request.turn());
+      yield* piecesOf(isQuiet ? ':\n\n' : [results, done], () => request.nextSlice());
       if (done) return;
     }
   }
@@ -71,7 +71,7 @@ export async function streamResults(
     try {
       yield* events();
     } catch (error) {
-      if (!(error instanceof Refusal)) request.log.warn({ err: error }, 'stream ended early');
+      if (!(error instanceof HttpError)) request.log.warn({ err: error }, 'stream ended early');
     }
   }
   return reply

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { constants } from 'node:zlib';
 import compress from '@fastify/compress';
 import cookie from '@fastify/cookie';
 import cors, { type FastifyCorsOptions } from '@fastify/cors';
@@ -6,18 +7,17 @@ import helmet from '@fastify/helmet';
 import swagger from '@fastify/swagger';
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox';
 import Fastify, { LogController, type FastifyBaseLogger, type FastifyRequest } from 'fastify';
-import { constants } from 'node:zlib';
-import { pathOf } from '../log/log.js';
 import type { Config } from '../config/schema.js';
-import { MEGABYTE } from '../units.js';
+import type { Site } from '../config/site.js';
 import { VERSION } from '../config/version.js';
+import { badRequest } from '../errors.js';
 import type { TimeSlicer } from '../fairness/time-slicer.js';
+import { pathOf } from '../log/log.js';
+import { MEGABYTE } from '../units.js';
 import { parseBodies, parseParameters } from './plugins/bodies.js';
 import { explainInvalid } from './plugins/error-replies.js';
 import { isHealthCheck, shareFairly } from './plugins/fair-use.js';
-import { badRequest } from '../errors.js';
 import type { App } from './route.js';
-import type { Site } from '../config/site.js';
 
 function corsPolicy(
   { cors: { origins, credentials }, clients }: Config,

@@ -1,9 +1,8 @@
-import type { DecisionPoint } from '../permissions/decision-point.js';
 import type { Grants } from '../delegation/grants.js';
-import type { Groups } from '../permissions/groups.js';
-import { userOf } from '../routes/plugins/require-access.js';
 import type { Accounts } from '../identity/accounts.js';
-import type { Identity } from '../identity/identity.js';
+import { userOf, type Identity } from '../identity/identity.js';
+import type { DecisionPoint } from '../permissions/decision-point.js';
+import type { Groups } from '../permissions/groups.js';
 import type { Searches } from '../search/searches.js';
 import { jsonArray, jsonObject, type LazyText } from '../streaming/lazy-text.js';
 import { savedText, type Saved } from './model.js';

@@ -1,23 +1,23 @@
 import { randomUUID } from 'node:crypto';
-import { type Expression, type ExpressionBuilder, type SqlBool, type SelectQueryBuilder } from 'kysely';
-import type { DecisionPoint, ResourceKey, Publication } from '../permissions/decision-point.js';
-import type { Operation } from '../permissions/decision-table.js';
-import { ACCESS_PROBLEMS, mayReadPersonal } from '../tokens/decide-token.js';
-import { userOf } from '../routes/plugins/require-access.js';
+import type { Expression, ExpressionBuilder, SelectQueryBuilder, SqlBool } from 'kysely';
 import type { Catalogue } from '../catalogue/catalogue.js';
-import type { Log } from '../log/log.js';
+import type { Clock } from '../clock.js';
 import type { Config } from '../config/schema.js';
-import { MEGABYTE } from '../units.js';
+import { fingerprint } from '../crypto/secrets.js';
 import { lockAccount, type Locks } from '../database/locks.js';
-import { SAVED_SERVER, type Clock, type Database, type Tables } from '../database/tables.js';
+import { SAVED_SERVER, type Database, type Tables } from '../database/tables.js';
+import { HttpError, notFound } from '../errors.js';
 import type { TimeSlicer } from '../fairness/time-slicer.js';
-import { notFound, Refusal } from '../errors.js';
-import { vouchedUserID, type Identity, type User } from '../identity/identity.js';
+import { userOf, vouchedUserID, type Identity, type User } from '../identity/identity.js';
+import type { Log } from '../log/log.js';
+import type { DecisionPoint, Publication, ResourceKey } from '../permissions/decision-point.js';
+import type { Operation } from '../permissions/decision-table.js';
 import { isFinished, totalOf, type Result, type Search } from '../search/model.js';
 import type { Searches } from '../search/searches.js';
 import { inEnglish } from '../sru/languages.js';
-import { fingerprint } from '../crypto/secrets.js';
 import { lazily, type Lazy } from '../streaming/lazy-text.js';
+import { ACCESS_PROBLEMS, mayReadPersonal } from '../tokens/decide-token.js';
+import { MEGABYTE } from '../units.js';
 import {
   withhold,
   type ResultWithHits,
@@ -68,7 +68,7 @@ export class SavedResults {
     const { account } = user;
     const search = await searches.read(identity, searchId);
     if (!isFinished(search))
-      throw new Refusal(409, 'not_finished', 'The search is still running. Wait for it or stop it.');
+      throw new HttpError(409, 'not_finished', 'The search is still running. Wait for it or stop it.');
     const { query, sentQuery, queryType, language, createdAt } = search.request;
     const saved: SavedQuery = {
       query,
@@ -77,12 +77,12 @@ export class SavedResults {
       language,
       searchedAt: new Date(createdAt).toISOString(),
     };
-    const turn = (): Promise<void> => slicer.turn(identity.caller);
+    const nextSlice = (): Promise<void> => slicer.nextSlice(identity.caller);
     const searchText = JSON.stringify(saved);
     const results: NewResult[] = [];
     let bytes = Buffer.byteLength(searchText);
     for (const [position, result] of [...search.results].entries()) {
-      if (position % 200 === 199) await turn();
+      if (position % 200 === 199) await nextSlice();
       const text = JSON.stringify(this.toSaved(result));
       results.push({ result: text, hits: result.pages });
       bytes += result.pages.reduce((sum, { length }) => sum + length, Buffer.byteLength(text));
@@ -107,7 +107,7 @@ export class SavedResults {
     });
     try {
       // Outside a transaction, which would keep others from SQLite. Nobody sees it before it is registered.
-      await writeResults(database, id, results, turn);
+      await writeResults(database, id, results, nextSlice);
       await decisions.register(identity, keyOf(id), { public: false, ownStorage: true });
     } catch (error) {
       await this.remove(id).catch(() => undefined);
@@ -146,7 +146,7 @@ export class SavedResults {
     const { query, queryType, verbatim, language, results } = await this.read(identity, id);
     const resourceIds: string[] = [];
     for await (const { resourceId } of results()) {
-      if (resourceIds.push(resourceId) % 200 === 0) await this.parts.slicer.turn(identity.caller);
+      if (resourceIds.push(resourceId) % 200 === 0) await this.parts.slicer.nextSlice(identity.caller);
     }
     return this.parts.searches.start(
       identity,
@@ -174,7 +174,7 @@ export class SavedResults {
     // Asked again, since a take-down may have come in between.
     if (await isBarred()) {
       await this.parts.decisions.withdraw(keyOf(id));
-      throw new Refusal(
+      throw new HttpError(
         403,
         'access_denied',
         'An administrator took this down, so it cannot be published again.',
@@ -219,9 +219,9 @@ export class SavedResults {
     }
   }
 
-  private pastQuota(): Refusal {
+  private pastQuota(): HttpError {
     const { savedResultsPerUser: count, savedMegabytesPerUser: megabytes } = this.parts.config.limits;
-    return new Refusal(
+    return new HttpError(
       403,
       'quota_exceeded',
       `Your quota is ${count} saved results and ${megabytes} MB. Delete some first.`,
@@ -259,7 +259,7 @@ export class SavedResults {
   private async permit(identity: Identity, id: string, operation: Operation): Promise<void> {
     const { decisions } = this.parts;
     const hidden = (error: unknown): never => {
-      throw error instanceof Refusal ? notFound('saved result') : error;
+      throw error instanceof HttpError ? notFound('saved result') : error;
     };
     try {
       await decisions.check(identity, keyOf(id), operation);

@@ -1,8 +1,8 @@
-import { MEGABYTE } from '../units.js';
 import type { Database, Tables } from '../database/tables.js';
 import { notFound } from '../errors.js';
-import type { Turn } from '../streaming/text-stream.js';
 import type { HitArray } from '../search/packed-hits.js';
+import type { NextSlice } from '../streaming/text-stream.js';
+import { MEGABYTE } from '../units.js';
 import { withhold, type ResultWithHits, type SavedResult } from './model.js';
 
 // The results of a saved search are rows, and are written and read a few at a time.
@@ -21,13 +21,13 @@ export async function writeResults(
   database: Database,
   saved_id: string,
   results: NewResult[],
-  turn: Turn,
+  nextSlice: NextSlice,
 ): Promise<void> {
   let heads: Tables['saved_results'][] = [];
   let pages: Tables['saved_hits'][] = [];
   let bytes = 0;
   async function write(): Promise<void> {
-    await turn();
+    await nextSlice();
     if (heads.length > 0) await database.insertInto('saved_results').values(heads).execute();
     if (pages.length > 0) await database.insertInto('saved_hits').values(pages).execute();
     [heads, pages, bytes] = [[], [], 0];

@@ -1,6 +1,6 @@
 import { splitResourceId } from '../catalogue/model.js';
 import type { Config } from '../config/schema.js';
-import { RequestFailure } from '../outbound/network-errors.js';
+import { UpstreamError } from '../errors.js';
 import { maxSearchBytes } from './capacity.js';
 import { bytesOf, type Result } from './model.js';
 import { withoutHits } from './outcome.js';
@@ -18,11 +18,8 @@ interface EndpointUsage extends Usage {
 const usageOf = (result: Result | undefined): Usage =>
   result ? { records: result.count, bytes: bytesOf(result) } : { records: 0, bytes: 0 };
 
-export const memoryIsFull = (): RequestFailure =>
-  new RequestFailure(
-    'limit',
-    'the memory for searches is used up; choose fewer resources or try again later',
-  );
+export const memoryIsFull = (): UpstreamError =>
+  new UpstreamError('limit', 'the memory for searches is used up; choose fewer resources or try again later');
 
 /** The records and bytes that one search may hold. When they run out, the endpoint that has the most pays. */
 export class SearchBudget {
@@ -61,7 +58,7 @@ export class SearchBudget {
         const failure =
           measure === 'bytes'
             ? memoryIsFull()
-            : new RequestFailure('limit', `it may hold ${this.max.records} records; choose fewer resources`);
+            : new UpstreamError('limit', `it may hold ${this.max.records} records; choose fewer resources`);
         const heaviest = [...this.endpoints.values()].reduce((a, b) => (b[measure] > a[measure] ? b : a));
         const victim = heaviest[measure] > own[measure] + growth[measure] && this.victimIn(heaviest, measure);
         if (!victim) throw failure;

@@ -1,8 +1,8 @@
 import type { Config } from '../config/schema.js';
-import { MEGABYTE } from '../units.js';
-import { badRequest, Refusal, retryAfter } from '../errors.js';
+import { badRequest, HttpError, retryAfter } from '../errors.js';
 import type { Identity } from '../identity/identity.js';
 import { encodeValue } from '../sru/requests.js';
+import { MEGABYTE } from '../units.js';
 
 /** Requests that wait, or are about to. */
 export interface Load {
@@ -46,7 +46,7 @@ function heavierLoads<T extends Load>(running: T[], own: number, excess: number)
     });
     const load = heaviest.weight > own && heaviest.loads.pop();
     if (!load)
-      throw new Refusal(
+      throw new HttpError(
         503,
         'overloaded',
         'The queue of requests is full. Try again shortly.',
@@ -74,7 +74,7 @@ export function requireCapacity<T extends Load>(limits: Config['limits'], runnin
   const allowed = Math.floor(Math.max(queuedRequestsPerUser, isClass ? queuedRequests / 2 : 0));
   if (weightOf([...own, load]) > allowed) {
     const message = `Your queue is full: the limit is ${allowed} waiting requests. Stop a search or wait.`;
-    throw new Refusal(429, 'too_many_requests', message, retryAfter(5));
+    throw new HttpError(429, 'too_many_requests', message, retryAfter(5));
   }
   const excess = weightOf([...running, load]) - queuedRequests;
   return excess > 0 ? heavierLoads(running, weightOf([...own, load]), excess) : [];

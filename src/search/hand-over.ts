@@ -1,8 +1,8 @@
-import { decideAccess } from '../tokens/decide-token.js';
 import type { Snapshot } from '../catalogue/catalogue.js';
 import { Documents, type DocumentStorage } from '../database/documents.js';
 import type { Identity } from '../identity/identity.js';
 import { withDescendants } from '../sru/model.js';
+import { decideToken } from '../tokens/decide-token.js';
 
 /** A search that another site has prepared for the user. */
 export interface HandOver {
@@ -39,5 +39,5 @@ export function mayStartByItself(
   const named = all.filter(({ pid }) => pids.has(pid));
   const areAllKnown = named.length > 0 && new Set(named.map(({ pid }) => pid)).size === pids.size;
   const searched = areAllKnown ? withDescendants(named) : all;
-  return searched.every((resource) => !decideAccess(identity, resource).token);
+  return searched.every((resource) => !decideToken(identity, resource).token);
 }

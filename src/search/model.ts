@@ -1,6 +1,6 @@
-import type { AccessProblem } from '../tokens/decide-token.js';
-import type { FailureCode } from '../outbound/network-errors.js';
+import type { FailureCode } from '../errors.js';
 import type { Diagnostic, QueryType } from '../sru/model.js';
+import type { AccessProblem } from '../tokens/decide-token.js';
 import type { HitArray } from './packed-hits.js';
 
 export interface SearchRequest {

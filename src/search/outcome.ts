@@ -1,5 +1,4 @@
-import type { AccessProblem, EndpointAccess } from '../tokens/decide-token.js';
-import type { RequestFailure } from '../outbound/network-errors.js';
+import type { UpstreamError } from '../errors.js';
 import {
   AUTHENTICATION_ERROR,
   hasDiagnostic,
@@ -8,6 +7,7 @@ import {
   sruDiagnostic,
 } from '../sru/diagnostics.js';
 import { distinctDiagnostics } from '../sru/search-reply.js';
+import type { AccessProblem, TokenDecision } from '../tokens/decide-token.js';
 import type { Page } from './fetching/page.js';
 import type { Result } from './model.js';
 import { startsOver, withoutFirstHits } from './repeated-page.js';
@@ -15,7 +15,7 @@ import { startsOver, withoutFirstHits } from './repeated-page.js';
 // How a running result ends.
 
 /** The endpoint decides, so a problem that we foresaw is told only if it gave no hits. */
-function accessProblem(page: Page, { token, problem }: EndpointAccess): AccessProblem | undefined {
+function accessProblem(page: Page, { token, problem }: TokenDecision): AccessProblem | undefined {
   if (page.count > 0) return undefined;
   if (!token) return problem;
   if (hasDiagnostic(page, NOT_AUTHORISED)) return 'not-admitted';
@@ -30,7 +30,7 @@ function moreAfter(page: Page, size: number, next: number): Result['more'] {
   return page.recordCount >= size || (page.total ?? Infinity) >= next ? 'likely' : 'unlikely';
 }
 
-export function withPage(result: Result, page: Page, size: number, access: EndpointAccess): Result {
+export function withPage(result: Result, page: Page, size: number, access: TokenDecision): Result {
   if (!startsOver(result, page)) return withNewPage(result, page, size, access);
   const grown = withNewPage(result, withoutFirstHits(page, result.count), size, access);
   const why =
@@ -43,7 +43,7 @@ export function withPage(result: Result, page: Page, size: number, access: Endpo
   };
 }
 
-function withNewPage(result: Result, page: Page, size: number, access: EndpointAccess): Result {
+function withNewPage(result: Result, page: Page, size: number, access: TokenDecision): Result {
   const { views, pages } = result;
   const next =
     page.recordCount > 0 ? Math.max(result.next + page.recordCount, page.nextPosition ?? 0) : result.next;
@@ -73,8 +73,8 @@ function withNewPage(result: Result, page: Page, size: number, access: EndpointA
 
 export function withFailure(
   result: Result,
-  { code, message }: RequestFailure,
-  { problem }: EndpointAccess,
+  { code, message }: UpstreamError,
+  { problem }: TokenDecision,
 ): Result {
   return { ...result, state: 'done', failure: { code, message }, accessProblem: problem };
 }
@@ -82,7 +82,7 @@ export function withFailure(
 /** For a request that is not sent at all. */
 export function withoutPermission(
   result: Result,
-  { problem, missingPermissions = [] }: EndpointAccess,
+  { problem, missingPermissions = [] }: TokenDecision,
 ): Result {
   const details = `This endpoint requires the permission ${missingPermissions.join(', ')}`;
   const diagnostics = [sruDiagnostic(problem === 'login-required' ? 3 : 68, details)];
@@ -90,7 +90,7 @@ export function withoutPermission(
 }
 
 /** For a result whose hits have to make room. It can be asked for again. */
-export function withoutHits(result: Result, { code, message }: RequestFailure): Result {
+export function withoutHits(result: Result, { code, message }: UpstreamError): Result {
   const next = Math.max(1, result.next - result.count);
   return {
     ...result,

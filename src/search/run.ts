@@ -1,15 +1,15 @@
 import { setMaxListeners } from 'node:events';
-import { AccessEndedError } from '../identity/confirmation.js';
-import type { EndpointAccess } from '../tokens/decide-token.js';
 import type { Resource } from '../catalogue/model.js';
-import type { Log } from '../log/log.js';
 import type { Config } from '../config/schema.js';
-import { DatabaseUnavailableError } from '../database/errors.js';
-import type { TimeSlicer } from '../fairness/time-slicer.js';
-import { RequestFailure } from '../outbound/network-errors.js';
-import type { Identity } from '../identity/identity.js';
-import { encode, encodeValue, searchParameters, urlWith } from '../sru/requests.js';
 import { fingerprint } from '../crypto/secrets.js';
+import { DatabaseUnavailableError } from '../database/errors.js';
+import { UpstreamError } from '../errors.js';
+import type { TimeSlicer } from '../fairness/time-slicer.js';
+import { AccessEndedError } from '../identity/confirmation.js';
+import type { Identity } from '../identity/identity.js';
+import type { Log } from '../log/log.js';
+import { encode, encodeValue, searchParameters, urlWith } from '../sru/requests.js';
+import type { TokenDecision } from '../tokens/decide-token.js';
 import { memoryIsFull, type SearchBudget } from './budget.js';
 import type { Load } from './capacity.js';
 import type { Fetcher } from './fetching/fetcher.js';
@@ -25,7 +25,7 @@ export interface Task {
   position: number;
   result: Result;
   resource: Resource;
-  access: EndpointAccess;
+  access: TokenDecision;
 }
 
 export interface RunParts {
@@ -37,7 +37,7 @@ export interface RunParts {
 }
 
 /** A larger search is queued over several turns. */
-const TASKS_PER_TURN = 500;
+const TASKS_PER_SLICE = 500;
 
 /** The requests of one start or one "load more", on the node that sends them. */
 export class Run {
@@ -49,7 +49,7 @@ export class Run {
   private readonly controllers = new Map<string, AbortController>();
   private readonly audited = new Set<string>();
   /** The endpoints that learn the userID from this search. */
-  private readonly told: Set<string>;
+  private readonly endpointsGivenUserID: Set<string>;
   private readonly encodedQuery: string;
   private readonly queryHash: string;
   private readonly startedAt = performance.now();
@@ -61,13 +61,13 @@ export class Run {
     tasks: Task[],
     private readonly size: number,
     private readonly log: Log,
-    toldUserID: string[],
+    endpointsGivenUserID: string[],
     /** Shared by all runs of the search on this node. */
     readonly budget: SearchBudget,
   ) {
     this.pending = new Set(tasks);
     this.finished = new Promise((resolve) => (this.finish = resolve));
-    this.told = new Set(toldUserID);
+    this.endpointsGivenUserID = new Set(endpointsGivenUserID);
     this.encodedQuery = encodeValue(search.request.sentQuery);
     this.queryHash = fingerprint(this.encodedQuery);
     for (const { position, result } of tasks) budget.note(position, result);
@@ -85,7 +85,7 @@ export class Run {
   }
 
   /** Aborts the requests in flight, and ends every pending result as cancelled or with `failure`. */
-  stop(failure?: RequestFailure): void {
+  stop(failure?: UpstreamError): void {
     for (const task of this.pending) {
       this.settle(
         task,
@@ -99,7 +99,7 @@ export class Run {
   async checkCredential(): Promise<void> {
     const error: unknown = await this.identity.confirm().catch((reason: unknown) => reason);
     if (!(error instanceof AccessEndedError)) return;
-    const failure = new RequestFailure('access-ended');
+    const failure = new UpstreamError('access-ended');
     for (const task of this.pending)
       if (task.result.personal) this.settle(task, withFailure(task.result, failure, task.access));
     const inUse = new Set([...this.pending].map(({ resource }) => resource.endpoint.url));
@@ -108,7 +108,7 @@ export class Run {
 
   private async start(tasks: Task[]): Promise<void> {
     for (const [index, task] of tasks.entries()) {
-      if (index > 0 && index % TASKS_PER_TURN === 0) await this.parts.slicer.turn(this.identity.caller);
+      if (index > 0 && index % TASKS_PER_SLICE === 0) await this.parts.slicer.nextSlice(this.identity.caller);
       if (this.pending.has(task)) void this.fetch(task);
     }
   }
@@ -132,12 +132,12 @@ export class Run {
     }
   }
 
-  private failureOf(error: unknown): RequestFailure {
-    if (error instanceof RequestFailure) return error;
+  private failureOf(error: unknown): UpstreamError {
+    if (error instanceof UpstreamError) return error;
     if (error instanceof AccessEndedError || error instanceof DatabaseUnavailableError)
-      return new RequestFailure('access-ended');
+      return new UpstreamError('access-ended');
     this.log.error({ err: error, search: this.search.id }, 'result failed');
-    return new RequestFailure('internal');
+    return new UpstreamError('internal');
   }
 
   private jobFor({ resource, result, access }: Task): { job: Job; requestUrl: string; queryAt: number } {
@@ -158,7 +158,7 @@ export class Run {
       token: access.token,
       confirm: this.identity.confirm,
       onToken: this.audit,
-      jar: this.jarFor(endpoint.url, access),
+      sessionKey: this.sessionKeyFor(endpoint.url, access),
       via,
     };
     return { job, requestUrl, queryAt: requestUrl.length - bare.length + gap };
@@ -177,9 +177,9 @@ export class Run {
    * An endpoint's session value must not tie a userID to requests without one. So each kind of request has
    * its own, and a search that names the user uses no other, since query and time would give the tie away.
    */
-  private jarFor(url: string, { token }: EndpointAccess): string | undefined {
+  private sessionKeyFor(url: string, { token }: TokenDecision): string | undefined {
     const { user } = this.identity;
-    if (!user || (!token?.subject && this.told.has(url))) return undefined;
+    if (!user || (!token?.subject && this.endpointsGivenUserID.has(url))) return undefined;
     return `${user.account} ${token?.subject ? 'named' : token ? 'unnamed' : 'open'} ${url}`;
   }
 
@@ -187,7 +187,7 @@ export class Run {
     if (this.audited.has(endpoint.url)) return;
     this.audited.add(endpoint.url);
     const { user, credential } = this.identity;
-    const userID = this.told.has(endpoint.url) ? user?.userID : undefined;
+    const userID = this.endpointsGivenUserID.has(endpoint.url) ? user?.userID : undefined;
     const line = {
       audit: 'endpoint-token',
       search: this.search.id,

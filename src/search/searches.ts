@@ -1,15 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { decideAccess, mayReadPersonal, type EndpointAccess } from '../tokens/decide-token.js';
 import type { Catalogue } from '../catalogue/catalogue.js';
 import { supports, type Resource } from '../catalogue/model.js';
-import type { Log } from '../log/log.js';
-import type { Clock } from '../database/tables.js';
-import { RequestFailure } from '../outbound/network-errors.js';
+import type { Clock } from '../clock.js';
+import { badRequest, HttpError, notFound, retryAfter, UpstreamError } from '../errors.js';
 import { rateLimit } from '../fairness/rate-limit.js';
-import { badRequest, notFound, Refusal, retryAfter } from '../errors.js';
 import { anonymous, type Identity } from '../identity/identity.js';
+import type { Log } from '../log/log.js';
 import { phraseToCql } from '../query/phrase.js';
 import type { QueryType } from '../sru/model.js';
+import { decideToken, mayReadPersonal, type TokenDecision } from '../tokens/decide-token.js';
 import { SearchBudget } from './budget.js';
 import { queryBytesOf, requireCapacity, type Load } from './capacity.js';
 import { isFinished, newResult, type Result, type Search } from './model.js';
@@ -29,7 +28,7 @@ export interface NewSearch {
   via?: string;
 }
 
-function isPersonal({ token }: EndpointAccess, { endpoint }: Resource, identity: Identity): boolean {
+function isPersonal({ token }: TokenDecision, { endpoint }: Resource, identity: Identity): boolean {
   return token !== undefined || (identity.user !== undefined && endpoint.permissionsRequired.length > 0);
 }
 
@@ -57,7 +56,7 @@ export class Searches {
       );
     }
     const tasks = this.resourcesFor(wish).map((resource, position): Task => {
-      const access = decideAccess(identity, resource);
+      const access = decideToken(identity, resource);
       return {
         position,
         resource,
@@ -79,7 +78,7 @@ export class Searches {
     const search: Search = { id: randomUUID(), request, results, revision: 0, readers: new Set() };
     const load = this.admit(identity, sentQuery, tasks.length, this.countSearch);
     if (!(await store.add(search, identity.caller).finally(() => this.starting.delete(load)))) {
-      throw new Refusal(
+      throw new HttpError(
         503,
         'overloaded',
         'The memory for searches is used up. Try again shortly.',
@@ -112,7 +111,7 @@ export class Searches {
       yield search;
       if (finished) return;
       if (search.revision === revision) await this.parts.store.changed(search);
-      await this.parts.slicer.turn(identity.caller);
+      await this.parts.slicer.nextSlice(identity.caller);
     }
   }
 
@@ -129,8 +128,8 @@ export class Searches {
       if (earlier.state === 'running' || earlier.more === 'ended') return [];
       const resource = catalogue.snapshot.resources.get(earlier.resourceId);
       if (!resource)
-        throw new Refusal(410, 'gone', 'The resource has left the catalogue since this search began.');
-      const access = decideAccess(identity, resource);
+        throw new HttpError(410, 'gone', 'The resource has left the catalogue since this search began.');
+      const access = decideToken(identity, resource);
       const personal = earlier.personal || isPersonal(access, resource, identity);
       return [
         {
@@ -181,7 +180,7 @@ export class Searches {
   async drain(ms: number): Promise<void> {
     this.draining = true;
     const timer = setTimeout(() => {
-      for (const run of this.runs) run.stop(new RequestFailure('node-lost'));
+      for (const run of this.runs) run.stop(new UpstreamError('node-lost'));
     }, ms);
     await Promise.all([...this.runs].map(({ finished }) => finished));
     clearTimeout(timer);
@@ -196,7 +195,7 @@ export class Searches {
     const search = await this.read(identity, id);
     const { owner } = search.request;
     if (owner && owner !== identity.user?.account) {
-      throw new Refusal(403, 'access_denied', 'Only the user who began this search can page or stop it.');
+      throw new HttpError(403, 'access_denied', 'Only the user who began this search can page or stop it.');
     }
     return search;
   }
@@ -215,7 +214,7 @@ export class Searches {
       throw badRequest(
         'No known resource was chosen. A resource\'s id is its endpoint\'s URL, "#" and its pid, as /rest/resources lists it.',
       );
-    throw new Refusal(
+    throw new HttpError(
       503,
       'not_ready',
       'The endpoints are still being scanned. Try again shortly.',
@@ -231,7 +230,7 @@ export class Searches {
     count?: (caller: string) => void,
   ): Load {
     if (this.draining)
-      throw new Refusal(503, 'shutting_down', 'This node is shutting down. Try again.', retryAfter(1));
+      throw new HttpError(503, 'shutting_down', 'This node is shutting down. Try again.', retryAfter(1));
     const others: (Load & { run?: Run })[] = [
       ...this.starting,
       ...[...this.runs].map((run) => ({ ...run.load, run })),
@@ -240,7 +239,7 @@ export class Searches {
     const displaced = requireCapacity(this.parts.config.limits, others, load);
     count?.(identity.caller);
     for (const { run } of displaced)
-      run?.stop(new RequestFailure('limit', 'the queue was full, and your searches held the most of it'));
+      run?.stop(new UpstreamError('limit', 'the queue was full, and your searches held the most of it'));
     this.starting.add(load);
     return load;
   }

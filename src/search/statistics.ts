@@ -1,5 +1,5 @@
-import type { Clock } from '../database/tables.js';
-import type { FailureCode } from '../outbound/network-errors.js';
+import type { Clock } from '../clock.js';
+import type { FailureCode } from '../errors.js';
 import { kindOf } from '../sru/diagnostics.js';
 import type { Diagnostic } from '../sru/model.js';
 

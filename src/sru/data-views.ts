@@ -1,8 +1,7 @@
 import { attribute, child, children, descendants, textOf, type XmlElement } from '../xml/read.js';
 import { alignedLayers, appendFragment, joinFragments, type MarkedText } from './hit-text.js';
 import { safeLink } from './links.js';
-import { LEX_VALUE_LINKS, LEX_VALUE_TEXTS } from './model.js';
-import type { Hit, LexEntry, LexValue } from './model.js';
+import { LEX_VALUE_LINKS, LEX_VALUE_TEXTS, type Hit, type LexEntry, type LexValue } from './model.js';
 
 /** The Hits view, with its text exactly as it was sent. */
 export function readHitsView(result: XmlElement, read: MarkedText = { text: '', marks: [] }): MarkedText {

@@ -1,14 +1,16 @@
-import { RequestFailure } from '../outbound/network-errors.js';
+import { UpstreamError } from '../errors.js';
 import { attribute, child, children, childText, textOf, type XmlElement } from '../xml/read.js';
 import { readTranslations, threeLetterCode } from './languages.js';
 import { safeLink } from './links.js';
-import { CAPABILITY_PREFIX, resourceDescription, withDescendants } from './model.js';
-import type {
-  Capability,
-  EndpointDescription,
-  ResourceDescription,
-  Restriction,
-  SruVersion,
+import {
+  CAPABILITY_PREFIX,
+  resourceDescription,
+  withDescendants,
+  type Capability,
+  type EndpointDescription,
+  type ResourceDescription,
+  type Restriction,
+  type SruVersion,
 } from './model.js';
 
 const CAPABILITIES: Capability[] = ['basic-search', 'advanced-search', 'lex-search', 'authenticated-search'];
@@ -86,7 +88,7 @@ const MAX_NOTES = 200;
 
 function take(reading: Reading, size: number): void {
   if ((reading.room -= size) < 0)
-    throw new RequestFailure('too-large', 'the description has too many resources and references');
+    throw new UpstreamError('too-large', 'the description has too many resources and references');
 }
 
 function readResources(parent: XmlElement, reading: Reading): ResourceDescription[] {

@@ -1,19 +1,18 @@
-import { RequestFailure } from '../outbound/network-errors.js';
-import type { Reply } from '../outbound/reply-reader.js';
+import { UpstreamError } from '../errors.js';
 import { decodeText } from '../xml/decode.js';
 import {
   children,
   childText,
   descendants,
+  MalformedXmlError,
   namespaceOf,
   parseXml,
-  MalformedXmlError,
   UnfinishedXmlError,
   XmlError,
   type XmlElement,
 } from '../xml/read.js';
 import { readDiagnostic, sruDiagnostic } from './diagnostics.js';
-import type { Diagnostic, SruVersion } from './model.js';
+import type { Diagnostic, Reply, SruVersion } from './model.js';
 import { completeResponse, REPAIRED, repairResponse } from './repair.js';
 
 /** What all SRU replies have in common. */
@@ -67,23 +66,23 @@ function versionOf(root: XmlElement): SruVersion {
 }
 
 /**
- * Reads an SRU reply of any HTTP status, or throws the `RequestFailure` that names what it is instead.
+ * Reads an SRU reply of any HTTP status, or throws the `UpstreamError` that names what it is instead.
  * `secrets` are blanked first, since an endpoint may echo what it was sent.
  */
 export function readEnvelope(reply: Reply, secrets: string[] = []): Envelope {
   const wait = waitOf(reply);
   if (wait !== undefined) {
-    throw new RequestFailure('busy', `HTTP ${reply.status}, Retry-After ${Math.ceil(wait / 1000)} s`, {
+    throw new UpstreamError('busy', `HTTP ${reply.status}, Retry-After ${Math.ceil(wait / 1000)} s`, {
       waitMs: wait,
     });
   }
   const charset = /charset\s*=\s*"?([\w.:-]+)/i.exec(String(reply.headers['content-type']))?.[1];
   const { text, lossy } = decodeText(reply.body, charset);
   const failed = reply.status < 200 || reply.status > 299;
-  const unreadable = (why: string): RequestFailure =>
+  const unreadable = (why: string): UpstreamError =>
     failed
-      ? new RequestFailure('http-status', `status ${reply.status}; ${why}`, { status: reply.status })
-      : new RequestFailure('bad-reply', why);
+      ? new UpstreamError('http-status', `status ${reply.status}; ${why}`, { status: reply.status })
+      : new UpstreamError('bad-reply', why);
 
   let root: XmlElement;
   let repaired: boolean;

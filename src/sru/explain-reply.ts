@@ -1,4 +1,3 @@
-import type { Reply } from '../outbound/reply-reader.js';
 import { attribute, child, children, childText, descendants } from '../xml/read.js';
 import { withinLimit, type ResourceLimit } from './description-limit.js';
 import { readDescription, readResourceInfo } from './description.js';
@@ -7,6 +6,7 @@ import { readTranslations } from './languages.js';
 import type {
   Diagnostic,
   EndpointDescription,
+  Reply,
   ResourceDescription,
   SruVersion,
   Translations,

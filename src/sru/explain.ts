@@ -1,4 +1,4 @@
-import { RequestFailure } from '../outbound/network-errors.js';
+import { UpstreamError } from '../errors.js';
 import { withinLimit, type ResourceLimit } from './description-limit.js';
 import { describeDiagnostic } from './diagnostics.js';
 import type { ExplainReply } from './explain-reply.js';
@@ -31,7 +31,7 @@ async function scanResources(
   async function below(pid: string, depth: number): Promise<ResourceDescription[]> {
     const reply = await ask(scanParameters(version, pid));
     if (depth === 1 && reply.terms.length === 0 && (reply.diagnostic || reply.rootName !== 'scanResponse')) {
-      throw new RequestFailure(
+      throw new UpstreamError(
         'bad-reply',
         `it has no FCS endpoint description, and a legacy scan gave ${refusal(reply)}`,
       );
@@ -53,7 +53,7 @@ async function scanResources(
       try {
         resource.children = await below(resource.pid, depth + 1);
       } catch (error) {
-        if (!(error instanceof RequestFailure) || error.code === 'timeout') throw error;
+        if (!(error instanceof UpstreamError) || error.code === 'timeout') throw error;
         notes.push({ pid: resource.pid, message: `Its sub-resources are unknown. ${error.message}` });
       }
     }
@@ -78,7 +78,7 @@ async function scanResources(
 /** Asks in SRU 2.0, then in the older versions, and takes the version that comes back. */
 export async function describeEndpoint(ask: Ask, limit: ResourceLimit): Promise<EndpointDescription> {
   let plain: ExplainReply | undefined;
-  let failure: RequestFailure | undefined;
+  let failure: UpstreamError | undefined;
   for (const version of ['2.0', '1.2', '1.1'] as const) {
     if (version === '1.1' && plain) break;
     try {
@@ -86,14 +86,13 @@ export async function describeEndpoint(ask: Ask, limit: ResourceLimit): Promise<
       if (reply.description)
         return version === '2.0' ? reply.description : { ...reply.description, askedIn: version };
       if (reply.explains) plain = reply;
-      else
-        failure ??= new RequestFailure('bad-reply', `the endpoint answered explain with ${refusal(reply)}`);
+      else failure ??= new UpstreamError('bad-reply', `the endpoint answered explain with ${refusal(reply)}`);
     } catch (error) {
-      if (!(error instanceof RequestFailure) || !['bad-reply', 'http-status'].includes(error.code))
+      if (!(error instanceof UpstreamError) || !['bad-reply', 'http-status'].includes(error.code))
         throw error;
       failure ??= error;
     }
   }
-  if (!plain) throw failure ?? new RequestFailure('bad-reply');
+  if (!plain) throw failure ?? new UpstreamError('bad-reply');
   return scanResources(ask, plain, limit);
 }

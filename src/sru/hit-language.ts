@@ -5,26 +5,28 @@ import { threeLetterCode } from './languages.js';
 import type { Hit } from './model.js';
 
 /** Resources declare these macrolanguages of ISO 639-3, where the guesser knows only their members. */
-const MEMBERS: Record<string, string[] | undefined> = {
-  ara: ['arb'],
-  aze: ['azj'],
-  est: ['ekk'],
-  fas: ['pes'],
-  hbs: ['bos', 'hrv', 'srp'],
-  kur: ['ckb', 'kmr'],
-  lav: ['lvs'],
-  mlg: ['plt'],
-  mon: ['khk'],
-  msa: ['zlm'],
-  nep: ['npi'],
-  nor: ['nob', 'nno'],
-  pus: ['pbu'],
-  sqi: ['als'],
-  swa: ['swh'],
-  uzb: ['uzn'],
-  yid: ['ydd'],
-  zho: ['cmn'],
-};
+const MEMBERS = new Map(
+  Object.entries({
+    ara: ['arb'],
+    aze: ['azj'],
+    est: ['ekk'],
+    fas: ['pes'],
+    hbs: ['bos', 'hrv', 'srp'],
+    kur: ['ckb', 'kmr'],
+    lav: ['lvs'],
+    mlg: ['plt'],
+    mon: ['khk'],
+    msa: ['zlm'],
+    nep: ['npi'],
+    nor: ['nob', 'nno'],
+    pus: ['pbu'],
+    sqi: ['als'],
+    swa: ['swh'],
+    uzb: ['uzn'],
+    yid: ['ydd'],
+    zho: ['cmn'],
+  }),
+);
 const GUESSABLE = new Set([...Object.values(data).flatMap(Object.keys), ...Object.keys(expressions)]);
 /** Codes that name no language in particular. */
 const UNSPECIFIC = ['mul', 'und', 'mis'];
@@ -32,7 +34,7 @@ const UNSPECIFIC = ['mul', 'und', 'mis'];
 const COMMON = ['eng', 'deu', 'fra', 'spa', 'ita', 'nld'];
 const SAMPLE_LENGTH = 300;
 
-const withMembers = (code: string): string[] => [code, ...(MEMBERS[code] ?? [])];
+const withMembers = (code: string): string[] => [code, ...(MEMBERS.get(code) ?? [])];
 const isGuessable = (code: string): boolean => withMembers(code).some((member) => GUESSABLE.has(member));
 const isSameLanguage = (a: string, b: string): boolean =>
   withMembers(a).includes(b) || withMembers(b).includes(a);
@@ -45,7 +47,7 @@ function guesser(candidates: string[]): (hit: Hit) => string | undefined {
   const only = known.flatMap(withMembers);
   return ({ text }) => {
     const [guess = ''] = francAll(text.slice(0, SAMPLE_LENGTH), { only })[0] ?? [];
-    return known.includes(guess) ? guess : known.find((code) => MEMBERS[code]?.includes(guess));
+    return known.includes(guess) ? guess : known.find((code) => MEMBERS.get(code)?.includes(guess));
   };
 }
 

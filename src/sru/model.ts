@@ -18,6 +18,13 @@ export const VIEWS = {
   kwic: 'application/x-clarin-fcs-kwic+xml',
 };
 
+/** An HTTP reply as it arrived. */
+export interface Reply<Body = Buffer> {
+  status: number;
+  headers: Record<string, string | string[] | undefined>;
+  body: Body;
+}
+
 export interface DataView {
   id: string;
   mimeType: string;

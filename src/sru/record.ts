@@ -1,13 +1,21 @@
-import { RequestFailure } from '../outbound/network-errors.js';
-import { children, childText, descendants, namespaceOf, parseXml, textOf } from '../xml/read.js';
-import { XmlError, type XmlElement } from '../xml/read.js';
+import { UpstreamError } from '../errors.js';
+import {
+  children,
+  childText,
+  descendants,
+  namespaceOf,
+  parseXml,
+  textOf,
+  XmlError,
+  type XmlElement,
+} from '../xml/read.js';
 import { readAdvancedView, SparseViewError } from './advanced-view.js';
 import { plainTextOf, readHitsView, readKwicView, readLexView } from './data-views.js';
 import { readDiagnostic, sruDiagnostic } from './diagnostics.js';
 import type { MarkedText } from './hit-text.js';
 import { safeLink } from './links.js';
 import { VIEWS, type Diagnostic, type Hit } from './model.js';
-import { REPAIRED, repairCharacters } from './repair.js';
+import { repairCharacters, REPAIRED } from './repair.js';
 
 /** What the records of one reply have given so far. */
 export interface Collected {
@@ -58,7 +66,7 @@ function readResource(resource: XmlElement, { hits, problems }: Collected): void
   function hitFor(slot: keyof Hit, source: Source): Partial<Hit> {
     let hit = hits.length > first ? hits.at(-1) : undefined;
     if (!hit || hit[slot] !== undefined) hits.push((hit = {}));
-    if (hits.length > MAX_HITS) throw new RequestFailure('too-large', `it has more than ${MAX_HITS} hits`);
+    if (hits.length > MAX_HITS) throw new UpstreamError('too-large', `it has more than ${MAX_HITS} hits`);
     hit.pid = source.pid;
     hit.ref = source.ref;
     return hit;

@@ -1,6 +1,13 @@
 import { phraseToCql } from '../query/phrase.js';
-import { LEGACY_RECORD_SCHEMA, RECORD_SCHEMA, VIEWS } from './model.js';
-import type { EndpointDescription, QueryType, ResourceDescription, SruVersion } from './model.js';
+import {
+  LEGACY_RECORD_SCHEMA,
+  RECORD_SCHEMA,
+  VIEWS,
+  type EndpointDescription,
+  type QueryType,
+  type ResourceDescription,
+  type SruVersion,
+} from './model.js';
 
 export type Parameters = Record<string, string | number | undefined>;
 

@@ -1,4 +1,4 @@
-import { RequestFailure } from '../outbound/network-errors.js';
+import { UpstreamError } from '../errors.js';
 import { child, childText, descendants, namespaceOf, textOf, type XmlElement } from '../xml/read.js';
 import { standInText } from './data-views.js';
 import { sruDiagnostic } from './diagnostics.js';
@@ -29,7 +29,7 @@ export function readSearchReply(
 ): SearchReply {
   const isSearch = root.name === 'searchRetrieveResponse';
   if (!isSearch && diagnostics.length === 0) {
-    throw new RequestFailure('bad-reply', `the endpoint answered a search with <${root.name}>`);
+    throw new UpstreamError('bad-reply', `the endpoint answered a search with <${root.name}>`);
   }
   const sent = isSearch ? recordsIn(root) : [];
   const isCut = sent.length > maxRecords;

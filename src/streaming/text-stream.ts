@@ -5,7 +5,7 @@ import type { LazyText } from './lazy-text.js';
 const PIECE_BYTES = 128 * 1024;
 
 /** Resolves when the caller may use the main thread again. */
-export type Turn = () => Promise<void>;
+export type NextSlice = () => Promise<void>;
 
 /** Collects texts as UTF-8. */
 class Piece {
@@ -31,7 +31,7 @@ class Piece {
 }
 
 /** The text as pieces of UTF-8. They are made only as fast as they are read, and one slice of time per turn. */
-export async function* piecesOf(text: LazyText, turn: Turn): AsyncGenerator<Buffer, void> {
+export async function* piecesOf(text: LazyText, nextSlice: NextSlice): AsyncGenerator<Buffer, void> {
   // The iterators of the nested texts that are being read, the innermost last.
   const open: (Iterator<LazyText> | AsyncIterator<LazyText>)[] = [[text].values()];
   const piece = new Piece();
@@ -47,7 +47,7 @@ export async function* piecesOf(text: LazyText, turn: Turn): AsyncGenerator<Buff
       const full = piece.add(next.value);
       if (full) yield full;
       if (!full && performance.now() < sliceEnd) continue;
-      await turn();
+      await nextSlice();
       sliceEnd = performance.now() + SLICE_MS;
     }
   }

@@ -16,7 +16,7 @@ export const ACCESS_PROBLEMS = {
 
 export type AccessProblem = keyof typeof ACCESS_PROBLEMS;
 
-export interface EndpointAccess {
+export interface TokenDecision {
   /** The request gets a token that says this. */
   token?: TokenContent;
   /** Why a restricted resource is asked without a token, or not asked at all. */
@@ -30,7 +30,7 @@ function mayActAt(identity: Identity, endpoint: Endpoint): boolean {
 }
 
 /** The one place that decides whether a request gets a token, and what the token says. */
-export function decideAccess(identity: Identity, { restriction, endpoint }: Resource): EndpointAccess {
+export function decideToken(identity: Identity, { restriction, endpoint }: Resource): TokenDecision {
   const { user, permissions } = identity;
   const { url, permissionsRequired, permissionsDesired } = endpoint;
   const missingPermissions = permissionsRequired.filter((permission) => !permissions.has(permission));

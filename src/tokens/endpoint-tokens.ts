@@ -1,10 +1,10 @@
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
 import { jwtVerify, SignJWT, type JWTPayload } from 'jose';
+import type { Clock } from '../clock.js';
 import type { Config } from '../config/schema.js';
-import type { Clock } from '../database/tables.js';
+import { randomSecret, type DeriveKey } from '../crypto/secrets.js';
 import type { SigningKey } from './key-file.js';
 import type { KeyRing } from './key-ring.js';
-import { randomSecret, type DeriveKey } from '../crypto/secrets.js';
 
 /** What a token tells its endpoint. */
 export interface TokenContent {

@@ -1,4 +1,5 @@
-import type { Clock, Database } from '../database/tables.js';
+import type { Clock } from '../clock.js';
+import type { Database } from '../database/tables.js';
 import type { SigningKey } from './key-file.js';
 import type { KeyRing } from './key-ring.js';
 

@@ -1,13 +1,13 @@
-import { createPublicKey, generateKeyPair, type KeyObject } from 'node:crypto';
+import { createPublicKey, type KeyObject } from 'node:crypto';
 import { mkdir, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { calculateJwkThumbprint, type JWK } from 'jose';
 import Type from 'typebox';
 import Value from 'typebox/value';
-import { messageOf, SetupError } from '../config/error.js';
 import { tryLock } from '../config/file-lock.js';
 import { parseRsaKey, readTextIfPresent, writeAtomically } from '../config/files.js';
+import { privatePem } from '../crypto/rsa.js';
+import { messageOf, SetupError } from '../errors.js';
 
 export interface SigningKey {
   /** The thumbprint of RFC 7638. */
@@ -33,14 +33,6 @@ const TEMPORARY = /^signing-keys\.json\..*\.tmp$/;
 
 export function keyFileIn(keysDirectory: string): string {
   return join(keysDirectory, 'signing-keys.json');
-}
-
-export async function generateRsaKey(modulusLength = 2048): Promise<KeyObject> {
-  return (await promisify(generateKeyPair)('rsa', { modulusLength })).privateKey;
-}
-
-export function privatePem(key: KeyObject): string {
-  return String(key.export({ type: 'pkcs8', format: 'pem' }));
 }
 
 export async function toSigningKey(

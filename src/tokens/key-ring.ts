@@ -1,13 +1,14 @@
 import { readOrCreate, readText } from '../config/files.js';
+import { generateRsaKey } from '../crypto/rsa.js';
 import {
   deleteLeftovers,
   formatKeys,
-  generateRsaKey,
   keyFileIn,
   parseKeys,
   toSigningKey,
+  type SigningKey,
+  type SigningKeys,
 } from './key-file.js';
-import type { SigningKey, SigningKeys } from './key-file.js';
 
 /** The signing keys of a running node. */
 export class KeyRing {

@@ -1,11 +1,11 @@
 import {
   existsSync,
   lstatSync,
-  symlinkSync,
   readdirSync,
   readFileSync,
   rmSync,
   statSync,
+  symlinkSync,
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';

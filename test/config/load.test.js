@@ -2,8 +2,8 @@ import { writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import fc from 'fast-check';
 import t from 'tap';
-import { SetupError } from '#src/config/error.js';
 import { loadConfig, parseConfig } from '#src/config/load.js';
+import { SetupError } from '#src/errors.js';
 import { SEEDED, temporaryFolder } from '../support/basics.js';
 
 const URL_LINE = 'publicUrl: https://search.example.org/\n';

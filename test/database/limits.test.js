@@ -152,8 +152,10 @@ t.test('quotas hold against requests at the same moment', async (t) => {
 });
 
 t.test('nobody can bury a user in groups, or keep others from adding them', async (t) => {
-  const { groups } = service.parts;
-  const userOf = (name) => ({ account: name, userID: `${name}@a.example` });
+  const { groups, accounts } = service.parts;
+  const userOf = (name) => ({ account: name, provider: 'urn:a', userID: `${name}@a.example` });
+  for (const name of ['g1', 'g2', 'g3', 'g4', 'colleague', 'wordy'])
+    await accounts.recordLogin(userOf(name), Date.now() + 600_000);
   async function addToNewGroup(owner, userID = 'fox@a.example') {
     await groups.addMember(userOf(owner), (await groups.create(userOf(owner), 'g')).id, userID);
   }

@@ -1,3 +1,6 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import fc from 'fast-check';
 import t from 'tap';
 import { FairCache } from '#src/fairness/fair-cache.js';
@@ -5,7 +8,7 @@ import { FairQueue } from '#src/fairness/fair-queue.js';
 import { fairShare } from '#src/fairness/fair-share.js';
 import { JobThread } from '#src/fairness/job-thread.js';
 import { TimeSlicer } from '#src/fairness/time-slicer.js';
-import { SEEDED } from '../support/basics.js';
+import { SEEDED, temporaryFolder } from '../support/basics.js';
 import { gate } from '../support/endpoint.js';
 
 /** A key's first letter is its owner, and a capital one means that the entry is in use. */
@@ -86,7 +89,7 @@ t.test('turns go round the callers, and the event loop runs between slices', asy
   const slicer = new TimeSlicer();
   const order = [];
   const work = async (name) => {
-    await slicer.turn(name[0]);
+    await slicer.nextSlice(name[0]);
     order.push(name);
     if (name === 'a1') setImmediate(() => order.push('loop'));
     for (const end = performance.now() + 5; performance.now() < end;);
@@ -96,16 +99,17 @@ t.test('turns go round the callers, and the event loop runs between slices', asy
 });
 
 t.test('a job that takes too long or too much memory fails alone', async (t) => {
-  const source = `import { parentPort } from 'node:worker_threads';
-    parentPort.on('message', (job) => {
+  const source = `export default (job) => {
       const kept = [];
       while (job === 'spin');
       while (job === 'grow') kept.push(Array(1e5).fill(job));
-      parentPort.postMessage(job);
-    });`;
+      return job;
+    };`;
+  const file = join(temporaryFolder(), 'job.mjs');
+  writeFileSync(file, source);
   const threadWith = (timeoutMs) =>
     new JobThread({
-      module: new URL(`data:text/javascript,${encodeURIComponent(source)}`),
+      module: pathToFileURL(file),
       resourceLimits: { maxOldGenerationSizeMb: 32 },
       timeoutMs,
       idleMs: 100,

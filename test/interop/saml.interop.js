@@ -1,3 +1,4 @@
+import { createPublicKey } from 'node:crypto';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { get } from 'node:https';
@@ -5,7 +6,6 @@ import { join } from 'node:path';
 import t from 'tap';
 import { providerMetadata } from '#src/demo/saml.js';
 import { readMetadata } from '#src/identity/federation/read-metadata.js';
-import { createPublicKey } from 'node:crypto';
 import { freePort, keyPair, must, run, temporaryFolder } from '../support/basics.js';
 import { startEndpoint } from '../support/endpoint.js';
 import { identityProvider, startService } from '../support/service.js';

@@ -1,8 +1,8 @@
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { readMetadata } from '#src/identity/federation/read-metadata.js';
 import { readRegistry } from '#src/catalogue/registry.js';
+import { readMetadata } from '#src/identity/federation/read-metadata.js';
 import { HttpClient } from '#src/outbound/http-client.js';
 import { withDescendants } from '#src/sru/model.js';
 import { envelope, record, records, refusal, startEndpoint, startServer } from '../support/endpoint.js';

@@ -3,9 +3,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import t from 'tap';
-import { clientNetwork, isPublicAddress } from '#src/outbound/addresses.js';
-import { HttpClient } from '#src/outbound/http-client.js';
 import { siteOf } from '#src/config/site.js';
+import { isPublicAddress } from '#src/outbound/addresses.js';
+import { HttpClient } from '#src/outbound/http-client.js';
+import { clientNetwork } from '#src/routes/plugins/client-address.js';
 import { keyPair, temporaryFolder, until } from '../support/basics.js';
 import { gate, startServer } from '../support/endpoint.js';
 

@@ -1,12 +1,12 @@
-import t from 'tap';
 import { unzipSync } from 'fflate';
+import t from 'tap';
 import { until } from '../support/basics.js';
 import { startEndpoint } from '../support/endpoint.js';
 import { manyHits, manyResources, neverRead } from '../support/hostile.js';
 import { startService } from '../support/service.js';
 
 // Each result is 1 MB as JSON, so that a reply does not fit into the buffers of its connection.
-const page = manyHits(250, 2000);
+const page = manyHits(250, 2000).replace(/(?<=numberOfRecords>)250/, '1000');
 const endpoint = await startEndpoint(t, { resources: manyResources(30), onSearch: () => page });
 
 /** A service with a finished search, and its side of each connection. */

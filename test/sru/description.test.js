@@ -1,8 +1,8 @@
 import t from 'tap';
+import { phraseToCql } from '#src/query/phrase.js';
 import { readDescription } from '#src/sru/description.js';
 import { readExplainReply } from '#src/sru/explain-reply.js';
 import { describeEndpoint } from '#src/sru/explain.js';
-import { phraseToCql } from '#src/query/phrase.js';
 import { addressOf, encode } from '#src/sru/requests.js';
 import { parseXml } from '#src/xml/read.js';
 import { envelope, explain, refusal } from '../support/endpoint.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { RequestFailure } from '#src/outbound/network-errors.js';
+import { UpstreamError } from '#src/errors.js';
 import { readEnvelope } from '#src/sru/envelope.js';
 import { alignedLayers, keywordInContext } from '#src/sru/hit-text.js';
 import { readSearchReply } from '#src/sru/search-reply.js';
@@ -200,5 +200,5 @@ t.test('a reply with any stretch cut out is read or fails with a cause', async (
     }),
     { ...SEEDED, numRuns: 1000 },
   );
-  t.strictSame(outcomes, new Set([Array, RequestFailure]));
+  t.strictSame(outcomes, new Set([Array, UpstreamError]));
 });

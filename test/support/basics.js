@@ -9,7 +9,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { readOrCreate } from '#src/config/files.js';
 import { selfSignedCertificate } from '#src/crypto/certificate.js';
-import { generateRsaKey, privatePem } from '#src/tokens/key-file.js';
+import { generateRsaKey, privatePem } from '#src/crypto/rsa.js';
 
 export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
 export const MAIN = join(ROOT, 'dist/cli/main.js');

@@ -2,9 +2,10 @@ import { createPrivateKey, randomUUID } from 'node:crypto';
 import { createAccessCheck, createVerifier } from 'fcs-aggregator/verifier';
 import { SignJWT, UnsecuredJWT } from 'jose';
 import t from 'tap';
+import { generateRsaKey } from '#src/crypto/rsa.js';
 import { readEnvelope } from '#src/sru/envelope.js';
 import { signClaims } from '#src/tokens/endpoint-tokens.js';
-import { generateRsaKey, toSigningKey } from '#src/tokens/key-file.js';
+import { toSigningKey } from '#src/tokens/key-file.js';
 import { keyPair } from '../support/basics.js';
 import { startServer } from '../support/endpoint.js';
 

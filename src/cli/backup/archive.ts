@@ -5,8 +5,8 @@ import { pipeline } from 'node:stream/promises';
 import { create, extract } from 'tar';
 import Type, { type Static } from 'typebox';
 import Value from 'typebox/value';
-import { messageOf, SetupError } from '../../config/error.js';
 import { syncToDisk } from '../../config/files.js';
+import { messageOf, SetupError } from '../../errors.js';
 
 // A backup is a gzipped tar file with `backup.json`, `database`, and the key files in `keys/`.
 

@@ -3,12 +3,12 @@ import { writeFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import pg from 'pg';
-import { codeOf, messageOf, SetupError } from '../../config/error.js';
 import { syncToDisk } from '../../config/files.js';
 import { LEASE_MS } from '../../database/leases.js';
 import { shownLocation } from '../../database/open.js';
 import { applicationName } from '../../database/postgres.js';
 import { TABLE_NAMES } from '../../database/tables.js';
+import { codeOf, messageOf, SetupError } from '../../errors.js';
 import type { DatabaseCopier } from './database-copier.js';
 
 /** Their rows last an hour at most, and hold restricted hits. */

@@ -2,8 +2,8 @@ import { existsSync, realpathSync } from 'node:fs';
 import { chmod, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import Libsql from 'libsql';
-import { codeOf, SetupError } from '../../config/error.js';
 import { syncToDisk } from '../../config/files.js';
+import { codeOf, SetupError } from '../../errors.js';
 import type { DatabaseCopier } from './database-copier.js';
 
 function using<T>(path: string, work: (database: Libsql.Database) => T): T {

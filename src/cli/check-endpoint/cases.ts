@@ -1,6 +1,7 @@
 import { SignJWT, UnsecuredJWT, type JWTPayload } from 'jose';
+import { generateRsaKey } from '../../crypto/rsa.js';
 import { signClaims } from '../../tokens/endpoint-tokens.js';
-import { generateRsaKey, type SigningKey } from '../../tokens/key-file.js';
+import type { SigningKey } from '../../tokens/key-file.js';
 
 /** What a bad token is made from. */
 export interface Material {

@@ -1,13 +1,13 @@
-import { messageOf } from '../../config/error.js';
 import type { Config } from '../../config/schema.js';
+import { messageOf } from '../../errors.js';
 import type { EndpointAddress, SruClient } from '../../outbound/sru-client.js';
+import { phraseToCql } from '../../query/phrase.js';
 import {
   AUTHENTICATION_ERROR,
   describeDiagnostic,
   hasDiagnostic,
   NOT_AUTHORISED,
 } from '../../sru/diagnostics.js';
-import { phraseToCql } from '../../query/phrase.js';
 import { describeEndpoint } from '../../sru/explain.js';
 import { withDescendants, type EndpointDescription, type ResourceDescription } from '../../sru/model.js';
 import { searchParameters } from '../../sru/requests.js';

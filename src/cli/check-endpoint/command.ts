@@ -1,5 +1,5 @@
-import { SetupError } from '../../config/error.js';
 import type { Config } from '../../config/schema.js';
+import { SetupError } from '../../errors.js';
 import { HttpClient } from '../../outbound/http-client.js';
 import { SruClient } from '../../outbound/sru-client.js';
 import { readKeys } from '../../tokens/key-file.js';

@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import { SetupError } from '../../config/error.js';
+import { SetupError } from '../../errors.js';
 import { DatabaseUnavailableError } from '../errors.js';
 import type { Database } from '../tables.js';
 import { firstSchema } from './001-first-schema.js';

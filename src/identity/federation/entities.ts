@@ -1,5 +1,5 @@
 import { XmlXPath, type XmlNode } from 'libxml2-wasm';
-import { messageOf } from '../../config/error.js';
+import { messageOf } from '../../errors.js';
 import { samlTime } from '../saml-time.js';
 import {
   foldForSearch,

@@ -1,8 +1,8 @@
 import { access, constants } from 'node:fs/promises';
+import type { Clock } from '../../clock.js';
 import { readBytes, readCertificates } from '../../config/files.js';
-import type { Log } from '../../log/log.js';
 import type { Config, MetadataSourceConfig } from '../../config/schema.js';
-import type { Clock } from '../../database/tables.js';
+import type { Log } from '../../log/log.js';
 import type { HttpClient } from '../../outbound/http-client.js';
 import type { ScopeRules } from '../user-id.js';
 import { fileFeed, urlFeed } from './feed.js';

@@ -2,11 +2,11 @@ import { randomUUID, type KeyObject } from 'node:crypto';
 import { closeSync, existsSync, openSync, writeFileSync } from 'node:fs';
 import { mkdir, rename, rm, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { MEGABYTE } from '../../units.js';
-import type { Clock } from '../../database/tables.js';
-import type { HttpClient } from '../../outbound/http-client.js';
-import { RequestFailure } from '../../outbound/network-errors.js';
+import type { Clock } from '../../clock.js';
 import { fingerprint } from '../../crypto/secrets.js';
+import { UpstreamError } from '../../errors.js';
+import type { HttpClient } from '../../outbound/http-client.js';
+import { MEGABYTE } from '../../units.js';
 import type { Entities } from './entities.js';
 import { readMetadata } from './read-metadata.js';
 
@@ -95,7 +95,7 @@ export function urlFeed(url: string, context: FeedContext, kind: keyof typeof BO
       await rm(copy, { force: true });
       throw new GoneError();
     }
-    if (reply.status !== 200) throw new RequestFailure('http-status', `status ${reply.status}`);
+    if (reply.status !== 200) throw new UpstreamError('http-status', `status ${reply.status}`);
     const entities = await read(file);
     if (keys)
       refuseOlder(await stored(), entities, `delete ${basename(copy)} in the cache directory and restart`);
@@ -103,8 +103,8 @@ export function urlFeed(url: string, context: FeedContext, kind: keyof typeof BO
     held = entities;
     const { etag, 'last-modified': modified } = reply.headers;
     conditions = {
-      ...(etag && { 'if-none-match': etag }),
-      ...(modified && { 'if-modified-since': modified }),
+      ...(etag && { 'if-none-match': String(etag) }),
+      ...(modified && { 'if-modified-since': String(modified) }),
     };
     return entities;
   }

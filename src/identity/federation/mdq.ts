@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { messageOf } from '../../config/error.js';
-import { MEGABYTE } from '../../units.js';
+import { messageOf } from '../../errors.js';
 import { FairQueue } from '../../fairness/fair-queue.js';
+import { MEGABYTE } from '../../units.js';
 import type { Entities } from './entities.js';
 import { GoneError, urlFeed, type Feed, type FeedContext } from './feed.js';
 import type { Provider, ScopeHolder } from './provider.js';

@@ -1,5 +1,6 @@
-import type { Clock, Database, Tables } from '../../database/tables.js';
+import type { Clock } from '../../clock.js';
 import { fingerprint } from '../../crypto/secrets.js';
+import type { Database, Tables } from '../../database/tables.js';
 import type { Federation } from './federation.js';
 import type { ProviderScope } from './provider.js';
 

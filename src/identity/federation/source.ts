@@ -1,6 +1,6 @@
-import { messageOf } from '../../config/error.js';
+import type { Clock } from '../../clock.js';
+import { messageOf } from '../../errors.js';
 import type { Log } from '../../log/log.js';
-import type { Clock } from '../../database/tables.js';
 import type { Entities } from './entities.js';
 import type { Feed } from './feed.js';
 import type { Provider, ScopeHolder } from './provider.js';

@@ -1,5 +1,5 @@
 import { attribute, child, children, textOf, type XmlElement } from '../../xml/read.js';
-import { loginFailure } from '../login-failure.js';
+import { loginError } from '../login-error.js';
 import { samlTime } from '../saml-time.js';
 import {
   CLOCK_SKEW_MS,
@@ -24,7 +24,7 @@ function isCurrent(element: XmlElement | undefined, now: number): boolean {
 /** Core 2.5.1.2 */
 const isWithinItsTime: Check = (assertion, { now }) => {
   if (isCurrent(child(assertion, 'Conditions'), now)) return;
-  throw loginFailure('time', 'The assertion has expired or is not yet valid. A clock may be wrong.');
+  throw loginError('time', 'The assertion has expired or is not yet valid. A clock may be wrong.');
 };
 
 /** 4.1.4.2, and Core 2.5.1.4: there must be a restriction, and each must name us. */
@@ -33,7 +33,7 @@ const audienceIsUs: Check = (assertion, { audience }) => {
   const namesUs = (restriction: XmlElement): boolean =>
     children(restriction, 'Audience').some((element) => textOf(element).trim() === audience);
   if (restrictions.length > 0 && restrictions.every(namesUs)) return;
-  throw loginFailure('audience', 'The assertion has another audience than this service.');
+  throw loginError('audience', 'The assertion has another audience than this service.');
 };
 
 /** 4.1.4.2 and 4.1.4.3: one and the same bearer confirmation must meet all conditions. */
@@ -42,22 +42,22 @@ const bearerIsConfirmed: Check = (assertion, { acsUrl, requestId, now }) => {
     .filter((confirmation) => attribute(confirmation, 'Method') === 'urn:oasis:names:tc:SAML:2.0:cm:bearer')
     .map((confirmation) => child(confirmation, 'SubjectConfirmationData'));
   if (confirmations.length === 0)
-    throw loginFailure('bearer', 'The assertion has no bearer SubjectConfirmation.');
+    throw loginError('bearer', 'The assertion has no bearer SubjectConfirmation.');
   const toUs = confirmations.filter((data) => attribute(data, 'Recipient') === acsUrl);
-  if (toUs.length === 0) throw loginFailure('recipient', "The assertion's Recipient is not this service.");
+  if (toUs.length === 0) throw loginError('recipient', "The assertion's Recipient is not this service.");
   const current = toUs.filter((data) => attribute(data, 'NotOnOrAfter') && isCurrent(data, now));
   const requests = current.flatMap((data) => attribute(data, 'InResponseTo') ?? []);
   if (requests.includes(requestId)) return;
   throw requests.length > 0
-    ? loginFailure('request', 'The assertion was not made for this login.')
-    : loginFailure('confirmation', 'The assertion has expired, or was not made for this login.');
+    ? loginError('request', 'The assertion was not made for this login.')
+    : loginError('confirmation', 'The assertion has expired, or was not made for this login.');
 };
 
 const authenticationIsPast: Check = (assertion, { now }) => {
   const isPast = (statement: XmlElement): boolean =>
     samlTime(attribute(statement, 'AuthnInstant')) <= now + CLOCK_SKEW_MS;
   if (children(assertion, 'AuthnStatement').every(isPast)) return;
-  throw loginFailure(
+  throw loginError(
     'time',
     'The time of your login is missing or in the future (AuthnInstant). A clock may be wrong.',
   );
@@ -73,7 +73,7 @@ export function sessionLimit(assertions: XmlElement[]): number | undefined {
 
 const sessionIsNotOver: Check = (assertion, { now }) => {
   if ((sessionLimit([assertion]) ?? Infinity) > now) return;
-  throw loginFailure('session', "Your institution's session has already ended (SessionNotOnOrAfter).");
+  throw loginError('session', "Your institution's session has already ended (SessionNotOnOrAfter).");
 };
 
 const CHECKS = [
@@ -93,5 +93,5 @@ export function checkAssertions(assertions: XmlElement[], expected: Expected): v
   for (const assertion of assertions) for (const check of CHECKS) check(assertion, expected);
   // 4.1.4.2
   if (!assertions.some((assertion) => child(assertion, 'AuthnStatement')))
-    throw loginFailure('statement', 'The assertion has no AuthnStatement.');
+    throw loginError('statement', 'The assertion has no AuthnStatement.');
 }

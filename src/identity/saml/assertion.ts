@@ -1,4 +1,4 @@
-import { messageOf } from '../../config/error.js';
+import { messageOf } from '../../errors.js';
 import { attribute, child, children, parseXml, textOf, type XmlElement } from '../../xml/read.js';
 import { attributeNameOf, MICROSOFT_CLAIMS } from '../attribute-names.js';
 import type { ReleasedValue } from '../user-id.js';

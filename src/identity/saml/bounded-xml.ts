@@ -1,6 +1,6 @@
-import { messageOf } from '../../config/error.js';
+import { messageOf } from '../../errors.js';
 import { parseXml, XmlTooLargeError, type XmlElement } from '../../xml/read.js';
-import { loginFailure } from '../login-failure.js';
+import { loginError } from '../login-error.js';
 
 // Anyone can post a response, and it is parsed and canonicalised before its signature is known to be good.
 
@@ -23,8 +23,8 @@ export function parseResponse(xml: string): XmlElement {
     return parseBounded(xml);
   } catch (error) {
     if (error instanceof XmlTooLargeError)
-      throw loginFailure('too_large', `The response is too large: ${error.message}.`);
-    throw loginFailure(
+      throw loginError('too_large', `The response is too large: ${error.message}.`);
+    throw loginError(
       'malformed',
       'The response is malformed: it is not XML, or has a DTD.',
       messageOf(error),

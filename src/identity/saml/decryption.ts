@@ -4,8 +4,8 @@ import { decodeText } from '../../xml/decode.js';
 import { attribute, child, children, childText, type XmlElement } from '../../xml/read.js';
 import {
   CIPHERS,
-  KEY_TRANSPORTS,
   DIGESTS,
+  KEY_TRANSPORTS,
   OAEP_MASKS,
   RefusedAlgorithmError,
   type Cipher,

@@ -1,5 +1,5 @@
 import { attribute, child, childText, type XmlElement } from '../../xml/read.js';
-import { loginFailure } from '../login-failure.js';
+import { loginError } from '../login-error.js';
 import { samlTime } from '../saml-time.js';
 import { hasSamlStructure } from './structure.js';
 
@@ -23,7 +23,7 @@ export interface Expected {
 export type Check = (element: XmlElement, expected: Expected) => void;
 
 const isResponse: Check = (response) => {
-  if (response.name !== 'Response') throw loginFailure('malformed', 'The message is no SAML login response.');
+  if (response.name !== 'Response') throw loginError('malformed', 'The message is no SAML login response.');
 };
 
 const statusIsSuccess: Check = (response) => {
@@ -34,20 +34,20 @@ const statusIsSuccess: Check = (response) => {
     attribute(element, 'Value')?.split(':').at(-1),
   );
   const said = [...names, childText(status, 'StatusMessage')].filter(Boolean).join(', ').slice(0, 300);
-  throw loginFailure('status', `Your institution did not log you in. Its status is: ${said || 'missing'}.`);
+  throw loginError('status', `Your institution did not log you in. Its status is: ${said || 'missing'}.`);
 };
 
 /** Bindings 3.5.5.2: a signed message must say where it was sent. */
 const destinationIsOurs: Check = (response, { acsUrl }) => {
   const destination = attribute(response, 'Destination');
   if (destination === acsUrl || (!destination && !child(response, 'Signature'))) return;
-  throw loginFailure('destination', "The response's Destination is not this service.");
+  throw loginError('destination', "The response's Destination is not this service.");
 };
 
 /** 4.1.4.3 */
 const answersThisRequest: Check = (response, { requestId }) => {
   if (attribute(response, 'InResponseTo') === requestId) return;
-  throw loginFailure('request', 'The response does not answer the request of this login (InResponseTo).');
+  throw loginError('request', 'The response does not answer the request of this login (InResponseTo).');
 };
 
 /** 4.1.4.2: a response may leave its issuer out; an assertion may not. */
@@ -55,22 +55,19 @@ export const issuerIsTheChosenOne: Check = (element, { issuer }) => {
   const named = childText(element, 'Issuer') ?? (element.name === 'Response' ? issuer : '');
   const format = attribute(child(element, 'Issuer'), 'Format');
   if (named === issuer && (!format || format === 'urn:oasis:names:tc:SAML:2.0:nameid-format:entity')) return;
-  throw loginFailure('issuer', 'The response has another issuer than the institution that you chose.');
+  throw loginError('issuer', 'The response has another issuer than the institution that you chose.');
 };
 
 /** Core 2.3.3 and 3.2.2 */
 export const isSaml2: Check = (element) => {
   if (attribute(element, 'Version') === '2.0' && attribute(element, 'ID')) return;
-  throw loginFailure(
-    'malformed',
-    `The response is malformed: its ${element.name} lacks an ID or Version 2.0.`,
-  );
+  throw loginError('malformed', `The response is malformed: its ${element.name} lacks an ID or Version 2.0.`);
 };
 
 export const isFresh: Check = (element, { now }) => {
   const age = now - samlTime(attribute(element, 'IssueInstant'));
   if (age >= -CLOCK_SKEW_MS && age <= CLOCK_SKEW_MS + MAX_AGE_MS) return;
-  throw loginFailure(
+  throw loginError(
     'time',
     'The response is too old, or dated in the future (IssueInstant). A clock may be wrong.',
   );

@@ -1,5 +1,5 @@
 import { JobThread, JobTooHeavyError } from '../../fairness/job-thread.js';
-import { loginFailure } from '../login-failure.js';
+import { loginError } from '../login-error.js';
 import { countElements, parseResponse } from './bounded-xml.js';
 import { RESPONSE_CHECKS } from './response-checks.js';
 import type { Job, Outcome, Verified } from './response-worker.js';
@@ -28,10 +28,10 @@ export class ResponseThread {
       .run(queue, () => job, signal)
       .catch((error: unknown) => {
         throw error instanceof JobTooHeavyError
-          ? loginFailure('too_large', `The response is too large: ${error.message}.`)
+          ? loginError('too_large', `The response is too large: ${error.message}.`)
           : error;
       });
-    if ('refusal' in outcome) throw loginFailure(...outcome.refusal);
+    if ('refusal' in outcome) throw loginError(...outcome.refusal);
     return outcome;
   }
 }

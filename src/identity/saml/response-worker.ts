@@ -1,5 +1,4 @@
-import { parentPort } from 'node:worker_threads';
-import { Refusal } from '../../errors.js';
+import { HttpError } from '../../errors.js';
 import type { ReleasedValue } from '../user-id.js';
 import { sessionLimit } from './assertion-checks.js';
 import { releasedValues } from './assertion.js';
@@ -21,15 +20,13 @@ export interface Verified {
 
 export type Outcome = Verified | { refusal: [code: string, message: string, cause?: string] };
 
-function outcomeOf({ xml, expected, keys }: Job): Outcome {
+export default function outcomeOf({ xml, expected, keys }: Job): Outcome {
   try {
     const assertions = readResponse(xml, expected, keys);
     return { values: releasedValues(assertions, keys.decrypting), limit: sessionLimit(assertions) };
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof HttpError)) throw error;
     const cause = typeof error.cause === 'string' ? error.cause.slice(0, 1000) : undefined;
     return { refusal: [error.code.replace('login_', ''), error.message, cause] };
   }
 }
-
-parentPort?.on('message', (job: Job) => parentPort?.postMessage(outcomeOf(job)));

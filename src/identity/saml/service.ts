@@ -1,11 +1,11 @@
 import type { X509Certificate } from 'node:crypto';
 import { join } from 'node:path';
-import { SetupError } from '../../config/error.js';
 import { parseRsaKey, readCertificates, readOrCreate, readText } from '../../config/files.js';
 import type { Config, SamlConfig } from '../../config/schema.js';
 import { siteOf } from '../../config/site.js';
 import { selfSignedCertificate } from '../../crypto/certificate.js';
-import { generateRsaKey, privatePem } from '../../tokens/key-file.js';
+import { generateRsaKey, privatePem } from '../../crypto/rsa.js';
+import { SetupError } from '../../errors.js';
 
 export interface SamlKey {
   /** PEM. */

@@ -1,5 +1,5 @@
 import { children, namespaceOf, type XmlElement } from '../../xml/read.js';
-import { loginFailure } from '../login-failure.js';
+import { loginError } from '../login-error.js';
 
 const NAMESPACES: Record<string, string> = {
   p: 'urn:oasis:names:tc:SAML:2.0:protocol',
@@ -31,7 +31,7 @@ function checkContent(parent: string, elements: XmlElement[]): void {
   for (const element of elements) {
     const [prefix = '', , repeats] = allowed.find(([, name]) => name === element.name) ?? [];
     if (!prefix || NAMESPACES[prefix] !== namespaceOf(element) || (seen.has(element.name) && !repeats))
-      throw loginFailure(
+      throw loginError(
         'malformed',
         `The response is malformed: SAML does not allow this ${element.name.slice(0, 60)} in ${parent || 'it'}.`,
       );

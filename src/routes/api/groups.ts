@@ -1,10 +1,10 @@
 import Type from 'typebox';
-import { ById, Line, type App } from '../route.js';
 import type { Site } from '../../config/site.js';
+import { userOf } from '../../identity/identity.js';
 import type { DecisionPoint } from '../../permissions/decision-point.js';
 import { OPERATIONS } from '../../permissions/decision-table.js';
 import type { Groups } from '../../permissions/groups.js';
-import { userOf } from '../plugins/require-access.js';
+import { ById, Line, type App } from '../route.js';
 
 // Changes hand rights to other people, so a token cannot make them.
 export const GROUP_OWNER = { access: { who: 'session', userID: 'vouched' } } as const;

@@ -1,13 +1,13 @@
 import Type from 'typebox';
-import { isBrowserNavigation } from '../plugins/cross-site.js';
-import { Named } from './groups.js';
-import { ADMINISTRATOR } from './tokens.js';
-import { ById, Line, SEARCHER, type App } from '../route.js';
 import type { Site } from '../../config/site.js';
 import { downloadHeaders, EXPORT_FORMATS, writeExport } from '../../export/formats.js';
-import { jsonArray } from '../../streaming/lazy-text.js';
 import { savedText } from '../../saved/model.js';
 import { deleteOwnData, exportOwnData, type OwnDataParts } from '../../saved/own-data.js';
+import { jsonArray } from '../../streaming/lazy-text.js';
+import { isBrowserNavigation } from '../plugins/cross-site.js';
+import { ById, Line, SEARCHER, type App } from '../route.js';
+import { Named } from './groups.js';
+import { ADMINISTRATOR } from './tokens.js';
 
 export const SAVER = { access: { who: 'user', userID: 'vouched', scope: 'write' } } as const;
 export const SESSION = { access: { who: 'session' } } as const;
@@ -72,7 +72,7 @@ export function savedRoutes(app: App, parts: OwnDataParts & { site: Site }): voi
       };
       return reply
         .headers(downloadHeaders(found.query, query.format))
-        .sendLazily({ pieces: writeExport(job, () => reply.request.turn()) });
+        .sendLazily({ pieces: writeExport(job, () => reply.request.nextSlice()) });
     },
   );
   app.patch(

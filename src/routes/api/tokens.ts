@@ -1,9 +1,9 @@
 import Type from 'typebox';
 import { SCOPES } from '../../config/schema.js';
-import { ById, Line, type App } from '../route.js';
 import type { Grants } from '../../delegation/grants.js';
-import { userOf } from '../plugins/require-access.js';
+import { userOf } from '../../identity/identity.js';
 import { ADMIN_PERMISSION } from '../../permissions/roles.js';
+import { ById, Line, type App } from '../route.js';
 
 export const TOKEN_OWNER = { access: { who: 'session', userID: 'any' } } as const;
 export const ADMINISTRATOR = { access: { who: 'session', permission: ADMIN_PERMISSION } } as const;

@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { Strategy, type Profile, type SamlConfig, type VerifiedCallback } from '@node-saml/passport-saml';
 import type { Provider } from '../../identity/federation/provider.js';
-import { loginFailure } from '../../identity/login-failure.js';
+import { loginError } from '../../identity/login-error.js';
 import type { Service } from '../../identity/saml/service.js';
 
 /** One damaged certificate must not hide a provider's others. */
@@ -14,7 +14,7 @@ export function usableCertificates({ certificates }: Provider): X509Certificate[
     }
   });
   if (usable.length === 0)
-    throw loginFailure('certificate', "Your institution's metadata has no usable certificate.");
+    throw loginError('certificate', "Your institution's metadata has no usable certificate.");
   return usable;
 }
 

@@ -4,23 +4,31 @@ import type { Strategy } from '@node-saml/passport-saml';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import Type from 'typebox';
 import type { SamlConfig } from '../../config/schema.js';
-import { Documents, type DocumentStorage } from '../../database/documents.js';
-import { closeSignal } from '../plugins/fair-use.js';
-import { Refusal, retryAfter } from '../../errors.js';
-import { PUBLIC, PUBLIC_PAGE, type App } from '../route.js';
 import type { Site } from '../../config/site.js';
 import { randomSecret, sameSecret } from '../../crypto/secrets.js';
-import { decodeText } from '../../xml/decode.js';
+import { Documents, type DocumentStorage } from '../../database/documents.js';
+import { HttpError, retryAfter } from '../../errors.js';
 import type { Provider } from '../../identity/federation/provider.js';
 import type { User } from '../../identity/identity.js';
-import { loginFailure } from '../../identity/login-failure.js';
-import { finishLogin, LAST_PROVIDER_COOKIE, LoginQuery, loginTarget, type LoginParts } from '../api/authn.js';
-import { userFrom } from '../../identity/user-id.js';
+import { loginError } from '../../identity/login-error.js';
 import { withoutDeclaration } from '../../identity/saml/bounded-xml.js';
 import { serviceMetadata } from '../../identity/saml/metadata.js';
 import { ResponseThread } from '../../identity/saml/response-thread.js';
 import type { Verified } from '../../identity/saml/response-worker.js';
 import type { Service } from '../../identity/saml/service.js';
+import { userFrom } from '../../identity/user-id.js';
+import { decodeText } from '../../xml/decode.js';
+import { show } from '../pages/show.js';
+import { closeSignal } from '../plugins/fair-use.js';
+import { PUBLIC, PUBLIC_PAGE, type App } from '../route.js';
+import {
+  finishLogin,
+  LAST_PROVIDER_COOKIE,
+  LoginQuery,
+  loginTarget,
+  type LoginParts,
+} from './begin-and-finish.js';
+import { requestFormPage } from './request-form-page.js';
 import { requestFields, strategyFor, usableCertificates } from './saml-strategy.js';
 
 interface Started {
@@ -53,11 +61,6 @@ export async function samlRoutes(
   parts: LoginParts & { storage: DocumentStorage },
   saml: SamlConfig,
   service: Service,
-  showRequestForm: (
-    reply: FastifyReply,
-    provider: Provider,
-    fields: Record<string, string>,
-  ) => Promise<FastifyReply>,
 ): Promise<void> {
   const { config, site, federation, storage, now, countLogin } = parts;
   const lifetimeMs = LOGIN_SECONDS * 1000;
@@ -104,13 +107,13 @@ export async function samlRoutes(
     const provider = await federation.find(entityID, caller);
     if (provider) return provider;
     if (!federation.ready)
-      throw new Refusal(
+      throw new HttpError(
         503,
         'not_ready',
         'The list of institutions is not loaded. Try again shortly.',
         retryAfter(5),
       );
-    throw new Refusal(
+    throw new HttpError(
       400,
       'login_provider',
       `${entityID} is no identity provider that this service knows and admits.`,
@@ -152,8 +155,10 @@ export async function samlRoutes(
       await started.put(RelayState, { provider: entityID, requestId, browser, target }, caller);
       reply.setCookie(browserCookie, browser, { ...site.cookie, maxAge: LOGIN_SECONDS });
       const strategy = strategyFor(service, provider, requestId);
-      if (provider.needsPost)
-        return showRequestForm(reply, provider, await requestFields(strategy, RelayState));
+      if (provider.needsPost) {
+        const fields = await requestFields(strategy, RelayState);
+        return show(parts, reply, () => requestFormPage(provider, fields));
+      }
       await run(strategy, request, reply, { RelayState });
       return reply;
     },
@@ -174,7 +179,7 @@ export async function samlRoutes(
       const { SAMLResponse, RelayState = '' } = request.body;
       const login = await started.take(RelayState);
       if (!login) {
-        throw loginFailure(
+        throw loginError(
           'unsolicited',
           'This response belongs to no login that is under way: it was used before, came too late, or was never asked for.',
         );
@@ -216,9 +221,9 @@ export async function samlRoutes(
     { config: PUBLIC_PAGE, schema: { hide: true, querystring: Finish } },
     async (request, reply) => {
       const login = await answered.take(request.query.code);
-      if (!login) throw loginFailure('unsolicited', 'This login was finished before, or took too long.');
+      if (!login) throw loginError('unsolicited', 'This login was finished before, or took too long.');
       if (!sameSecret(request.cookies[browserCookie] ?? '', login.browser)) {
-        throw loginFailure(
+        throw loginError(
           'browser',
           `This login was begun in another browser, or its cookie is missing. Allow cookies, and begin at ${site.url('/')}.`,
         );

@@ -1,9 +1,9 @@
 import type { ShibbolethConfig } from '../../config/schema.js';
-import { PUBLIC_PAGE, type App } from '../route.js';
-import { loginFailure } from '../../identity/login-failure.js';
-import { finishLogin, LoginQuery, loginTarget, type LoginParts } from '../api/authn.js';
-import { userFrom, type ScopeRules } from '../../identity/user-id.js';
+import { loginError } from '../../identity/login-error.js';
 import { readHeaders } from '../../identity/shibboleth-headers.js';
+import { userFrom, type ScopeRules } from '../../identity/user-id.js';
+import { PUBLIC_PAGE, type App } from '../route.js';
+import { finishLogin, LoginQuery, loginTarget, type LoginParts } from './begin-and-finish.js';
 
 /** The SP's headers are read here alone and exchanged for a session, so no other path needs its cover. */
 export function shibbolethRoutes(app: App, parts: LoginParts, shibboleth: ShibbolethConfig): void {
@@ -11,13 +11,13 @@ export function shibbolethRoutes(app: App, parts: LoginParts, shibboleth: Shibbo
 
   async function scopeRules(entityID: string, caller: string): Promise<ScopeRules> {
     if (config.login.blockedProviders.includes(entityID)) {
-      throw loginFailure('provider', `This service does not admit ${entityID}.`);
+      throw loginError('provider', `This service does not admit ${entityID}.`);
     }
     // The SP filters scoped attributes itself. Only the rule on mail needs metadata.
     if (shibboleth.metadata.length === 0) return { isOwn: () => true, isAnothers: () => false };
     const provider = await federation.find(entityID, caller);
     if (!provider)
-      throw loginFailure('provider', `The metadata that this service has loaded does not list ${entityID}.`);
+      throw loginError('provider', `The metadata that this service has loaded does not list ${entityID}.`);
     return federation.scopeRules(provider);
   }
 
@@ -38,7 +38,7 @@ export function shibbolethRoutes(app: App, parts: LoginParts, shibboleth: Shibbo
         return finishLogin(parts, reply, { user, target, limit: expires > 0 ? expires : undefined });
       }
       if ('returned' in request.query) {
-        throw loginFailure(
+        throw loginError(
           'headers',
           'The login proxy sent no session. Allow cookies; operators check ShibUseHeaders.',
         );

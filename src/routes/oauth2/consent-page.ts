@@ -1,5 +1,5 @@
-import type { AuthorizationRequest } from '../../delegation/authorization-request.js';
 import type { Scope } from '../../config/schema.js';
+import type { AuthorizationRequest } from '../../delegation/authorization-request.js';
 import type { User } from '../../identity/identity.js';
 import { html } from '../../xml/markup.js';
 import { hiddenFields, type Page, type View } from '../pages/layout.js';

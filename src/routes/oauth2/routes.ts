@@ -1,16 +1,16 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import Type from 'typebox';
 import { SCOPES } from '../../config/schema.js';
-import { oauthErrors } from '../plugins/error-replies.js';
-import { Refusal } from '../../errors.js';
-import { PUBLIC, type App } from '../route.js';
 import type { Site } from '../../config/site.js';
-import { authenticate } from '../plugins/basic-authentication.js';
-import type { Credentials } from '../plugins/credentials.js';
 import { requireDelegation } from '../../delegation/grants.js';
+import { exchange, type OAuthParts } from '../../delegation/oauth-server.js';
+import { HttpError } from '../../errors.js';
 import type { Groups } from '../../permissions/groups.js';
 import { ADMIN_PERMISSION } from '../../permissions/roles.js';
-import { exchange, type OAuthParts } from '../../delegation/oauth-server.js';
+import { authenticate } from '../plugins/basic-authentication.js';
+import type { Credentials } from '../plugins/credentials.js';
+import { oauthErrors } from '../plugins/error-replies.js';
+import { PUBLIC, type App } from '../route.js';
 
 export const OAUTH_METADATA_PATH = '/.well-known/oauth-authorization-server';
 
@@ -76,7 +76,7 @@ export function oauthRoutes(
       requireDelegation(config);
       const secret = await secrets.find(body.token, ['access', 'refresh']);
       if (secret && secret.client !== client.id)
-        throw new Refusal(400, 'invalid_grant', 'The token was issued to another client.');
+        throw new HttpError(400, 'invalid_grant', 'The token was issued to another client.');
       if (secret)
         await secrets.revoke(secret.kind === 'refresh' ? { family: secret.family } : { hash: secret.hash });
       return {};
@@ -114,7 +114,7 @@ export function oauthRoutes(
       authenticate(config.resourceServers, headers.authorization);
       const found = await credentials.ofAccessToken(query.access_token);
       if (!found)
-        throw new Refusal(401, 'invalid_token', 'The token is unknown, has expired or was revoked.');
+        throw new HttpError(401, 'invalid_token', 'The token is unknown, has expired or was revoked.');
       const { user, permissions, scopes } = found.identity;
       return {
         // Despite its name, DARIAH's field is the time of expiry in milliseconds.

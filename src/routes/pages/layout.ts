@@ -1,7 +1,7 @@
-import { ADMIN_PERMISSION } from '../../permissions/roles.js';
 import type { Config } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
 import { nameOf, type Identity } from '../../identity/identity.js';
+import { ADMIN_PERMISSION } from '../../permissions/roles.js';
 import type { Lazy, LazyText } from '../../streaming/lazy-text.js';
 import { attributes, html, type Content, type Markup } from '../../xml/markup.js';
 

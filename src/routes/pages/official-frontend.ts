@@ -2,29 +2,22 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import fastifyStatic from '@fastify/static';
 import Type from 'typebox';
-import Value from 'typebox/value';
 import type { Catalogue } from '../../catalogue/catalogue.js';
-import { SetupError } from '../../config/error.js';
 import { DEFAULT_TITLE, type Config } from '../../config/schema.js';
-import { VERSION } from '../../config/version.js';
-import type { Documents } from '../../database/documents.js';
-import type { Clock } from '../../database/tables.js';
-import { clientNetwork } from '../../outbound/addresses.js';
-import { rateLimit } from '../../fairness/rate-limit.js';
-import { badRequest } from '../../errors.js';
-import { OPEN_PAGE, PUBLIC, PUBLIC_PAGE, type App } from '../route.js';
 import type { Site } from '../../config/site.js';
-import { nameOf, type Identity, type User } from '../../identity/identity.js';
-import { HAND_OVER_COOKIE, HAND_OVER_SECONDS, mayStartByItself, type HandOver } from '../../search/hand-over.js';
+import { VERSION } from '../../config/version.js';
 import { randomSecret } from '../../crypto/secrets.js';
+import { SetupError } from '../../errors.js';
+import { nameOf, type Identity, type User } from '../../identity/identity.js';
+import { mayStartByItself } from '../../search/hand-over.js';
 import { html, Markup } from '../../xml/markup.js';
+import { OPEN_PAGE, PUBLIC, type App } from '../route.js';
+import { parseContext } from './hand-over.js';
 
 interface FrontendParts {
   config: Config;
   site: Site;
   catalogue: Catalogue;
-  handOvers: Documents<HandOver>;
-  now: Clock;
 }
 
 const SCRIPT = 'fcs-sru-aggregator-ui.js';
@@ -131,62 +124,4 @@ export async function frontendRoutes(app: App, parts: FrontendParts, directory: 
       },
     );
   }
-}
-
-const upTo = (maxLength: number): Type.TOptional<Type.TString> => Type.Optional(Type.String({ maxLength }));
-const Context = Type.Record(Type.String(), Type.Array(Type.String()));
-const MAX_HAND_OVER_BYTES = 512 * 1024;
-
-function parseContext(json: string): HandOver['context'] {
-  try {
-    const context: unknown = JSON.parse(json);
-    return Value.Check(Context, context) ? context : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-function readContext(json: string | undefined): HandOver['context'] {
-  if (json === undefined) return undefined;
-  const context = parseContext(json);
-  if (context) return context;
-  throw badRequest(
-    'x-aggregation-context must be a JSON object that gives a list of pids for each endpoint URL.',
-  );
-}
-
-/** Other sites post a search here. The redirect is a GET, which unlike their post brings the login cookie. */
-export function handOverRoute(app: App, { config, site, handOvers, now }: FrontendParts): void {
-  const HandedOver = Type.Object({
-    query: upTo(config.limits.queryLength),
-    mode: upTo(100),
-    'x-aggregation-context': Type.Optional(Type.String()),
-    'x-consortia': upTo(2000),
-  });
-  const count = rateLimit('searches', config.limits.searchesPerMinute, now);
-  app.post(
-    '/',
-    {
-      config: PUBLIC_PAGE,
-      bodyLimit: MAX_HAND_OVER_BYTES,
-      schema: { summary: 'Hand a search over', tags: ['search'], body: HandedOver },
-    },
-    async ({ body, ip, identity }, reply) => {
-      count(clientNetwork(ip));
-      const { query, mode, 'x-consortia': consortia } = body;
-      const id = randomSecret();
-      await handOvers.put(
-        id,
-        {
-          query,
-          mode,
-          consortia,
-          context: readContext(body['x-aggregation-context']),
-        },
-        identity.caller,
-      );
-      reply.setCookie(site.cookieName(HAND_OVER_COOKIE), id, { ...site.cookie, maxAge: HAND_OVER_SECONDS });
-      return reply.redirect(site.path(config.frontend.directory ? '/' : '/?handedOver=true'), 303);
-    },
-  );
 }

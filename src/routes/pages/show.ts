@@ -1,7 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import type { Config } from '../../config/schema.js';
-import type { Access } from '../route.js';
 import type { Site } from '../../config/site.js';
+import type { Access } from '../route.js';
 import { layout, type Page, type View } from './layout.js';
 
 export interface PageParts {

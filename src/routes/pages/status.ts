@@ -1,16 +1,16 @@
 import { basename } from 'node:path';
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { isStale, notesOf, type Endpoint } from '../../catalogue/model.js';
-import type { LogOutput } from '../../log/output.js';
 import type { DatabaseHealth } from '../../database/health.js';
 import type { Federation } from '../../identity/federation/federation.js';
 import type { SourceStatus } from '../../identity/federation/source.js';
+import type { LogOutput } from '../../log/output.js';
 import type { Fetcher } from '../../search/fetching/fetcher.js';
 import type { Statistics } from '../../search/statistics.js';
 import { withDescendants } from '../../sru/model.js';
+import { lazily } from '../../streaming/lazy-text.js';
 import type { KeyChoice } from '../../tokens/key-choice.js';
 import type { KeyRing } from '../../tokens/key-ring.js';
-import { lazily } from '../../streaming/lazy-text.js';
 import { html, type Content } from '../../xml/markup.js';
 import { plural, table, time, type Page } from './layout.js';
 

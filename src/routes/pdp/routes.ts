@@ -1,14 +1,14 @@
 import type { FastifyRequest } from 'fastify';
 import Type from 'typebox';
 import type { Config } from '../../config/schema.js';
-import { oauthErrors } from '../plugins/error-replies.js';
-import { Line, PUBLIC, type App } from '../route.js';
 import { anonymous, type Identity } from '../../identity/identity.js';
-import { authenticate } from '../plugins/basic-authentication.js';
-import type { Credentials } from '../plugins/credentials.js';
 import type { DecisionPoint, ResourceKey } from '../../permissions/decision-point.js';
 import { OPERATIONS } from '../../permissions/decision-table.js';
+import { authenticate } from '../plugins/basic-authentication.js';
+import type { Credentials } from '../plugins/credentials.js';
+import { oauthErrors } from '../plugins/error-replies.js';
 import { invalidToken } from '../plugins/require-access.js';
+import { Line, PUBLIC, type App } from '../route.js';
 
 const Resource = Type.Object({ resource: Line(800) });
 const Check = Type.Object({ ...Resource.properties, operation: Type.Enum(OPERATIONS) });

@@ -1,17 +1,25 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Clock } from '../../clock.js';
 import type { Config } from '../../config/schema.js';
-import type { Clock } from '../../database/tables.js';
-import { clientNetwork } from '../../outbound/addresses.js';
-import { isCrossSite, mayBeForeignLink } from './cross-site.js';
-import { badRequest, Refusal } from '../../errors.js';
-import type { Access, App } from '../route.js';
 import type { Site } from '../../config/site.js';
-import { anonymous } from '../../identity/identity.js';
+import { badRequest, HttpError } from '../../errors.js';
+import { anonymous, type Identity } from '../../identity/identity.js';
 import { SESSION_COOKIE, type Sessions } from '../../identity/sessions.js';
+import type { Access, App } from '../route.js';
+import { clientNetwork } from './client-address.js';
 import type { Credentials } from './credentials.js';
+import { isCrossSite, mayBeForeignLink } from './cross-site.js';
 import { invalidToken, requireAccess } from './require-access.js';
 
-export interface GuardParts {
+declare module 'fastify' {
+  interface FastifyRequest {
+    identity: Identity;
+    /** For a session: makes its next token. */
+    renewSession: (() => Promise<string>) | null;
+  }
+}
+
+export interface AuthenticationParts {
   config: Config;
   site: Site;
   sessions: Sessions;
@@ -36,7 +44,10 @@ function bearerToken({ headers, query, body }: FastifyRequest, { parameter }: Ac
 }
 
 /** Finds out who is asking and checks each route's `config.access`. A route without one stops the start. */
-export function guardRoutes(app: App, { config, site, sessions, credentials, now }: GuardParts): void {
+export function authenticateRequests(
+  app: App,
+  { config, site, sessions, credentials, now }: AuthenticationParts,
+): void {
   const cookie = site.cookieName(SESSION_COOKIE);
   const trustedOrigins = config.cors.credentials
     ? config.cors.origins.map((origin) => new URL(origin).origin)
@@ -70,7 +81,7 @@ export function guardRoutes(app: App, { config, site, sessions, credentials, now
     if (!session) return;
     // The official frontend sends no CSRF token, so the browser's own word has to do.
     if (!isRead && isCrossSite(request.headers, site.origin, trustedOrigins)) {
-      throw new Refusal(
+      throw new HttpError(
         403,
         'cross_site',
         'Another site tried to make a change with your login, which is refused.',

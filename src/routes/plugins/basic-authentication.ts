@@ -1,6 +1,6 @@
 import { unescape } from 'node:querystring';
-import { Refusal } from '../../errors.js';
 import { sameSecret } from '../../crypto/secrets.js';
+import { HttpError } from '../../errors.js';
 
 /**
  * Finds the OAuth client or resource server that a request proves itself to be, by Basic authentication
@@ -22,7 +22,7 @@ export function authenticate<T extends { id: string; secret?: string }>(
       [secret, decoded(secret)].some((given) => sameSecret(given, party.secret ?? '')),
   );
   if (found) return found;
-  throw new Refusal(401, 'invalid_client', 'The id or the secret is missing or wrong.', {
+  throw new HttpError(401, 'invalid_client', 'The id or the secret is missing or wrong.', {
     'www-authenticate': 'Basic realm="fcs-aggregator"',
   });
 }

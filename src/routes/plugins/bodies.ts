@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify';
-import { Refusal } from '../../errors.js';
+import { HttpError } from '../../errors.js';
 import type { App } from '../route.js';
 
 /** More than there are resources to name. Parsing costs by the field far more than by the byte. */
@@ -42,12 +42,12 @@ export function parseParameters(text: string): Record<string, string | string[]>
 
 /** Counts the marks that can begin a field, without parsing. Resolves when the body may be parsed. */
 async function admit(request: FastifyRequest, body: string, marks: string[]): Promise<void> {
-  await request.turn();
+  await request.nextSlice();
   let fields = 0;
   for (const mark of marks) {
     for (let at = body.indexOf(mark); at >= 0; at = body.indexOf(mark, at + 1)) {
       if (++fields > MAX_FIELDS)
-        throw new Refusal(413, 'too_large', `The request's body has more than ${MAX_FIELDS} fields.`);
+        throw new HttpError(413, 'too_large', `The request's body has more than ${MAX_FIELDS} fields.`);
     }
   }
 }

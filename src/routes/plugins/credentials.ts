@@ -1,11 +1,11 @@
+import type { Clock } from '../../clock.js';
 import { SCOPES, type Scope } from '../../config/schema.js';
-import type { Clock } from '../../database/tables.js';
+import type { BearerSecrets, FoundSecret } from '../../delegation/bearer-secrets.js';
 import type { Accounts } from '../../identity/accounts.js';
+import { confirmation } from '../../identity/confirmation.js';
 import { anonymous, bareUser, type Credential, type Identity, type User } from '../../identity/identity.js';
 import type { Session } from '../../identity/sessions.js';
 import type { EndpointTokens } from '../../tokens/endpoint-tokens.js';
-import type { BearerSecrets, FoundSecret } from '../../delegation/bearer-secrets.js';
-import { confirmation } from '../../identity/confirmation.js';
 
 /** Turns each kind of credential into the one `Identity`. Each method accepts its own kind alone. */
 export class Credentials {

@@ -5,12 +5,12 @@ import {
   isMissingParent,
   UnstorableTextError,
 } from '../../database/errors.js';
+import { badRequest, HttpError, retryAfter } from '../../errors.js';
 import { QueueFullError } from '../../fairness/fair-queue.js';
-import { badRequest, Refusal, retryAfter } from '../../errors.js';
 import { LINE_PATTERN } from '../route.js';
 
 /** Says in words which parameter does not fit its route's schema. */
-export function explainInvalid([error]: FastifySchemaValidationError[], part: string): Refusal {
+export function explainInvalid([error]: FastifySchemaValidationError[], part: string): HttpError {
   const name = error?.instancePath.split('/')[1];
   const { missingProperty, allowedValues, pattern } = error?.params ?? {};
   if (typeof missingProperty === 'string') return badRequest(`The parameter ${missingProperty} is missing.`);
@@ -22,34 +22,34 @@ export function explainInvalid([error]: FastifySchemaValidationError[], part: st
   return badRequest(`The parameter ${name} ${rule}.`);
 }
 
-function toRefusal(error: unknown, request: FastifyRequest): Refusal {
-  if (error instanceof Refusal) return error;
+function toRefusal(error: unknown, request: FastifyRequest): HttpError {
+  if (error instanceof HttpError) return error;
   if (error instanceof QueueFullError)
-    return new Refusal(429, 'too_many_requests', `${error.message} Try again shortly.`, retryAfter(5));
+    return new HttpError(429, 'too_many_requests', `${error.message} Try again shortly.`, retryAfter(5));
   if (error instanceof UnstorableTextError) return badRequest(error.message);
   if (isIndexOverflow(error)) return badRequest('A name or id in the request is too long to be stored.');
   if (isMissingParent(error))
-    return new Refusal(404, 'not_found', 'What this belongs to was deleted a moment ago.');
+    return new HttpError(404, 'not_found', 'What this belongs to was deleted a moment ago.');
   // The client has gone, which is no fault of ours.
   if ((error as Error).name === 'AbortError') return badRequest('The request was abandoned.');
   const { statusCode = 500, message } = error as FastifyError;
   if (statusCode === 413) {
-    return new Refusal(
+    return new HttpError(
       413,
       'too_large',
       `The request's body is too large: the limit is ${request.routeOptions.bodyLimit} bytes.`,
     );
   }
-  if (statusCode < 500) return new Refusal(statusCode, 'invalid_request', message);
+  if (statusCode < 500) return new HttpError(statusCode, 'invalid_request', message);
   request.log.error({ err: error }, 'request failed');
   return error instanceof DatabaseUnavailableError
-    ? new Refusal(
+    ? new HttpError(
         503,
         'temporarily_unavailable',
         'The database cannot be reached or written. Try again shortly.',
         retryAfter(5),
       )
-    : new Refusal(
+    : new HttpError(
         500,
         'server_error',
         `Something failed here. The operator finds it in the log under ${request.id}.`,
@@ -57,7 +57,7 @@ function toRefusal(error: unknown, request: FastifyRequest): Refusal {
 }
 
 /** Logs any error and sets the reply's status and headers for it. The caller sends the body in its own shape. */
-export function beginErrorReply(error: unknown, request: FastifyRequest, reply: FastifyReply): Refusal {
+export function beginErrorReply(error: unknown, request: FastifyRequest, reply: FastifyReply): HttpError {
   const refusal = toRefusal(error, request);
   if (refusal.code.startsWith('login_') && refusal.status !== 401) {
     request.log.warn({ code: refusal.code, reason: refusal.message, cause: refusal.cause }, 'login refused');

@@ -3,20 +3,20 @@ import type { Socket } from 'node:net';
 import { Readable, Transform } from 'node:stream';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Config } from '../../config/schema.js';
-import { MEGABYTE } from '../../units.js';
+import { badRequest } from '../../errors.js';
 import { FairCache } from '../../fairness/fair-cache.js';
 import type { TimeSlicer } from '../../fairness/time-slicer.js';
 import type { LazyText } from '../../streaming/lazy-text.js';
-import { clientNetwork } from '../../outbound/addresses.js';
-import { OpenRequests, SWEEP_MS } from './open-requests.js';
-import { badRequest } from '../../errors.js';
+import { piecesOf, type NextSlice } from '../../streaming/text-stream.js';
+import { MEGABYTE } from '../../units.js';
 import type { App } from '../route.js';
-import { piecesOf, type Turn } from '../../streaming/text-stream.js';
+import { clientNetwork } from './client-address.js';
+import { OpenRequests, SWEEP_MS } from './open-requests.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
     /** Resolves when this request's caller may use the main thread again. Rejects for a GET that nobody awaits any more. */
-    turn: Turn;
+    nextSlice: NextSlice;
   }
   interface FastifyReply {
     /** Resolves when the caller's share has room for a reply that will be in memory whole. */
@@ -92,10 +92,10 @@ function meterRequests(app: App, open: OpenRequests): void {
     done(null, body.pipe(meter));
   });
   app.addHook('preValidation', async (request) => {
-    if (!isHealthCheck(request)) await request.turn();
+    if (!isHealthCheck(request)) await request.nextSlice();
   });
   app.addHook('preHandler', async (request) => {
-    if (!isHealthCheck(request)) await request.turn();
+    if (!isHealthCheck(request)) await request.nextSlice();
   });
   app.addHook('onSend', (request, _reply, payload, done) => {
     const length = typeof payload === 'string' || Buffer.isBuffer(payload) ? payload.length : 0;
@@ -142,7 +142,7 @@ function addSenders(app: App, open: OpenRequests): void {
   app.decorateReply('sendLazily', async function (this: FastifyReply, body) {
     const { request } = this;
     const pieces =
-      typeof body === 'object' && 'pieces' in body ? body.pieces : piecesOf(body, () => request.turn());
+      typeof body === 'object' && 'pieces' in body ? body.pieces : piecesOf(body, () => request.nextSlice());
     const { value: first } = await pieces.next();
     const { value: second } = await pieces.next();
     if (!first || !second) return this.send(first ?? '');
@@ -157,8 +157,8 @@ export function shareFairly(app: App, { limits }: Config, slicer: TimeSlicer): v
   const open = new OpenRequests(limits.stalledClientSeconds * 1000);
   const sweeps = setInterval(() => open.sweep(), SWEEP_MS).unref();
   app.addHook('onClose', () => clearInterval(sweeps));
-  app.decorateRequest('turn', async function (this: FastifyRequest) {
-    await slicer.turn(callerOf(this));
+  app.decorateRequest('nextSlice', async function (this: FastifyRequest) {
+    await slicer.nextSlice(callerOf(this));
     if (this.raw.socket.destroyed && this.method === 'GET') throw badRequest('The client has gone.');
   });
   app.server.on('connection', () => slicer.defer());

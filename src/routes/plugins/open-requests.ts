@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MEGABYTE } from '../../units.js';
+import { HttpError, retryAfter } from '../../errors.js';
 import { FairCache } from '../../fairness/fair-cache.js';
-import { Refusal, retryAfter } from '../../errors.js';
+import { MEGABYTE } from '../../units.js';
 
 interface OpenRequest {
   request: IncomingMessage;
@@ -23,9 +23,9 @@ const LONGEST_WAIT_MS = 10_000;
 const DISPENSABLE_AFTER_MS = 1000;
 export const SWEEP_MS = 250;
 
-function overloaded(): Refusal {
+function overloaded(): HttpError {
   const message = 'Too many large requests or replies are under way. Finish or close some, and try again.';
-  return new Refusal(503, 'overloaded', message, retryAfter(5));
+  return new HttpError(503, 'overloaded', message, retryAfter(5));
 }
 
 /** Bounds the memory that unfinished requests and replies hold, and drops clients that have stopped sending or reading. */

@@ -1,17 +1,17 @@
 import type { FastifyReply } from 'fastify';
 import Type from 'typebox';
 import type { Catalogue, Snapshot } from '../../catalogue/catalogue.js';
-import { VERSION } from '../../config/version.js';
-import type { Documents } from '../../database/documents.js';
-import type { Clock } from '../../database/tables.js';
-import { notFound } from '../../errors.js';
-import { PUBLIC, type App } from '../route.js';
+import type { Clock } from '../../clock.js';
 import type { Site } from '../../config/site.js';
+import { VERSION } from '../../config/version.js';
+import { fingerprint, randomSecret } from '../../crypto/secrets.js';
+import type { Documents } from '../../database/documents.js';
+import { notFound } from '../../errors.js';
 import { nameOf } from '../../identity/identity.js';
 import { HAND_OVER_COOKIE, mayStartByItself, type HandOver } from '../../search/hand-over.js';
 import { threeLetterCode } from '../../sru/languages.js';
-import { fingerprint, randomSecret } from '../../crypto/secrets.js';
 import { jsonObject, type LazyText } from '../../streaming/lazy-text.js';
+import { PUBLIC, type App } from '../route.js';
 import { sendVersion } from './etag.js';
 import { inConsortia, languagesJson, resourcesText } from './json/resource.js';
 import {

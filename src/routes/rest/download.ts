@@ -2,17 +2,17 @@ import { createHash } from 'node:crypto';
 import Type from 'typebox';
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import type { Config } from '../../config/schema.js';
-import { MEGABYTE } from '../../units.js';
+import type { Site } from '../../config/site.js';
 import { Documents, type DocumentStorage } from '../../database/documents.js';
+import { badRequest, HttpError, notFound } from '../../errors.js';
+import { downloadHeaders, sourcesOf, writeExport } from '../../export/formats.js';
 import { FairQueue } from '../../fairness/fair-queue.js';
+import type { Searches } from '../../search/searches.js';
+import { MEGABYTE } from '../../units.js';
+import { ExportQuery } from '../api/saved.js';
 import { isBrowserNavigation } from '../plugins/cross-site.js';
 import { closeSignal } from '../plugins/fair-use.js';
-import { badRequest, notFound, Refusal } from '../../errors.js';
 import { PUBLIC, SEARCHER, type App } from '../route.js';
-import type { Site } from '../../config/site.js';
-import { ExportQuery } from '../api/saved.js';
-import { downloadHeaders, sourcesOf, writeExport } from '../../export/formats.js';
-import type { Searches } from '../../search/searches.js';
 import { endWithSearch } from '../search-events.js';
 import { aboutSearch, OneResource, resultsOf } from './search.js';
 
@@ -66,7 +66,7 @@ export function downloadRoutes(
       endWithSearch(reply, search);
       return reply
         .headers(downloadHeaders(search.request.query, query.format))
-        .sendLazily({ pieces: writeExport(job, () => reply.request.turn()) });
+        .sendLazily({ pieces: writeExport(job, () => reply.request.nextSlice()) });
     },
   );
 
@@ -82,12 +82,12 @@ export function downloadRoutes(
     async ({ identity, params, query }, reply) => {
       const search = await searches.read(identity, params.id);
       if (!config.weblicht)
-        throw new Refusal(503, 'not_configured', 'WebLicht is not configured at this service.');
+        throw new HttpError(503, 'not_configured', 'WebLicht is not configured at this service.');
       // WebLicht fetches the export with no credential.
       const chosen = resultsOf(search, query.resourceId);
       const open = chosen.filter(({ personal }) => !personal);
       if (open.length === 0 && chosen.length > 0) {
-        throw new Refusal(
+        throw new HttpError(
           403,
           'access_denied',
           'These hits were fetched under your login, so they are not handed to another service.',
@@ -101,7 +101,7 @@ export function downloadRoutes(
       } as const;
       endWithSearch(reply, search);
       const store = async (): Promise<string> => {
-        const tcf = await textForWeblicht(writeExport(job, () => reply.request.turn()));
+        const tcf = await textForWeblicht(writeExport(job, () => reply.request.nextSlice()));
         const id = createHash('sha256').update(search.id).update(tcf).digest('base64url');
         await forWeblicht.put(`${search.id}/${id}`, tcf, identity.caller);
         return id;

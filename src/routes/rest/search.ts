@@ -1,11 +1,11 @@
 import type { FastifyReply } from 'fastify';
 import Type from 'typebox';
 import type { Catalogue } from '../../catalogue/catalogue.js';
-import { ById, Line, SEARCHER, type App } from '../route.js';
 import type { Site } from '../../config/site.js';
 import type { Result, Search } from '../../search/model.js';
-import { endWithSearch, Resume, streamResults } from '../search-events.js';
 import { encodeValue } from '../../sru/requests.js';
+import { ById, Line, SEARCHER, type App } from '../route.js';
+import { endWithSearch, Resume, streamResults } from '../search-events.js';
 import { sendVersion } from './etag.js';
 import { metaText, progressJson, resultText, searchText } from './json/result.js';
 import { searchStatusJson, type StatisticsParts } from './json/statistics.js';

@@ -1,7 +1,7 @@
 import type { Snapshot } from '../../catalogue/catalogue.js';
 import { institutionNames, type Resource } from '../../catalogue/model.js';
-import { fairShare } from '../../fairness/fair-share.js';
 import { badRequest } from '../../errors.js';
+import { fairShare } from '../../fairness/fair-share.js';
 import { sruDiagnostic } from '../../sru/diagnostics.js';
 import { inEnglish } from '../../sru/languages.js';
 import {

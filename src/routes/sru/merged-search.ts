@@ -1,12 +1,12 @@
-import { ACCESS_PROBLEMS } from '../../tokens/decide-token.js';
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { supports } from '../../catalogue/model.js';
-import type { Log } from '../../log/log.js';
 import type { Config } from '../../config/schema.js';
+import { fingerprint } from '../../crypto/secrets.js';
 import type { Documents } from '../../database/documents.js';
 import { unlessUnavailable } from '../../database/errors.js';
-import { Refusal } from '../../errors.js';
+import { HttpError } from '../../errors.js';
 import type { Identity } from '../../identity/identity.js';
+import type { Log } from '../../log/log.js';
 import { totalOf, type Result, type Search } from '../../search/model.js';
 import { unpackHits } from '../../search/packed-hits.js';
 import type { Searches } from '../../search/searches.js';
@@ -15,7 +15,7 @@ import type { Diagnostic, Hit } from '../../sru/model.js';
 import { VIEW_IDS } from '../../sru/write/explain.js';
 import type { IncomingSearch } from '../../sru/write/request.js';
 import type { ResourceHit, SearchPage } from '../../sru/write/search-reply.js';
-import { fingerprint } from '../../crypto/secrets.js';
+import { ACCESS_PROBLEMS } from '../../tokens/decide-token.js';
 import { pidOf, resourcesInContext } from './description.js';
 
 export interface GatewayParts {
@@ -123,7 +123,7 @@ async function finished(
   } finally {
     signal.removeEventListener('abort', stop);
   }
-  if (!latest || signal.aborted) throw new Refusal(400, 'invalid_request', 'The client has gone.');
+  if (!latest || signal.aborted) throw new HttpError(400, 'invalid_request', 'The client has gone.');
   return latest;
 }
 

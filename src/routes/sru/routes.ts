@@ -1,21 +1,21 @@
 import type { FastifyRequest } from 'fastify';
 import Type from 'typebox';
-import { Documents, type DocumentStorage } from '../../database/documents.js';
-import { beginErrorReply } from '../plugins/error-replies.js';
-import { closeSignal } from '../plugins/fair-use.js';
-import { Refusal, retryAfter } from '../../errors.js';
-import type { App } from '../route.js';
 import type { Site } from '../../config/site.js';
-import { endWithSearch } from '../search-events.js';
+import { Documents, type DocumentStorage } from '../../database/documents.js';
+import { HttpError, retryAfter } from '../../errors.js';
 import { viaName } from '../../outbound/sru-client.js';
 import { sruDiagnostic } from '../../sru/diagnostics.js';
 import { AUTHENTICATION_TOKEN } from '../../sru/requests.js';
 import { SRU_MEDIA_TYPE } from '../../sru/write/envelope.js';
 import { writeExplainReply } from '../../sru/write/explain.js';
-import { MAXIMUM_RECORDS, readIncomingRequest, type IncomingParameters } from '../../sru/write/request.js';
 import { writeRefusal } from '../../sru/write/refusal.js';
+import { MAXIMUM_RECORDS, readIncomingRequest, type IncomingParameters } from '../../sru/write/request.js';
 import { writeSearchReply } from '../../sru/write/search-reply.js';
 import { wholeText } from '../../streaming/lazy-text.js';
+import { beginErrorReply } from '../plugins/error-replies.js';
+import { closeSignal } from '../plugins/fair-use.js';
+import type { App } from '../route.js';
+import { endWithSearch } from '../search-events.js';
 import { describeCatalogue } from './description.js';
 import { mergedSearch, type GatewayParts } from './merged-search.js';
 
@@ -65,14 +65,14 @@ export function gatewayRoutes(
         // Only aggregators' marks are passed on, and nothing of the proxies that a client sits behind.
         const passed = request.headers.via?.match(/fcs-[0-9a-f]{16}/g) ?? ([] as string[]);
         if (passed.includes(ownName))
-          throw new Refusal(508, 'loop', 'This request came from this very aggregator, and would loop.');
+          throw new HttpError(508, 'loop', 'This request came from this very aggregator, and would loop.');
         const incoming = readIncomingRequest(parametersOf(request));
         const { format } = incoming;
         reply.type(SRU_MEDIA_TYPE);
         if (incoming.operation === 'refuse')
           return reply.sendLazily(writeRefusal(parametersOf(request), incoming.diagnostic, about));
         if (!catalogue.ready)
-          throw new Refusal(503, 'not_ready', 'The endpoints are still being scanned.', retryAfter(5));
+          throw new HttpError(503, 'not_ready', 'The endpoints are still being scanned.', retryAfter(5));
         if (incoming.operation === 'explain') {
           const described = incoming.wantsDescription ? describeCatalogue(catalogue.snapshot) : undefined;
           return reply.sendLazily(writeExplainReply(format, { ...about, resources: described }));

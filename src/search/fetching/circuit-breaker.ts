@@ -1,4 +1,4 @@
-import { RequestFailure } from '../../outbound/network-errors.js';
+import { UpstreamError } from '../../errors.js';
 
 export const FAILURES_TO_SKIP = 5;
 const FIRST_PROBE_MS = 2000;
@@ -7,7 +7,7 @@ const LONGEST_PROBE_MS = 60_000;
 /** Has requests skipped after five failures in a row, until a probe succeeds. Probes come at doubling intervals. */
 export class CircuitBreaker {
   /** What requests fail with while they are skipped. */
-  refusal: RequestFailure | undefined;
+  refusal: UpstreamError | undefined;
   private failures = 0;
   private probeMs = FIRST_PROBE_MS;
 
@@ -23,10 +23,10 @@ export class CircuitBreaker {
     this.probeMs = FIRST_PROBE_MS;
   }
 
-  failed({ code }: RequestFailure): void {
+  failed({ code }: UpstreamError): void {
     if (++this.failures < FAILURES_TO_SKIP || this.refusal) return;
     // Only the kind of failure, since this reaches other users.
-    this.refusal = new RequestFailure('skipped', this.describe(code));
+    this.refusal = new UpstreamError('skipped', this.describe(code));
     this.scheduleProbe();
   }
 

@@ -1,5 +1,5 @@
 import type { Resource } from '../../catalogue/model.js';
-import { RequestFailure } from '../../outbound/network-errors.js';
+import { UpstreamError } from '../../errors.js';
 import { withDescendants } from '../../sru/model.js';
 import { CircuitBreaker, FAILURES_TO_SKIP } from './circuit-breaker.js';
 import { RequestQueue, type QueuedRequest, type RequestGroup } from './request-queue.js';
@@ -12,7 +12,7 @@ import { RetryAfterPause } from './retry-after.js';
 function causeOf({
   code,
   status = 0,
-}: RequestFailure): 'no connection' | 'server' | 'heavy query' | 'odd query' | undefined {
+}: UpstreamError): 'no connection' | 'server' | 'heavy query' | 'odd query' | undefined {
   if (code === 'unreachable' || code === 'certificate') return 'no connection';
   if (code === 'timeout' || code === 'too-large' || status === 504) return 'heavy query';
   if (code === 'bad-reply' || code === 'redirect' || status === 500) return 'odd query';
@@ -50,7 +50,7 @@ export class EndpointScheduler {
   }
 
   /** Why all requests are being skipped, if they are. */
-  get refusal(): RequestFailure | undefined {
+  get refusal(): UpstreamError | undefined {
     return this.pause.refusal ?? this.breaker.refusal;
   }
 
@@ -66,7 +66,7 @@ export class EndpointScheduler {
     this.pause.succeeded();
   }
 
-  failed(failure: RequestFailure, { group, resource }: { group: RequestGroup; resource: Resource }): void {
+  failed(failure: UpstreamError, { group, resource }: { group: RequestGroup; resource: Resource }): void {
     const cause = causeOf(failure);
     if (failure.waitMs !== undefined) this.pause.begin(failure, failure.waitMs);
     else if (cause === 'no connection') this.breaker.failed(failure);
@@ -102,12 +102,12 @@ export class EndpointScheduler {
     return breaker;
   }
 
-  private countHeavyFailure({ code }: RequestFailure, group: RequestGroup): void {
+  private countHeavyFailure({ code }: UpstreamError, group: RequestGroup): void {
     const failures = (this.heavyFailuresInARow.get(group) ?? 0) + 1;
     this.heavyFailuresInARow.set(group, failures);
     if (failures < FAILURES_TO_SKIP) return;
     const why = `this query failed there ${FAILURES_TO_SKIP} times in a row, last with "${code}"`;
-    this.queue.rejectGroup(group, new RequestFailure('skipped', why));
+    this.queue.rejectGroup(group, new UpstreamError('skipped', why));
   }
 
   private async probe(): Promise<boolean> {
@@ -116,8 +116,7 @@ export class EndpointScheduler {
       await this.explain();
       return true;
     } catch (error) {
-      if (error instanceof RequestFailure && error.waitMs !== undefined)
-        this.pause.begin(error, error.waitMs);
+      if (error instanceof UpstreamError && error.waitMs !== undefined) this.pause.begin(error, error.waitMs);
       return false;
     }
   }

@@ -1,11 +1,11 @@
 import type { Endpoint } from '../../catalogue/model.js';
+import type { Clock } from '../../clock.js';
 import type { Config } from '../../config/schema.js';
-import { MEGABYTE } from '../../units.js';
-import type { Clock } from '../../database/tables.js';
+import { UpstreamError } from '../../errors.js';
 import { FairCache } from '../../fairness/fair-cache.js';
-import { RequestFailure } from '../../outbound/network-errors.js';
 import type { SruClient } from '../../outbound/sru-client.js';
 import { explainParameters } from '../../sru/requests.js';
+import { MEGABYTE } from '../../units.js';
 import type { Statistics } from '../statistics.js';
 import { EndpointScheduler } from './endpoint-scheduler.js';
 import type { Job, Page } from './page.js';
@@ -36,13 +36,13 @@ function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> 
 export class Fetcher {
   private readonly schedulers = new Map<string, EndpointScheduler>();
   /** Undefined stands for an outcome that others cannot use, whereupon they ask for themselves. */
-  private readonly inFlight = new Map<string, Promise<Page | RequestFailure | undefined>>();
+  private readonly inFlight = new Map<string, Promise<Page | UpstreamError | undefined>>();
   private readonly cache = new FairCache<string, { page: Page; expiresAt: number }>({ maxSize: CACHE_BYTES });
 
   constructor(private readonly parts: FetcherParts) {}
 
   /** Why requests to an endpoint are being skipped, if they are. */
-  refusalFor(url: string): RequestFailure | undefined {
+  refusalFor(url: string): UpstreamError | undefined {
     return this.schedulers.get(url)?.refusal;
   }
 
@@ -59,7 +59,7 @@ export class Fetcher {
           shared = mayShare ? this.shared(job) : undefined;
           if (!shared) return await this.lead(job, scheduler, queuedAt, release);
         } catch (error) {
-          const waitMs = error instanceof RequestFailure ? error.waitMs : undefined;
+          const waitMs = error instanceof UpstreamError ? error.waitMs : undefined;
           if (!mayRetry || waitMs === undefined || waitMs > LONGEST_WAIT_MS) throw error;
           mayRetry = false;
           continue;
@@ -68,13 +68,13 @@ export class Fetcher {
         }
       }
       const outcome = await unlessAborted(shared, job.group.signal);
-      if (outcome instanceof RequestFailure) throw outcome;
+      if (outcome instanceof UpstreamError) throw outcome;
       if (outcome && !outcome.inEndpointSession) return outcome;
       if (outcome) mayShare = false;
     }
   }
 
-  private shared(job: Job): Promise<Page | RequestFailure | undefined> | undefined {
+  private shared(job: Job): Promise<Page | UpstreamError | undefined> | undefined {
     if (this.parts.sender.carriesCredential(job)) return undefined;
     const cached = this.cache.get(job.key);
     if (cached && cached.expiresAt > this.parts.now()) return Promise.resolve(cached.page);
@@ -101,7 +101,7 @@ export class Fetcher {
       },
       (error: unknown) => {
         this.inFlight.delete(key);
-        return error instanceof RequestFailure && error.waitMs === undefined ? error : undefined;
+        return error instanceof UpstreamError && error.waitMs === undefined ? error : undefined;
       },
     );
     this.inFlight.set(key, outcome);
@@ -128,7 +128,7 @@ export class Fetcher {
       });
       return page;
     } catch (error) {
-      if (error instanceof RequestFailure) {
+      if (error instanceof UpstreamError) {
         scheduler.failed(error, job);
         statistics.request({
           url,

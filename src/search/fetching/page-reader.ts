@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
 import { asBuffer } from '../../fairness/thread-bytes.js';
 import type { TimeSlicer } from '../../fairness/time-slicer.js';
-import type { Reply } from '../../outbound/reply-reader.js';
-import { LARGE_BYTES, type Spool } from '../../outbound/spool.js';
 import { ReplyThread } from '../../outbound/reply-thread.js';
+import { LARGE_BYTES, type Spool } from '../../outbound/spool.js';
+import type { Reply } from '../../sru/model.js';
 import { readPage, type Job, type PageContext, type PageRead } from './page.js';
 
 /** Past this, replies keep their slots until they are read, so that no more arrive than can be read. */
@@ -38,7 +38,7 @@ export class PageReader {
       // The request that takes over the slot is written in the coming round, and should leave first.
       await setImmediate();
     }
-    await this.slicer.turn(`replies for ${caller}`);
+    await this.slicer.nextSlice(`replies for ${caller}`);
     this.unreadBytes -= bytes;
     return readPage({ ...reply, body: reply.body.take() }, context);
   }

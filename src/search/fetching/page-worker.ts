@@ -1,4 +1,4 @@
-import { readRepliesInThisThread } from '../../outbound/reply-thread.js';
+import { replyJob } from '../../outbound/reply-thread.js';
 import { readPage } from './page.js';
 
-readRepliesInThisThread(readPage, ({ page }) => page.hits);
+export default replyJob(readPage, ({ page }) => page.hits);

@@ -1,9 +1,8 @@
 import type { Resource } from '../../catalogue/model.js';
-import { RequestFailure } from '../../outbound/network-errors.js';
-import type { Reply } from '../../outbound/reply-reader.js';
+import { UpstreamError } from '../../errors.js';
 import { sruDiagnostic } from '../../sru/diagnostics.js';
 import { readEnvelope } from '../../sru/envelope.js';
-import type { Diagnostic, Hit, SearchReply } from '../../sru/model.js';
+import type { Diagnostic, Hit, Reply, SearchReply } from '../../sru/model.js';
 import { readSearchReply } from '../../sru/search-reply.js';
 import type { TokenContent } from '../../tokens/endpoint-tokens.js';
 import type { Views } from '../model.js';
@@ -27,7 +26,7 @@ export interface Job {
   /** Called whenever a token is signed for this job. */
   onToken(job: Job, kid: string): void;
   /** Under which name the endpoint's own `authenticationToken` is kept; undefined to keep none. */
-  jar: string | undefined;
+  sessionKey: string | undefined;
   via: string | undefined;
 }
 
@@ -112,11 +111,11 @@ function toPage(reply: SearchReply, secrets: string[]): Page {
 function requireProportion(hits: Hit[], replyBytes: number): void {
   const repeated = hits.reduce((sum, { pid = '', ref = '' }) => sum + pid.length + ref.length, 0);
   if (repeated <= 64 * 1024 + 8 * replyBytes) return;
-  throw new RequestFailure('too-large', 'its hits repeat pids and links of many times its own size');
+  throw new UpstreamError('too-large', 'its hits repeat pids and links of many times its own size');
 }
 
 /**
- * Throws the `RequestFailure` that says why a reply is no page. It all happens in one call: a tree that
+ * Throws the `UpstreamError` that says why a reply is no page. It all happens in one call: a tree that
  * resolved a long-lived promise would count as alive until the next full garbage collection.
  */
 export function readPage(reply: Reply, { size, tokens, sessionValue: sent }: PageContext): PageRead {

@@ -1,4 +1,4 @@
-import type { RequestFailure } from '../../outbound/network-errors.js';
+import type { UpstreamError } from '../../errors.js';
 
 /** The requests of one search, or of one "load more", to one endpoint. */
 export interface RequestGroup {
@@ -15,7 +15,7 @@ export interface QueueRules {
   /** No request leaves the queue while this holds. */
   isPaused(): boolean;
   /** Why a request, or with none every request, fails without being sent. */
-  refusalFor(request?: QueuedRequest): RequestFailure | undefined;
+  refusalFor(request?: QueuedRequest): UpstreamError | undefined;
 }
 
 interface Waiter {

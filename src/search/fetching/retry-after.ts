@@ -1,4 +1,4 @@
-import type { RequestFailure } from '../../outbound/network-errors.js';
+import type { UpstreamError } from '../../errors.js';
 
 /** A shorter `Retry-After` is waited out in the queue. During a longer one, requests fail at once. */
 export const LONGEST_WAIT_MS = 10_000;
@@ -9,7 +9,7 @@ const PAUSES_TO_WAIT_OUT = 2;
 export class RetryAfterPause {
   isOn = false;
   /** What requests fail with, during a pause that is not waited out. */
-  refusal: RequestFailure | undefined;
+  refusal: UpstreamError | undefined;
   private pausesInARow = 0;
   private endsAt = 0;
   private timer: NodeJS.Timeout | undefined;
@@ -20,7 +20,7 @@ export class RetryAfterPause {
     this.pausesInARow = 0;
   }
 
-  begin(failure: RequestFailure, waitMs: number): void {
+  begin(failure: UpstreamError, waitMs: number): void {
     if (performance.now() + waitMs <= this.endsAt) return;
     this.endsAt = performance.now() + waitMs;
     if (!this.isOn) this.pausesInARow++;

@@ -1,6 +1,6 @@
 import type { Config } from '../../config/schema.js';
+import { UpstreamError } from '../../errors.js';
 import { FairCache } from '../../fairness/fair-cache.js';
-import { RequestFailure } from '../../outbound/network-errors.js';
 import type { SruClient } from '../../outbound/sru-client.js';
 import {
   AUTHENTICATION_ERROR,
@@ -12,8 +12,8 @@ import { addressOf, AUTHENTICATION_TOKEN, encode } from '../../sru/requests.js';
 import type { EndpointTokens, TokenContent } from '../../tokens/endpoint-tokens.js';
 import type { KeyChoice } from '../../tokens/key-choice.js';
 import type { SigningKey } from '../../tokens/key-file.js';
-import type { Job, Page, PageRead } from './page.js';
 import type { PageReader } from './page-reader.js';
+import type { Job, Page, PageRead } from './page.js';
 
 const MAX_SESSION_VALUES = 20_000;
 const MAX_SESSION_VALUE_LENGTH = 1024;
@@ -21,14 +21,14 @@ const MAX_SESSION_VALUE_LENGTH = 1024;
 const wasRefused = (page: Page): boolean => page.count === 0 && hasDiagnostic(page, AUTHENTICATION_ERROR);
 
 /** How a server answers that does not read a POST's body: with explain or its front page, an error, or diagnostic 7. */
-function missedTheParameters(outcome: PageRead | RequestFailure): boolean {
-  if (outcome instanceof RequestFailure)
+function missedTheParameters(outcome: PageRead | UpstreamError): boolean {
+  if (outcome instanceof UpstreamError)
     return outcome.code === 'bad-reply' || (outcome.code === 'http-status' && (outcome.status ?? 0) < 502);
   return outcome.page.recordCount === 0 && hasDiagnostic(outcome.page, MISSING_PARAMETER);
 }
 
-function asOutcome(error: unknown): RequestFailure {
-  if (error instanceof RequestFailure) return error;
+function asOutcome(error: unknown): UpstreamError {
+  if (error instanceof UpstreamError) return error;
   throw error;
 }
 
@@ -36,9 +36,9 @@ function asOutcome(error: unknown): RequestFailure {
 async function postOrGet(send: (forceGet: boolean) => Promise<PageRead>): Promise<PageRead> {
   const posted = await send(false).catch(asOutcome);
   const outcome = missedTheParameters(posted) ? await send(true).catch(asOutcome) : posted;
-  if (!(outcome instanceof RequestFailure)) return outcome;
+  if (!(outcome instanceof UpstreamError)) return outcome;
   if (outcome === posted) throw outcome;
-  throw new RequestFailure(
+  throw new UpstreamError(
     outcome.code,
     `the query is long, and failed by POST and by GET${outcome.detail ? ` (${outcome.detail})` : ''}`,
     outcome,
@@ -47,8 +47,8 @@ async function postOrGet(send: (forceGet: boolean) => Promise<PageRead>): Promis
 
 /** Sends a job that has left the queue, with the credentials that it is due. */
 export class Sender {
-  /** The endpoints' own session values, by `Job.jar`. */
-  private readonly jars = new FairCache<string, { value: string; expiresAt: number }>({
+  /** The endpoints' own session values, by `Job.sessionKey`. */
+  private readonly sessionValues = new FairCache<string, { value: string; expiresAt: number }>({
     maxSize: MAX_SESSION_VALUES,
   });
 
@@ -60,8 +60,8 @@ export class Sender {
     private readonly reader: PageReader,
   ) {}
 
-  carriesCredential({ token, jar }: Job): boolean {
-    return token !== undefined || this.sessionValueIn(jar) !== undefined;
+  carriesCredential({ token, sessionKey }: Job): boolean {
+    return token !== undefined || this.sessionValueIn(sessionKey) !== undefined;
   }
 
   /** `release` may be called before the reply is read, if it is certain that the job sends nothing more. */
@@ -97,12 +97,12 @@ export class Sender {
     const {
       resource,
       size,
-      jar,
+      sessionKey,
       group: { signal },
       via,
     } = job;
     const parameters = job.parameters();
-    const sent = this.sessionValueIn(jar);
+    const sent = this.sessionValueIn(sessionKey);
     if (sent || resource.endpoint.permissionsRequired.length > 0) await job.confirm();
     const all = sent ? `${parameters}&${encode({ [AUTHENTICATION_TOKEN]: sent })}` : parameters;
     const options = { timeoutMs: this.config.search.timeoutSeconds * 1000, signal, via, token };
@@ -112,19 +112,19 @@ export class Sender {
       return this.reader.read(job, reply, { size, tokens, sessionValue: sent }, isPost ? undefined : release);
     };
     const { page, sessionValue: received } = await (isPost ? postOrGet(send) : send(false));
-    if (jar === undefined) return page;
+    if (sessionKey === undefined) return page;
     if (received && received.length <= MAX_SESSION_VALUE_LENGTH) {
       // Copied, or the value would keep its whole reply in memory.
       const value = Buffer.from(received).toString();
       const expiresAt = performance.now() + this.config.login.maxHours * 3_600_000;
-      this.jars.makeRoom(job.caller, 1);
-      this.jars.set(jar, { value, expiresAt }, job.caller, 1);
-    } else if (wasRefused(page)) this.jars.delete(jar);
+      this.sessionValues.makeRoom(job.caller, 1);
+      this.sessionValues.set(sessionKey, { value, expiresAt }, job.caller, 1);
+    } else if (wasRefused(page)) this.sessionValues.delete(sessionKey);
     return page;
   }
 
-  private sessionValueIn(jar: string | undefined): string | undefined {
-    const kept = jar === undefined ? undefined : this.jars.get(jar);
+  private sessionValueIn(sessionKey: string | undefined): string | undefined {
+    const kept = sessionKey === undefined ? undefined : this.sessionValues.get(sessionKey);
     return kept && kept.expiresAt > performance.now() ? kept.value : undefined;
   }
 }

@@ -1,4 +1,4 @@
-import type { Clock } from '../../database/tables.js';
+import type { Clock } from '../../clock.js';
 import { FairCache } from '../../fairness/fair-cache.js';
 import { bytesOf, bytesOfSearch, isFinished, type Result, type Search } from '../model.js';
 import { Overflow } from './overflow.js';

@@ -1,7 +1,7 @@
 import { closeSync, readSync, writeSync } from 'node:fs';
-import { MEGABYTE } from '../../units.js';
 import { notFound } from '../../errors.js';
 import { openNamelessFile } from '../../outbound/spool.js';
+import { MEGABYTE } from '../../units.js';
 import type { Result, Search } from '../model.js';
 import type { HitArray } from '../packed-hits.js';
 

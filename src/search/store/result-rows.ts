@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
-import { MEGABYTE } from '../../units.js';
 import type { Database, Tables } from '../../database/tables.js';
+import { MEGABYTE } from '../../units.js';
 import type { Result } from '../model.js';
 
 // Results in the table `search_results`, read and written in statements of bounded size.

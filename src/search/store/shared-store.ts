@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Clock } from '../../clock.js';
 import type { DocumentStorage } from '../../database/documents.js';
 import { unlessUnavailable } from '../../database/errors.js';
 import type { Leases } from '../../database/leases.js';
-import type { Clock, Database } from '../../database/tables.js';
+import type { Database } from '../../database/tables.js';
 import { trimHeaviest } from '../../database/trim.js';
+import { summaryOf } from '../../errors.js';
 import { FairCache } from '../../fairness/fair-cache.js';
-import { summaryOf } from '../../outbound/network-errors.js';
 import { bytesOf, bytesOfSearch, type Result, type Search, type SearchRequest } from '../model.js';
 import { Overflow } from './overflow.js';
 import { measureSearches, readChangedRows, toResult, toRow, upsertRows, type Row } from './result-rows.js';

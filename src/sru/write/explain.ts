@@ -1,7 +1,16 @@
 import { lazily, type LazyText } from '../../streaming/lazy-text.js';
 import { xml, type Content, type Markup } from '../../xml/markup.js';
-import { CAPABILITY_PREFIX, RECORD_SCHEMA, VIEWS, withDescendants } from '../model.js';
-import type { Capability, Diagnostic, Layer, ResourceDescription, Translations } from '../model.js';
+import {
+  CAPABILITY_PREFIX,
+  RECORD_SCHEMA,
+  VIEWS,
+  withDescendants,
+  type Capability,
+  type Diagnostic,
+  type Layer,
+  type ResourceDescription,
+  type Translations,
+} from '../model.js';
 import { writeDiagnostics, writeEnvelope, writeRecord, type RecordFormat } from './envelope.js';
 
 export const VIEW_IDS = new Map([

@@ -1,7 +1,7 @@
 import { decodeJwt } from 'jose';
 import t from 'tap';
-import { signClaims } from '#src/tokens/endpoint-tokens.js';
 import { randomSecret } from '#src/crypto/secrets.js';
+import { signClaims } from '#src/tokens/endpoint-tokens.js';
 import { basic } from '../../support/client.js';
 import { startEndpoint } from '../../support/endpoint.js';
 import { ALL_SCOPES, CENTRE } from '../../support/oauth.js';

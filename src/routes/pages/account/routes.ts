@@ -1,5 +1,10 @@
 import type { FastifyReply } from 'fastify';
 import Type from 'typebox';
+import type { Catalogue } from '../../../catalogue/catalogue.js';
+import { SAVED_SERVER } from '../../../database/tables.js';
+import type { Federation } from '../../../identity/federation/federation.js';
+import { userOf, vouchedUserID } from '../../../identity/identity.js';
+import { deleteOwnData, type OwnDataParts } from '../../../saved/own-data.js';
 import {
   GROUP_MEMBER,
   GROUP_OWNER,
@@ -10,15 +15,9 @@ import {
   NewMember,
   Sharing,
 } from '../../api/groups.js';
-import { userOf } from '../../plugins/require-access.js';
-import { ADMINISTRATOR, NewToken, Owner, TOKEN_OWNER } from '../../api/tokens.js';
-import type { Catalogue } from '../../../catalogue/catalogue.js';
-import { SAVED_SERVER } from '../../../database/tables.js';
-import { ById, Line, type App } from '../../route.js';
-import type { Federation } from '../../../identity/federation/federation.js';
-import { vouchedUserID } from '../../../identity/identity.js';
-import { deleteOwnData, type OwnDataParts } from '../../../saved/own-data.js';
 import { SESSION } from '../../api/saved.js';
+import { ADMINISTRATOR, NewToken, Owner, TOKEN_OWNER } from '../../api/tokens.js';
+import { ById, Line, type App } from '../../route.js';
 import { titleOf } from '../search/form.js';
 import { asPage, show, type PageParts } from '../show.js';
 import { adminPage } from './admin.js';

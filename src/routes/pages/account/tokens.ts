@@ -1,5 +1,5 @@
-import type { Grant } from '../../../delegation/grants.js';
 import { SCOPES } from '../../../config/schema.js';
+import type { Grant } from '../../../delegation/grants.js';
 import { lazily } from '../../../streaming/lazy-text.js';
 import { html, type Content, type Markup } from '../../../xml/markup.js';
 import { actionButton, checkboxes, table, time, type Page, type View } from '../layout.js';

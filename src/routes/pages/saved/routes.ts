@@ -1,9 +1,9 @@
-import { Named } from '../../api/groups.js';
 import { SAVED_SERVER } from '../../../database/tables.js';
-import { Refusal } from '../../../errors.js';
-import { ById, OPEN_PAGE, SEARCHER, type App } from '../../route.js';
+import { HttpError } from '../../../errors.js';
 import type { OwnDataParts } from '../../../saved/own-data.js';
+import { Named } from '../../api/groups.js';
 import { NewSaved, PUBLISHING, SAVER, SESSION } from '../../api/saved.js';
+import { ById, OPEN_PAGE, SEARCHER, type App } from '../../route.js';
 import { sharing } from '../account/groups.js';
 import { asPage, show, type PageParts } from '../show.js';
 import { savedListPage, savedPage } from './views.js';
@@ -29,8 +29,8 @@ export function savedPages(app: App, parts: PageParts & OwnDataParts): void {
     const { user } = identity;
     const key = { server: SAVED_SERVER, id: params.id };
     const found = await saved.read(identity, params.id).catch((error: unknown) => {
-      if (user || !(error instanceof Refusal)) throw error;
-      throw new Refusal(
+      if (user || !(error instanceof HttpError)) throw error;
+      throw new HttpError(
         404,
         'not_found',
         'There is no such public result. If it was shared with you, log in.',

@@ -1,10 +1,10 @@
-import { ACCESS_PROBLEMS, decideAccess, type AccessProblem } from '../../../tokens/decide-token.js';
 import type { Snapshot } from '../../../catalogue/catalogue.js';
 import { supports, type Resource } from '../../../catalogue/model.js';
 import type { Identity } from '../../../identity/identity.js';
 import { inEnglish, languageName } from '../../../sru/languages.js';
 import type { QueryType } from '../../../sru/model.js';
 import { lazily } from '../../../streaming/lazy-text.js';
+import { ACCESS_PROBLEMS, decideToken, type AccessProblem } from '../../../tokens/decide-token.js';
 import { html, type Content, type Markup } from '../../../xml/markup.js';
 import { loginLink, type View } from '../layout.js';
 
@@ -41,7 +41,7 @@ export function explainProblem(view: View, problem: AccessProblem): Content {
 }
 
 function accessBadge(identity: Identity, resource: Resource): { access: string; badge: Content } {
-  const { problem } = decideAccess(identity, resource);
+  const { problem } = decideToken(identity, resource);
   if (problem)
     return {
       access: 'restricted',
@@ -90,7 +90,7 @@ export function searchForm(
   if (all.length === 0) {
     return html`<p class="notice warning">There is nothing to search yet. <a href="${view.site.path('/status')}">The status page</a> says why.</p>`;
   }
-  const locked = all.filter((resource) => decideAccess(identity, resource).problem).length;
+  const locked = all.filter((resource) => decideToken(identity, resource).problem).length;
   const offered = all.flatMap(({ examples }) => examples);
   const examples = TYPES.flatMap((type) => offered.find((example) => example.queryType === type) ?? []);
   const roots = snapshot.endpoints.flatMap(({ resources }) => resources);

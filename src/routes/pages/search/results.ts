@@ -1,6 +1,6 @@
 import type { Catalogue } from '../../../catalogue/catalogue.js';
-import { vouchedUserID } from '../../../identity/identity.js';
 import { EXPORT_FORMATS, type ExportFormat } from '../../../export/formats.js';
+import { vouchedUserID } from '../../../identity/identity.js';
 import { countIn, totalOf, type Result, type Search } from '../../../search/model.js';
 import { describeDiagnostic, OUT_OF_RANGE } from '../../../sru/diagnostics.js';
 import type { Diagnostic } from '../../../sru/model.js';

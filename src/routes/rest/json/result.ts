@@ -1,4 +1,3 @@
-import { ACCESS_PROBLEMS } from '../../../tokens/decide-token.js';
 import type { Catalogue } from '../../../catalogue/catalogue.js';
 import { splitResourceId } from '../../../catalogue/model.js';
 import { countIn, requestUrlOf, totalOf, type Result, type SearchRequest } from '../../../search/model.js';
@@ -8,6 +7,7 @@ import { hitLanguage } from '../../../sru/hit-language.js';
 import type { Diagnostic } from '../../../sru/model.js';
 import { encodeValue } from '../../../sru/requests.js';
 import { jsonArray, jsonObject, type LazyText } from '../../../streaming/lazy-text.js';
+import { ACCESS_PROBLEMS } from '../../../tokens/decide-token.js';
 import { recordText } from './record.js';
 import { resourceText } from './resource.js';
 

@@ -1,6 +1,6 @@
 import { notesOf, type Endpoint } from '../../../catalogue/model.js';
 import type { Config } from '../../../config/schema.js';
-import { summaryOf } from '../../../outbound/network-errors.js';
+import { summaryOf } from '../../../errors.js';
 import { countIn, type Search } from '../../../search/model.js';
 import type { Searches } from '../../../search/searches.js';
 import type { Statistics, Timing } from '../../../search/statistics.js';

@@ -1,0 +1,77 @@
+import type { FastifyReply } from 'fastify';
+import Type, { type Static } from 'typebox';
+import type { Clock } from '../../clock.js';
+import type { Config } from '../../config/schema.js';
+import type { Site } from '../../config/site.js';
+import { HttpError } from '../../errors.js';
+import type { Accounts } from '../../identity/accounts.js';
+import type { Federation } from '../../identity/federation/federation.js';
+import type { User } from '../../identity/identity.js';
+import { SESSION_COOKIE, type Sessions } from '../../identity/sessions.js';
+import { PUBLIC_PAGE, type App } from '../route.js';
+
+// What a login by SAML and one behind a Shibboleth SP have in common.
+
+export interface LoginParts {
+  config: Config;
+  site: Site;
+  accounts: Accounts;
+  sessions: Sessions;
+  federation: Federation;
+  countLogin: (address: string) => void;
+  now: Clock;
+}
+
+export const LAST_PROVIDER_COOKIE = 'fcs-provider';
+
+export const LoginQuery = Type.Object({
+  entityID: Type.Optional(Type.String({ maxLength: 1024 })),
+  redirect: Type.Optional(Type.String()),
+  discovered: Type.Optional(Type.String({ description: 'Ours, on the way back from a discovery service' })),
+  target: Type.Optional(
+    Type.String({ description: 'The name of `redirect` in the SAML request initiation protocol' }),
+  ),
+});
+
+/** The official frontend's login link carries the page's query string, which belongs on the start page again. */
+export function loginTarget(site: Site, query: Static<typeof LoginQuery>): string {
+  const kept = Object.entries(query).filter(([name]) => !/^(entityID|SAML.*|RelayState)$/.test(name));
+  const search = new URLSearchParams(kept).toString();
+  return site.localTarget(query.redirect ?? query.target ?? (search && `?${search}`));
+}
+
+export async function finishLogin(
+  { site, sessions }: LoginParts,
+  reply: FastifyReply,
+  { user, limit, target }: { user: User; limit?: number; target: string },
+): Promise<FastifyReply> {
+  const { account, provider, userIDSource, dropped } = user;
+  // Other reasons may quote a value.
+  const undecryptable = dropped.find(({ attribute }) => /^Encrypted(ID|Attribute)$/.test(attribute))?.reason;
+  const token = await sessions.start(user, limit);
+  reply.log.info(
+    {
+      audit: 'login',
+      account,
+      provider,
+      userIDSource,
+      dropped: dropped.map(({ attribute }) => attribute),
+      undecryptable,
+    },
+    'logged in',
+  );
+  return reply.setCookie(site.cookieName(SESSION_COOKIE), token, site.cookie).redirect(target, 303);
+}
+
+/** The forms of `/login` that need no identity provider. */
+export function otherLoginRoutes(app: App, { config, site }: LoginParts): void {
+  // The Java backend takes a login by POST too.
+  app.post('/login', { config: PUBLIC_PAGE, schema: { hide: true } }, (request, reply) =>
+    reply.redirect(site.path('/login') + new URL(request.url, site.origin).search, 303),
+  );
+  if (!config.login.saml && !config.login.shibboleth) {
+    app.get('/login', { config: PUBLIC_PAGE, schema: { hide: true } }, () => {
+      throw new HttpError(404, 'no_login', 'This service offers no login: its configuration has no `login`.');
+    });
+  }
+}

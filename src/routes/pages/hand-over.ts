@@ -1,0 +1,77 @@
+import Type from 'typebox';
+import Value from 'typebox/value';
+import type { Clock } from '../../clock.js';
+import type { Config } from '../../config/schema.js';
+import type { Site } from '../../config/site.js';
+import { randomSecret } from '../../crypto/secrets.js';
+import type { Documents } from '../../database/documents.js';
+import { badRequest } from '../../errors.js';
+import { rateLimit } from '../../fairness/rate-limit.js';
+import { HAND_OVER_COOKIE, HAND_OVER_SECONDS, type HandOver } from '../../search/hand-over.js';
+import { clientNetwork } from '../plugins/client-address.js';
+import { PUBLIC_PAGE, type App } from '../route.js';
+
+export interface HandOverParts {
+  config: Config;
+  site: Site;
+  handOvers: Documents<HandOver>;
+  now: Clock;
+}
+
+const upTo = (maxLength: number): Type.TOptional<Type.TString> => Type.Optional(Type.String({ maxLength }));
+const Context = Type.Record(Type.String(), Type.Array(Type.String()));
+const MAX_HAND_OVER_BYTES = 512 * 1024;
+
+export function parseContext(json: string): HandOver['context'] {
+  try {
+    const context: unknown = JSON.parse(json);
+    return Value.Check(Context, context) ? context : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function readContext(json: string | undefined): HandOver['context'] {
+  if (json === undefined) return undefined;
+  const context = parseContext(json);
+  if (context) return context;
+  throw badRequest(
+    'x-aggregation-context must be a JSON object that gives a list of pids for each endpoint URL.',
+  );
+}
+
+/** Other sites post a search here. The redirect is a GET, which unlike their post brings the login cookie. */
+export function handOverRoute(app: App, { config, site, handOvers, now }: HandOverParts): void {
+  const HandedOver = Type.Object({
+    query: upTo(config.limits.queryLength),
+    mode: upTo(100),
+    'x-aggregation-context': Type.Optional(Type.String()),
+    'x-consortia': upTo(2000),
+  });
+  const count = rateLimit('searches', config.limits.searchesPerMinute, now);
+  app.post(
+    '/',
+    {
+      config: PUBLIC_PAGE,
+      bodyLimit: MAX_HAND_OVER_BYTES,
+      schema: { summary: 'Hand a search over', tags: ['search'], body: HandedOver },
+    },
+    async ({ body, ip, identity }, reply) => {
+      count(clientNetwork(ip));
+      const { query, mode, 'x-consortia': consortia } = body;
+      const id = randomSecret();
+      await handOvers.put(
+        id,
+        {
+          query,
+          mode,
+          consortia,
+          context: readContext(body['x-aggregation-context']),
+        },
+        identity.caller,
+      );
+      reply.setCookie(site.cookieName(HAND_OVER_COOKIE), id, { ...site.cookie, maxAge: HAND_OVER_SECONDS });
+      return reply.redirect(site.path(config.frontend.directory ? '/' : '/?handedOver=true'), 303);
+    },
+  );
+}
