@@ -5,7 +5,7 @@ import { resourceDescription, VIEWS, type ResourceDescription, type SruVersion }
 export interface Corpus extends ResourceDescription {
   /** In a tagged corpus each word is `form/lemma/tag`. In a dictionary a line is `lemma|tag|definition|German`. */
   lines: string[];
-  /** Only those whom the aggregator's decision point admits may search it. */
+  /** If true, the endpoint asks the aggregator's policy decision point whether a user may search this corpus. */
   asksDecisionPoint?: boolean;
   children: Corpus[];
 }

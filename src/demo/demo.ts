@@ -15,7 +15,10 @@ import { DEMO_SCOPE, demoProviderRoutes, LOGIN_PATH, OWL } from './provider-rout
 import { providerMetadata } from './saml.js';
 
 export interface Demo extends Aggregator {
-  /** In a temporary folder with all the demo's keys, which goes when the demo closes. */
+  /**
+   * The path of the configuration file. It is in a temporary folder with all the demo's keys, which is deleted when
+   * the demo closes.
+   */
   configFile: string;
 }
 
@@ -24,7 +27,10 @@ async function keyPair(host: string): Promise<{ key: string; cert: string }> {
   return { key: privatePem(key), cert: await selfSignedCertificate(key, host, 365) };
 }
 
-/** Builds the real service with an identity provider and four endpoints of its own. `settings` add to its configuration. */
+/**
+ * Builds the real service with an identity provider and four endpoints of its own. `settings` are added to its
+ * configuration.
+ */
 export async function buildDemo(
   publicUrl: string,
   settings: object = {},
@@ -73,7 +79,7 @@ export async function buildDemo(
       prefix: parts.site.prefix,
     });
 
-    // A real centre would do this with POST /pdp/PID and the owner's token.
+    // Registers Demo Owl as the owner of the interviews. A real centre would use POST /pdp/PID with the owner's token.
 
     await parts.decisions.register(
       { ...anonymous(OWL), user: bareUser(OWL), scopes: ['write'] },

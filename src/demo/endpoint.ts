@@ -21,12 +21,13 @@ export interface DemoEndpoint {
 
 export interface EndpointSetup {
   tls: { key: string; cert: string };
-  /** How the aggregator is known, and where this process reaches it. */
+  /** The aggregator's name as the issuer of tokens. */
   issuer: string;
+  /** Where this process reaches the aggregator, and the endpoint's credentials there. */
   aggregator: DecisionPointOptions;
 }
 
-/** An FCS endpoint on loopback, guarded by the exported verifier as a centre's would be. */
+/** Starts an FCS endpoint on loopback. It checks tokens with the exported verifier, as a centre's endpoint would. */
 export async function startEndpoint(
   { name, version, corpora }: Centre,
   { tls, issuer, aggregator }: EndpointSetup,

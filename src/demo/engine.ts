@@ -1,10 +1,13 @@
 import type { Hit, Mark, QueryType } from '../sru/model.js';
 import { LAYERS, layerUri, type Corpus } from './corpora.js';
 
-/** What one word must be, as a value of a layer or field. */
+/** A condition on one word: the value that it must have in a layer or field. */
 type Condition = [layer: string, value: string];
 
-/** Understands a word or phrase, a row of `[layer = "value"]`, and `field = value`. Undefined for any other query. */
+/**
+ * Parses a word or phrase, a sequence of `[layer = "value"]`, or `field = value`. Returns undefined for any other
+ * query.
+ */
 export function parseQuery(query: string, type: QueryType): Condition[] | undefined {
   const text = query.trim().toLowerCase();
   if (type === 'fcs') {

@@ -36,7 +36,10 @@ const ACCOUNTS: { name: string; about: string; released: Released }[] = [
 
 const Login = Type.Object({ SAMLRequest: Type.String(), RelayState: Type.String() });
 
-/** An identity provider that asks for no password. Each account is a form that holds its signed response. */
+/**
+ * The login page of the demo's identity provider, which asks for no password. It shows one form for each account,
+ * holding that account's signed SAML response.
+ */
 export function demoProviderRoutes(app: App, parts: PageParts, provider: IdentityProvider): void {
   app.get(LOGIN_PATH, { config: PUBLIC_PAGE, schema: { querystring: Login } }, ({ query }, reply) => {
     const acsUrl = parts.site.url('/saml/acs');

@@ -10,7 +10,7 @@ export interface IdentityProvider {
   name: string;
   scope: string;
   loginUrl: string;
-  /** PEM. */
+  /** The private signing key. It and `cert` are in PEM format. */
   key: string;
   cert: string;
 }
@@ -83,6 +83,7 @@ const SHA_256 = {
   digest: 'http://www.w3.org/2001/04/xmlenc#sha256',
 };
 
+/** Adds an enveloped XML signature to the document's Response or Assertion element. */
 export function signElement(
   document: string,
   name: 'Response' | 'Assertion',

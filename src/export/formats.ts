@@ -20,12 +20,12 @@ export interface ExportSource {
 }
 
 export interface ExportJob {
-  /** May be called more than once. */
+  /** The resources whose hits are exported. It may be called more than once. */
   sources(): Lazy<ExportSource>;
   format: ExportFormat;
   filterLanguage?: string;
   searchLanguage?: string;
-  /** A CSV file then begins with a byte-order mark, without which Excel does not read it as UTF-8. */
+  /** If true, a CSV file begins with a byte-order mark, without which Excel does not read it as UTF-8. */
   forBrowser?: boolean;
 }
 
@@ -41,7 +41,7 @@ export function sourcesOf(results: Result[], catalogue: Catalogue): ExportJob['s
 const lineOf = (text: string): string => `${text.replace(/[\r\n]+/g, ' ')}\n`;
 
 function toCsv(hits: EachHit, { forBrowser }: ExportJob): LazyText {
-  // A spreadsheet would run a cell that begins like a formula, so that gets an apostrophe in front.
+  // A cell that begins like a formula gets an apostrophe in front, because a spreadsheet would otherwise run it.
   const options = { delimiter: ';', quoted: true, quoted_empty: true, escape_formulas: true };
   return [
     forBrowser ? '\ufeff' : '',
@@ -98,7 +98,7 @@ export function downloadHeaders(query: string, format: ExportFormat): Record<str
   return { 'content-type': type, 'content-disposition': disposition };
 }
 
-/** The file, made only as fast as it is read. */
+/** Generates the export file, only as fast as it is read. */
 export async function* writeExport(job: ExportJob, nextSlice: NextSlice): AsyncGenerator<Buffer, void> {
   const hits: EachHit = (write) =>
     lazily(job.sources(), (source) => {

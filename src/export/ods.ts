@@ -7,15 +7,18 @@ export const ODS_TYPE = 'application/vnd.oasis.opendocument.spreadsheet';
 
 const NS = 'urn:oasis:names:tc:opendocument:xmlns';
 
-/** OpenDocument folds white space unless it is spelt out. */
+/**
+ * Writes a cell's text as paragraphs. Tabs and extra spaces become elements, because OpenDocument collapses literal
+ * white space.
+ */
 function paragraphs(text: string): Content {
-  const spelt = (part: string, index: number): Content => {
+  const whiteSpaceAsElement = (part: string, index: number): Content => {
     if (index % 2 === 0) return part;
     return part === '\t' ? xml`<text:tab/>` : xml`<text:s text:c="${part.length}"/>`;
   };
   const paragraph = (line: string): Markup => {
     const parts = line.split(/(\t|^ +| {2,}| $)/);
-    return xml`<text:p>${parts.length === 1 ? line : lazily(parts, spelt)}</text:p>`;
+    return xml`<text:p>${parts.length === 1 ? line : lazily(parts, whiteSpaceAsElement)}</text:p>`;
   };
   return /[\r\n]/.test(text) ? lazily(text.split(/\r\n?|\n/), paragraph) : paragraph(text);
 }
@@ -30,7 +33,7 @@ function writeRow(row: Cell[]): LazyText {
 }
 
 function* contentOf(hits: EachHit): Generator<LazyText> {
-  // The format wants the number of columns before the rows, which takes a pass of its own.
+  // The format requires the number of columns before the rows, so a first pass counts them.
   let columns = 1;
   yield tableText(hits, (row) => {
     columns = Math.max(columns, row.length);
@@ -49,7 +52,7 @@ export function toOds(hits: EachHit): ZipEntries {
 <manifest:file-entry manifest:full-path="/" manifest:version="1.2" manifest:media-type="${ODS_TYPE}"/>
 <manifest:file-entry manifest:full-path="content.xml" manifest:media-type="text/xml"/>
 </manifest:manifest>`;
-  // The format wants `mimetype` first and uncompressed.
+  // The format requires `mimetype` to be the first entry, and uncompressed.
   return {
     mimetype: ODS_TYPE,
     'content.xml': contentOf(hits),

@@ -2,7 +2,7 @@ import { alignedLayers, keywordInContext } from '../sru/hit-text.js';
 import type { Hit } from '../sru/model.js';
 import { lazily, type LazyText } from '../streaming/lazy-text.js';
 
-/** Goes through all hits of an export, as often as it is called. */
+/** Calls `write` for every hit of an export. Each call starts again from the first hit. */
 export type EachHit = (write: (hit: Hit) => LazyText) => LazyText;
 
 export interface Cell {
@@ -29,7 +29,10 @@ function rowsOf(hit: Hit): Cell[][] {
 
 const headingOf = (columns: string[]): Cell[] => columns.map((text) => ({ text, bold: true }));
 
-/** A row per hit, or per layer where a hit has layers. A heading stands wherever the kind of row changes. */
+/**
+ * Writes one row per hit, or one per layer if the hit has layers. A heading row is written first, and again
+ * wherever the kind of row changes.
+ */
 export function* tableText(hits: EachHit, writeRow: (row: Cell[]) => LazyText): Generator<LazyText> {
   let columns: string[] | undefined;
   yield hits((hit) => {

@@ -3,7 +3,7 @@ import { lazyXmlDocument, Markup, xml, xmlDocument } from '../xml/markup.js';
 import { tableText, type Cell, type EachHit } from './table.js';
 import type { ZipEntries } from './zip.js';
 
-// Written here because the libraries for this format build the whole workbook in memory.
+// This module writes XLSX itself, because the libraries for the format build the whole workbook in memory.
 
 const TYPE_PREFIX = 'application/vnd.openxmlformats-officedocument.spreadsheetml';
 export const XLSX_TYPE = `${TYPE_PREFIX}.sheet`;
@@ -12,7 +12,7 @@ const SCHEMAS = 'http://schemas.openxmlformats.org';
 const MAIN = `${SCHEMAS}/spreadsheetml/2006/main`;
 const RELATIONSHIPS = `${SCHEMAS}/officeDocument/2006/relationships`;
 
-// Excel does not open a file that is past these.
+// Excel does not open a file that exceeds these limits.
 const MAX_CELL_LENGTH = 32_767;
 const MAX_COLUMNS = 16_384;
 const MAX_ROWS = 1_048_576;

@@ -3,9 +3,13 @@ import { ZipFile } from 'yazl';
 import type { LazyText } from '../streaming/lazy-text.js';
 import { piecesOf, type NextSlice } from '../streaming/text-stream.js';
 
-/** By name, in the order of the archive. A plain string is stored as it is, with its size in front of it. */
+/**
+ * The files of a ZIP archive by name, in archive order. A plain string is stored uncompressed, with its size in the
+ * header before it. Any other text is compressed as a stream.
+ */
 export type ZipEntries = Record<string, LazyText>;
 
+/** Generates a ZIP archive as a stream of buffers. */
 export async function* zipped(entries: ZipEntries, nextSlice: NextSlice): AsyncGenerator<Buffer, void> {
   const zip = new ZipFile();
   const output = zip.outputStream as Readable;

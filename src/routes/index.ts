@@ -28,7 +28,7 @@ import { gatewayRoutes } from './sru/routes.js';
 async function routesBelowPublicUrl(app: App, parts: Parts): Promise<void> {
   const { config, site, samlService } = parts;
   const { saml, shibboleth } = config.login;
-  /** For routes with an error shape or a plugin of their own. */
+  /** Registers routes in a Fastify scope of their own, so that their error handler or plugin affects no others. */
   const scoped = (routes: (scope: App) => void | Promise<void>, prefix = ''): PromiseLike<unknown> =>
     app.register(async (scope: App) => routes(scope), { prefix });
 
@@ -73,7 +73,8 @@ export async function registerRoutes(app: App, parts: Parts): Promise<void> {
   handleErrors(app, parts);
   await app.register((scope: App) => routesBelowPublicUrl(scope, parts), { prefix: site.prefix });
   if (!site.prefix) return;
-  // These also answer at the root: health checks need not know the path, some JWKS clients drop it, and RFC 8414 puts it last.
+  // These routes also answer outside the path prefix. Health checks should not need to know the prefix, some JWKS
+  // clients drop it, and RFC 8414 puts it after the well-known path.
   healthRoutes(app, parts);
   jwksRoutes(app, parts.keys);
   oauthMetadataRoute(app, site, OAUTH_METADATA_PATH + site.prefix);

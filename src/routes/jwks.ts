@@ -9,7 +9,7 @@ export function jwksRoutes(app: App, keys: KeyRing): void {
       reply.headers(HEADERS).type(type).send(body()),
     );
   };
-  // The reference endpoint does not start unless the set holds exactly one key.
+  // This set holds only the active key, because the reference FCS endpoint does not start unless it has exactly one.
   publish('/.well-known/jwks.json', 'The active public key', 'application/json', () =>
     JSON.stringify({ keys: [keys.active.jwk] }),
   );

@@ -17,22 +17,28 @@ export type App = FastifyInstance<
   TypeBoxTypeProvider
 >;
 
-/** What a route asks of its caller. Every route declares it, and one guard checks it. */
+/** A route's access rule. Every route declares one in `config.access`, and `requireAccess` checks it. */
 export interface Access {
   /**
-   * `public`: no user's credential is looked at. `anyone`: anonymous, or any valid credential.
-   * `user`: a credential that stands for a person. `session`: a login session and no token.
+   * Who may call the route.
+   * - `public`: everyone, and no user's credential is read.
+   * - `anyone`: anonymous callers, and callers with any valid credential.
+   * - `user`: callers whose credential stands for a person.
+   * - `session`: callers with a login session, as opposed to an access token.
    */
   who: 'public' | 'anyone' | 'user' | 'session';
-  /** `vouched` excludes a userID that was taken from mail. */
+  /** Requires the user to have a userID. `vouched` does not accept one that was taken from the `mail` attribute. */
   userID?: 'any' | 'vouched';
   scope?: Scope;
   permission?: string;
-  /** An invalid bearer token counts as none. Only for a route that reports on the credential. */
+  /** Treats an invalid bearer token as no token. Use it only for a route that reports the credential's status. */
   reportsOnly?: true;
   /** A parameter that may hold the credential in place of the `Authorization` header. */
   parameter?: string;
-  /** A GET may start a search, so the cookie counts only if no link of someone else's can have caused it. */
+  /**
+   * Marks a route on which a GET can start a search. The session cookie is then ignored if the request may come
+   * from a link that someone else wrote.
+   */
   searchesOnGet?: true;
 }
 
@@ -41,7 +47,7 @@ declare module 'fastify' {
     access?: Access;
     /** Errors are shown as a page, and an anonymous visitor is sent to log in. */
     page?: boolean;
-    /** The sites in `frontend.embeddedBy` may show it in a frame. Never for a page that manages access. */
+    /** The sites in `frontend.embeddedBy` may show the page in a frame. Never set it on a page that manages access. */
     embeddable?: boolean;
   }
 }
@@ -53,7 +59,7 @@ export const SEARCHER = { access: { who: 'anyone', scope: 'search' } } as const;
 
 export const LINE_PATTERN = '^(?=.*\\S)[^\\x00-\\x1f\\x7f]+$';
 
-/** One line of text from a person, not blank. */
+/** The schema for one line of text that a person typed. It must not be blank. */
 export const Line = (maxLength: number): Type.TString => Type.String({ maxLength, pattern: LINE_PATTERN });
 
 export const ById = Type.Object({ id: Type.String() });

@@ -7,7 +7,10 @@ import { lazily, type LazyText } from '../streaming/lazy-text.js';
 import { piecesOf } from '../streaming/text-stream.js';
 import { closeSignal } from './plugins/fair-use.js';
 
-/** Each gives an event's data, as JSON text on one line. `results` is called once for those that go out together. */
+/**
+ * Functions that format an event's data as JSON text on one line. `results` is called once for each batch of
+ * results that is sent, and returns the formatter for that batch.
+ */
 export interface EventShapes {
   results(search: Search): (result: Result, position: number) => LazyText;
   done(search: Search): string;
@@ -19,7 +22,7 @@ export const Resume = Type.Object({
 
 const KEEP_ALIVE_MS = 10_000;
 
-/** Breaks the reply off if the search is evicted, since a slow reader would keep all of it in memory. */
+/** Aborts the reply if the search is evicted, since a slow client would otherwise keep the whole search in memory. */
 export function endWithSearch(reply: FastifyReply, { readers }: Search): void {
   const end = (): void => void reply.raw.destroy();
   if (reply.request.raw.socket.destroyed) return;
@@ -39,18 +42,18 @@ export async function streamResults(
 ): Promise<FastifyReply> {
   const { identity, params, query, headers } = request;
   endWithSearch(reply, await searches.read(identity, params.id));
-  const gone = closeSignal(reply);
+  const closed = closeSignal(reply);
   let after = Number(headers['last-event-id']) || (query.after ?? 0);
 
   async function* events(): AsyncGenerator<Buffer, void, void> {
     yield Buffer.from('retry: 1000\n\n');
     let wroteAt = performance.now();
-    for await (const search of searches.watch(identity, params.id, gone)) {
+    for await (const search of searches.watch(identity, params.id, closed)) {
       const arrived = [...search.results.entries()]
         .filter(([, { revision, state }]) => revision > after && state !== 'running')
         .sort(([, a], [, b]) => a.revision - b.revision);
       after = search.revision;
-      // Taken now, since the search goes on while a slow reader is waited for.
+      // The `done` event is built before anything is sent, since the search can change while we wait for a slow client.
       const done = isFinished(search) ? `event: done\ndata: ${shapes.done(search)}\n\n` : '';
       const isQuiet = arrived.length === 0 && !done;
       if (isQuiet && performance.now() - wroteAt <= KEEP_ALIVE_MS) continue;
@@ -66,8 +69,11 @@ export async function streamResults(
     }
   }
 
-  /** The status has been sent, so all that is left is to end. The client comes back and gets the refusal. */
-  async function* untilRefused(): AsyncGenerator<Buffer, void> {
+  /**
+   * Ends the stream on an error, since the HTTP status has already been sent. The client then reconnects and gets
+   * the error as an ordinary reply.
+   */
+  async function* eventsUntilError(): AsyncGenerator<Buffer, void> {
     try {
       yield* events();
     } catch (error) {
@@ -77,5 +83,5 @@ export async function streamResults(
   return reply
     .type('text/event-stream; charset=utf-8')
     .header('x-accel-buffering', 'no')
-    .sendLive(untilRefused());
+    .sendLive(eventsUntilError());
 }

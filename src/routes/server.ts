@@ -24,7 +24,8 @@ function corsPolicy(
   site: Site,
 ): (request: FastifyRequest) => Promise<FastifyCorsOptions> {
   const named = origins.map((origin) => (origin === '*' ? origin : new URL(origin).origin));
-  // A browser application calls the API from where its redirect URI is, with its token and no cookie.
+  // An OAuth client that runs in a browser calls the API from the origin of its redirect URI, with a token and no
+  // cookie.
   const applications = clients.flatMap(({ redirectUris }) =>
     redirectUris.filter((uri) => /^https?:/.test(uri)).map((uri) => new URL(uri).origin),
   );
@@ -59,7 +60,8 @@ async function addHeaders(app: App, config: Config, site: Site): Promise<void> {
   const none = ["'none'"];
   const self = ["'self'"];
   await app.register(helmet, {
-    // No form-action, which browsers would apply to the redirects to providers and OAuth clients too.
+    // There is no form-action, because browsers would also apply it to the redirects to identity providers and
+    // OAuth clients.
     contentSecurityPolicy: {
       useDefaults: false,
       directives: {
@@ -75,7 +77,7 @@ async function addHeaders(app: App, config: Config, site: Site): Promise<void> {
     strictTransportSecurity: site.cookie.secure && { maxAge: 31_536_000, includeSubDomains: false },
     // With no-referrer, browsers would send "Origin: null" from our own forms.
     referrerPolicy: { policy: 'same-origin' },
-    // An OAuth client's popup needs its opener.
+    // This policy is off because an OAuth client's login popup needs access to the window that opened it.
     crossOriginOpenerPolicy: false,
     xFrameOptions: { action: 'deny' },
   });
@@ -91,13 +93,13 @@ async function addCompression(app: App): Promise<void> {
   await app.register(compress, {
     encodings: ['br', 'gzip'],
     globalDecompression: false,
-    // The fastest levels: results are large, and are compressed anew for each reader.
+    // These are the fastest levels, because results are large and are compressed again for each request.
     brotliOptions: { params: { [constants.BROTLI_PARAM_QUALITY]: 1 } },
     zlibOptions: { level: 1, chunkSize: 128 * 1024 },
   });
 }
 
-/** A Fastify instance with everything but routes. */
+/** Creates the Fastify instance with its plugins and hooks, but without routes. */
 export async function createServer(
   config: Config,
   site: Site,

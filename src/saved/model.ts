@@ -8,7 +8,7 @@ export interface SavedResult {
   title: string;
   institution: string;
   languages: string[];
-  /** Fetched in the owner's name. */
+  /** Whether the result was fetched in the owner's name, which hides it from other readers. */
   personal: boolean;
   /** The reader may not see this result, and can only run the query themselves. */
   withheld?: true;
@@ -41,11 +41,11 @@ export interface SavedSummary extends SavedQuery {
 }
 
 export interface Saved extends SavedSummary {
-  /** Reads them from the database as they are needed, anew for each call. */
+  /** Reads the results from the database as they are needed. Each call starts again from the first. */
   results: () => Lazy<ResultWithHits>;
 }
 
-/** All that a reader other than the owner learns of a personal result: which resource was asked. */
+/** Reduces a personal result to what a reader other than the owner may see: which resource was searched. */
 export function withhold({ resourceId, title, institution, languages }: SavedResult): SavedResult {
   return {
     resourceId,
@@ -64,7 +64,7 @@ function resultText({ hits, ...result }: ResultWithHits): LazyText {
   return jsonObject({ ...result, count: undefined }, { hits: ['[', items, ']'] });
 }
 
-/** As JSON, where each result has its hits in `hits`. */
+/** Writes a saved search as JSON text, with each result's hits in its `hits` field. */
 export function savedText({ results, ...summary }: Saved): LazyText {
   return jsonObject(summary, { results: jsonArray(results(), resultText) });
 }

@@ -37,7 +37,10 @@ export async function exportOwnData(
   return jsonObject(facts, { saved: jsonArray(own(), savedText) });
 }
 
-/** What a resource server has registered in the user's name is that server's record, and stays. */
+/**
+ * Deletes a user's account and data. Resources that a resource server registered in the user's name are kept,
+ * because they are that server's records.
+ */
 export async function deleteOwnData(
   { accounts, groups, saved, searches }: OwnDataParts,
   identity: Identity,
@@ -47,7 +50,7 @@ export async function deleteOwnData(
   await groups.forget(user);
   await accounts.delete(user.account);
   searches.forget(user.account);
-  // Another of the user's requests may have saved or created something meanwhile.
+  // This is repeated because another of the user's requests may have saved or created something in the meantime.
   await saved.forget(user);
   await groups.forget(user);
 }

@@ -43,11 +43,17 @@ const SUMMARIES_PER_READ = 20;
 
 const keyOf = (id: string): ResourceKey => ({ server: SAVED_SERVER, id });
 
-/** What stays of a deleted account in its publications. It opens nothing, but they still count against the quota. */
-const formerly = (account: string): string => `former ${fingerprint('quota', account)}`;
+/**
+ * The value that replaces a deleted account in its permanent publications. It grants no access, but lets them still
+ * count against the quota if the user returns.
+ */
+const formerAccount = (account: string): string => `former ${fingerprint('quota', account)}`;
 
-/** By owner too, since a result may have been saved under an account that spelt the userID in another letter case. */
-const isOf =
+/**
+ * An SQL condition for a user's saved results. It matches the owner as well as the account, since a result may have
+ * been saved under an account that spelt the userID in another letter case.
+ */
+const belongsTo =
   (user: User) =>
   (eb: ExpressionBuilder<Tables, 'saved'>): Expression<SqlBool> => {
     const owned = eb
@@ -58,7 +64,7 @@ const isOf =
     return eb.or([eb('account', '=', user.account), eb('id', 'in', owned)]);
   };
 
-/** Searches kept for later. Who may do what with one is the decision point's say. */
+/** Stores finished searches for later use. The policy decision point decides who may do what with each one. */
 export class SavedResults {
   constructor(private readonly parts: SavedParts) {}
 
@@ -86,7 +92,7 @@ export class SavedResults {
       const text = JSON.stringify(this.toSaved(result));
       results.push({ result: text, hits: result.pages });
       bytes += result.pages.reduce((sum, { length }) => sum + length, Buffer.byteLength(text));
-      if (bytes > this.parts.config.limits.savedMegabytesPerUser * MEGABYTE) throw this.pastQuota();
+      if (bytes > this.parts.config.limits.savedMegabytesPerUser * MEGABYTE) throw this.quotaExceeded();
     }
 
     const id = randomUUID();
@@ -106,7 +112,8 @@ export class SavedResults {
       result_count: results.length,
     });
     try {
-      // Outside a transaction, which would keep others from SQLite. Nobody sees it before it is registered.
+      // This runs outside a transaction, which would block other users of SQLite. That is safe because nobody can
+      // see the saved result before it is registered.
       await writeResults(database, id, results, nextSlice);
       await decisions.register(identity, keyOf(id), { public: false, ownStorage: true });
     } catch (error) {
@@ -116,7 +123,7 @@ export class SavedResults {
     return this.summary(identity, id);
   }
 
-  /** The user's own, and those that their groups may read, newest first. */
+  /** Lists the user's own saved results and those that their groups may read, newest first. */
   async list(identity: Identity): Promise<Lazy<SavedSummary>> {
     const { database, decisions } = this.parts;
     const readable = decisions.readableIds(identity, SAVED_SERVER);
@@ -126,9 +133,9 @@ export class SavedResults {
 
   async read(identity: Identity, id: string): Promise<Saved> {
     const { database, catalogue } = this.parts;
-    await this.permit(identity, id, 'read');
+    await this.requirePermission(identity, id, 'read');
     const { account, result_count } = await this.row(id);
-    // A public result is open to any token, but what is personal in it needs the scope.
+    // Any token may read a public saved result, but the personal results in it need the scope `read`.
     const mayRead = ({ personal, resourceId }: SavedResult): boolean =>
       !personal ||
       (identity.scopes.includes('read') &&
@@ -141,7 +148,7 @@ export class SavedResults {
     };
   }
 
-  /** Runs the saved query again, as whoever asks. */
+  /** Runs the saved query again, with the caller's identity and not the owner's. */
   async rerun(identity: Identity, id: string, log: Log): Promise<Search> {
     const { query, queryType, verbatim, language, results } = await this.read(identity, id);
     const resourceIds: string[] = [];
@@ -156,23 +163,23 @@ export class SavedResults {
   }
 
   async rename(identity: Identity, id: string, name: string): Promise<SavedSummary> {
-    await this.permit(identity, id, 'write');
+    await this.requirePermission(identity, id, 'write');
     await this.parts.database.updateTable('saved').set({ name: name.trim() }).where('id', '=', id).execute();
     return this.summary(identity, id);
   }
 
   async delete(identity: Identity, id: string): Promise<void> {
-    await this.permit(identity, id, 'delete');
+    await this.requirePermission(identity, id, 'delete');
     await this.remove(id);
   }
 
   async publish(identity: Identity, id: string, state: Publication): Promise<SavedSummary> {
-    await this.permit(identity, id, 'publish');
-    const isBarred = async (): Promise<boolean> =>
+    await this.requirePermission(identity, id, 'publish');
+    const isBlockedByTakeDown = async (): Promise<boolean> =>
       state !== 'private' && (await this.row(id)).taken_down === 1;
-    if (!(await isBarred())) await this.parts.decisions.publish(identity, keyOf(id), state);
-    // Asked again, since a take-down may have come in between.
-    if (await isBarred()) {
+    if (!(await isBlockedByTakeDown())) await this.parts.decisions.publish(identity, keyOf(id), state);
+    // This is checked again, since an administrator may have taken the result down in the meantime.
+    if (await isBlockedByTakeDown()) {
       await this.parts.decisions.withdraw(keyOf(id));
       throw new HttpError(
         403,
@@ -183,13 +190,16 @@ export class SavedResults {
     return this.summary(identity, id);
   }
 
-  /** For administrators: all that is public. */
+  /** Lists all public saved results, for administrators. */
   async publications(identity: Identity): Promise<Lazy<SavedSummary>> {
     const query = this.registered().select('saved.id').where('public', '=', 1);
     return this.inBatches(identity, await query.orderBy('saved_at', 'desc').execute());
   }
 
-  /** For administrators. The owner keeps it as a private result; one that has no owner any more is deleted. */
+  /**
+   * Takes a publication down, for administrators. The owner keeps it as a private result. If it no longer has an
+   * owner, it is deleted.
+   */
   async takeDown(id: string): Promise<void> {
     const { account } = await this.row(id);
     await this.parts.database.updateTable('saved').set({ taken_down: 1 }).where('id', '=', id).execute();
@@ -197,14 +207,14 @@ export class SavedResults {
     if (account.startsWith('former ')) await this.remove(id);
   }
 
-  /** Deletes an account's saved results. What was published for good stays, without owner or personal hits. */
+  /** Deletes an account's saved results. Permanent publications are kept, without their owner or personal hits. */
   async forget(user: User): Promise<void> {
     const { database, decisions } = this.parts;
     const { account } = user;
     for (const { id, result_count } of await database
       .selectFrom('saved')
       .select(['id', 'result_count'])
-      .where(isOf(user))
+      .where(belongsTo(user))
       .execute()) {
       if (await this.remove(id)) continue;
       await withholdPersonal(database, id, result_count);
@@ -212,14 +222,14 @@ export class SavedResults {
         await decisions.disown(keyOf(id), transaction);
         return transaction
           .updateTable('saved')
-          .set({ account: formerly(account) })
+          .set({ account: formerAccount(account) })
           .where('id', '=', id)
           .execute();
       });
     }
   }
 
-  private pastQuota(): HttpError {
+  private quotaExceeded(): HttpError {
     const { savedResultsPerUser: count, savedMegabytesPerUser: megabytes } = this.parts.config.limits;
     return new HttpError(
       403,
@@ -237,16 +247,16 @@ export class SavedResults {
       const sizes = await transaction
         .selectFrom('saved')
         .select('bytes')
-        .where((eb) => eb.or([isOf(user)(eb), eb('account', '=', formerly(row.account))]))
+        .where((eb) => eb.or([belongsTo(user)(eb), eb('account', '=', formerAccount(row.account))]))
         .execute();
       const bytes = sizes.reduce((sum, other) => sum + other.bytes, row.bytes);
       if (sizes.length >= savedResultsPerUser || bytes > savedMegabytesPerUser * MEGABYTE)
-        throw this.pastQuota();
+        throw this.quotaExceeded();
       await transaction.insertInto('saved').values(row).execute();
     });
   }
 
-  /** False for what was published for good, which stays. */
+  /** Deletes a saved result. Returns false for a permanent publication, which is kept. */
   private remove(id: string): Promise<boolean> {
     return this.parts.database.transaction().execute(async (transaction) => {
       const removed = await this.parts.decisions.remove(keyOf(id), transaction);
@@ -255,8 +265,11 @@ export class SavedResults {
     });
   }
 
-  /** Someone with no standing at all learns nothing, not even that the id exists. */
-  private async permit(identity: Identity, id: string, operation: Operation): Promise<void> {
+  /**
+   * Throws unless the caller may perform the operation. A caller who may not even read the result gets a 404, and
+   * so does not learn that the id exists.
+   */
+  private async requirePermission(identity: Identity, id: string, operation: Operation): Promise<void> {
     const { decisions } = this.parts;
     const hidden = (error: unknown): never => {
       throw error instanceof HttpError ? notFound('saved result') : error;

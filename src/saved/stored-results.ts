@@ -5,7 +5,7 @@ import type { NextSlice } from '../streaming/text-stream.js';
 import { MEGABYTE } from '../units.js';
 import { withhold, type ResultWithHits, type SavedResult } from './model.js';
 
-// The results of a saved search are rows, and are written and read a few at a time.
+// The results of a saved search are stored as database rows, which are written and read in small batches.
 
 export interface NewResult {
   /** A `SavedResult` as JSON. */
@@ -23,20 +23,20 @@ export async function writeResults(
   results: NewResult[],
   nextSlice: NextSlice,
 ): Promise<void> {
-  let heads: Tables['saved_results'][] = [];
+  let resultRows: Tables['saved_results'][] = [];
   let pages: Tables['saved_hits'][] = [];
   let bytes = 0;
   async function write(): Promise<void> {
     await nextSlice();
-    if (heads.length > 0) await database.insertInto('saved_results').values(heads).execute();
+    if (resultRows.length > 0) await database.insertInto('saved_results').values(resultRows).execute();
     if (pages.length > 0) await database.insertInto('saved_hits').values(pages).execute();
-    [heads, pages, bytes] = [[], [], 0];
+    [resultRows, pages, bytes] = [[], [], 0];
   }
   const isFull = (added: number): boolean =>
-    (bytes += added) >= BYTES_PER_WRITE || heads.length + pages.length >= ROWS_PER_WRITE;
+    (bytes += added) >= BYTES_PER_WRITE || resultRows.length + pages.length >= ROWS_PER_WRITE;
 
   for (const [position, { result, hits }] of results.entries()) {
-    heads.push({ saved_id, position, result, page_count: hits.length });
+    resultRows.push({ saved_id, position, result, page_count: hits.length });
     if (isFull(result.length)) await write();
     for (const [page, array] of hits.entries()) {
       pages.push({ saved_id, position, page, hits: array.toString() });
@@ -46,8 +46,8 @@ export async function writeResults(
   await write();
 }
 
-async function* readHits(database: Database, head: Tables['saved_results']): AsyncGenerator<string> {
-  const { saved_id, position, page_count } = head;
+async function* readHits(database: Database, resultRow: Tables['saved_results']): AsyncGenerator<string> {
+  const { saved_id, position, page_count } = resultRow;
   for (let page = 0; page < page_count; page++) {
     const query = database
       .selectFrom('saved_hits')
@@ -59,14 +59,17 @@ async function* readHits(database: Database, head: Tables['saved_results']): Asy
   }
 }
 
-/** If the saved search is deleted meanwhile this throws, so that what was read cannot pass for all of it. */
+/**
+ * Reads a saved search's results. It throws if the search is deleted in the meantime, so that a partial read cannot
+ * be mistaken for a complete one.
+ */
 export async function* readResults(
   database: Database,
   id: string,
   count: number,
 ): AsyncGenerator<ResultWithHits> {
   for (let position = 0; position < count;) {
-    const heads = await database
+    const resultRows = await database
       .selectFrom('saved_results')
       .selectAll()
       .where('saved_id', '=', id)
@@ -74,14 +77,14 @@ export async function* readResults(
       .orderBy('position')
       .limit(RESULTS_PER_READ)
       .execute();
-    if (heads.length === 0) throw notFound('saved result');
-    position += heads.length;
-    for (const head of heads)
-      yield { ...(JSON.parse(head.result) as SavedResult), hits: () => readHits(database, head) };
+    if (resultRows.length === 0) throw notFound('saved result');
+    position += resultRows.length;
+    for (const resultRow of resultRows)
+      yield { ...(JSON.parse(resultRow.result) as SavedResult), hits: () => readHits(database, resultRow) };
   }
 }
 
-/** Deletes all that was fetched in the owner's name. */
+/** Deletes the hits and details of every result that was fetched in the owner's name. */
 export async function withholdPersonal(database: Database, saved_id: string, count: number): Promise<void> {
   let position = 0;
   for await (const result of readResults(database, saved_id, count)) {

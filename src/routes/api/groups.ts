@@ -6,7 +6,7 @@ import { OPERATIONS } from '../../permissions/decision-table.js';
 import type { Groups } from '../../permissions/groups.js';
 import { ById, Line, type App } from '../route.js';
 
-// Changes hand rights to other people, so a token cannot make them.
+// Changes to groups give rights to other people, so they need a login session and a token cannot make them.
 export const GROUP_OWNER = { access: { who: 'session', userID: 'vouched' } } as const;
 export const GROUP_MEMBER = { access: { who: 'session', userID: 'any' } } as const;
 const READER = { access: { who: 'user', scope: 'read' } } as const;

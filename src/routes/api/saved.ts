@@ -11,8 +11,8 @@ import { ADMINISTRATOR } from './tokens.js';
 
 export const SAVER = { access: { who: 'user', userID: 'vouched', scope: 'write' } } as const;
 export const SESSION = { access: { who: 'session' } } as const;
-/** The decision point has the say. */
-const DECIDED = { access: { who: 'anyone' } } as const;
+/** Lets every caller through, because `SavedResults` asks the policy decision point about each operation. */
+const CHECKED_PER_RESULT = { access: { who: 'anyone' } } as const;
 
 export const NewSaved = Type.Object({ searchId: Type.String(), name: Type.Optional(Line(200)) });
 export const ExportQuery = Type.Object({
@@ -20,6 +20,7 @@ export const ExportQuery = Type.Object({
   filterLanguage: Type.Optional(Line(50)),
 });
 
+/** The publication state that each action sets. The action is the last segment of its route's path. */
 export const PUBLISHING = {
   publish: 'public',
   unpublish: 'private',
@@ -56,12 +57,12 @@ export function savedRoutes(app: App, parts: OwnDataParts & { site: Site }): voi
   );
   app.get(
     '/api/saved/:id',
-    { config: DECIDED, schema: about('Read one') },
+    { config: CHECKED_PER_RESULT, schema: about('Read one') },
     async ({ identity, params }, reply) => reply.sendJson(savedText(await saved.read(identity, params.id))),
   );
   app.get(
     '/api/saved/:id/download',
-    { config: DECIDED, schema: { ...about('Export one'), querystring: ExportQuery } },
+    { config: CHECKED_PER_RESULT, schema: { ...about('Export one'), querystring: ExportQuery } },
     async ({ identity, params, query }, reply) => {
       const found = await saved.read(identity, params.id);
       const job = {
@@ -77,12 +78,12 @@ export function savedRoutes(app: App, parts: OwnDataParts & { site: Site }): voi
   );
   app.patch(
     '/api/saved/:id',
-    { config: DECIDED, schema: { ...about('Rename one'), body: Named } },
+    { config: CHECKED_PER_RESULT, schema: { ...about('Rename one'), body: Named } },
     ({ identity, params, body }) => saved.rename(identity, params.id, body.name),
   );
   app.delete(
     '/api/saved/:id',
-    { config: DECIDED, schema: about('Delete one') },
+    { config: CHECKED_PER_RESULT, schema: about('Delete one') },
     async ({ identity, params }, reply) => {
       await saved.delete(identity, params.id);
       return reply.code(204).send();
@@ -91,7 +92,7 @@ export function savedRoutes(app: App, parts: OwnDataParts & { site: Site }): voi
   for (const [action, state] of Object.entries(PUBLISHING)) {
     app.post(
       `/api/saved/:id/${action}`,
-      { config: DECIDED, schema: about(action.replaceAll('-', ' ')) },
+      { config: CHECKED_PER_RESULT, schema: about(action.replaceAll('-', ' ')) },
       async ({ identity, params }) => ({
         ...(await saved.publish(identity, params.id, state)),
         url: site.url(`/saved/${params.id}`),

@@ -10,7 +10,7 @@ import type { User } from '../../identity/identity.js';
 import { SESSION_COOKIE, type Sessions } from '../../identity/sessions.js';
 import { PUBLIC_PAGE, type App } from '../route.js';
 
-// What a login by SAML and one behind a Shibboleth SP have in common.
+// The steps that are shared by a SAML login and a login behind a Shibboleth SP.
 
 export interface LoginParts {
   config: Config;
@@ -33,20 +33,24 @@ export const LoginQuery = Type.Object({
   ),
 });
 
-/** The official frontend's login link carries the page's query string, which belongs on the start page again. */
+/**
+ * The path to return to after the login. The official frontend's login link carries the page's query string, so
+ * without an explicit target that query string is put back on the start page.
+ */
 export function loginTarget(site: Site, query: Static<typeof LoginQuery>): string {
   const kept = Object.entries(query).filter(([name]) => !/^(entityID|SAML.*|RelayState)$/.test(name));
   const search = new URLSearchParams(kept).toString();
   return site.localTarget(query.redirect ?? query.target ?? (search && `?${search}`));
 }
 
+/** Starts a session, logs the login, sets the session cookie and redirects to `target`. */
 export async function finishLogin(
   { site, sessions }: LoginParts,
   reply: FastifyReply,
   { user, limit, target }: { user: User; limit?: number; target: string },
 ): Promise<FastifyReply> {
   const { account, provider, userIDSource, dropped } = user;
-  // Other reasons may quote a value.
+  // Only the reason for a failed decryption is logged, because other reasons may quote an attribute's value.
   const undecryptable = dropped.find(({ attribute }) => /^Encrypted(ID|Attribute)$/.test(attribute))?.reason;
   const token = await sessions.start(user, limit);
   reply.log.info(
@@ -63,7 +67,7 @@ export async function finishLogin(
   return reply.setCookie(site.cookieName(SESSION_COOKIE), token, site.cookie).redirect(target, 303);
 }
 
-/** The forms of `/login` that need no identity provider. */
+/** The `/login` routes that involve no identity provider: the POST, and the error when no login is configured. */
 export function otherLoginRoutes(app: App, { config, site }: LoginParts): void {
   // The Java backend takes a login by POST too.
   app.post('/login', { config: PUBLIC_PAGE, schema: { hide: true } }, (request, reply) =>

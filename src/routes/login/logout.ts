@@ -34,7 +34,7 @@ export function logoutRoute(app: App, parts: LoginParts): void {
       querystring: Type.Pick(LoginQuery, ['redirect']),
     },
     async handler(request, reply) {
-      // A link on another site leads to the button, and logs nobody out.
+      // A link on another site must not log anyone out, so it leads to a page with the logout button instead.
       if (isCrossSite(request.headers, site.origin))
         return reply.redirect(site.path(request.identity.user ? '/account' : '/'), 303);
       await logOut(parts, request, reply);

@@ -4,7 +4,7 @@ import type { Provider } from '../../identity/federation/provider.js';
 import { loginError } from '../../identity/login-error.js';
 import type { Service } from '../../identity/saml/service.js';
 
-/** One damaged certificate must not hide a provider's others. */
+/** Parses a provider's certificates. Damaged ones are skipped, so that the others can still be used. */
 export function usableCertificates({ certificates }: Provider): X509Certificate[] {
   const usable = certificates.flatMap((base64) => {
     try {
@@ -33,15 +33,16 @@ function optionsFor(service: Service, provider: Provider, requestId: string): Sa
     digestAlgorithm: 'sha256',
     // Bindings 3.5.4: a request in a form is not deflated.
     skipRequestCompression: provider.needsPost,
-    // Real providers refuse the library's default wishes for an e-mail NameID and a password login.
+    // By default the library requests an e-mail NameID and a password login, which real providers refuse.
     identifierFormat: null,
     disableRequestedAuthnContext: true,
   };
 }
 
 /**
- * A passport-saml strategy for one login. `verify` checks a posted response, and gives what becomes passport's user.
- * It replaces the library's own check, which knows too few algorithms and takes seconds on a padded response.
+ * Creates a passport-saml strategy for one login. `verify` checks a posted response, and its result becomes
+ * passport's user. It replaces the library's own check, which supports too few algorithms and takes seconds on a
+ * padded response.
  */
 export function strategyFor(
   service: Service,
@@ -62,7 +63,10 @@ export function strategyFor(
   return strategy;
 }
 
-/** The fields of a request by the POST binding. The strategy's own form hangs under Fastify, and has an inline script. */
+/**
+ * The form fields of a login request for the HTTP-POST binding. We render the form ourselves, because the
+ * strategy's own form hangs under Fastify and has an inline script.
+ */
 export async function requestFields(strategy: Strategy, relayState: string): Promise<Record<string, string>> {
   return (await strategy._saml?.getAuthorizeMessageAsync(relayState, {})) as Record<string, string>;
 }

@@ -31,7 +31,7 @@ import {
 import { requestFormPage } from './request-form-page.js';
 import { requestFields, strategyFor, usableCertificates } from './saml-strategy.js';
 
-interface Started {
+interface StartedLogin {
   provider: string;
   requestId: string;
   /** The value of the cookie of the browser that began the login. */
@@ -39,7 +39,7 @@ interface Started {
   target: string;
 }
 
-interface Answered extends Started {
+interface VerifiedLogin extends StartedLogin {
   user: User;
   limit?: number;
 }
@@ -48,7 +48,10 @@ const LOGIN_SECONDS = 1800;
 const YEAR_SECONDS = 31_536_000;
 const MAX_RESPONSE_BYTES = 1_000_000;
 
-/** A browser at localhost would set the login's cookie where a service at 127.0.0.1 never gets it, and the reverse. */
+/**
+ * Whether the browser is at localhost while the public URL has 127.0.0.1, or the reverse. The login cookie would
+ * then be set for a host name at which the service never receives it.
+ */
 function isAtOtherLoopbackName({ headers, hostname }: FastifyRequest, { origin }: Site): boolean {
   const names = [hostname, new URL(origin).hostname].sort().join();
   return (
@@ -56,6 +59,7 @@ function isAtOtherLoopbackName({ headers, hostname }: FastifyRequest, { origin }
   );
 }
 
+/** The routes of the built-in SAML service provider: beginning a login, taking the response, and the metadata. */
 export async function samlRoutes(
   app: App,
   parts: LoginParts & { storage: DocumentStorage },
@@ -64,8 +68,8 @@ export async function samlRoutes(
 ): Promise<void> {
   const { config, site, federation, storage, now, countLogin } = parts;
   const lifetimeMs = LOGIN_SECONDS * 1000;
-  const started = new Documents<Started>(storage, { name: 'login', lifetimeMs, maxMegabytes: 16 });
-  const answered = new Documents<Answered>(storage, {
+  const startedLogins = new Documents<StartedLogin>(storage, { name: 'login', lifetimeMs, maxMegabytes: 16 });
+  const verifiedLogins = new Documents<VerifiedLogin>(storage, {
     name: 'answered-login',
     lifetimeMs: 60_000,
     maxMegabytes: 16,
@@ -79,8 +83,8 @@ export async function samlRoutes(
   const passport = new Authenticator();
   await app.register(passport.initialize());
 
-  /** The strategy acts on whatever SAML parameters it finds, so it is shown only those that we mean. */
-  async function run(
+  /** Runs the strategy with only the given query and body, because it acts on any SAML parameter that it finds. */
+  async function runStrategy(
     strategy: Strategy,
     request: FastifyRequest,
     reply: FastifyReply,
@@ -126,7 +130,7 @@ export async function samlRoutes(
       return site.path(`/login/choose?redirect=${encodeURIComponent(target)}`);
     const url = new URL(saml.discoveryUrl);
     url.searchParams.set('entityID', service.entityID);
-    // The target stays with us, since it may hold a query or an invitation.
+    // The target is stored here and not sent to the discovery service, since it may hold a query or an invitation.
     const handle = randomSecret(16);
     await targets.put(handle, target, caller);
     url.searchParams.set('return', `${service.loginUrl}?discovered=${handle}`);
@@ -148,18 +152,18 @@ export async function samlRoutes(
       if (!entityID) return reply.redirect(await discoveryUrl(target, discovered !== undefined, caller));
       const provider = await providerOf(entityID, caller);
 
-      // Kept if there is one, so that logins in two tabs do not undo each other.
+      // An existing cookie value is reused, so that logins in two tabs do not invalidate each other.
       const browser = /^[\w-]{43}$/.exec(request.cookies[browserCookie] ?? '')?.[0] ?? randomSecret();
       const requestId = `_${randomBytes(20).toString('hex')}`;
       const RelayState = randomSecret();
-      await started.put(RelayState, { provider: entityID, requestId, browser, target }, caller);
+      await startedLogins.put(RelayState, { provider: entityID, requestId, browser, target }, caller);
       reply.setCookie(browserCookie, browser, { ...site.cookie, maxAge: LOGIN_SECONDS });
       const strategy = strategyFor(service, provider, requestId);
       if (provider.needsPost) {
         const fields = await requestFields(strategy, RelayState);
         return show(parts, reply, () => requestFormPage(provider, fields));
       }
-      await run(strategy, request, reply, { RelayState });
+      await runStrategy(strategy, request, reply, { RelayState });
       return reply;
     },
   );
@@ -177,7 +181,7 @@ export async function samlRoutes(
     },
     async (request, reply) => {
       const { SAMLResponse, RelayState = '' } = request.body;
-      const login = await started.take(RelayState);
+      const login = await startedLogins.take(RelayState);
       if (!login) {
         throw loginError(
           'unsolicited',
@@ -203,14 +207,21 @@ export async function samlRoutes(
       const strategy = strategyFor(service, provider, login.requestId, () =>
         responses.verify({ xml, expected, keys }, caller, closeSignal(reply)),
       );
-      const { values, limit } = (await run(strategy, request, reply, {}, { SAMLResponse })) as Verified;
+      const { values, limit } = (await runStrategy(
+        strategy,
+        request,
+        reply,
+        {},
+        { SAMLResponse },
+      )) as Verified;
       const release = { provider: issuer, service: service.entityID, values };
       const user = userFrom(release, federation.scopeRules(provider), config.login.userIDAttributes);
 
-      // The provider's post brings no Lax cookie, but the GET after a 303 does. The code is a new one,
-      // because whoever began the login knows its RelayState, and may not be the one who finished it.
+      // The provider's cross-site POST carries no SameSite=Lax cookie, but the GET after a 303 does. The redirect
+      // uses a new code, because whoever began the login knows its RelayState and may not be the one who finished
+      // it.
       const code = randomSecret();
-      await answered.put(code, { ...login, user, limit }, caller);
+      await verifiedLogins.put(code, { ...login, user, limit }, caller);
       return reply.redirect(site.path(`/saml/finish?code=${code}`), 303);
     },
   );
@@ -220,7 +231,7 @@ export async function samlRoutes(
     '/saml/finish',
     { config: PUBLIC_PAGE, schema: { hide: true, querystring: Finish } },
     async (request, reply) => {
-      const login = await answered.take(request.query.code);
+      const login = await verifiedLogins.take(request.query.code);
       if (!login) throw loginError('unsolicited', 'This login was finished before, or took too long.');
       if (!sameSecret(request.cookies[browserCookie] ?? '', login.browser)) {
         throw loginError(

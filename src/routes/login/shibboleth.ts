@@ -5,7 +5,10 @@ import { userFrom, type ScopeRules } from '../../identity/user-id.js';
 import { PUBLIC_PAGE, type App } from '../route.js';
 import { finishLogin, LoginQuery, loginTarget, type LoginParts } from './begin-and-finish.js';
 
-/** The SP's headers are read here alone and exchanged for a session, so no other path needs its cover. */
+/**
+ * The login behind a Shibboleth SP. Only this route reads the SP's headers, and it exchanges them for a session, so
+ * the SP need not protect any other path.
+ */
 export function shibbolethRoutes(app: App, parts: LoginParts, shibboleth: ShibbolethConfig): void {
   const { config, site, federation, countLogin } = parts;
 
@@ -13,7 +16,8 @@ export function shibbolethRoutes(app: App, parts: LoginParts, shibboleth: Shibbo
     if (config.login.blockedProviders.includes(entityID)) {
       throw loginError('provider', `This service does not admit ${entityID}.`);
     }
-    // The SP filters scoped attributes itself. Only the rule on mail needs metadata.
+    // The SP filters scoped attributes itself. Metadata is needed only to check that a mail address is not in
+    // another institution's domain.
     if (shibboleth.metadata.length === 0) return { isOwn: () => true, isAnothers: () => false };
     const provider = await federation.find(entityID, caller);
     if (!provider)

@@ -34,7 +34,7 @@ export function authorizeRoutes(app: App, parts: PageParts & OAuthParts): void {
         Value.Clean(AuthorizationParameters, { ...query }) as AuthorizationParameters,
       );
       if (request.error) return reply.redirect(answerUrl(config, request, request.error));
-      // Only now, so that nobody is sent to log in for a request that is wrong.
+      // Access is checked after the request, so that nobody is sent to log in for an invalid request.
       requireAccess(identity, TOKEN_OWNER.access);
       const user = userOf(identity);
       const consent = await grants.consentOf(user, request.client);
@@ -51,10 +51,10 @@ export function authorizeRoutes(app: App, parts: PageParts & OAuthParts): void {
     { config: asPage(TOKEN_OWNER), schema: { body: Decision } },
     async ({ identity, body }, reply) => {
       const request = readAuthorizationRequest(config, body);
-      const refusal =
+      const oauthError =
         request.error ??
         (body.decision === 'deny' && { error: 'access_denied', error_description: 'The user declined.' });
-      if (refusal) return reply.redirect(answerUrl(config, request, refusal), 303);
+      if (oauthError) return reply.redirect(answerUrl(config, request, oauthError), 303);
       const grant = await grants.authorise(userOf(identity), request.client, request.scopes);
       return reply.redirect(
         answerUrl(config, request, { code: await issueCode(parts, grant, request) }),

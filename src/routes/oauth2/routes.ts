@@ -23,7 +23,7 @@ const GrantForm = Type.Object(
 
 const about = (summary: string): { summary: string; tags: string[] } => ({ summary, tags: ['OAuth 2'] });
 
-/** RFC 8414. */
+/** Publishes the authorization server metadata (RFC 8414). */
 export function oauthMetadataRoute(app: App, site: Site, path = OAUTH_METADATA_PATH): void {
   const methods = ['client_secret_basic', 'client_secret_post'];
   app.get(
@@ -49,7 +49,7 @@ export function oauthMetadataRoute(app: App, site: Site, path = OAUTH_METADATA_P
   );
 }
 
-/** The routes that programs call. The browser's part, `/oauth2/authorize`, is with the pages. */
+/** The OAuth routes that programs call. The one that browsers visit, `/oauth2/authorize`, is in `authorize.ts`. */
 export function oauthRoutes(
   app: App,
   parts: OAuthParts & { credentials: Credentials; groups: Groups },
@@ -106,10 +106,10 @@ export function oauthRoutes(
     },
   );
 
-  const Asked = Type.Object({ access_token: Type.String() });
+  const TokenInfoQuery = Type.Object({ access_token: Type.String() });
   app.get(
     '/oauth2/v1/tokeninfo',
-    { config: PUBLIC, schema: { ...about("A token's user, in DARIAH's form"), querystring: Asked } },
+    { config: PUBLIC, schema: { ...about("A token's user, in DARIAH's form"), querystring: TokenInfoQuery } },
     async ({ headers, query }) => {
       authenticate(config.resourceServers, headers.authorization);
       const found = await credentials.ofAccessToken(query.access_token);

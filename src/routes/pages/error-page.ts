@@ -5,7 +5,7 @@ import { beginErrorReply } from '../plugins/error-replies.js';
 import type { App } from '../route.js';
 import { show, type PageParts } from './show.js';
 
-/** Our one error shape, or for a browser on a page's route the same as a page. */
+/** Installs the default error handlers. An error is sent as JSON, or as an HTML page if the route is a page. */
 export function handleErrors(app: App, parts: PageParts): void {
   const { site, config } = parts;
   app.setNotFoundHandler(({ method, url }) => {

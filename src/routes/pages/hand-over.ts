@@ -22,6 +22,7 @@ const upTo = (maxLength: number): Type.TOptional<Type.TString> => Type.Optional(
 const Context = Type.Record(Type.String(), Type.Array(Type.String()));
 const MAX_HAND_OVER_BYTES = 512 * 1024;
 
+/** Parses `x-aggregation-context`, which lists pids by endpoint URL. Returns undefined if it is malformed. */
 export function parseContext(json: string): HandOver['context'] {
   try {
     const context: unknown = JSON.parse(json);
@@ -40,7 +41,10 @@ function readContext(json: string | undefined): HandOver['context'] {
   );
 }
 
-/** Other sites post a search here. The redirect is a GET, which unlike their post brings the login cookie. */
+/**
+ * The route to which other sites post a prepared search. It stores the search and redirects, because the GET that
+ * follows carries the session cookie and a cross-site POST does not.
+ */
 export function handOverRoute(app: App, { config, site, handOvers, now }: HandOverParts): void {
   const HandedOver = Type.Object({
     query: upTo(config.limits.queryLength),

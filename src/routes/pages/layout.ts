@@ -5,20 +5,20 @@ import { ADMIN_PERMISSION } from '../../permissions/roles.js';
 import type { Lazy, LazyText } from '../../streaming/lazy-text.js';
 import { attributes, html, type Content, type Markup } from '../../xml/markup.js';
 
-/** What every view knows. */
+/** The context that every page is rendered with. */
 export interface View {
   config: Config;
   site: Site;
-  /** Missing where the route does not look at credentials. */
+  /** Undefined on routes that do not read credentials. */
   identity: Identity | undefined;
-  /** Where a login from this page comes back to. */
+  /** The path to return to after a login that starts on this page. */
   here: string;
 }
 
 export interface Page {
   title: string;
   body: Content;
-  /** A module of `browser/`. Every page works without it. */
+  /** The script from `browser/` that the page loads. Every page also works without its script. */
   script?: 'search' | 'chooser' | 'submit';
   head?: Content;
 }
@@ -28,7 +28,7 @@ export function loginLink({ site, here, config }: View, text = 'Log in'): Conten
   return offered && html`<a href="${site.path('/login')}?redirect=${encodeURIComponent(here)}">${text}</a>`;
 }
 
-/** A form that is one button. */
+/** A POST form that consists of a single button. */
 export function actionButton(
   action: string,
   label: Content,
@@ -56,7 +56,7 @@ export function checkboxes(
   )}</fieldset>`;
 }
 
-/** On a phone its rows are stacked. Where it is too wide it scrolls sideways, by keyboard too. */
+/** Renders a table. On a phone its rows are stacked. If it is too wide it scrolls sideways, also by keyboard. */
 export async function* table(
   label: string,
   headings: string[],

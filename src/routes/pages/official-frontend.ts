@@ -56,7 +56,7 @@ function page({ config, site }: FrontendParts, user: User | undefined, nonce: st
         }
       : null,
   };
-  // Without a "<", no name can end the script.
+  // Every "<" is escaped, so that a value such as a user's name cannot close the script element.
   const json = new Markup(JSON.stringify(settings).replaceAll('<', '\\u003c'));
   return html`<!doctype html>
 <html lang="en">
@@ -76,7 +76,10 @@ ${STYLES.map((style) => html`<link rel="stylesheet" href="${site.path(`/r/${styl
 </html>`;
 }
 
-/** The frontend runs a search by itself if its address has `mode=search`. Gives the address without, where it must not. */
+/**
+ * The frontend starts a search by itself if its URL has `mode=search`. If this search must wait for a click,
+ * returns the URL without `mode`, and otherwise undefined.
+ */
 function withoutAutomaticStart(
   { site, catalogue }: FrontendParts,
   identity: Identity,
@@ -92,7 +95,7 @@ function withoutAutomaticStart(
   return `${site.origin}${pathname}?${searchParams.toString()}`;
 }
 
-/** The official frontend's built files, and a page of ours that starts it. */
+/** Serves the official frontend's built files, and our own HTML page that loads them. */
 export async function frontendRoutes(app: App, parts: FrontendParts, directory: string): Promise<void> {
   requireFrontend(directory);
   await app.register(fastifyStatic, {
@@ -113,8 +116,8 @@ export async function frontendRoutes(app: App, parts: FrontendParts, directory: 
       url,
       { config: { ...OPEN_PAGE, embeddable: true }, schema: { hide: true } },
       ({ identity, url: address }, reply) => {
-        const waiting = withoutAutomaticStart(parts, identity, address);
-        if (waiting) return reply.redirect(waiting, 303);
+        const manualStartUrl = withoutAutomaticStart(parts, identity, address);
+        if (manualStartUrl) return reply.redirect(manualStartUrl, 303);
         const nonce = randomSecret(16);
         const policy = `default-src 'self'; script-src 'self' 'nonce-${nonce}'${tracker}; connect-src 'self'${tracker}; img-src 'self' data:${tracker}; object-src 'none'; base-uri 'none'; frame-ancestors 'none'`;
         return reply

@@ -9,6 +9,7 @@ export interface PageParts {
   site: Site;
 }
 
+/** Marks a route's config as that of a page, so that its errors are shown as HTML. */
 export function asPage<T extends { access: Access }>(config: T): T & { page: true } {
   return { ...config, page: true };
 }
@@ -19,6 +20,7 @@ export function viewFor({ config, site }: PageParts, { request }: FastifyReply, 
   return { config, site, identity, here: here ?? (request.method === 'GET' ? request.url : site.path('/')) };
 }
 
+/** Renders a page inside the site's layout and sends it. `here` overrides where a login from it returns to. */
 export function show(
   parts: PageParts,
   reply: FastifyReply,

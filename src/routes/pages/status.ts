@@ -38,7 +38,7 @@ function remarks(summary: string, lines: string[]): Content {
 
 function endpointRow({ fetcher, statistics, keyChoice, keys }: StatusParts, endpoint: Endpoint): Content[] {
   const { url, scan, institution, resources } = endpoint;
-  const refusal = fetcher.refusalFor(url);
+  const skipReason = fetcher.refusalFor(url);
   const activity = statistics.endpoints.get(url);
   const failed = [...(activity?.failures.values() ?? [])].reduce((sum, count) => sum + count, 0);
   const oldKey = keyChoice.lagging(url);
@@ -46,7 +46,7 @@ function endpointRow({ fetcher, statistics, keyChoice, keys }: StatusParts, endp
 
   let health = state('good', 'Working');
   if (!scan) health = state('warning', 'Being scanned');
-  else if (refusal) health = state('problem', 'Skipped');
+  else if (skipReason) health = state('problem', 'Skipped');
   else if (scan.failure) health = isStale(endpoint) ? state('warning', 'Stale') : state('problem', 'Failing');
   return [
     [institution.name, remark(html`<code>${url}</code>`)],
@@ -56,7 +56,7 @@ function endpointRow({ fetcher, statistics, keyChoice, keys }: StatusParts, endp
         ' ',
         state('warning', keys.find(oldKey) ? 'Lags on an older key' : 'Last took a retired key'),
       ],
-      remark(refusal?.message ?? scan?.failure?.message),
+      remark(skipReason?.message ?? scan?.failure?.message),
       remarks(plural(notes.length, 'remark'), notes),
     ],
     withDescendants(resources).length,
@@ -78,7 +78,7 @@ function sourceRow({
   checkedAt,
   validUntil,
 }: SourceStatus): Content[] {
-  // The page is public, and where files lie is the operator's business.
+  // The page is public, so it shows a local file's name but not its path.
   const shown = /^https?:/i.test(name) ? name : basename(name);
   let health = state('good', 'Loaded');
   if (!tried) health = state('warning', 'Loading');

@@ -22,7 +22,10 @@ const flag = (value: string | undefined): boolean | undefined =>
 
 const DONE = { message: 'OK' };
 
-/** The policy decision point for resource servers, with the methods of DARIAH's (4.3). Register it under `/pdp`. */
+/**
+ * The routes of the policy decision point for resource servers, with the same methods as DARIAH's (4.3). Register
+ * them under `/pdp`.
+ */
 export function pdpRoutes(
   app: App,
   { config, credentials, decisions }: { config: Config; credentials: Credentials; decisions: DecisionPoint },
@@ -34,8 +37,11 @@ export function pdpRoutes(
     tags: ['decision point'],
   });
 
-  /** The user on whose behalf the resource server asks, and the resource within that server. */
-  async function asked({ headers }: FastifyRequest, id = ''): Promise<[Identity, ResourceKey]> {
+  /**
+   * Authenticates the resource server. Returns the user on whose behalf it asks, and the key of the resource within
+   * that server.
+   */
+  async function userAndResource({ headers }: FastifyRequest, id = ''): Promise<[Identity, ResourceKey]> {
     const { id: server, endpoint } = authenticate(config.resourceServers, headers.authorization);
     const token = String(headers['x-requested-for'] ?? '').replace(/^Bearer +/i, '');
     if (!token) return [anonymous(server), { server, id }];
@@ -50,7 +56,7 @@ export function pdpRoutes(
     '/resources/list',
     { config: PUBLIC, schema: { ...about("The user's resources"), querystring: Flags } },
     async (request) => {
-      const [identity, { server }] = await asked(request);
+      const [identity, { server }] = await userAndResource(request);
       const fits = (value: boolean, wanted: string | undefined): boolean => value === (flag(wanted) ?? value);
       return (await decisions.list(identity, server))
         .filter(
@@ -66,7 +72,10 @@ export function pdpRoutes(
     '/:resource/checkAccess/:operation',
     { config: PUBLIC, schema: { ...about('May the user do this?'), params: Check } },
     async (request) => {
-      await decisions.check(...(await asked(request, request.params.resource)), request.params.operation);
+      await decisions.check(
+        ...(await userAndResource(request, request.params.resource)),
+        request.params.operation,
+      );
       return DONE;
     },
   );
@@ -79,7 +88,7 @@ export function pdpRoutes(
         public: flag(request.body.public) ?? false,
         ownStorage: flag(request.body.ownStorage) ?? true,
       };
-      await decisions.register(...(await asked(request, request.params.resource)), flags);
+      await decisions.register(...(await userAndResource(request, request.params.resource)), flags);
       return DONE;
     },
   );
@@ -88,7 +97,7 @@ export function pdpRoutes(
     '/:resource',
     { config: PUBLIC, schema: { ...about('Unregister a resource'), params: Resource } },
     async (request) => {
-      await decisions.unregister(...(await asked(request, request.params.resource)));
+      await decisions.unregister(...(await userAndResource(request, request.params.resource)));
       return DONE;
     },
   );
@@ -101,7 +110,7 @@ export function pdpRoutes(
       `/:resource/${action}`,
       { config: PUBLIC, schema: { ...about(`Make a resource ${state}`), params: Resource } },
       async (request) => {
-        await decisions.publish(...(await asked(request, request.params.resource)), state);
+        await decisions.publish(...(await userAndResource(request, request.params.resource)), state);
         return DONE;
       },
     );

@@ -14,7 +14,7 @@ import { invalidToken, requireAccess } from './require-access.js';
 declare module 'fastify' {
   interface FastifyRequest {
     identity: Identity;
-    /** For a session: makes its next token. */
+    /** Issues a fresh token for the request's session. It is null if the request has no session. */
     renewSession: (() => Promise<string>) | null;
   }
 }
@@ -27,11 +27,11 @@ export interface AuthenticationParts {
   now: Clock;
 }
 
-/** A cookie is renewed when it is this old, which is how use keeps a session from going idle. */
+/** A session cookie of this age is renewed on its next use, so that an active session does not reach the idle limit. */
 const RENEW_AFTER_MS = 30_000;
 
 function bearerToken({ headers, query, body }: FastifyRequest, { parameter }: Access): string | undefined {
-  // Other schemes are a proxy's business, such as a password in front of a test site.
+  // Other schemes are ignored. They may be meant for a proxy, such as one that protects a test site with a password.
   const inHeader = /^Bearer(?:\s+|$)(.*)/i.exec(headers.authorization ?? '')?.[1];
   const inParameters = [query, body].map(
     (values) => parameter && (values as Record<string, unknown> | null)?.[parameter],
@@ -43,7 +43,10 @@ function bearerToken({ headers, query, body }: FastifyRequest, { parameter }: Ac
   return token?.trim();
 }
 
-/** Finds out who is asking and checks each route's `config.access`. A route without one stops the start. */
+/**
+ * Sets `request.identity` and checks each route's `config.access`. A route without an access rule makes the service
+ * fail at startup.
+ */
 export function authenticateRequests(
   app: App,
   { config, site, sessions, credentials, now }: AuthenticationParts,
@@ -79,7 +82,7 @@ export function authenticateRequests(
     const token = request.cookies[cookie];
     const session = token ? await useSession(request, token) : undefined;
     if (!session) return;
-    // The official frontend sends no CSRF token, so the browser's own word has to do.
+    // The official frontend sends no CSRF token, so this relies on the Origin, Referer and Sec-Fetch-Site headers.
     if (!isRead && isCrossSite(request.headers, site.origin, trustedOrigins)) {
       throw new HttpError(
         403,

@@ -3,8 +3,8 @@ import { sameSecret } from '../../crypto/secrets.js';
 import { HttpError } from '../../errors.js';
 
 /**
- * Finds the OAuth client or resource server that a request proves itself to be, by Basic authentication
- * or in the form. One with no secret in the configuration need only give its id.
+ * Authenticates an OAuth client or resource server, by HTTP Basic authentication or by form fields. One that has no
+ * secret in the configuration only needs to give its id.
  */
 export function authenticate<T extends { id: string; secret?: string }>(
   known: T[],
@@ -14,7 +14,7 @@ export function authenticate<T extends { id: string; secret?: string }>(
   const basic = /^Basic +(\S+)$/i.exec(authorization ?? '')?.[1];
   const pair = basic && /^([^:]*):(.*)$/s.exec(Buffer.from(basic, 'base64').toString());
   const [id = '', secret = ''] = pair ? pair.slice(1) : [form.client_id, form.client_secret];
-  // RFC 6749 2.3.1 has both form-encoded first, which curl and many clients leave out.
+  // RFC 6749 2.3.1 requires the id and the secret to be form-encoded, but curl and many clients do not encode them.
   const decoded = (value: string): string => unescape(value.replaceAll('+', ' '));
   const found = known.find(
     (party) =>

@@ -2,13 +2,19 @@ import type { FastifyRequest } from 'fastify';
 import { HttpError } from '../../errors.js';
 import type { App } from '../route.js';
 
-/** More than there are resources to name. Parsing costs by the field far more than by the byte. */
+/**
+ * The most fields that a body may have, which is enough to name every resource. Fields are limited because the cost
+ * of parsing depends far more on their number than on the body's size.
+ */
 const MAX_FIELDS = 100_000;
 
 const [PLUS, PERCENT, SPACE] = [0x2b, 0x25, 0x20];
 const HEX_DIGITS = Array.from({ length: 256 }, (_, byte) => Number.parseInt(String.fromCharCode(byte), 16));
 
-/** As `URLSearchParams` does it, which takes ten times as long and so holds up others for a large form. */
+/**
+ * Decodes a form-encoded name or value as `URLSearchParams` does. That class takes ten times as long, so with it a
+ * large form would delay other requests.
+ */
 function decode(text: string): string {
   if (!/[%+]/.test(text)) return text;
   const bytes = Buffer.from(text);
@@ -25,7 +31,10 @@ function decode(text: string): string {
   return bytes.toString('utf8', 0, length);
 }
 
-/** A parameter without a value counts as left out, as in OAuth and as blank form fields need. */
+/**
+ * Parses a query string or form. A parameter without a value counts as missing, which OAuth requires and which
+ * suits blank form fields.
+ */
 export function parseParameters(text: string): Record<string, string | string[]> {
   const parameters = Object.create(null) as Record<string, string | string[]>;
   for (const field of text.split('&')) {
@@ -40,34 +49,38 @@ export function parseParameters(text: string): Record<string, string | string[]>
   return parameters;
 }
 
-/** Counts the marks that can begin a field, without parsing. Resolves when the body may be parsed. */
-async function admit(request: FastifyRequest, body: string, marks: string[]): Promise<void> {
+/**
+ * Waits for the caller's next time slice, and rejects a body with too many fields. It estimates their number
+ * without parsing, by counting the characters that can begin a field.
+ */
+async function checkFieldCount(request: FastifyRequest, body: string, delimiters: string[]): Promise<void> {
   await request.nextSlice();
   let fields = 0;
-  for (const mark of marks) {
-    for (let at = body.indexOf(mark); at >= 0; at = body.indexOf(mark, at + 1)) {
+  for (const delimiter of delimiters) {
+    for (let at = body.indexOf(delimiter); at >= 0; at = body.indexOf(delimiter, at + 1)) {
       if (++fields > MAX_FIELDS)
         throw new HttpError(413, 'too_large', `The request's body has more than ${MAX_FIELDS} fields.`);
     }
   }
 }
 
-/** Forms and JSON. A request without a body gets an empty object. */
+/** Registers the parsers for form and JSON bodies. A request without a body gets an empty object. */
 export function parseBodies(app: App): void {
   const asString = { parseAs: 'string' } as const;
   app.addContentTypeParser(
     'application/x-www-form-urlencoded',
     asString,
     async (request: FastifyRequest, body: string) => {
-      await admit(request, body, ['&']);
+      await checkFieldCount(request, body, ['&']);
       return parseParameters(body);
     },
   );
   const parseJson = app.getDefaultJsonParser('error', 'error');
   app.addContentTypeParser('application/json', asString, (request, body: string, done) => {
-    // Beacons and many clients name a type for a body that is empty.
+    // Beacons and many clients send a Content-Type with an empty body.
     if (body === '') done(null, {});
-    else admit(request, body, [',', '[', '{']).then(() => void parseJson(request, body, done), done);
+    else
+      checkFieldCount(request, body, [',', '[', '{']).then(() => void parseJson(request, body, done), done);
   });
   app.addHook('preValidation', (request, _reply, done) => {
     request.body ||= {};

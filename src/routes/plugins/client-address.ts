@@ -1,6 +1,9 @@
 import ipaddr from 'ipaddr.js';
 
-/** What counts as one client: an IPv4 address, or the /64 within which an IPv6 host picks its own. */
+/**
+ * The network that counts as one client: an IPv4 address, or an IPv6 /64, because an IPv6 host can pick any address
+ * within its /64.
+ */
 export function clientNetwork(address: string): string {
   if (!address.includes(':') || !ipaddr.isValid(address)) return address;
   const parsed = ipaddr.process(address);

@@ -7,7 +7,7 @@ import { anonymous, bareUser, type Credential, type Identity, type User } from '
 import type { Session } from '../../identity/sessions.js';
 import type { EndpointTokens } from '../../tokens/endpoint-tokens.js';
 
-/** Turns each kind of credential into the one `Identity`. Each method accepts its own kind alone. */
+/** Turns each kind of credential into an `Identity`. Each method accepts only its own kind. */
 export class Credentials {
   constructor(
     private readonly accounts: Accounts,
@@ -17,7 +17,7 @@ export class Credentials {
     private readonly now: Clock,
   ) {}
 
-  /** `checkedAt` is from before the session was opened. */
+  /** The identity for a login session. `checkedAt` is `performance.now()` from before the session was opened. */
   async ofSession({ user, endsAt, saltHolder, salt }: Session, checkedAt: number): Promise<Identity> {
     const userNow = async (): Promise<User | undefined> => {
       const account = await this.accounts.find(saltHolder);
@@ -26,7 +26,7 @@ export class Credentials {
     return { ...(await this.identity('session', user, SCOPES, checkedAt, userNow)), sessionEndsAt: endsAt };
   }
 
-  /** A personal token or an OAuth access token. */
+  /** The identity for a personal token or an OAuth access token, or undefined if the token is not valid. */
   async ofAccessToken(token: string): Promise<{ identity: Identity; secret: FoundSecret } | undefined> {
     const checkedAt = performance.now();
     const find = (): Promise<FoundSecret | undefined> => this.secrets.find(token, ['personal', 'access']);
@@ -47,7 +47,10 @@ export class Credentials {
     return { secret, identity: await this.identity(credential, user, scopes, checkedAt, userNow) };
   }
 
-  /** A token that its endpoint passes back. It may read, and for `authOnly` it stands for nobody. */
+  /**
+   * The identity for a token that we sent to an endpoint and that the endpoint passes back. It has only the scope
+   * `read`. A token for an `authOnly` resource names no user.
+   */
   async ofEndpointToken(token: string, audience: string): Promise<Identity | undefined> {
     const verified = await this.endpointTokens.verify(token, audience);
     if (!verified) return undefined;
@@ -56,7 +59,10 @@ export class Credentials {
     return { ...anonymous(audience), credential: 'endpoint-token', user, scopes: ['read'] };
   }
 
-  /** `userNow` looks the credential up again. */
+  /**
+   * Builds a user's identity. `confirm` later calls `userNow` to look the credential up again, and fails if it has
+   * ended or the user has lost a permission.
+   */
   private async identity(
     credential: Credential,
     user: User,
@@ -67,8 +73,11 @@ export class Credentials {
     const permissions = await this.permissionsOf(user);
     const confirm = confirmation(checkedAt, async () => {
       const current = await userNow();
-      const held = current && (await this.permissionsOf(current));
-      return held !== undefined && [...permissions].every((permission) => held.has(permission));
+      const currentPermissions = current && (await this.permissionsOf(current));
+      return (
+        currentPermissions !== undefined &&
+        [...permissions].every((permission) => currentPermissions.has(permission))
+      );
     });
     return { credential, user, scopes, permissions, caller: `account ${user.account}`, confirm };
   }

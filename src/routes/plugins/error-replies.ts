@@ -9,7 +9,7 @@ import { badRequest, HttpError, retryAfter } from '../../errors.js';
 import { QueueFullError } from '../../fairness/fair-queue.js';
 import { LINE_PATTERN } from '../route.js';
 
-/** Says in words which parameter does not fit its route's schema. */
+/** Turns a schema validation error into a 400 error that names the parameter and says what is wrong with it. */
 export function explainInvalid([error]: FastifySchemaValidationError[], part: string): HttpError {
   const name = error?.instancePath.split('/')[1];
   const { missingProperty, allowedValues, pattern } = error?.params ?? {};
@@ -22,7 +22,7 @@ export function explainInvalid([error]: FastifySchemaValidationError[], part: st
   return badRequest(`The parameter ${name} ${rule}.`);
 }
 
-function toRefusal(error: unknown, request: FastifyRequest): HttpError {
+function toHttpError(error: unknown, request: FastifyRequest): HttpError {
   if (error instanceof HttpError) return error;
   if (error instanceof QueueFullError)
     return new HttpError(429, 'too_many_requests', `${error.message} Try again shortly.`, retryAfter(5));
@@ -58,13 +58,16 @@ function toRefusal(error: unknown, request: FastifyRequest): HttpError {
 
 /** Logs any error and sets the reply's status and headers for it. The caller sends the body in its own shape. */
 export function beginErrorReply(error: unknown, request: FastifyRequest, reply: FastifyReply): HttpError {
-  const refusal = toRefusal(error, request);
-  if (refusal.code.startsWith('login_') && refusal.status !== 401) {
-    request.log.warn({ code: refusal.code, reason: refusal.message, cause: refusal.cause }, 'login refused');
+  const httpError = toHttpError(error, request);
+  if (httpError.code.startsWith('login_') && httpError.status !== 401) {
+    request.log.warn(
+      { code: httpError.code, reason: httpError.message, cause: httpError.cause },
+      'login refused',
+    );
   }
   reply.removeHeader('etag').removeHeader('content-disposition').removeHeader('content-type');
-  reply.code(refusal.status).headers({ 'cache-control': 'no-store', ...refusal.headers });
-  return refusal;
+  reply.code(httpError.status).headers({ 'cache-control': 'no-store', ...httpError.headers });
+  return httpError;
 }
 
 /** The error body of OAuth 2, which the policy decision point shares. */

@@ -11,15 +11,18 @@ import { piecesOf, type NextSlice } from '../../streaming/text-stream.js';
 import { MEGABYTE } from '../../units.js';
 import type { App } from '../route.js';
 import { clientNetwork } from './client-address.js';
-import { OpenRequests, SWEEP_MS } from './open-requests.js';
+import { OpenRequests, STALL_CHECK_MS } from './open-requests.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
-    /** Resolves when this request's caller may use the main thread again. Rejects for a GET that nobody awaits any more. */
+    /**
+     * Resolves when this request's caller may use the main thread again. For a GET, it rejects if the client has
+     * disconnected.
+     */
     nextSlice: NextSlice;
   }
   interface FastifyReply {
-    /** Resolves when the caller's share has room for a reply that will be in memory whole. */
+    /** Reserves memory for a reply that will be in memory as a whole. It waits until the caller's share has room. */
     reserve(bytes: number): Promise<void>;
     /** Sends a text, or pieces of bytes, as fast as the client reads. A small body goes out whole. */
     sendLazily(body: LazyText | { pieces: AsyncGenerator<Buffer, void> }): Promise<FastifyReply>;
@@ -30,20 +33,26 @@ declare module 'fastify' {
 }
 
 const MAX_CONNECTIONS = 10_000;
-/** A body or reply of up to this size is covered by what every request is charged. */
+/** A body or reply of up to this size is not counted, because the fixed charge for every request covers it. */
 const SMALL_BYTES = 16 * 1024;
 const COMPRESSOR_BYTES = MEGABYTE;
-/** A stalled reply holds the piece that is being sent, the next one, and what that was made from. */
-const PIECES_HELD = 3;
+/**
+ * How many pieces a stalled reply keeps in memory: the one being sent, the next one, and the text that it was made
+ * from.
+ */
+const PIECES_IN_MEMORY = 3;
 
-/** The account or OAuth client once the credential has been checked, and until then the address. */
+/**
+ * Who a request is charged to: the account or OAuth client once the credential has been checked, and until then the
+ * client's address.
+ */
 const callerOf = (request: FastifyRequest): string =>
   request.identity?.caller ?? `address ${clientNetwork(request.ip)}`;
 
 export const isHealthCheck = ({ routeOptions }: FastifyRequest): boolean =>
   /\/(healthz|readyz)$/.test(routeOptions.url ?? '');
 
-/** Aborts when the reply has ended, or its client has gone. */
+/** A signal that aborts when the reply has ended or its client has disconnected. */
 export function closeSignal({ raw, request }: FastifyReply): AbortSignal {
   const closed = new AbortController();
   if (request.raw.socket.destroyed) closed.abort();
@@ -54,7 +63,7 @@ export function closeSignal({ raw, request }: FastifyReply): AbortSignal {
 function limitConnections(server: Server): void {
   const connections = new FairCache<Socket, Socket>({
     maxSize: MAX_CONNECTIONS,
-    // One address may be our own proxy.
+    // A single address may use all connections, because it may be our own reverse proxy.
     maxSizePerOwner: MAX_CONNECTIONS,
     onEvict: (socket) => socket.destroy(),
   });
@@ -78,7 +87,7 @@ function meterRequests(app: App, open: OpenRequests): void {
     const meter = new Transform({
       transform(chunk: Buffer, _encoding, next) {
         try {
-          // As text it may take two bytes for each.
+          // As a JavaScript string, the body may take two bytes of memory for each byte received.
           open.charge(request.raw, callerOf(request), 2 * chunk.length);
           next(null, chunk);
         } catch (error) {
@@ -86,7 +95,8 @@ function meterRequests(app: App, open: OpenRequests): void {
         }
       },
     });
-    // Fastify hears the meter's errors while it reads. One that comes later would end the process.
+    // Fastify listens for the meter's errors only while it reads the body. An unhandled one after that would end
+    // the process.
     meter.on('error', () => undefined);
     body.on('error', (error) => meter.destroy(error));
     done(null, body.pipe(meter));
@@ -101,7 +111,7 @@ function meterRequests(app: App, open: OpenRequests): void {
     const length = typeof payload === 'string' || Buffer.isBuffer(payload) ? payload.length : 0;
     if (length <= SMALL_BYTES) return done();
     try {
-      // It is in memory already, so waiting for room would not help.
+      // The payload is in memory already, so waiting for room would not help.
       open.charge(request.raw, callerOf(request), 2 * length);
     } catch (error) {
       return done(error as Error);
@@ -111,7 +121,10 @@ function meterRequests(app: App, open: OpenRequests): void {
 }
 
 function addSenders(app: App, open: OpenRequests): void {
-  /** Charges the request for the largest piece so far, and breaks off when its credential ends. `ready` are pieces that were taken from `rest` already. */
+  /**
+   * Streams the pieces of a reply. It charges the request for the largest piece so far, and aborts when the
+   * request's credential ends. `ready` holds pieces that were already taken from `rest`.
+   */
   function metered(request: FastifyRequest, ready: Buffer[], rest: AsyncGenerator<Buffer, void>): Readable {
     // Fastify would read the whole stream, only to discard it.
     if (request.method === 'HEAD') return Readable.from([]).on('close', () => void rest.return());
@@ -121,7 +134,7 @@ function addSenders(app: App, open: OpenRequests): void {
         const piece = ready.shift() ?? (await rest.next()).value;
         if (!piece) return;
         if (piece.length > largest)
-          open.charge(request.raw, callerOf(request), PIECES_HELD * (piece.length - largest));
+          open.charge(request.raw, callerOf(request), PIECES_IN_MEMORY * (piece.length - largest));
         largest = Math.max(largest, piece.length);
         await request.identity?.confirm();
         yield piece;
@@ -155,8 +168,8 @@ function addSenders(app: App, open: OpenRequests): void {
 /** Gives each caller a share of the connections, of the main thread, and of the memory for bodies and replies. */
 export function shareFairly(app: App, { limits }: Config, slicer: TimeSlicer): void {
   const open = new OpenRequests(limits.stalledClientSeconds * 1000);
-  const sweeps = setInterval(() => open.sweep(), SWEEP_MS).unref();
-  app.addHook('onClose', () => clearInterval(sweeps));
+  const stallTimer = setInterval(() => open.dropStalled(), STALL_CHECK_MS).unref();
+  app.addHook('onClose', () => clearInterval(stallTimer));
   app.decorateRequest('nextSlice', async function (this: FastifyRequest) {
     await slicer.nextSlice(callerOf(this));
     if (this.raw.socket.destroyed && this.method === 'GET') throw badRequest('The client has gone.');

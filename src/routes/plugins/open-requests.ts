@@ -7,49 +7,49 @@ import { MEGABYTE } from '../../units.js';
 interface OpenRequest {
   request: IncomingMessage;
   bytes: number;
-  /** How many bytes its connection had carried at the last look. */
-  carried: number;
-  /** For how long we have waited for the client to send or read, and nothing has moved. */
+  /** How many bytes its connection had transferred at the last check. */
+  transferred: number;
+  /** How long we have waited for the client to send or read without any bytes being transferred. */
   stalledMs: number;
 }
 
 const MAX_BYTES = 96 * MEGABYTE;
-/** About what a request takes without its body and its reply. */
+/** Roughly the memory that a request takes, apart from its body and its reply. */
 const REQUEST_BYTES = 32 * 1024;
 /** Large replies leave this much of their caller's share free, for small requests. */
 const HEADROOM_BYTES = 8 * MEGABYTE;
 const LONGEST_WAIT_MS = 10_000;
 /** A request that has stalled for this long may be dropped when memory is short. */
-const DISPENSABLE_AFTER_MS = 1000;
-export const SWEEP_MS = 250;
+const EVICTABLE_AFTER_MS = 1000;
+export const STALL_CHECK_MS = 250;
 
 function overloaded(): HttpError {
   const message = 'Too many large requests or replies are under way. Finish or close some, and try again.';
   return new HttpError(503, 'overloaded', message, retryAfter(5));
 }
 
-/** Bounds the memory that unfinished requests and replies hold, and drops clients that have stopped sending or reading. */
+/** Limits the memory that unfinished requests and replies use, and drops clients that stop sending or reading. */
 export class OpenRequests {
   private readonly open = new FairCache<IncomingMessage, OpenRequest>({
     maxSize: MAX_BYTES,
-    isInUse: ({ stalledMs }) => stalledMs < DISPENSABLE_AFTER_MS,
+    isInUse: ({ stalledMs }) => stalledMs < EVICTABLE_AFTER_MS,
     onEvict: ({ request }) => request.socket.destroy(),
   });
 
   constructor(private readonly stallLimitMs: number) {}
 
-  /** Throws a refusal if there is no room. */
+  /** Starts tracking a request. Throws a 503 `HttpError` if there is no room for it. */
   begin(request: IncomingMessage, caller: string): void {
     if (!this.open.makeRoom(caller, REQUEST_BYTES)) throw overloaded();
     this.open.set(
       request,
-      { request, bytes: REQUEST_BYTES, carried: 0, stalledMs: 0 },
+      { request, bytes: REQUEST_BYTES, transferred: 0, stalledMs: 0 },
       caller,
       REQUEST_BYTES,
     );
   }
 
-  /** Notes that a request holds more memory, or throws a refusal. */
+  /** Adds `bytes` to the memory that a request is charged for. Throws a 503 `HttpError` if there is no room. */
   charge(request: IncomingMessage, caller: string, bytes: number): void {
     const entry = this.open.peek(request);
     if (!entry) return;
@@ -59,9 +59,13 @@ export class OpenRequests {
 
   /** Like `charge`, but it waits a while for other large replies to end. */
   async chargeWhenFree(request: IncomingMessage, caller: string, bytes: number): Promise<void> {
-    for (let waited = 0; !this.open.makeRoom(caller, bytes + HEADROOM_BYTES, request); waited += SWEEP_MS) {
+    for (
+      let waited = 0;
+      !this.open.makeRoom(caller, bytes + HEADROOM_BYTES, request);
+      waited += STALL_CHECK_MS
+    ) {
       if (waited >= LONGEST_WAIT_MS || request.socket.destroyed) throw overloaded();
-      await sleep(SWEEP_MS);
+      await sleep(STALL_CHECK_MS);
     }
     this.charge(request, caller, bytes);
   }
@@ -70,16 +74,20 @@ export class OpenRequests {
     this.open.delete(request);
   }
 
-  /** To be called every `SWEEP_MS`. It counts sweeps and not time, so that a pause of ours is not held against a client. */
-  sweep(): void {
+  /**
+   * Drops the clients that have stalled for too long. Call it every `STALL_CHECK_MS`. It counts calls and not
+   * elapsed time, so that a pause of our own process does not count against a client.
+   */
+  dropStalled(): void {
     for (const entry of this.open.values()) {
       const { socket, complete, readableFlowing } = entry.request;
-      const carried = socket.bytesRead + socket.bytesWritten - socket.writableLength;
+      const transferred = socket.bytesRead + socket.bytesWritten - socket.writableLength;
       const awaitsClient = socket.writableLength > 0 || (!complete && readableFlowing === true);
-      entry.stalledMs = awaitsClient && carried === entry.carried ? entry.stalledMs + SWEEP_MS : 0;
-      entry.carried = carried;
+      entry.stalledMs =
+        awaitsClient && transferred === entry.transferred ? entry.stalledMs + STALL_CHECK_MS : 0;
+      entry.transferred = transferred;
       if (entry.stalledMs >= this.stallLimitMs) socket.destroy();
-      // A pipelined request hears nothing when its connection closes.
+      // A pipelined request gets no event when its connection closes, so it is removed here.
       if (socket.destroyed) this.end(entry.request);
     }
   }

@@ -12,7 +12,7 @@ import { HAND_OVER_COOKIE, mayStartByItself, type HandOver } from '../../search/
 import { threeLetterCode } from '../../sru/languages.js';
 import { jsonObject, type LazyText } from '../../streaming/lazy-text.js';
 import { PUBLIC, type App } from '../route.js';
-import { sendVersion } from './etag.js';
+import { sendWithEtag } from './etag.js';
 import { inConsortia, languagesJson, resourcesText } from './json/resource.js';
 import {
   lastScanText,
@@ -41,7 +41,8 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
     querystring: Consortia,
   });
 
-  // The scans' times name a catalogue alike on every node, and the configuration may differ after a restart.
+  // Caches the version from which a snapshot's ETags are made. It uses the scan times, which are the same on every
+  // node, and the configuration, which may differ after a restart.
   const versions = new WeakMap<Snapshot, string>();
   function send(
     reply: FastifyReply,
@@ -54,10 +55,10 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
     const version =
       versions.get(snapshot) ?? fingerprint(VERSION, config.weblicht, snapshot.resources.size, facts());
     versions.set(snapshot, version);
-    return sendVersion(reply, fingerprint(version, consortia), json);
+    return sendWithEtag(reply, fingerprint(version, consortia), json);
   }
 
-  function offer(
+  function catalogueFields(
     consortia: string | undefined,
   ): Record<'resources' | 'languages' | 'weblichtLanguages', LazyText> {
     const { snapshot } = catalogue;
@@ -76,15 +77,24 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
       const consortia = request.query['x-consortia'];
       const cookie = site.cookieName(HAND_OVER_COOKIE);
       const id = request.cookies[cookie];
-      const handed = id ? await handOvers.take(id) : undefined;
+      const handOver = id ? await handOvers.take(id) : undefined;
       if (id) reply.clearCookie(cookie, site.cookie);
-      if (!handed) return send(reply, consortia, () => jsonObject({}, offer(consortia)));
-      const { query, context } = handed;
-      // With consortia the frontend may not be offered what was named.
-      const searched = (consortia ?? handed.consortia) ? undefined : context;
-      const mode = mayStartByItself(request.identity, catalogue.snapshot, searched) ? handed.mode : undefined;
-      const once = { query, mode, 'x-aggregation-context': context, 'x-consortia': handed.consortia };
-      return sendVersion(reply, randomSecret(), () => jsonObject(once, offer(consortia ?? handed.consortia)));
+      if (!handOver) return send(reply, consortia, () => jsonObject({}, catalogueFields(consortia)));
+      const { query, context } = handOver;
+      // A consortia filter may hide the named resources from the frontend, so assume that it then searches everything.
+      const searched = (consortia ?? handOver.consortia) ? undefined : context;
+      const mode = mayStartByItself(request.identity, catalogue.snapshot, searched)
+        ? handOver.mode
+        : undefined;
+      const handOverFields = {
+        query,
+        mode,
+        'x-aggregation-context': context,
+        'x-consortia': handOver.consortia,
+      };
+      return sendWithEtag(reply, randomSecret(), () =>
+        jsonObject(handOverFields, catalogueFields(consortia ?? handOver.consortia)),
+      );
     },
   );
 
@@ -92,7 +102,8 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
     app.get(
       `/rest/${part}`,
       { config: ANYONE, schema: about(`The catalogue's ${part}`) },
-      ({ query }, reply) => send(reply, query['x-consortia'], () => offer(query['x-consortia'])[part]),
+      ({ query }, reply) =>
+        send(reply, query['x-consortia'], () => catalogueFields(query['x-consortia'])[part]),
     );
   }
 
@@ -160,7 +171,8 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
       displayName: user ? nameOf(user) : null,
       organization: user?.attributes.o?.[0] ?? null,
       userId: user?.userID ?? null,
-      // A user consents to an application acting for them, not to its reading all that their institution says.
+      // Only a session gets the attributes. A user consents to an application acting for them, but not to its
+      // reading all that their institution released.
       attributes: credential === 'session' ? user?.attributes : null,
     }),
   );

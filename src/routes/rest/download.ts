@@ -48,7 +48,7 @@ export function downloadRoutes(
     lifetimeMs: WEBLICHT_MS,
     maxMegabytes: 32,
   });
-  // An export for WebLicht is whole in memory for a moment, so they are made one at a time.
+  // An export for WebLicht is briefly in memory as a whole, so only one is made at a time.
   const weblichtQueue = new FairQueue(1, 50);
 
   app.get(
@@ -83,7 +83,7 @@ export function downloadRoutes(
       const search = await searches.read(identity, params.id);
       if (!config.weblicht)
         throw new HttpError(503, 'not_configured', 'WebLicht is not configured at this service.');
-      // WebLicht fetches the export with no credential.
+      // WebLicht fetches the export without a credential, so results that were fetched in the user's name are left out.
       const chosen = resultsOf(search, query.resourceId);
       const open = chosen.filter(({ personal }) => !personal);
       if (open.length === 0 && chosen.length > 0) {

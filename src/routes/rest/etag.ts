@@ -1,8 +1,8 @@
 import type { FastifyReply } from 'fastify';
 import type { LazyText } from '../../streaming/lazy-text.js';
 
-/** Sends JSON under an ETag, or 304 without making it when the client has that version. */
-export async function sendVersion(
+/** Sends JSON with `version` as its ETag. If the client has that version, it sends 304 and does not build the JSON. */
+export async function sendWithEtag(
   reply: FastifyReply,
   version: string,
   json: () => LazyText,

@@ -6,7 +6,7 @@ import type { Result, Search } from '../../search/model.js';
 import { encodeValue } from '../../sru/requests.js';
 import { ById, Line, SEARCHER, type App } from '../route.js';
 import { endWithSearch, Resume, streamResults } from '../search-events.js';
-import { sendVersion } from './etag.js';
+import { sendWithEtag } from './etag.js';
 import { metaText, progressJson, resultText, searchText } from './json/result.js';
 import { searchStatusJson, type StatisticsParts } from './json/statistics.js';
 
@@ -26,7 +26,7 @@ export const OneResource = Type.Object({ resourceId: Type.Optional(Type.String()
 
 const pageSize = (wanted: number): number => Math.min(Math.max(wanted, 10), 250);
 
-/** A copy, which stays as it is while the search goes on. */
+/** The search's results, or only one resource's. The array is a copy, so it does not change while the search runs. */
 export function resultsOf({ results }: Search, resourceId: string | undefined): Result[] {
   return results.filter((result) => resourceId === undefined || result.resourceId === resourceId);
 }
@@ -87,7 +87,7 @@ export function searchRoutes(app: App, parts: StatisticsParts & { site: Site; ca
         const search = await searches.read(identity, params.id);
         const results = resultsOf(search, query.resourceId);
         endWithSearch(reply, search);
-        return sendVersion(reply, `${search.id}-${search.revision}`, () =>
+        return sendWithEtag(reply, `${search.id}-${search.revision}`, () =>
           searchText(results, search.request, shape),
         );
       },

@@ -12,7 +12,10 @@ import {
   type Translations,
 } from '../../sru/model.js';
 
-/** A legacy endpoint that is searched as a whole has no pid, so its URL stands in. */
+/**
+ * The pid under which `/sru` lists a resource. A legacy endpoint that is searched as a whole has no pid, so its URL
+ * is used.
+ */
 export function pidOf({ pid, endpoint }: Resource): string {
   return pid || endpoint.url;
 }
@@ -29,16 +32,16 @@ function withEnglish(texts: Translations): Translations {
 const described = new WeakMap<Snapshot, ResourceDescription[]>();
 
 /**
- * The catalogue as one endpoint's resources, with each pid once. Lex fields are left out, since the schema
- * that has restrictions has no place for them.
+ * Describes the whole catalogue as the resources of a single endpoint, listing each pid once. Lex fields are left
+ * out, because the XML schema that supports restrictions has no place for them.
  */
 export function describeCatalogue(snapshot: Snapshot): ResourceDescription[] {
-  const resources = described.get(snapshot) ?? describeAnew(snapshot);
+  const resources = described.get(snapshot) ?? describeUncached(snapshot);
   described.set(snapshot, resources);
   return resources;
 }
 
-function describeAnew({ endpoints }: Snapshot): ResourceDescription[] {
+function describeUncached({ endpoints }: Snapshot): ResourceDescription[] {
   const seen = new Set<string>();
   const describe = (resources: Resource[]): ResourceDescription[] =>
     resources.flatMap((resource) => {
@@ -71,26 +74,35 @@ export interface Selection {
   resources: Resource[];
   /** Pids that were asked for, and that no resource has. */
   unknown: string[];
-  /** Says what was passed over. */
+  /** One diagnostic for each endpoint that had resources left out of the search. */
   diagnostics: Diagnostic[];
 }
 
-/** An SRU client waits for all resources, so one endpoint with very many would hold up every search. */
+/**
+ * The most resources that a search of the whole catalogue covers at one endpoint. An SRU client waits for all
+ * resources, so one endpoint with very many would delay every search.
+ */
 const MAX_PER_ENDPOINT = 1000;
 const MAX_PIDS = 100_000;
 
-/** A parent's search covers its children, unless they are restricted differently. */
-function uncoveredParts(resource: Resource): Resource[] {
+/**
+ * The descendants that need a request of their own. A search of a parent covers its children, unless their
+ * restriction differs from the parent's.
+ */
+function uncoveredDescendants(resource: Resource): Resource[] {
   return resource.children.flatMap((child) => [
     ...(child.restriction === resource.restriction ? [] : [child]),
-    ...uncoveredParts(child),
+    ...uncoveredDescendants(child),
   ]);
 }
 
-/** Each tree once, in at most `maxRequests`. The endpoints that need the most requests are cut first. */
+/**
+ * Selects resources so that each resource tree is searched once, with at most `maxRequests` requests in total. If
+ * that is too few, the endpoints that need the most requests are cut first.
+ */
 function wholeCatalogue({ endpoints }: Snapshot, maxRequests: number): Selection {
   const lists = endpoints.map(({ resources }) =>
-    resources.flatMap((root) => [root, ...uncoveredParts(root)]),
+    resources.flatMap((root) => [root, ...uncoveredDescendants(root)]),
   );
   const share = Math.floor(
     Math.min(
@@ -112,7 +124,7 @@ function wholeCatalogue({ endpoints }: Snapshot, maxRequests: number): Selection
   return { resources: lists.flatMap((list) => list.slice(0, share)), unknown: [], diagnostics };
 }
 
-/** The resources for `x-fcs-context`, or with none the whole catalogue. */
+/** Selects the resources that `x-fcs-context` names, or the whole catalogue if the parameter is missing. */
 export function resourcesInContext(
   snapshot: Snapshot,
   context: string | undefined,

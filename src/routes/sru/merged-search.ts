@@ -22,21 +22,27 @@ export interface GatewayParts {
   config: Config;
   catalogue: Catalogue;
   searches: Searches;
-  /** The id of the search that a client is paging through. */
+  /** The ids of the searches that clients are paging through, by a fingerprint of the caller and the request. */
   resultSets: Documents<string>;
 }
 
-export interface Asker {
+export interface RequestContext {
   identity: Identity;
   via: string | undefined;
   signal: AbortSignal;
   log: Log;
 }
 
-/** The resources take turns with this many hits each, so a position means the same whatever the page size. */
-const TURN = 10;
+/**
+ * The merged list takes this many hits from each resource in round-robin order. The number is fixed, so that a
+ * position means the same hit whatever the page size.
+ */
+const HITS_PER_ROUND = 10;
 const MAX_FETCH = 250;
-/** All records before a position must be fetched, so one request could otherwise cause thousands. */
+/**
+ * The most records that a request may skip. All records before a position must be fetched, so one request could
+ * otherwise cause thousands of requests to endpoints.
+ */
 const MAX_SKIP = 10_000;
 const MAX_UNKNOWN = 100;
 
@@ -44,34 +50,35 @@ const mayGrow = ({ more, failure, state }: Result): boolean =>
   more === 'likely' && !failure && state === 'done';
 
 interface Arrangement {
-  /** Each a result and the index of a hit in it. */
+  /** The hits of the page, each as a result and the index of a hit in it. */
   places: [Result, number][];
-  /** The results that must be paged before those places are certain, and how many hits they lack in all. */
-  short: Set<Result>;
+  /** The results that must load more hits before `places` is final. */
+  incomplete: Set<Result>;
+  /** How many hits those results lack in total. */
   missing: number;
 }
 
-/** The places from `from` up to `to` in the merged order, counted from 0. */
+/** Works out which hits fill the merged list from position `from` up to `to`, counted from 0. */
 function arrange(
   results: Result[],
   from: number,
   to: number,
   growing: (result: Result) => boolean,
 ): Arrangement {
-  const arrangement: Arrangement = { places: [], short: new Set(), missing: 0 };
+  const arrangement: Arrangement = { places: [], incomplete: new Set(), missing: 0 };
   let position = 0;
   let open = results;
-  for (let first = 0; position < to && open.length > 0; first += TURN) {
+  for (let first = 0; position < to && open.length > 0; first += HITS_PER_ROUND) {
     for (const result of open) {
-      const end = growing(result) ? first + TURN : Math.min(first + TURN, result.count);
+      const end = growing(result) ? first + HITS_PER_ROUND : Math.min(first + HITS_PER_ROUND, result.count);
       for (let index = first; index < end && position < to; index++) {
         if (position++ >= from) arrangement.places.push([result, index]);
         if (index < result.count) continue;
-        arrangement.short.add(result);
+        arrangement.incomplete.add(result);
         arrangement.missing++;
       }
     }
-    open = open.filter((result) => growing(result) || result.count > first + TURN);
+    open = open.filter((result) => growing(result) || result.count > first + HITS_PER_ROUND);
   }
   return arrangement;
 }
@@ -85,11 +92,14 @@ function problemsOf(result: Result, pid: string): Diagnostic[] {
     .map((found) => ({ ...found, details: about(why ?? found.details) }));
   if (failure || state === 'cancelled')
     own.push(sruDiagnostic(2, about(failure?.message ?? 'The search was stopped.')));
-  // The endpoint may have kept quiet about the restriction.
+  // An access problem is reported even if the endpoint sent no diagnostic about the restriction.
   return own.length === 0 && why ? [sruDiagnostic(3, about(why))] : own;
 }
 
-/** The hits at these places, with one array of each result parsed at a time. Undefined marks where one was parsed. */
+/**
+ * Yields the hits at these places, parsing one packed array of hits at a time. It yields undefined after an array
+ * that did not hold the wanted hit, so that the consumer can pause between arrays.
+ */
 function* hitsAt(
   places: Arrangement['places'],
   pidFor: (result: Result) => string,
@@ -110,9 +120,10 @@ function* hitsAt(
   }
 }
 
-async function finished(
+/** Waits until the search has finished, and stops it if the client disconnects. */
+async function waitUntilFinished(
   { searches }: GatewayParts,
-  { identity, signal }: Asker,
+  { identity, signal }: RequestContext,
   id: string,
 ): Promise<Search> {
   const stop = (): void => void searches.stop(identity, id).catch(() => undefined);
@@ -127,15 +138,18 @@ async function finished(
   return latest;
 }
 
-/** A request for the first record begins a new search; one for a later record goes on with the last. */
+/**
+ * Returns the finished search for this request. A request for the first record starts a new search, and one for a
+ * later record reuses the caller's last search with the same parameters.
+ */
 async function resultSet(
   parts: GatewayParts,
-  asker: Asker,
-  wish: IncomingSearch,
+  requestContext: RequestContext,
+  incoming: IncomingSearch,
   resourceIds: string[],
 ): Promise<Search> {
-  const { identity, via, log } = asker;
-  const { query, queryType, start, size } = wish;
+  const { identity, via, log } = requestContext;
+  const { query, queryType, start, size } = incoming;
   const key = fingerprint(
     identity.caller,
     identity.credential,
@@ -147,54 +161,54 @@ async function resultSet(
   const earlier = start > 1 ? await parts.resultSets.get(key) : undefined;
   const kept = earlier && (await parts.searches.read(identity, earlier).catch(() => undefined));
   if (kept && !kept.results.some(({ state }) => state === 'cancelled'))
-    return finished(parts, asker, kept.id);
-  const share = Math.ceil((start - 1 + size) / resourceIds.length / TURN) * TURN;
+    return waitUntilFinished(parts, requestContext, kept.id);
+  const share = Math.ceil((start - 1 + size) / resourceIds.length / HITS_PER_ROUND) * HITS_PER_ROUND;
   const first = {
     query,
     queryType,
     verbatim: true,
     resourceIds,
     via,
-    size: Math.min(Math.max(share, TURN), MAX_FETCH),
+    size: Math.min(Math.max(share, HITS_PER_ROUND), MAX_FETCH),
   };
   const { id } = await parts.searches.start(identity, first, log);
-  // Without this, the next page begins a new search.
+  // If the id cannot be stored, the request for the next page just starts a new search.
   await parts.resultSets.put(key, id, identity.caller).catch(unlessUnavailable);
-  return finished(parts, asker, id);
+  return waitUntilFinished(parts, requestContext, id);
 }
 
 /** Answers an SRU search from many resources, as one list with stable positions. */
 export async function mergedSearch(
   parts: GatewayParts,
-  asker: Asker,
-  wish: IncomingSearch,
+  requestContext: RequestContext,
+  incoming: IncomingSearch,
 ): Promise<SearchPage & { search?: Search }> {
   const { catalogue, searches } = parts;
-  const { start, size, queryType } = wish;
+  const { start, size, queryType } = incoming;
   const selection = resourcesInContext(
     catalogue.snapshot,
-    wish.context,
+    incoming.context,
     parts.config.limits.queuedRequestsPerUser,
   );
   const { resources, unknown } = selection;
-  const able = resources.filter((resource) => supports(resource, queryType));
-  const unknownViews = wish.dataViews.filter((id) => ![...VIEW_IDS.values()].includes(id));
+  const searchable = resources.filter((resource) => supports(resource, queryType));
+  const unknownViews = incoming.dataViews.filter((id) => ![...VIEW_IDS.values()].includes(id));
   const diagnostics = [
     ...selection.diagnostics,
     ...unknown.slice(0, MAX_UNKNOWN).map(invalidPid),
     ...unknownViews.slice(0, MAX_UNKNOWN).map(invalidView),
   ];
-  for (const resource of wish.context || able.length === 0 ? resources : []) {
+  for (const resource of incoming.context || searchable.length === 0 ? resources : []) {
     if (!supports(resource, queryType))
       diagnostics.push(sruDiagnostic(6, `${pidOf(resource)}: it takes no queryType ${queryType}`));
   }
-  if (able.length === 0) return { diagnostics };
+  if (searchable.length === 0) return { diagnostics };
 
   let search = await resultSet(
     parts,
-    asker,
-    wish,
-    able.map(({ id }) => id),
+    requestContext,
+    incoming,
+    searchable.map(({ id }) => id),
   );
   /** Resources whose last page brought no usable hit. */
   const stuck = new Set<string>();
@@ -209,20 +223,30 @@ export async function mergedSearch(
   }
 
   const window = (): Arrangement => arrange(search.results, start - 1, start - 1 + size, growing);
-  let { places, short, missing } = window();
-  while (short.size > 0) {
-    const counts = new Map([...short].map(({ resourceId, count }) => [resourceId, count]));
-    const fetchSize = Math.min(Math.ceil(missing / short.size / TURN) * TURN, MAX_FETCH);
-    await searches.loadMore(asker.identity, search.id, [...counts.keys()], fetchSize, asker.log);
-    search = await finished(parts, asker, search.id);
+  let { places, incomplete, missing } = window();
+  while (incomplete.size > 0) {
+    const counts = new Map([...incomplete].map(({ resourceId, count }) => [resourceId, count]));
+    const fetchSize = Math.min(
+      Math.ceil(missing / incomplete.size / HITS_PER_ROUND) * HITS_PER_ROUND,
+      MAX_FETCH,
+    );
+    await searches.loadMore(
+      requestContext.identity,
+      search.id,
+      [...counts.keys()],
+      fetchSize,
+      requestContext.log,
+    );
+    search = await waitUntilFinished(parts, requestContext, search.id);
     for (const { resourceId, count } of search.results)
       if (counts.get(resourceId) === count) stuck.add(resourceId);
-    ({ places, short, missing } = window());
+    ({ places, incomplete, missing } = window());
   }
 
   const pidFor = (result: Result): string => pidOf(catalogue.describe(result.resourceId));
   const results = [...search.results];
-  // Beside nothing but errors, 61 would tell a paging client that it has seen all.
+  // Diagnostic 61 (position out of range) tells a paging client that it has seen every record, so it is not sent
+  // when all resources reported errors.
   const ranOut = search.results.some(
     (result) => problemsOf(result, '').length === 0 || result.more === 'ended',
   );

@@ -26,7 +26,7 @@ function parametersOf({ query, body }: FastifyRequest): IncomingParameters {
   return { ...(query as object), ...(typeof body === 'object' && body) };
 }
 
-/** The aggregator as an FCS endpoint of its own. */
+/** Registers `/sru`, where the aggregator acts as an FCS endpoint itself. */
 export function gatewayRoutes(
   app: App,
   parts: Omit<GatewayParts, 'resultSets'> & { site: Site; storage: DocumentStorage },
@@ -43,7 +43,8 @@ export function gatewayRoutes(
   app.setErrorHandler((error, request, reply) => {
     const { status, message } = beginErrorReply(error, request, reply);
     const diagnostic = sruDiagnostic(DIAGNOSTIC_FOR_STATUS[status] ?? 1, message);
-    // SRU clients read a diagnostic only from a 200. Other statuses stay, since they ask for more than a new query.
+    // SRU clients read a diagnostic only from a 200 reply, so 400 becomes 200. Other statuses are kept, since
+    // changing the query would not fix them.
     if (status === 400) reply.code(200);
     return reply.type(SRU_MEDIA_TYPE).send(wholeText(writeRefusal(parametersOf(request), diagnostic, about)));
   });
@@ -62,9 +63,9 @@ export function gatewayRoutes(
         ...(method === 'POST' && { body: Parameters }),
       },
       async handler(request, reply) {
-        // Only aggregators' marks are passed on, and nothing of the proxies that a client sits behind.
-        const passed = request.headers.via?.match(/fcs-[0-9a-f]{16}/g) ?? ([] as string[]);
-        if (passed.includes(ownName))
+        // Only the `Via` entries of aggregators are forwarded, and not those of the proxies that a client is behind.
+        const viaNames = request.headers.via?.match(/fcs-[0-9a-f]{16}/g) ?? ([] as string[]);
+        if (viaNames.includes(ownName))
           throw new HttpError(508, 'loop', 'This request came from this very aggregator, and would loop.');
         const incoming = readIncomingRequest(parametersOf(request));
         const { format } = incoming;
@@ -78,12 +79,21 @@ export function gatewayRoutes(
           return reply.sendLazily(writeExplainReply(format, { ...about, resources: described }));
         }
         const via =
-          passed
+          viaNames
             .slice(0, 20)
             .map((name) => `1.1 ${name}`)
             .join(', ') || undefined;
-        const asker = { identity: request.identity, via, signal: closeSignal(reply), log: request.log };
-        const { search, ...page } = await mergedSearch({ ...parts, resultSets }, asker, incoming.search);
+        const requestContext = {
+          identity: request.identity,
+          via,
+          signal: closeSignal(reply),
+          log: request.log,
+        };
+        const { search, ...page } = await mergedSearch(
+          { ...parts, resultSets },
+          requestContext,
+          incoming.search,
+        );
         if (search) endWithSearch(reply, search);
         return reply.sendLazily(writeSearchReply(format, page));
       },

@@ -31,7 +31,7 @@ ${lazily(groups, (group) => groupCard(view, group))}
 ${mayOwn && html`<form class="fields" method="post" action="${view.site.path('/account/groups')}"><label class="wide">Name of a new group <input name="name" required maxlength="200"></label><button>Create group</button></form>`}`;
 }
 
-/** Who has what on one resource, and the form to give more. */
+/** Lists the groups that a resource is shared with and what each may do, followed by the form to share it. */
 export function sharing(
   { site, here }: View,
   { server, id }: { server: string; id: string },

@@ -38,8 +38,8 @@ const SharingForm = Type.Object({
 
 export function accountPages(app: App, parts: AccountParts): void {
   const { config, site, federation, catalogue, grants, groups, decisions, saved } = parts;
-  /** Waits for a change, and sends the browser back to where it shows. */
-  const then = async (
+  /** Waits for a change to be made, and then redirects to the page that shows it. */
+  const redirectAfter = async (
     change: Promise<unknown>,
     reply: FastifyReply,
     route: string,
@@ -82,7 +82,7 @@ export function accountPages(app: App, parts: AccountParts): void {
     }));
   });
   app.post('/account/delete', { config: asPage(SESSION) }, ({ identity }, reply) =>
-    then(deleteOwnData(parts, identity), reply, '/logout'),
+    redirectAfter(deleteOwnData(parts, identity), reply, '/logout'),
   );
 
   const tokenOwner = asPage(TOKEN_OWNER);
@@ -98,31 +98,43 @@ export function accountPages(app: App, parts: AccountParts): void {
     '/account/tokens/:id/revoke',
     { config: tokenOwner, schema: { params: ById } },
     ({ identity, params }, reply) =>
-      then(grants.revoke({ id: params.id, account: userOf(identity).account }), reply, '/account#tokens'),
+      redirectAfter(
+        grants.revoke({ id: params.id, account: userOf(identity).account }),
+        reply,
+        '/account#tokens',
+      ),
   );
 
   const owner = asPage(GROUP_OWNER);
   const member = asPage(GROUP_MEMBER);
   app.post('/account/groups', { config: owner, schema: { body: Named } }, ({ identity, body }, reply) =>
-    then(groups.create(userOf(identity), body.name.trim()), reply, '/account#groups'),
+    redirectAfter(groups.create(userOf(identity), body.name.trim()), reply, '/account#groups'),
   );
   app.post(
     '/account/groups/:id/delete',
     { config: owner, schema: { params: ById } },
     ({ identity, params }, reply) =>
-      then(groups.delete(userOf(identity), params.id), reply, '/account#groups'),
+      redirectAfter(groups.delete(userOf(identity), params.id), reply, '/account#groups'),
   );
   app.post(
     '/account/groups/:id/members',
     { config: owner, schema: { params: ById, body: NewMember } },
     ({ identity, params, body }, reply) =>
-      then(groups.addMember(userOf(identity), params.id, body.userID.trim()), reply, '/account#groups'),
+      redirectAfter(
+        groups.addMember(userOf(identity), params.id, body.userID.trim()),
+        reply,
+        '/account#groups',
+      ),
   );
   app.post(
     '/account/groups/:id/members/:member/remove',
     { config: member, schema: { params: Membership } },
     ({ identity, params }, reply) =>
-      then(groups.removeMember(userOf(identity), params.id, params.member), reply, '/account#groups'),
+      redirectAfter(
+        groups.removeMember(userOf(identity), params.id, params.member),
+        reply,
+        '/account#groups',
+      ),
   );
   app.post(
     '/account/groups/:id/invitation',
@@ -141,7 +153,7 @@ export function accountPages(app: App, parts: AccountParts): void {
     },
   );
   app.post('/account/join', { config: member, schema: { body: Invitation } }, ({ identity, body }, reply) =>
-    then(groups.join(userOf(identity), body.code), reply, '/account#groups'),
+    redirectAfter(groups.join(userOf(identity), body.code), reply, '/account#groups'),
   );
   app.post(
     '/account/shares',
@@ -174,14 +186,14 @@ export function accountPages(app: App, parts: AccountParts): void {
   app.post(
     '/admin/tokens/:id/revoke',
     { config: administrator, schema: { params: ById } },
-    ({ params }, reply) => then(grants.revoke({ id: params.id }), reply, '/admin'),
+    ({ params }, reply) => redirectAfter(grants.revoke({ id: params.id }), reply, '/admin'),
   );
   app.post('/admin/revoke', { config: administrator, schema: { body: Owner } }, ({ body }, reply) =>
-    then(grants.revokeAll({ user_id: body.owner.trim() }), reply, '/admin'),
+    redirectAfter(grants.revokeAll({ user_id: body.owner.trim() }), reply, '/admin'),
   );
   app.post(
     '/admin/publications/:id/take-down',
     { config: administrator, schema: { params: ById } },
-    ({ params }, reply) => then(saved.takeDown(params.id), reply, '/admin'),
+    ({ params }, reply) => redirectAfter(saved.takeDown(params.id), reply, '/admin'),
   );
 }

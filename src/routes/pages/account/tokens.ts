@@ -10,10 +10,10 @@ const KINDS: Record<Grant['kind'], string> = {
   client: 'client credentials',
 };
 
-/** Tells tokens of one name apart, such as those from a form that was sent twice. */
+/** A short id that distinguishes tokens with the same name, such as those from a form that was sent twice. */
 const shortId = ({ id }: Pick<Grant, 'id'>): string => id.slice(0, 8);
 
-/** `path` is where a grant's id and `/revoke` are added. */
+/** A table of tokens and applications. Each row's Revoke button posts to `<path>/<grant id>/revoke`. */
 export function grantTable(grants: Grant[], path: string, withOwner = false): Content {
   const rows = lazily(grants, (grant): Content[] => [
     ...(withOwner ? [grant.owner ?? 'nobody'] : []),

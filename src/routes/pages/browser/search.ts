@@ -28,7 +28,7 @@ function setUpFilters(form: HTMLFormElement): void {
     };
   });
 
-  /** What a filter hides is not searched either. */
+  /** Hides the resources that do not match the filters, and disables them so that they are not searched. */
   function apply(): void {
     const words = fold(value('#filter-name')).split(/\s+/);
     const [language, wantedAccess, type] = ['#filter-language', '#filter-access', '[name=queryType]'].map(
@@ -101,7 +101,7 @@ function setUpResults(results: HTMLElement): void {
     const response = await fetch(form.action, { method: 'POST', body, redirect: 'manual' }).catch(
       () => undefined,
     );
-    // On a refusal, the plain form gets the page that explains it.
+    // A redirect means success. Otherwise the form is submitted normally, so that the user sees the error page.
     if (response?.type === 'opaqueredirect') listen();
     else form.submit();
   }

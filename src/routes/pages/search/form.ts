@@ -11,9 +11,9 @@ import { loginLink, type View } from '../layout.js';
 export interface FormState {
   query?: string;
   queryType?: QueryType;
-  /** All, if missing. */
+  /** The ids of the selected resources. If it is undefined, all are selected. */
   selected?: Set<string>;
-  /** There are results below, so the list of resources starts folded. */
+  /** Whether the list of resources starts collapsed, as it does when results are shown below it. */
   folded?: boolean;
 }
 
@@ -30,7 +30,7 @@ export const institutionOf = (resource: Resource): string =>
 const languagesOf = ({ languages }: Resource): string[] =>
   languages.map((code) => languageName(code) ?? code);
 
-/** The reason in words, with the way out where there is one. */
+/** Explains an access problem, with a link that helps to solve it if there is one. */
 export function explainProblem(view: View, problem: AccessProblem): Content {
   const link =
     problem === 'login-required'
@@ -49,11 +49,14 @@ function accessBadge(identity: Identity, resource: Resource): { access: string; 
     };
   if (resource.restriction === 'none')
     return { access: 'open', badge: html`<span class="badge good">Open</span>` };
-  const told =
+  const disclosure =
     resource.restriction === 'authOnly'
       ? 'The centre learns only that you are logged in.'
       : 'The centre gets your userID and decides.';
-  return { access: 'restricted', badge: html`<span class="badge">Restricted</span> <small>${told}</small>` };
+  return {
+    access: 'restricted',
+    badge: html`<span class="badge">Restricted</span> <small>${disclosure}</small>`,
+  };
 }
 
 function resourceItem(identity: Identity, resource: Resource, selected: FormState['selected']): Markup {

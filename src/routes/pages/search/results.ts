@@ -33,7 +33,10 @@ export function resultHeading(title: string, institution: string, count: number,
   return html`<h3>${title} <small>${institution}${hits}</small></h3>`;
 }
 
-/** A result with nothing to tell is an empty place, which a later one can take. */
+/**
+ * Renders one resource's result. A result with nothing to show becomes a hidden placeholder, which the page's
+ * script can replace when an update arrives.
+ */
 export function resultSection(
   view: View,
   catalogue: Catalogue,
@@ -42,13 +45,13 @@ export function resultSection(
   position: number,
 ): Markup {
   const { count, failure, accessProblem, state, more } = result;
-  const told =
+  const hasContent =
     count > 0 ||
     failure ||
     accessProblem ||
     state === 'cancelled' ||
     result.diagnostics.some(({ uri }) => uri !== OUT_OF_RANGE);
-  if (!told) return html`<section id="result-${position}" hidden></section>`;
+  if (!hasContent) return html`<section id="result-${position}" hidden></section>`;
   const resource = catalogue.describe(result.resourceId);
   const title = titleOf(resource);
   const mayLoad = state !== 'running' && (failure || state === 'cancelled' || more === 'likely');

@@ -40,8 +40,8 @@ export function searchPages(app: App, parts: SearchPageParts): void {
   const { config, site, catalogue, searches, handOvers } = parts;
   const searcher = asPage(SEARCHER);
 
-  /** After a login the user searches again, so the way back keeps the query. */
-  const formAddress = ({ request: { query, queryType } }: Search): string =>
+  /** The URL of the search form with this query filled in. A login returns there, since the user must search again. */
+  const formUrl = ({ request: { query, queryType } }: Search): string =>
     site.path(`/search?${new URLSearchParams({ query: query.slice(0, 1000), queryType }).toString()}`);
 
   function showSearch(reply: FastifyReply, form: FormState, search?: Search): Promise<FastifyReply> {
@@ -60,7 +60,7 @@ export function searchPages(app: App, parts: SearchPageParts): void {
           search && resultsBlock(view, catalogue, search),
         ],
       }),
-      search && formAddress(search),
+      search && formUrl(search),
     );
   }
 
@@ -75,10 +75,10 @@ export function searchPages(app: App, parts: SearchPageParts): void {
       url,
       { config: { ...OPEN_PAGE, embeddable: true }, schema: { querystring: Prefilled } },
       async ({ query, cookies }, reply) => {
-        const handed = query.handedOver
+        const handOver = query.handedOver
           ? await handOvers.get(cookies[site.cookieName(HAND_OVER_COOKIE)] ?? '')
           : undefined;
-        return showSearch(reply, handed ? handedOver(handed) : query);
+        return showSearch(reply, handOver ? handedOver(handOver) : query);
       },
     );
   }
@@ -102,13 +102,13 @@ export function searchPages(app: App, parts: SearchPageParts): void {
     async ({ identity, params }, reply) => {
       const search = await searches.read(identity, params.id);
       const { query, queryType } = search.request;
-      // Resources that this type of query passed over stay selected for the next one.
-      const passedOver = [...catalogue.snapshot.resources.values()].filter(
+      // Resources that were skipped because they do not support this query type stay selected for the next search.
+      const unsupported = [...catalogue.snapshot.resources.values()].filter(
         (resource) => !supports(resource, queryType),
       );
       const selected = new Set([
         ...search.results.map(({ resourceId }) => resourceId),
-        ...passedOver.map(({ id }) => id),
+        ...unsupported.map(({ id }) => id),
       ]);
       return showSearch(reply, { query, queryType, selected, folded: true }, search);
     },
@@ -124,7 +124,7 @@ export function searchPages(app: App, parts: SearchPageParts): void {
       });
       return streamResults(searches, request, reply, {
         results: (search) => {
-          const view = viewFor(parts, reply, formAddress(search));
+          const view = viewFor(parts, reply, formUrl(search));
           const now = progress(search);
           return (result, position) =>
             jsonObject(

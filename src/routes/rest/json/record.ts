@@ -27,7 +27,7 @@ function entryJson({ language, langUri, fields }: LexEntry, { pid, ref }: Hit): 
         value: text,
         xmlId,
         xmlLang,
-        // The Java backend's names for the same two.
+        // The Java backend calls these two attributes `id` and `lang`.
         id: xmlId,
         lang: xmlLang,
         idRefs: idRefs?.split(/\s+/),
@@ -43,7 +43,7 @@ const MAY_NEED_ESCAPE = /["\\\0-\x1f\ud800-\udfff]/;
 
 const asIs = (text: string): string => text;
 
-/** A text as it stands between JSON's quotes. */
+/** Escapes a text for a JSON string, without adding the quotes. */
 function escaped(text: string): string {
   return MAY_NEED_ESCAPE.test(text) ? JSON.stringify(text).slice(1, -1) : text;
 }
@@ -52,8 +52,9 @@ const stringOrNull = (text: string | undefined): string =>
   text === undefined ? 'null' : `"${escaped(text)}"`;
 
 /**
- * A record as JSON text. It holds the hit's text twice, in pieces, and records are most of what the service
- * sends. So the text is checked once and put in place, where `JSON.stringify` would go through every piece.
+ * Writes a record as JSON text. This is done by hand for speed, since records are most of what the service sends. A
+ * record holds the hit's text twice, split into pieces. The text is checked once for characters that need escaping,
+ * whereas `JSON.stringify` would scan every piece.
  */
 export function recordText(hit: Hit, resourcePid: string, language: string | undefined): string {
   const piece = MAY_NEED_ESCAPE.test(hit.text) ? escaped : asIs;

@@ -31,7 +31,10 @@ export function endpointJson({ url, scan }: Endpoint): {
   };
 }
 
-/** Every resource repeats the list of its institution's endpoints, so a longer one is cut to the resource's own. */
+/**
+ * Every resource repeats the list of its institution's endpoints. A list that exceeds either of these limits is cut
+ * down to the resource's own endpoint.
+ */
 const MAX_LISTED_ENDPOINTS = 20;
 const MAX_LISTED_LENGTH = 2000;
 
@@ -49,7 +52,7 @@ function institutionJson(endpoint: Endpoint, snapshot: Snapshot): object {
   };
 }
 
-function withoutParts(resource: Resource, endpointInstitution: object): object {
+function jsonWithoutChildren(resource: Resource, endpointInstitution: object): object {
   const endpoint = endpointJson(resource.endpoint);
   return {
     id: resource.id,
@@ -89,15 +92,18 @@ function withoutParts(resource: Resource, endpointInstitution: object): object {
   };
 }
 
-/** Every result repeats its resource, and every resource its institution, so each is written once per snapshot. */
-const written = new WeakMap<
+/**
+ * Caches the JSON of resources and institutions for each snapshot, because every result repeats its resource and
+ * every resource its institution.
+ */
+const jsonCache = new WeakMap<
   Snapshot,
   { resources: WeakMap<Resource, string>; institutions: WeakMap<Endpoint, object> }
 >();
 
 /** A resource's JSON text up to its sub-resources. */
-function beginningOf(resource: Resource, snapshot: Snapshot): string {
-  const known = written.get(snapshot) ?? {
+function jsonPrefixOf(resource: Resource, snapshot: Snapshot): string {
+  const known = jsonCache.get(snapshot) ?? {
     resources: new WeakMap<Resource, string>(),
     institutions: new WeakMap<Endpoint, object>(),
   };
@@ -105,15 +111,15 @@ function beginningOf(resource: Resource, snapshot: Snapshot): string {
   if (text) return text;
   const institution =
     known.institutions.get(resource.endpoint) ?? institutionJson(resource.endpoint, snapshot);
-  text = `${JSON.stringify(withoutParts(resource, institution)).slice(0, -1)},"subResources":`;
+  text = `${JSON.stringify(jsonWithoutChildren(resource, institution)).slice(0, -1)},"subResources":`;
   known.institutions.set(resource.endpoint, institution);
   known.resources.set(resource, text);
-  written.set(snapshot, known);
+  jsonCache.set(snapshot, known);
   return text;
 }
 
 export function resourceText(resource: Resource, snapshot: Snapshot): LazyText {
-  const own = beginningOf(resource, snapshot);
+  const own = jsonPrefixOf(resource, snapshot);
   return resource.children.length === 0
     ? `${own}[]}`
     : [own, resourcesText(resource.children, snapshot), '}'];
@@ -128,7 +134,10 @@ export function languagesJson(resources: Resource[]): Record<string, string | nu
   return Object.fromEntries([...codes].sort().map((code) => [code, languageName(code) ?? null]));
 }
 
-/** `consortia` is a list with commas, compared without regard to case and spaces. */
+/**
+ * The endpoints that belong to one of `consortia`, or all if it is empty. It is a comma-separated list, compared
+ * without regard to case and spaces.
+ */
 export function inConsortia({ endpoints }: Snapshot, consortia: string | undefined): Endpoint[] {
   const fold = (name: string): string => name.replace(/\s+/g, '').toUpperCase();
   const wanted = fold(consortia ?? '')

@@ -27,11 +27,14 @@ interface Figures {
 
 const NO_TIME: Timing = { sumMs: 0, maxMs: 0 };
 
-/** Never above the maximum, which rounding could otherwise bring about. */
+/** The mean time in seconds. It is capped at the maximum, which rounding errors could otherwise make it exceed. */
 const meanSeconds = ({ sumMs, maxMs }: Timing, count: number): number =>
   Math.min(sumMs / (count || 1), maxMs) / 1000;
 
-/** The context of an error is the endpoint's URL, where the Java backend shows the request with its query. */
+/**
+ * One endpoint's statistics. An error's `context` is the endpoint's URL, whereas the Java backend shows the whole
+ * request, including its query.
+ */
 function endpointInfo(
   endpoint: Endpoint,
   { requests, queue, execution, errors, diagnostics }: Figures,
@@ -147,7 +150,10 @@ export function searchCountsJson({ statistics, searches }: StatisticsParts, now:
   return { searchesTotal: statistics.searches, searchesInWindow: Object.fromEntries(windows) };
 }
 
-/** The estimates, in seconds, go by each endpoint's mean time on this node; -1 where there is none yet. */
+/**
+ * A search's progress and expected remaining time. The estimates are in seconds and use each endpoint's mean
+ * response time on this node. An estimate is -1 if the endpoint has no such time yet.
+ */
 export function searchStatusJson(
   { statistics, searches }: StatisticsParts,
   search: Search,
