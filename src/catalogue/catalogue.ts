@@ -14,10 +14,10 @@ import {
 import { institutionAt, type RegistryState } from './registry.js';
 import { Scans } from './scans.js';
 
-/** The catalogue at one moment. It never changes, so what is made from it can be kept with it. */
+/** The catalogue at one moment. It is immutable, so values derived from it can be cached per snapshot. */
 export interface Snapshot {
   endpoints: Endpoint[];
-  /** Sub-resources too. */
+  /** All resources by id, including sub-resources. */
   resources: Map<string, Resource>;
 }
 
@@ -32,7 +32,7 @@ export class Catalogue {
   private readonly database: Database;
   private readonly storedRegistry: Documents<RegistryState>;
   private current: Snapshot | undefined;
-  /** So that one new scan does not have all endpoints' resources built anew. */
+  /** The endpoint that was built from each scan, so that one new scan does not rebuild every endpoint's resources. */
   private built = new WeakMap<Scan, Endpoint>();
   private wasReady = false;
 
@@ -53,19 +53,22 @@ export class Catalogue {
     return (this.current ??= this.build());
   }
 
-  /** Once a stored catalogue is served or the first scan has ended. */
+  /** True once a stored catalogue is being served, or the first scan of every endpoint has ended. */
   get ready(): boolean {
     const registryTried = !this.config.registry || this.registry !== undefined;
     return (this.wasReady ||= registryTried && this.snapshot.endpoints.every(({ scan }) => scan));
   }
 
-  /** A kept result may name a resource that has since left the catalogue; that gets a bare description. */
+  /**
+   * Looks a resource up. A stored result may name one that has since left the catalogue, which gets a minimal
+   * description.
+   */
   describe(id: string): Resource {
     const [url, pid] = splitResourceId(id);
     return this.snapshot.resources.get(id) ?? toResource(resourceDescription({ pid }), this.endpointAt(url));
   }
 
-  /** Takes up what is stored: at the start, and what another node has scanned. */
+  /** Loads newer scans from the database: at startup, and when another node has scanned. */
   async load(): Promise<void> {
     const registry = this.config.registry && (await this.storedRegistry.get(this.config.registry.url));
     if (registry && registry.attemptedAt > (this.registry?.attemptedAt ?? 0)) {
@@ -75,7 +78,7 @@ export class Catalogue {
     const listed = this.listedUrls();
     for (const { url, attempted_at } of stamps) {
       if (!listed.has(url) || attempted_at <= (this.scans.get(url)?.attemptedAt ?? 0)) continue;
-      // One at a time, since together they may be far more than is kept.
+      // Scans are read one at a time, because together they may be far larger than what is kept of them.
       const row = await this.database
         .selectFrom('endpoints')
         .select('scan')

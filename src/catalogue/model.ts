@@ -22,7 +22,7 @@ export interface Institution {
 export interface Scan {
   attemptedAt: number;
   durationMs: number;
-  /** Of the requests alone, without the waiting between them. */
+  /** The time spent in requests, without the waiting between them. */
   requestsMs?: number;
   slowestMs: number;
   requests: number;
@@ -42,14 +42,15 @@ export interface Endpoint extends EndpointAddress, Rules {
 }
 
 export interface Resource extends Omit<ResourceDescription, 'children'> {
-  /** The endpoint's URL, "#" and the pid, since two endpoints may have one pid. */
+  /** The endpoint's URL, "#" and the pid, because two endpoints may use the same pid. */
   id: string;
   endpoint: Endpoint;
-  /** What its own data views and restriction allow, of the endpoint's capabilities. */
+  /** Those of the endpoint's capabilities that this resource's data views and restriction allow. */
   capabilities: Capability[];
   children: Resource[];
 }
 
+/** Whether the latest scan failed, so that an earlier description is in use. */
 export function isStale({ scan }: Endpoint): boolean {
   return scan?.failure !== undefined && scan.description !== undefined;
 }
@@ -62,13 +63,16 @@ export function notesOf({ scan }: Endpoint): EndpointDescription['notes'] {
   return [{ message }, ...notes];
 }
 
-/** By the endpoint's capabilities, since many resources take a query type without listing its data view. */
+/**
+ * Whether a resource supports a query type. The endpoint's capabilities decide, because many resources support a type
+ * without listing its data view.
+ */
 export function supports({ endpoint }: Resource, queryType: QueryType): boolean {
   const capabilities = endpoint.scan?.description?.capabilities ?? [];
   return queryType === 'cql' || capabilities.includes(queryType === 'fcs' ? 'advanced-search' : 'lex-search');
 }
 
-/** The endpoint's URL and the pid. An endpoint's URL has no fragment, so the first "#" parts them. */
+/** Splits an id into the endpoint's URL and the pid. The URL has no fragment, so the first "#" separates them. */
 export function splitResourceId(id: string): [url: string, pid: string] {
   const hash = id.indexOf('#');
   return [id.slice(0, hash), id.slice(hash + 1)];
@@ -94,7 +98,7 @@ export function toResource(description: ResourceDescription, endpoint: Endpoint)
     lexFields,
     examples,
   } = description;
-  // Named one by one, since spreading takes many times as long for thousands of resources.
+  // The fields are listed one by one, because spreading takes many times as long for thousands of resources.
   return {
     pid,
     title,

@@ -41,10 +41,12 @@ function parseRows(body: Buffer, model: string): Map<unknown, Fields> {
   );
 }
 
+/** The fallback for an endpoint whose institution is unknown. It is named after the host. */
 export function institutionAt(url: string): Institution {
   return { name: URL.canParse(url) ? new URL(url).hostname : url };
 }
 
+/** Fetches the list of FCS endpoints and their institutions from the CLARIN Centre Registry. */
 export async function readRegistry(
   http: HttpClient,
   registryUrl: string,

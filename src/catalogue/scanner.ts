@@ -28,8 +28,14 @@ const LONGEST_RETRY_MS = 3_600_000;
 /** A legacy scan is many requests, which together may take this many times the limit of one. */
 const WHOLE_SCAN_FACTOR = 10;
 
-/** A passing error can look like an endpoint that has become older or empty, so that takes a second scan to believe. */
-function refuseFirstLoss(last: Scan | undefined, { sruVersion, resources }: EndpointDescription): void {
+/**
+ * Throws the first time an endpoint reports an older SRU version or no resources. A transient error can look like that,
+ * so a second scan must confirm it.
+ */
+function rejectUnconfirmedDowngrade(
+  last: Scan | undefined,
+  { sruVersion, resources }: EndpointDescription,
+): void {
   if (!last?.description || last.failure?.code === 'bad-reply') return;
   const emptied = resources.length === 0 && last.description.resources.length > 0;
   if (!emptied && sruVersion >= last.description.sruVersion) return;
@@ -39,10 +45,10 @@ function refuseFirstLoss(last: Scan | undefined, { sruVersion, resources }: Endp
   );
 }
 
-/** Keeps the catalogue up to date. Each endpoint is scanned on its own, so a slow one holds back no other. */
+/** Keeps the catalogue up to date. Each endpoint is scanned on its own, so a slow one delays no other. */
 export class Scanner {
   private readonly running = new Map<string, Promise<void>>();
-  /** What this process has scanned. The rest is due at once, since a restart often follows a change. */
+  /** What this process has scanned. Everything else is due at once, because a restart often follows a change. */
   private readonly seen = new Set<string>();
 
   constructor(private readonly parts: ScannerParts) {}
@@ -52,7 +58,7 @@ export class Scanner {
     const { config, catalogue, leases } = this.parts;
     if (leases) {
       await catalogue.load();
-      if (!(await leases.hold('scanner'))) return;
+      if (!(await leases.acquire('scanner'))) return;
     }
     const { registry } = catalogue;
     const url = config.registry?.url;
@@ -129,7 +135,7 @@ export class Scanner {
           slowestMs = Math.max(slowestMs, ms);
         });
       }, sru.limitFor(endpoint));
-      refuseFirstLoss(endpoint.scan, description);
+      rejectUnconfirmedDowngrade(endpoint.scan, description);
       outcome = { description, describedAt: now() };
     } catch (error) {
       signal.throwIfAborted();

@@ -6,23 +6,25 @@ import { trimHeaviest } from './trim.js';
 export interface DocumentStorage {
   database: Database;
   now: Clock;
-  /** Stands for a caller in the database, which must not hold addresses. */
+  /** Returns the pseudonym under which a caller is stored, because the database must not contain IP addresses. */
   pseudonymOf: (caller: string) => string;
 }
 
 export interface DocumentKind {
   name: string;
   lifetimeMs: number;
-  /** For all callers together. One may take a quarter. */
+  /** The limit for all callers together. One caller may use a quarter of it. */
   maxMegabytes: number;
 }
 
 /** About what a row takes in the table and its indexes, beside its value. */
 const ROW_BYTES = 400;
-/** Sizes are added up anew whenever this part of the limit has been written. */
+/** The documents are measured and trimmed each time this fraction of the limit has been written. */
 const TRIM_STEP = 1 / 16;
 
-/** JSON values of one kind that every node sees. They vanish after a time, or sooner if their caller stores too much. */
+/**
+ * JSON values of one kind that every node sees. They expire after a time, or sooner if their caller stores too much.
+ */
 export class Documents<T> {
   /** Infinite at first, so that what earlier runs left is counted too. */
   private writtenSinceTrim = Infinity;

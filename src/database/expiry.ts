@@ -10,7 +10,7 @@ export async function deleteExpired(database: Database, now: number): Promise<vo
     .deleteFrom('leases')
     .where('expires_at', '<', now - 3_600_000)
     .execute();
-  // A saved result is registered last, so one that is not was cut off by a crash.
+  // Registration is the last step of saving a result, so an unregistered one was interrupted by a crash.
   const registered = database
     .selectFrom('objects')
     .select('id')
@@ -21,7 +21,7 @@ export async function deleteExpired(database: Database, now: number): Promise<vo
     .where('saved_at', '<', now - 3_600_000)
     .where((eb) => eb.not(eb.exists(registered)))
     .execute();
-  // An account outlives its sessions only while a token acts for it, or a search of its is kept.
+  // An account outlives its sessions only while it has a grant or a stored search.
   const withGrants = database.selectFrom('grants').select('account').where('account', 'is not', null);
   await database
     .deleteFrom('accounts')

@@ -3,13 +3,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../errors.js';
 import type { Database } from './tables.js';
 
-const PATIENCE_MS = 2000;
-/** Anyone can ask, so a write that worked is believed for this long. */
+const TIMEOUT_MS = 2000;
+/** Anyone can request a health check, so a successful write is not repeated for this long. */
 const WRITE_EVERY_MS = 1000;
-/** Larger than an ordinary write, so that on a disk that fills up this fails first. */
+/** The test write is larger than an ordinary one, so that it fails first when the disk fills up. */
 const PROBE_BYTES = 64 * 1024;
 
-/** Finds out whether the database takes writes, by making one. */
+/** Checks whether the database accepts writes, by making one. */
 export class DatabaseHealth {
   private readonly name = `health:${randomUUID()}`;
   private probe: Promise<string | undefined> | undefined;
@@ -17,12 +17,12 @@ export class DatabaseHealth {
 
   constructor(private readonly database: Database) {}
 
-  /** Undefined while all is well. */
+  /** Describes what is wrong with the database, or resolves with undefined if it is healthy. */
   problem(): Promise<string | undefined> {
     this.probe ??= this.check()
       .then(() => undefined, messageOf)
       .finally(() => (this.probe = undefined));
-    return Promise.race([this.probe, sleep(PATIENCE_MS, 'it does not answer', { ref: false })]);
+    return Promise.race([this.probe, sleep(TIMEOUT_MS, 'it does not answer', { ref: false })]);
   }
 
   private async check(): Promise<void> {
@@ -31,7 +31,7 @@ export class DatabaseHealth {
       await database.selectFrom('migrations').select('version').execute();
       return;
     }
-    // It has expired already, so it is deleted with other expired rows if we do not get to that.
+    // The row is already expired, so `deleteExpired` removes it if the deletion below never happens.
     const row = {
       value: randomUUID().repeat(PROBE_BYTES / 36),
       expires_at: 0,

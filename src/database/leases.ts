@@ -7,16 +7,16 @@ export const LEASE_MS = 6000;
 /** PostgreSQL's clock, so that the nodes' own need not agree. */
 const NOW = sql<number>`extract(epoch from clock_timestamp()) * 1000`;
 
-/** Names that one of several nodes holds for as long as it keeps renewing them. */
+/** Leases on names. One node has a lease for as long as it keeps renewing it. */
 export class Leases {
   readonly node = randomUUID();
 
   constructor(private readonly database: Database) {}
 
   /** Takes or renews a lease; false while another node has it. */
-  async hold(name: string): Promise<boolean> {
+  async acquire(name: string): Promise<boolean> {
     const row = { holder: this.node, expires_at: sql<number>`${NOW} + ${LEASE_MS}` };
-    const held = await this.database
+    const acquired = await this.database
       .insertInto('leases')
       .values({ name, ...row })
       .onConflict((conflict) =>
@@ -27,15 +27,15 @@ export class Leases {
       )
       .returning('name')
       .executeTakeFirst();
-    return held !== undefined;
+    return acquired !== undefined;
   }
 
-  /** Shows the other nodes that this one lives. */
+  /** Shows the other nodes that this one is alive. */
   async heartbeat(): Promise<void> {
-    await this.hold(`node:${this.node}`);
+    await this.acquire(`node:${this.node}`);
   }
 
-  async livingNodes(): Promise<Set<string>> {
+  async liveNodes(): Promise<Set<string>> {
     const rows = await this.database
       .selectFrom('leases')
       .select('holder')

@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import { FairQueue } from '../fairness/fair-queue.js';
 import type { Database } from './tables.js';
 
-/** Named locks that hold across nodes, so that requests at the same moment cannot each pass a quota. */
+/** Named locks that work across nodes, so that concurrent requests cannot all pass the same quota check. */
 export class Locks {
   private readonly queues = new Map<string, { queue: FairQueue; users: number }>();
 
@@ -13,7 +13,7 @@ export class Locks {
 
   /** Runs `work` in a transaction, while no other with the same name runs. */
   async transaction<T>(name: string, work: (transaction: Database) => Promise<T>): Promise<T> {
-    // Those who wait for one name do so here, where they take no connection from the others.
+    // Waiting for a lock happens in this process first, so that waiters do not use up database connections.
     const entry = this.queues.get(name) ?? { queue: new FairQueue(1), users: 0 };
     this.queues.set(name, entry);
     entry.users++;

@@ -3,42 +3,45 @@ import { PostgresDialect, type Dialect, type PostgresPool, type PostgresPoolClie
 import pg from 'pg';
 import { DatabaseUnavailableError } from './errors.js';
 
-/** Marks a deployment's connections in `pg_stat_activity`. Several may share a database, each with its own search path. */
+/**
+ * The name of a deployment's connections in `pg_stat_activity`. Several deployments may share a database, each with
+ * its own search path.
+ */
 export function applicationName(connectionString: string): string {
   const options = new URLSearchParams(connectionString.split('?')[1]).get('options') ?? '';
   return `fcs-aggregator ${createHash('sha256').update(options).digest('hex').slice(0, 8)}`;
 }
 
 export interface Timeouts {
-  /** After this we give a statement up, and its connection with it. */
-  answerMs: number;
+  /** After this long we abandon a statement and close its connection. */
+  clientMs: number;
   /**
-   * After this the server ends a statement, or a transaction whose client is silent. It is the shorter one,
-   * so what we have given up can neither hold locks nor be committed late.
+   * After this long the server ends a statement, or a transaction whose client is silent. It is the shorter timeout, so
+   * a statement that we have abandoned can neither keep its locks nor be committed late.
    */
   serverMs: number;
 }
 
-export const SERVING: Timeouts = { answerMs: 8000, serverMs: 6000 };
-export const MIGRATING: Timeouts = { answerMs: 3_600_000, serverMs: 3_000_000 };
+export const SERVING: Timeouts = { clientMs: 8000, serverMs: 6000 };
+export const MIGRATING: Timeouts = { clientMs: 3_600_000, serverMs: 3_000_000 };
 
-/** Errors in data, constraints, syntax or size. Any other leaves the connection in doubt. */
+/** Whether an error is about data, constraints, syntax or size. After any other, the connection's state is unknown. */
 const isAboutStatement = (error: unknown): boolean =>
   error instanceof pg.DatabaseError && /^(22|23|42|54|25P02)/.test(error.code ?? '');
 
-/** The server ran the statement and gave it up, which says nothing of other connections. */
+/** Whether the server cancelled the statement, which says nothing about the health of other connections. */
 const wasCancelled = (error: unknown): boolean =>
   error instanceof pg.DatabaseError && /^(57014|40|25P03)/.test(error.code ?? '');
 
 const socketOf = (client: pg.ClientBase): { destroy(error?: Error): void } =>
   (client as pg.Client).connection.stream;
 
-/** A pool that destroys every connection of which it cannot be sure. */
-class CautiousPool implements PostgresPool {
+/** A connection pool that destroys every connection whose state is unknown. */
+class FailSafePool implements PostgresPool {
   private readonly pool: pg.Pool;
-  /** Each with the generation in which it was opened, once it is set up. */
+  /** The open connections, each with the generation in which it was set up, or undefined before that. */
   private readonly clients = new Map<pg.PoolClient, number | undefined>();
-  /** Rises when a connection fails. Those from before are then not used again, since a failover takes them all. */
+  /** Rises when a connection fails. Older connections are then not used again, because a failover breaks them all. */
   private generation = 0;
 
   constructor(
@@ -51,13 +54,13 @@ class CautiousPool implements PostgresPool {
       keepAlive: true,
       application_name: applicationName(connectionString),
     });
-    // A lost connection fails its next statement. Unheard, its event would end the process.
+    // A lost connection fails its next statement. Without a listener, its error event would end the process.
     this.pool.on('error', () => undefined);
     this.pool.on('connect', (client) => {
       this.clients.set(client, undefined);
       client.on('error', () => undefined).on('end', () => this.clients.delete(client));
     });
-    // A polite goodbye to a silent server would keep the socket open.
+    // The socket is destroyed, because a graceful close would stay open if the server does not respond.
     this.pool.on('remove', (client) => socketOf(client).destroy());
   }
 
@@ -68,7 +71,7 @@ class CautiousPool implements PostgresPool {
     const send = async (text: string, values?: unknown[]): Promise<pg.QueryResult> => {
       if (inDoubt) throw new DatabaseUnavailableError('the connection was lost');
       try {
-        return await this.ask(client, text, values);
+        return await this.queryWithTimeout(client, text, values);
       } catch (error) {
         inDoubt ||= error instanceof DatabaseUnavailableError;
         throw error;
@@ -86,7 +89,8 @@ class CautiousPool implements PostgresPool {
         if (text === 'commit' || text === 'rollback') inTransaction = false;
         return result;
       }
-      // On its own, a write that hung on its way could be applied long after, and undo a later one.
+      // A single write gets a transaction too. Otherwise one that hung in transit could be applied much later, and undo
+      // a newer write.
       inTransaction = true;
       await send('begin');
       try {
@@ -104,7 +108,7 @@ class CautiousPool implements PostgresPool {
     return { query, release } as unknown as PostgresPoolClient;
   }
 
-  /** Waits for nothing. A statement that is under way fails. */
+  /** Closes all connections without waiting for statements in progress, which fail. */
   async end(): Promise<void> {
     const ended = this.pool.end();
     for (const client of this.clients.keys()) socketOf(client).destroy();
@@ -127,7 +131,7 @@ class CautiousPool implements PostgresPool {
     const { serverMs } = this.timeouts;
     this.clients.set(client, this.generation);
     try {
-      await this.ask(
+      await this.queryWithTimeout(
         client,
         `set statement_timeout = ${serverMs}; set idle_in_transaction_session_timeout = ${serverMs};
          select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'`,
@@ -139,12 +143,16 @@ class CautiousPool implements PostgresPool {
     }
   }
 
-  private async ask(client: pg.PoolClient, text: string, values?: unknown[]): Promise<pg.QueryResult> {
-    const { answerMs } = this.timeouts;
+  private async queryWithTimeout(
+    client: pg.PoolClient,
+    text: string,
+    values?: unknown[],
+  ): Promise<pg.QueryResult> {
+    const { clientMs } = this.timeouts;
     const generation = this.clients.get(client);
     const timer = setTimeout(
-      () => socketOf(client).destroy(new Error(`no answer within ${answerMs / 1000} s`)),
-      answerMs,
+      () => socketOf(client).destroy(new Error(`no answer within ${clientMs / 1000} s`)),
+      clientMs,
     );
     try {
       return await client.query(text, values);
@@ -159,5 +167,5 @@ class CautiousPool implements PostgresPool {
 }
 
 export function postgresDialect(connectionString: string, timeouts: Timeouts): Dialect {
-  return new PostgresDialect({ pool: new CautiousPool(connectionString, timeouts) });
+  return new PostgresDialect({ pool: new FailSafePool(connectionString, timeouts) });
 }

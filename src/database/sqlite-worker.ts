@@ -10,7 +10,10 @@ export type Answer = { rows: unknown[]; changes?: number } | { error: { message:
 const PRAGMAS = ['busy_timeout = 5000', 'journal_mode = wal', 'synchronous = full', 'foreign_keys = on'];
 
 const connections: Partial<Record<Statement['on'], Libsql.Database>> = {};
-/** A statement holds its last parameters until it runs again, or until the collector, which cannot see them, frees it. */
+/**
+ * The cache of prepared statements. Its size counts their last parameters, which a statement keeps until it runs again
+ * or is garbage collected. The garbage collector cannot see that memory.
+ */
 const prepared = new LRUCache<string, Libsql.Statement>({ max: 200, maxSize: 16 * MEGABYTE });
 
 function open(): Libsql.Database {
@@ -22,7 +25,7 @@ function open(): Libsql.Database {
 function run({ on, sql, parameters }: Statement): Answer {
   const key = on + sql;
   const statement = prepared.get(key) ?? (connections[on] ??= open()).prepare(sql);
-  // One that has failed may be left in mid-step, so it is kept only once it has run.
+  // A statement that failed may be left in mid-step, so it is cached again only after it has succeeded.
   prepared.delete(key);
   const answer = statement.reader
     ? { rows: statement.all(parameters) }

@@ -21,9 +21,9 @@ const UNAVAILABLE = /^SQLITE_(FULL|IOERR|READONLY|BUSY|CANTOPEN)/;
 class SqliteThread implements Driver {
   private readonly worker: Worker;
   private readonly unanswered: ((answer: Answer) => void)[] = [];
-  /** Resolves when all that have asked to write so far have had their turn. */
+  /** Resolves when all writers that have queued so far have released the write lock. */
   private writers: Promise<void> = Promise.resolve();
-  private transaction: { connection: DatabaseConnection; end: () => void } | undefined;
+  private transaction: { connection: DatabaseConnection; release: () => void } | undefined;
   private closed = false;
 
   constructor(path: string) {
@@ -41,9 +41,9 @@ class SqliteThread implements Driver {
       executeQuery: async <R>({ sql, parameters, query }: CompiledQuery): Promise<QueryResult<R>> => {
         if (this.transaction?.connection === connection) return this.send({ on: 'writer', sql, parameters });
         if (query.kind === 'SelectQueryNode') return this.send({ on: 'reader', sql, parameters });
-        const end = await this.turnToWrite();
+        const release = await this.acquireWriteLock();
         const answer = this.send<R>({ on: 'writer', sql, parameters });
-        end();
+        release();
         return answer;
       },
       streamQuery: () => {
@@ -55,14 +55,14 @@ class SqliteThread implements Driver {
 
   releaseConnection(connection: DatabaseConnection): Promise<void> {
     if (this.transaction?.connection === connection) {
-      this.transaction.end();
+      this.transaction.release();
       this.transaction = undefined;
     }
     return Promise.resolve();
   }
 
   async beginTransaction(connection: DatabaseConnection): Promise<void> {
-    this.transaction = { connection, end: await this.turnToWrite() };
+    this.transaction = { connection, release: await this.acquireWriteLock() };
     await connection.executeQuery(CompiledQuery.raw('begin immediate'));
   }
 
@@ -70,26 +70,28 @@ class SqliteThread implements Driver {
     await connection.executeQuery(CompiledQuery.raw('commit'));
   }
 
-  /** On a full disk SQLite has rolled back by itself, and this must not hide why. */
+  /**
+   * Errors are ignored: on a full disk SQLite has already rolled back, and this failure must not hide the original one.
+   */
   async rollbackTransaction(connection: DatabaseConnection): Promise<void> {
     await connection.executeQuery(CompiledQuery.raw('rollback')).catch(() => undefined);
   }
 
   async destroy(): Promise<void> {
-    const end = await this.turnToWrite();
+    const release = await this.acquireWriteLock();
     this.closed = true;
-    end();
+    release();
     this.worker.postMessage('close');
     await once(this.worker, 'exit');
   }
 
-  /** Resolves with the function that ends the turn. */
-  private async turnToWrite(): Promise<() => void> {
+  /** Waits for the write lock, and resolves with the function that releases it. */
+  private async acquireWriteLock(): Promise<() => void> {
     const before = this.writers;
-    let end = (): void => undefined;
-    this.writers = new Promise((resolve) => (end = resolve));
+    let release = (): void => undefined;
+    this.writers = new Promise((resolve) => (release = resolve));
     await before;
-    return end;
+    return release;
   }
 
   private async send<R>(statement: Statement): Promise<QueryResult<R>> {

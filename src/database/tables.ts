@@ -3,7 +3,7 @@ import type { Kysely } from 'kysely';
 /** Times are milliseconds since 1970. Flags are 0 or 1, which both databases read alike. */
 export interface Tables {
   migrations: { version: number };
-  /** JSON values under a name, such as a login under way. */
+  /** JSON values stored under a name, such as a login in progress. */
   documents: { name: string; value: string; expires_at: number; kind: string; caller: string; bytes: number };
   leases: { name: string; holder: string; expires_at: number };
   accounts: {
@@ -16,7 +16,10 @@ export interface Tables {
     logged_in_at: number;
     /** The metadata source that listed the provider at the latest login. */
     listed_by: string | null;
-    /** Set on a row that only keeps the sessions alive that began before its account got this id. */
+    /**
+     * The account that this row was merged into. The row remains only so that sessions from before the merge stay
+     * valid.
+     */
     merged_into: string | null;
     bytes: number;
   };

@@ -11,8 +11,8 @@ export interface SizeLimit {
 export type Rows = { table: 'documents'; key: 'name'; kind: string } | { table: 'searches'; key: 'id' };
 
 /**
- * Deletes rows of the heaviest callers until all fit the limit. A caller keeps their newest row, and loses
- * large rows before small ones, since many people may be one caller.
+ * Deletes rows of the callers who use the most, until the rows fit the limit. A caller keeps their newest row, and
+ * loses large rows before small ones, because one caller may be many people.
  */
 export async function trimHeaviest(database: Database, rows: Rows, limit: SizeLimit): Promise<void> {
   const table = sql.table(rows.table);
@@ -24,7 +24,7 @@ export async function trimHeaviest(database: Database, rows: Rows, limit: SizeLi
   );
   const sizes = shares.map(({ bytes }) => Number(bytes));
   const allowed = Math.floor(Math.min(fairShare(sizes, limit.maxBytes), limit.maxBytesPerCaller));
-  // Only when many callers have one row each do newest rows go too.
+  // A caller's newest row is deleted too only when the table is overfull, as when many callers have one row each.
   const isCrowded =
     sizes.reduce((sum, bytes) => sum + Math.min(bytes, limit.maxBytesPerCaller), 0) > 1.25 * limit.maxBytes;
 

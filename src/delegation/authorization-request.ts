@@ -22,19 +22,21 @@ export interface AuthorizationRequest {
   redirectUri: string;
   scopes: Scope[];
   parameters: AuthorizationParameters;
-  /** What to tell the client in place of a code. */
+  /** The error to send to the client instead of a code. */
   error?: { error: string; error_description: string };
 }
 
-/** DARIAH's clients part scopes by commas, and OAuth by spaces. */
+/** Splits a `scope` parameter. OAuth separates scopes with spaces, and DARIAH's clients with commas. */
 export function splitScopes(scope: string | undefined): string[] {
   return [...new Set(scope?.match(/[^\s,]+/g))];
 }
 
-/** Those asked for if the client may have them all; all of its own if it names none. */
-export function allowedScopes(client: ClientConfig, asked: string[]): Scope[] | undefined {
-  if (asked.length === 0) return client.scopes;
-  return asked.every((scope) => client.scopes.includes(scope as Scope)) ? (asked as Scope[]) : undefined;
+/** The requested scopes, or undefined unless the client may have them all. Requesting none gives all of its scopes. */
+export function allowedScopes(client: ClientConfig, requested: string[]): Scope[] | undefined {
+  if (requested.length === 0) return client.scopes;
+  return requested.every((scope) => client.scopes.includes(scope as Scope))
+    ? (requested as Scope[])
+    : undefined;
 }
 
 /**
@@ -74,7 +76,7 @@ export function readAuthorizationRequest(
   return scopes ? request : refuse('invalid_scope', `This client may ask for: ${client.scopes.join(' ')}.`);
 }
 
-/** Where the browser takes our answer. `iss` guards against mix-up (RFC 9207). */
+/** The redirect URL that carries our response to the client. `iss` guards against mix-up attacks (RFC 9207). */
 export function answerUrl(
   config: Config,
   { redirectUri, parameters }: AuthorizationRequest,

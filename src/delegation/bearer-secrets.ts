@@ -18,7 +18,7 @@ const PREFIXES: Record<SecretKind, string> = {
 
 export interface NewSecret {
   grant: string;
-  /** All tokens that descend from one authorization code. */
+  /** An id shared by all tokens that descend from one authorization code. */
   family: string;
   scopes: Scope[];
   expiresAt: number;
@@ -36,11 +36,14 @@ export interface FoundSecret extends Required<NewSecret> {
 }
 
 const USE_PRECISION_MS = 60_000;
-/** Of each kind. Older access tokens stop working, and older spent refresh tokens are known by their seal. */
+/**
+ * How many secrets of each kind a family keeps. Older access tokens stop working, and older spent refresh tokens are
+ * recognised by their MAC.
+ */
 const SECRETS_PER_FAMILY = 10;
-/** The logins of one user at one application, or the tokens of a client for itself. */
+/** A family is one login of a user at an application, or one token that a client got for itself. */
 const FAMILIES_PER_GRANT = 200;
-const SEAL_LENGTH = 22;
+const MAC_LENGTH = 22;
 
 /** The tokens and codes of grants. Only their hashes are stored. */
 export class BearerSecrets {
@@ -55,16 +58,18 @@ export class BearerSecrets {
     return PREFIXES[kind] + randomSecret();
   }
 
-  /** A refresh token that names its family under our seal, so that its reuse is seen even when its row has gone. */
+  /**
+   * Makes a refresh token that contains its family and a MAC, so that reuse is detected even after its row is deleted.
+   */
   generateRefresh(family: string): string {
     const body = BearerSecrets.generate('refresh') + family;
-    return body + this.sealOf(body);
+    return body + this.macOf(body);
   }
 
   /** The family of a refresh token that we made, whether or not it is still stored. */
   familyOf(token: string): string | undefined {
-    const body = token.slice(0, -SEAL_LENGTH);
-    if (!sameSecret(token.slice(-SEAL_LENGTH), this.sealOf(body))) return undefined;
+    const body = token.slice(0, -MAC_LENGTH);
+    if (!sameSecret(token.slice(-MAC_LENGTH), this.macOf(body))) return undefined;
     return body.slice(BearerSecrets.generate('refresh').length);
   }
 
@@ -116,7 +121,10 @@ export class BearerSecrets {
     return token;
   }
 
-  /** A live secret of one of these kinds, with the scopes that its client still has in the configuration. */
+  /**
+   * Finds an unexpired secret of one of these kinds. Its scopes are cut to those that its client is still configured
+   * with.
+   */
   async find(token: string, kinds: SecretKind[]): Promise<FoundSecret | undefined> {
     if (!this.config.delegation.enabled) return undefined;
     const row = await this.database
@@ -147,7 +155,7 @@ export class BearerSecrets {
     };
   }
 
-  /** Marks a code or refresh token as used, and keeps it so that a reuse is seen. Only the first caller gets true. */
+  /** Marks a code or refresh token as used, and keeps it so that reuse is detected. Only the first caller gets true. */
   async spend({ hash }: FoundSecret, keepUntil: number): Promise<boolean> {
     const query = this.database
       .updateTable('secrets')
@@ -169,14 +177,14 @@ export class BearerSecrets {
     await query.execute().catch(unlessUnavailable);
   }
 
-  private sealOf(body: string): string {
+  private macOf(body: string): string {
     return createHmac('sha256', this.deriveKey('refresh token', ''))
       .update(body)
       .digest('base64url')
-      .slice(0, SEAL_LENGTH);
+      .slice(0, MAC_LENGTH);
   }
 
-  /** With the public URL, so that a copy of the database opens nothing at another deployment. */
+  /** The hash includes the public URL, so that tokens do not work at another deployment with a copy of the database. */
   private hash(token: string): string {
     return fingerprint(this.config.publicUrl, token);
   }

@@ -40,7 +40,7 @@ function toGrant(row: Tables['grants']): Grant {
   };
 }
 
-/** Narrows a list or a revocation. Empty means everyone's. */
+/** Selects the grants to list or revoke. An empty filter selects everyone's. */
 export interface GrantFilter {
   id?: string;
   account?: string;
@@ -57,6 +57,7 @@ export function requireDelegation(config: Config): void {
     throw new HttpError(403, 'access_denied', 'The operator has turned delegated access off.');
 }
 
+/** Creates, lists and revokes grants. */
 export class Grants {
   constructor(
     private readonly config: Config,
@@ -68,19 +69,19 @@ export class Grants {
 
   async createPersonal(
     user: User,
-    wish: { name: string; scopes: Scope[]; expiresInDays?: number },
+    options: { name: string; scopes: Scope[]; expiresInDays?: number },
   ): Promise<Grant & { token: string }> {
     requireDelegation(this.config);
     const { defaultDays, maxDays } = this.config.delegation;
-    const days = wish.expiresInDays ?? Math.min(defaultDays, maxDays);
+    const days = options.expiresInDays ?? Math.min(defaultDays, maxDays);
     if (days > maxDays) throw badRequest(`A token lasts at most ${maxDays} days. Lower expiresInDays.`);
-    const row = this.newRow(randomUUID(), user, null, wish.name.trim(), wish.scopes, days);
+    const row = this.newRow(randomUUID(), user, null, options.name.trim(), options.scopes, days);
     const grant = toGrant(row);
     const token = await this.locks.transaction(`tokens ${user.account}`, async (transaction) => {
       const own = transaction.selectFrom('grants').select('id').where('account', '=', user.account);
       if ((await own.where('expires_at', '>', this.now()).execute()).length >= MAX_PERSONAL_TOKENS)
         throw quotaExceeded(`You have ${MAX_PERSONAL_TOKENS} tokens, which is the limit. Revoke one.`);
-      // Tokens that last a moment would otherwise pile up until expired rows are next deleted.
+      // Short-lived tokens would otherwise pile up until expired rows are next deleted.
       await transaction
         .deleteFrom('grants')
         .where('account', '=', user.account)
@@ -131,7 +132,7 @@ export class Grants {
     );
   }
 
-  /** All their tokens stop working at once. Returns how many grants there were. */
+  /** Deletes the matching grants, whose tokens stop working at once. Returns how many there were. */
   async revokeAll(filter: GrantFilter): Promise<number> {
     const { numDeletedRows } = await this.database
       .deleteFrom('grants')
@@ -144,7 +145,7 @@ export class Grants {
     if ((await this.revokeAll(filter)) === 0) throw notFound('token');
   }
 
-  /** For each client, and for personal tokens as client `null`: its grants and its live access tokens. */
+  /** Counts the grants and unexpired access tokens of each client. Personal tokens are counted as client `null`. */
   async counts(): Promise<{ client: string | null; grants: number; tokens: number }[]> {
     const rows = await this.database
       .selectFrom('grants')

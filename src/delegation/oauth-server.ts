@@ -54,7 +54,10 @@ function modelFor(
     return secret.spent && !(await spend()) ? undefined : secret;
   }
 
-  /** A second use means that someone has a copy, so the whole family goes (RFC 9700 4.14.2). */
+  /**
+   * Marks the code or refresh token as used. A second use means that someone has a copy, so the whole family is revoked
+   * (RFC 9700 4.14.2).
+   */
   async function spend(): Promise<boolean> {
     if (!parent) return false;
     const first = await secrets.spend(parent.secret, now() + config.delegation.defaultDays * DAY_MS);
@@ -65,7 +68,7 @@ function modelFor(
   return {
     getClient: () => Promise.resolve(client),
     getUserFromClient: () => Promise.resolve({}),
-    validateScope: (_user, _client, asked) => Promise.resolve(allowedScopes(own, asked ?? [])),
+    validateScope: (_user, _client, requested) => Promise.resolve(allowedScopes(own, requested ?? [])),
     generateAccessToken: () => Promise.resolve(BearerSecrets.generate('access')),
     generateRefreshToken: () => Promise.resolve(secrets.generateRefresh(parent?.secret.family ?? '')),
     revokeAuthorizationCode: spend,
@@ -123,7 +126,7 @@ function modelFor(
   };
 }
 
-/** Answers a token request through the OAuth library. Its errors become refusals with their OAuth codes. */
+/** Answers a token request through the OAuth library. Its errors become `HttpError`s with their OAuth codes. */
 export async function exchange(
   parts: OAuthParts,
   client: ClientConfig,
@@ -134,7 +137,7 @@ export async function exchange(
     model: modelFor(parts, client) as Model,
     accessTokenLifetime: accessTokenMinutes * 60,
     refreshTokenLifetime: (defaultDays * DAY_MS) / 1000,
-    // The library would let any client with a code_verifier off its secret, so the caller has checked that.
+    // The library would not ask for the secret of a client that sends a code_verifier, so our caller checks it instead.
     requireClientAuthentication: { [form.grant_type ?? '']: false },
     requirePKCE: true,
   });

@@ -1,8 +1,8 @@
 export interface FairCacheOptions<V> {
   maxSize: number;
-  /** Half of `maxSize`, unless it is given. */
+  /** The default is half of `maxSize`. */
   maxSizePerOwner?: number;
-  /** An entry that is in use is evicted only for an owner who holds less than its own does. */
+  /** An entry that is in use is evicted only to make room for an owner who uses less than the entry's owner. */
   isInUse?: (value: V) => boolean;
   onEvict?: (value: V) => void;
 }
@@ -14,7 +14,7 @@ interface Entry<K, V> {
   share: Share<K, V>;
 }
 
-/** All that one owner holds. */
+/** All the entries of one owner. */
 interface Share<K, V> {
   owner: string;
   size: number;
@@ -22,7 +22,7 @@ interface Share<K, V> {
   entries: Set<Entry<K, V>>;
 }
 
-/** A map of bounded size whose entries have owners. When it is full, the owner who holds the most loses an entry. */
+/** A map of bounded size whose entries have owners. When it is full, it evicts from the owner who uses the most. */
 export class FairCache<K, V> {
   /** Least recently used first. */
   private readonly entries = new Map<K, Entry<K, V>>();
@@ -47,7 +47,7 @@ export class FairCache<K, V> {
     return entry?.value;
   }
 
-  /** Evicts nothing. Call `makeRoom` first. */
+  /** Stores an entry without evicting any. Call `makeRoom` first. */
   set(key: K, value: V, owner: string, size: number): void {
     this.delete(key);
     const share = this.shares.get(owner) ?? { owner, size: 0, entries: new Set() };
@@ -76,7 +76,10 @@ export class FairCache<K, V> {
     if (entry.share.entries.size === 0) this.shares.delete(entry.share.owner);
   }
 
-  /** Evicts entries, but never `spared`, until `owner` can add `size`. False if that would cost owners who hold little. */
+  /**
+   * Evicts entries other than `spared` until `owner` can add `size`. Returns false if it would have to evict from
+   * owners who use little.
+   */
   makeRoom(owner: string, size: number, spared?: K): boolean {
     const { maxSize, maxSizePerOwner = maxSize / 2, onEvict } = this.options;
     if (size > maxSizePerOwner) return false;
@@ -92,7 +95,7 @@ export class FairCache<K, V> {
     }
   }
 
-  /** Goes through the owners from the heaviest down to the average one. */
+  /** Picks an entry to evict. It tries the owners from the largest down to those of average size. */
   private victimFor(own: Share<K, V> | undefined, wanted: number, spared?: K): Entry<K, V> | undefined {
     const average = (this.size - (own?.size ?? 0)) / Math.max(this.shares.size - (own ? 1 : 0), 1);
     const weight = (share: Share<K, V>): number => (share === own ? wanted : share.size);
@@ -108,7 +111,10 @@ export class FairCache<K, V> {
     return [...heaviest.entries].reduce((largest, entry) => (entry.size > largest.size ? entry : largest));
   }
 
-  /** The least recently used one. Small ones go last, since many people may be one owner, as behind a campus address. */
+  /**
+   * An owner's least recently used idle entry. Small entries are evicted last, because one owner may be many people, as
+   * behind a campus address.
+   */
   private idleEntryOf(share: Share<K, V> | undefined, spared?: K): Entry<K, V> | undefined {
     if (!share) return undefined;
     let small: Entry<K, V> | undefined;

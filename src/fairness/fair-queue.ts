@@ -3,7 +3,7 @@ import { RoundRobin } from './round-robin.js';
 /** A caller has as many jobs waiting as they may. */
 export class QueueFullError extends Error {}
 
-/** Runs a few jobs at a time, and takes the waiting ones from each caller in turn. */
+/** Runs a few jobs at a time. Waiting jobs are served round-robin by caller. */
 export class FairQueue {
   private readonly waiting = new RoundRobin<() => void>();
   private running = 0;

@@ -14,13 +14,16 @@ export interface JobThreadOptions<Job, Outcome> {
   /** The thread ends after this long without a job, which gives its memory back. */
   idleMs: number;
   maxWaitingPerCaller?: number;
-  /** The memory of a job that is handed to the thread and not copied. */
+  /** Returns the buffers of a job that are transferred to the thread instead of being copied. */
   transfer?: (job: Job) => ArrayBuffer[];
   /** Whether the thread should end after this outcome, to be rid of its garbage. */
   endsThread?: (outcome: Outcome) => boolean;
 }
 
-/** Lets the main thread go first on a busy machine. Only on Linux is a priority the calling thread's alone. */
+/**
+ * Lowers this thread's priority, so that the main thread goes first on a busy machine. Only Linux has priorities per
+ * thread.
+ */
 export function lowerThreadPriority(): void {
   if (process.platform === 'linux')
     setPriority(Math.max(getPriority(), constants.priority.PRIORITY_BELOW_NORMAL));
@@ -35,12 +38,12 @@ export class JobThread<Job, Outcome> {
     this.queue = new FairQueue(1, options.maxWaitingPerCaller);
   }
 
-  /** `makeJob` is called when the job's turn has come, so that a waiting job need not be in memory. */
+  /** Queues a job. `makeJob` is called just before the job runs, so that a waiting job need not be in memory. */
   run(caller: string, makeJob: () => Job, signal?: AbortSignal): Promise<Outcome> {
-    return this.queue.run(caller, () => this.ask(makeJob()), signal);
+    return this.queue.run(caller, () => this.runInThread(makeJob()), signal);
   }
 
-  private async ask(job: Job): Promise<Outcome> {
+  private async runInThread(job: Job): Promise<Outcome> {
     const { module, resourceLimits, timeoutMs, idleMs, transfer, endsThread } = this.options;
     const settings = {
       filename: module.href,

@@ -1,6 +1,6 @@
-/** A queue for each caller. `shift` serves the callers in turn, so a long queue delays the others by one item. */
+/** A queue for each caller. `shift` rotates through the callers, so a long queue delays the others by one item. */
 export class RoundRobin<T> {
-  /** The first caller is next. A set is the queue, since an item must be able to leave from the middle. */
+  /** The first caller is served next. Each queue is a set, so that an item can be removed from the middle. */
   private readonly queues = new Map<string, Set<T>>();
 
   get isEmpty(): boolean {

@@ -1,7 +1,10 @@
-/** A buffer comes from another thread as a plain array of bytes. */
+/** Wraps bytes in a `Buffer` without copying. A buffer from another thread arrives as a plain `Uint8Array`. */
 export const asBuffer = ({ buffer, byteOffset, length }: Uint8Array): Buffer =>
   Buffer.from(buffer, byteOffset, length);
 
-/** What can be handed to another thread without a copy. A small buffer is part of a pool, which cannot. */
-export const ownMemoryOf = ({ buffer, length }: Buffer): ArrayBuffer[] =>
+/**
+ * The transfer list that moves a buffer to another thread without copying. It is empty for a small buffer, which shares
+ * a pool.
+ */
+export const transferListOf = ({ buffer, length }: Buffer): ArrayBuffer[] =>
   length === buffer.byteLength ? [buffer as ArrayBuffer] : [];

@@ -3,22 +3,25 @@ import { RoundRobin } from './round-robin.js';
 
 export const SLICE_MS = 4;
 
-const LONG_TURN_MS = 25;
+const LONG_OVERRUN_MS = 25;
 const LONGEST_DEFERRAL_MS = 50;
 
 /** Called from a promise's continuation, this resolves once all other continuations have run. */
 const afterMicrotasks = (): Promise<void> => new Promise((resolve) => process.nextTick(resolve));
 
 /**
- * Shares the main thread among callers. Work that may take milliseconds awaits `turn` first. Turns go to
- * the callers in rotation, and after each slice of time the event loop gets to its sockets and timers.
+ * Shares the main thread among callers. Work that may take milliseconds awaits `nextSlice` first. Callers are served
+ * round-robin, and after each time slice the event loop handles its sockets and timers.
  */
 export class TimeSlicer {
   private readonly waiting = new RoundRobin<() => void>();
   private serving = false;
   private deferred = false;
 
-  /** Puts the next slice off by a round. Node accepts one connection per round, so a burst of them needs quick rounds. */
+  /**
+   * Delays the next slice by one event loop iteration. Node accepts one connection per iteration, so a burst of
+   * connections needs short iterations.
+   */
   defer(): void {
     this.deferred = true;
   }
@@ -43,8 +46,9 @@ export class TimeSlicer {
         this.waiting.shift()?.();
         await afterMicrotasks();
       } while (!this.waiting.isEmpty && performance.now() < end);
-      // A request needs several rounds, and should not meet a long turn in each of them.
-      if (performance.now() > end + LONG_TURN_MS) await sleep(SLICE_MS);
+      // A request needs several event loop iterations. Pause after a long slice, so that it does not wait for one in
+      // each.
+      if (performance.now() > end + LONG_OVERRUN_MS) await sleep(SLICE_MS);
     }
     this.serving = false;
   }

@@ -15,14 +15,15 @@ export interface Membership {
 
 export interface Account {
   user: User;
-  /** Part of the key of the account's sessions; null once they were ended. */
+  /** The salt from which the key of the account's sessions is derived. It is null once the sessions were ended. */
   salt: string | null;
 }
 
-/** What the accounts of one identity provider may take. Without a userID, each login makes a new account. */
+/** The storage that the accounts of one identity provider may use. Without a userID, each login makes a new account. */
 const PROVIDER_BYTES = { identified: 256 * MEGABYTE, unidentified: 32 * MEGABYTE };
 const ROW_BYTES = 2000;
 
+/** Stores the accounts of users who have logged in. */
 export class Accounts {
   constructor(
     private readonly database: Database,
@@ -30,7 +31,10 @@ export class Accounts {
     private readonly now: Clock,
   ) {}
 
-  /** Returns the salt, which stays the same while any session of the account may live. */
+  /**
+   * Creates or updates the account, and returns its salt. The salt stays the same while any of its sessions may be
+   * valid.
+   */
   async recordLogin(user: User, sessionEndsAt: number): Promise<string> {
     const profile = JSON.stringify(user);
     const bytes = ROW_BYTES + Buffer.byteLength(profile);
@@ -96,7 +100,10 @@ export class Accounts {
       .execute();
   }
 
-  /** Ends the sessions and tokens of those who last logged in before a time. Gives how many accounts had any. */
+  /**
+   * Ends the sessions and tokens of a provider's users who last logged in before a time. Returns how many accounts had
+   * any.
+   */
   endAccess({ provider, listedBy }: Membership, before: number): Promise<number> {
     return this.database.transaction().execute(async (transaction) => {
       const ids = transaction
@@ -120,12 +127,15 @@ export class Accounts {
     });
   }
 
-  /** Its tokens, consents and searches go with it. */
+  /** Deletes an account, together with its tokens, consents and searches. */
   async delete(id: string): Promise<void> {
     await this.database.deleteFrom('accounts').where('id', '=', id).execute();
   }
 
-  /** A provider's oldest accounts without a userID give way. They hold nothing but a session. */
+  /**
+   * Enforces the provider's quota. Its oldest accounts without a userID are deleted to make room, because they contain
+   * only a session.
+   */
   private async makeRoom({ account, provider, userID }: User, bytes: number): Promise<void> {
     const others = this.database
       .selectFrom('accounts')

@@ -5,7 +5,7 @@ const DSIG_MORE = 'http://www.w3.org/2001/04/xmldsig-more#';
 const ENC = 'http://www.w3.org/2001/04/xmlenc#';
 const ENC_11 = 'http://www.w3.org/2009/xmlenc11#';
 
-/** To Node's name of the hash. */
+/** Maps each digest's URI to Node's name for the hash. */
 export const DIGESTS = new Map([
   [`${ENC}sha256`, 'sha256'],
   [`${DSIG_MORE}sha384`, 'sha384'],
@@ -26,7 +26,7 @@ export interface Cipher {
   bits: 128 | 192 | 256;
 }
 
-/** Triple DES is left out for its short blocks. */
+/** The block ciphers. Triple DES is left out because its blocks are too short. */
 export const CIPHERS = new Map<string, Cipher>(
   (['gcm', 'cbc'] as const).flatMap((mode) =>
     ([256, 192, 128] as const).map(
@@ -38,9 +38,10 @@ export const CIPHERS = new Map<string, Cipher>(
 /** RSA 1.5 is left out, since it is open to padding attacks on our key. */
 export const KEY_TRANSPORTS = [`${ENC}rsa-oaep-mgf1p`, `${ENC_11}rsa-oaep`];
 
-/** The mask generation functions of RSA-OAEP, to their hashes. */
+/** Maps each mask generation function of RSA-OAEP to its hash. */
 export const OAEP_MASKS = new Map([...DIGESTS.values()].map((hash) => [`${ENC_11}mgf1${hash}`, hash]));
 
+/** A signature or ciphertext uses an algorithm that we do not accept. */
 export class RefusedAlgorithmError extends Error {
   constructor(
     readonly use: 'signature' | 'encryption',

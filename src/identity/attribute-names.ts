@@ -22,7 +22,7 @@ const BY_SAML_NAME = new Map(
   ),
 );
 
-/** Undefined for an attribute that we have no use for. */
+/** Our name for a SAML attribute, or undefined if we do not use it. */
 export function attributeNameOf(samlName: string): AttributeName | undefined {
   return BY_SAML_NAME.get(samlName.toLowerCase()) as AttributeName | undefined;
 }

@@ -9,32 +9,35 @@ export class AccessEndedError extends HttpError {
   }
 }
 
-const ASK_AGAIN_MS = 750;
-/** An answer that was on its way for longer may be from before a revocation that is two seconds old. */
-const OLDEST_MS = 1500;
+const RECHECK_AFTER_MS = 750;
+/** A check that took longer than this is repeated, because it may have missed a revocation that is two seconds old. */
+const MAX_CHECK_MS = 1500;
 const TRIES = 3;
 
-/** Makes `Identity.confirm` for a credential that `isValid` was found to be at `checkedAt`, by `performance.now`. */
+/**
+ * Makes `Identity.confirm` for a credential that was last found valid at `checkedAt`, a `performance.now()` time.
+ * `isValid` checks it again.
+ */
 export function confirmation(checkedAt: number, isValid: () => Promise<boolean>): () => Promise<void> {
   let hasEnded = false;
-  let asking: Promise<void> | undefined;
+  let checking: Promise<void> | undefined;
 
-  async function ask(): Promise<void> {
+  async function check(): Promise<void> {
     for (let tries = 0; tries < TRIES; tries++) {
-      const askedAt = performance.now();
+      const startedAt = performance.now();
       if (!(await isValid())) {
         hasEnded = true;
         throw new AccessEndedError();
       }
-      checkedAt = askedAt;
-      if (performance.now() - askedAt < OLDEST_MS) return;
+      checkedAt = startedAt;
+      if (performance.now() - startedAt < MAX_CHECK_MS) return;
     }
     throw new DatabaseUnavailableError('it answers too slowly to confirm a credential');
   }
 
   return async () => {
     if (hasEnded) throw new AccessEndedError();
-    if (performance.now() - checkedAt < ASK_AGAIN_MS) return;
-    await (asking ??= ask().finally(() => (asking = undefined)));
+    if (performance.now() - checkedAt < RECHECK_AFTER_MS) return;
+    await (checking ??= check().finally(() => (checking = undefined)));
   };
 }

@@ -26,7 +26,7 @@ export class Departures {
     if (version === this.version && now() - this.checkedAt < config.login.refreshMinutes * 60_000) return;
     for (const { provider, listedBy } of await accounts.providers()) {
       const goneAt = await federation.confirmedGoneAt(provider, listedBy);
-      // A login since then went by newer metadata, which another node has.
+      // Users who logged in after `goneAt` are spared: they did so with newer metadata, which another node has.
       const ended = goneAt === undefined ? 0 : await accounts.endAccess({ provider, listedBy }, goneAt);
       if (ended > 0)
         log.warn(

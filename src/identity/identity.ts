@@ -12,7 +12,7 @@ export interface DroppedValue {
 
 /** A person, as their provider described them at their latest login. */
 export interface User {
-  /** Stands for the provider plus the userID; for one login alone when there is no userID. */
+  /** The account's id. It is derived from the provider and the userID. Without a userID it is random, for one login. */
   account: string;
   /** The entityID of the identity provider. */
   provider: string;
@@ -34,11 +34,14 @@ export interface Identity {
   user?: User;
   scopes: readonly Scope[];
   permissions: ReadonlySet<string>;
-  /** Whom turns and limits are counted for: the account, the OAuth client or the address. */
+  /** The key for fair queuing and limits: the account, the OAuth client or the IP address. */
   caller: string;
   /** When a login session ends at the latest. */
   sessionEndsAt?: number;
-  /** For work that outlasts its request: rejects once the credential has ended, or if that cannot be found out. */
+  /**
+   * Checks the credential again, for work that outlasts its request. It rejects if the credential has ended or cannot
+   * be checked.
+   */
   confirm: () => Promise<void>;
 }
 
@@ -52,7 +55,7 @@ export function anonymous(caller: string): Identity {
   };
 }
 
-/** Someone whom the operator names, and who has not logged in. */
+/** A user who has not logged in, made from a userID that the operator gives. */
 export function bareUser(userID: string): User {
   return { account: '', provider: '', userID, attributes: {}, dropped: [] };
 }

@@ -1,6 +1,6 @@
 import { HttpError } from '../errors.js';
 
-/** A login that is refused. The user sees the message; `cause` goes to the log alone. */
+/** The error for a refused login. The user sees the message, and `cause` is only logged. */
 export function loginError(code: string, message: string, cause?: string): HttpError {
   return Object.assign(new HttpError(403, `login_${code}`, message), { cause });
 }

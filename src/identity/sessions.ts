@@ -11,10 +11,10 @@ export interface Session {
   user: User;
   /** The row of `accounts` that holds the salt. */
   saltHolder: string;
-  /** The account's, which logging out changes. */
+  /** The account's salt, which changes on logout. */
   salt: string;
   issuedAt: number;
-  /** Renewing moves the idle limit, but never past this. */
+  /** When the session ends at the latest. Renewing extends the idle timeout, but never past this. */
   endsAt: number;
 }
 
@@ -29,7 +29,9 @@ function accountOf(token: string): string | undefined {
   }
 }
 
-/** Login sessions as encrypted JWTs. Their key needs the account's salt, so dropping that ends them all. */
+/**
+ * Login sessions as encrypted JWTs. Their key is derived from the account's salt, so deleting the salt ends them all.
+ */
 export class Sessions {
   constructor(
     private readonly config: Config,
@@ -38,13 +40,16 @@ export class Sessions {
     private readonly now: Clock,
   ) {}
 
-  /** `providerLimit` is when the identity provider wants the session over. */
+  /** Starts a session and returns its token. `providerLimit` is when the identity provider wants the session to end. */
   async start(user: User, providerLimit = Infinity): Promise<string> {
     const endsAt = Math.min(this.now() + this.config.login.maxHours * 3_600_000, providerLimit);
     return this.issue(user.account, await this.accounts.recordLogin(user, endsAt), endsAt);
   }
 
-  /** `renewed` makes the next token under the salt that opened this one, so it cannot outlive a logout. */
+  /**
+   * Decrypts and checks a session token. `renewed` issues the next token with the same salt, so it cannot outlive a
+   * logout.
+   */
   async open(token: string): Promise<(Session & { renewed(): Promise<string> }) | undefined> {
     const id = accountOf(token);
     const { user, salt } = (id ? await this.accounts.find(id) : undefined) ?? {};

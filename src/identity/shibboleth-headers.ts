@@ -6,7 +6,10 @@ import type { AttributeName } from './attribute-names.js';
 import { loginError } from './login-error.js';
 import type { Release } from './user-id.js';
 
-/** The ids of `attribute-map.xml`. Only mapped headers are safe from a client's own, so no other is read. */
+/**
+ * The header of each attribute, as named in `attribute-map.xml`. Only mapped headers are protected against forgery by a
+ * client, so no other is read.
+ */
 const HEADERS: Partial<Record<AttributeName, string>> = {
   eduPersonPrincipalName: 'eppn',
   eduPersonTargetedID: 'persistent-id',
@@ -28,7 +31,10 @@ function valuesOf(header: string | string[] | undefined, urlEncoded: boolean): s
   return text.split(/(?<!\\);/).map((value) => value.replaceAll('\\;', ';'));
 }
 
-/** What the Shibboleth SP in front of us says of the user; undefined if it has no session for them. */
+/**
+ * Reads the attributes that the Shibboleth SP in front of us passes on. Returns undefined if it has no session for the
+ * user.
+ */
 export function readHeaders(
   headers: IncomingHttpHeaders,
   config: ShibbolethConfig,

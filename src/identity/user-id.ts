@@ -6,13 +6,14 @@ import { comparableUserID, type Attributes, type DroppedValue, type User } from 
 export interface ReleasedValue {
   attribute: string;
   value: string;
-  /** Of a targeted id: the provider and the service that it claims to be between. */
+  /** For a targeted id: the provider that it claims to come from, and the service that it claims to be made for. */
   nameQualifier?: string;
   spNameQualifier?: string;
-  /** Why only the attribute's name is kept. */
+  /** If set, the reason why the value is dropped and only the attribute's name is kept. */
   unusable?: string;
 }
 
+/** The attributes that an identity provider released in one login. */
 export interface Release {
   /** The verified issuer. */
   provider: string;
@@ -28,18 +29,19 @@ export interface ScopeRules {
 
 const SCOPED = ['eduPersonPrincipalName', 'eduPersonScopedAffiliation', 'subject-id', 'pairwise-id'];
 const MAX_LENGTH = 1024;
-/** What is kept of a login is read for each request. */
+/** The attributes of a login are limited because they are read on every request. */
 const MAX_VALUES = 2000;
 const MAX_TOTAL_LENGTH = 256 * 1024;
 const MAX_DROPPED = 100;
-/** Each is compared with the scopes of all providers. */
+/** The number of domains is limited because each is compared with the scopes of all providers. */
 const MAX_DOMAINS = 50;
 
-/** A "!" is refused so that no address can be spelt like a targeted id. */
+/** The domain of `name@domain`. A "!" is refused so that no address can be spelt like a targeted id. */
 function domainOf(value: string): string | undefined {
   return /^[^@\s!]+@([^@\s!]{1,255})$/.exec(value)?.[1]?.toLowerCase();
 }
 
+/** Returns the reason for dropping a value, or nothing if the value passes. */
 type Check = (released: ReleasedValue, release: Release, scopes: ScopeRules) => string | false | undefined;
 
 const isUsable: Check = ({ unusable }) => unusable;
@@ -54,7 +56,7 @@ const isWithinScope: Check = ({ attribute, value }, _release, scopes) => {
   return !scopes.isOwn(domain) && `The scope ${domain} is not one of those in your institution's metadata.`;
 };
 
-const imitatesNobody: Check = ({ attribute, value }, _release, scopes) => {
+const isNotInForeignScope: Check = ({ attribute, value }, _release, scopes) => {
   if (attribute !== 'mail') return false;
   // DNS reads a name with a final dot as the same one.
   const domain = domainOf(value)?.replace(/\.$/, '');
@@ -66,14 +68,14 @@ const imitatesNobody: Check = ({ attribute, value }, _release, scopes) => {
   );
 };
 
-const isBetweenUs: Check = ({ nameQualifier, spNameQualifier }, { provider, service }) => {
+const hasMatchingQualifiers: Check = ({ nameQualifier, spNameQualifier }, { provider, service }) => {
   if (nameQualifier && nameQualifier !== provider) return `It claims to come from ${nameQualifier}.`;
   return (
     !!spNameQualifier && !!service && spNameQualifier !== service && `It was made for ${spNameQualifier}.`
   );
 };
 
-const CHECKS = [isUsable, isPlainText, isWithinScope, imitatesNobody, isBetweenUs];
+const CHECKS = [isUsable, isPlainText, isWithinScope, isNotInForeignScope, hasMatchingQualifiers];
 
 /** A targeted id in Shibboleth's notation, `idp!sp!value`, is taken apart so that its qualifiers are checked. */
 function withQualifiers(released: ReleasedValue): ReleasedValue {
@@ -82,7 +84,7 @@ function withQualifiers(released: ReleasedValue): ReleasedValue {
   return value ? { attribute: released.attribute, value, nameQualifier, spNameQualifier } : released;
 }
 
-/** Identifiers first, so that no number of groups can crowd them out. */
+/** Cuts the values down to the limits. Identifiers are kept first, so that no number of groups can crowd them out. */
 function withinLimits(values: ReleasedValue[], order: string[]): ReleasedValue[] {
   const rank = ({ attribute, unusable }: ReleasedValue): number =>
     unusable ? 2 : order.includes(attribute) ? 0 : 1;
@@ -99,7 +101,7 @@ function withinLimits(values: ReleasedValue[], order: string[]): ReleasedValue[]
     });
 }
 
-function remembering(test: (domain: string) => boolean): (domain: string) => boolean {
+function memoize(test: (domain: string) => boolean): (domain: string) => boolean {
   const answers = new Map<string, boolean>();
   return (domain) => {
     const answer = answers.get(domain) ?? test(domain);
@@ -113,7 +115,7 @@ export function userFrom(release: Release, rules: ScopeRules, order: IdentifierA
   const { provider } = release;
   const kept = new Map<string, Set<string>>();
   const dropped: DroppedValue[] = [];
-  const scopes = { isOwn: remembering(rules.isOwn), isAnothers: remembering(rules.isAnothers) };
+  const scopes = { isOwn: memoize(rules.isOwn), isAnothers: memoize(rules.isAnothers) };
   const values = withinLimits(release.values, order);
   let unlisted = release.values.length - values.length;
   for (const sent of values) {
@@ -148,7 +150,7 @@ export function userFrom(release: Release, rules: ScopeRules, order: IdentifierA
   );
   const userIDSource = order.find((name) => attributes[name]);
   const userID = userIDSource && attributes[userIDSource]?.[0];
-  // Users can often edit their mail address, so it must not open the account of a like principal name.
+  // Users can often edit their mail address, so it must not lead to the account of an identical principal name.
   const account = userID
     ? fingerprint(provider, comparableUserID(userID), userIDSource === 'mail')
     : randomSecret();

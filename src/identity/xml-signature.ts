@@ -24,12 +24,12 @@ type Canonicalisation = Parameters<XmlNode['canonicalizeToString']>[0];
 
 /** What a signature says of the element that holds it. The caller computes the digest. */
 export interface SignedReference {
-  /** It covers the whole document, and not the root element alone. */
+  /** Whether the signature covers the whole document, and not only the root element. */
   isWholeDocument: boolean;
   canonicalisation: Canonicalisation;
   hash: string;
   digest: Buffer;
-  /** The URI of an algorithm that rests on SHA-1, if the signature has one. */
+  /** The URI of an algorithm that uses SHA-1, if the signature has one. */
   sha1: string | undefined;
 }
 
@@ -83,7 +83,7 @@ export function verifiedReference(signed: XmlNode, signature: XmlNode, keys: Key
     signedInfo.canonicalizeToString(canonicalisation(only(signedInfo, 'CanonicalizationMethod'))),
   );
   const value = Buffer.from(only(signature, 'SignatureValue').content, 'base64');
-  // Only the given keys count, never one that the document brings along.
+  // Only the given keys are trusted, never one that is included in the document.
   const isSigner = (key: KeyObject): boolean =>
     key.asymmetricKeyType === keyType && verify(hash, bytes, { key, dsaEncoding: 'ieee-p1363' }, value);
   if (!keys.some(isSigner)) throw new Error('its signature was not made with the configured certificate');

@@ -4,7 +4,10 @@ import { codeOf } from '../errors.js';
 
 export type Log = Pick<BaseLogger, 'info' | 'warn' | 'error'>;
 
-/** JSON lines. Of a request only its method and path are written: query, headers and body may hold a credential. */
+/**
+ * Creates the JSON logger. It logs only a request's method and path, because the query, headers and body may contain a
+ * credential.
+ */
 export function createLog(level: Config['logLevel'], destination: DestinationStream): Logger {
   const serializers = {
     req: ({ method, url }: { method: string; url: string }) => ({ method, path: pathOf(url) }),

@@ -26,11 +26,11 @@ export class LogOutput implements DestinationStream {
       if (this.isPipe) this.toPipe(line);
       else this.toFile(line);
       if (this.problem)
-        this.tellOperator(`The log is being written again. ${this.lostLines} lines were lost so far.`);
+        this.writeToStderr(`The log is being written again. ${this.lostLines} lines were lost so far.`);
       this.problem = undefined;
     } catch (error) {
       if (!this.problem)
-        this.tellOperator(`The log cannot be written, and its lines are lost: ${messageOf(error)}`);
+        this.writeToStderr(`The log cannot be written, and its lines are lost: ${messageOf(error)}`);
       this.problem = messageOf(error);
       this.lostLines++;
     }
@@ -51,12 +51,12 @@ export class LogOutput implements DestinationStream {
     }
   }
 
-  private tellOperator(message: string): void {
+  private writeToStderr(message: string): void {
     try {
-      // If it is the same pipe, that is non-blocking by now.
+      // If stderr is the same pipe as stdout, it is non-blocking by now, so this write cannot hang.
       writeSync(STDERR, `${message}\n`);
     } catch {
-      // It is on the same disk. /status and the metrics say so too.
+      // Stderr is on the same full disk. /status and the metrics report the problem too.
     }
   }
 }

@@ -11,13 +11,19 @@ function privateAddress(host: string): UpstreamError {
   return new UpstreamError('private-address', `${host}; see network.allowPrivateAddresses`);
 }
 
-/** Node does not look up an address that is written out, so `publicLookup` never sees those. */
+/**
+ * Throws if the host is a private IP address. Node does no DNS lookup for an IP address, so `publicLookup` never sees
+ * it.
+ */
 export function refusePrivateLiteral(url: URL): void {
   const host = url.hostname.replace(/^\[|\]$/g, '');
   if (ipaddr.isValid(host) && !isPublicAddress(host)) throw privateAddress(host);
 }
 
-/** Checks the very addresses that the socket will use, so a name cannot change its answer in between. */
+/**
+ * A DNS lookup that refuses private addresses. It checks the addresses that the socket will use, which prevents DNS
+ * rebinding.
+ */
 export const publicLookup: LookupFunction = (host, options, done) => {
   lookup(host, { ...options, all: true }, (error, found) => {
     const first = error ? undefined : found[0];

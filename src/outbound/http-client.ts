@@ -17,7 +17,7 @@ export interface OutboundRequest extends ReadLimits {
   headers?: Record<string, string>;
   /** The operator wrote this URL, so its own origin may be a private address. */
   configured: boolean;
-  /** For the whole reply, with all redirects. */
+  /** The time limit for the whole reply, including all redirects. */
   timeoutMs: number;
   signal?: AbortSignal;
   /** Makes fresh headers for each attempt. Never called for plain http, or once a redirect has left the origin. */
@@ -30,7 +30,7 @@ interface Hop {
   url: URL;
   form: string | undefined;
   atFirstOrigin: boolean;
-  /** Where one kept-alive connection was dead, its neighbours are too. */
+  /** Set for a retry. If one kept-alive connection was dead, the others to that server probably are too. */
   onNewConnection?: boolean;
 }
 
@@ -50,7 +50,7 @@ function nextHop(hop: Hop, reply: Reply<unknown>, secretParameter: string | unde
     throw new UpstreamError('redirect', 'its target is no http or https URL');
   }
   const atFirstOrigin = hop.atFirstOrigin && url.origin === hop.url.origin;
-  // A POST stays one, since its form holds the query.
+  // A redirected POST stays a POST unless the status is 303, because its form contains the query.
   let form = reply.status === 303 ? undefined : hop.form;
   if (!atFirstOrigin && secretParameter) {
     url.searchParams.delete(secretParameter);
@@ -77,7 +77,7 @@ export class HttpClient {
     tls: ConnectionOptions,
     private readonly allowPrivateAddresses: boolean,
   ) {
-    // Said outright, so that NODE_TLS_REJECT_UNAUTHORIZED cannot switch the check off.
+    // This is set explicitly, so that NODE_TLS_REJECT_UNAUTHORIZED cannot switch the check off.
     const connect = { ...tls, rejectUnauthorized: true };
     this.anywhere = agentsFor(connect);
     this.publicOnly = agentsFor({ ...connect, lookup: publicLookup });
@@ -95,7 +95,7 @@ export class HttpClient {
     return new HttpClient({ secureContext }, allowPrivateAddresses);
   }
 
-  /** Follows redirects. Rejects with a `UpstreamError`, or with the signal's reason. */
+  /** Sends a request and follows redirects. Rejects with an `UpstreamError`, or with the signal's reason. */
   async send(request: OutboundRequest): Promise<Reply> {
     const reply = await this.receive(request);
     return { ...reply, body: reply.body.take() };
@@ -117,7 +117,7 @@ export class HttpClient {
         hop = { ...hop, onNewConnection: true };
         continue;
       }
-      // undici frees a connection one turn after its reply. A request made sooner would open another.
+      // undici frees a connection one event loop iteration after its reply. An earlier request would open a new one.
       await setImmediate();
       if (!REDIRECTS.has(reply.status) || !reply.headers.location) return reply;
       reply.body.discard();

@@ -1,5 +1,6 @@
 import { codeOf, messageOf, UpstreamError } from '../errors.js';
 
+/** Converts an error from the socket or from undici into an `UpstreamError`. */
 export function networkError(error: unknown, replyHadBegun: boolean): UpstreamError {
   if (error instanceof UpstreamError) return error;
   const code = codeOf(error);

@@ -10,7 +10,7 @@ import { Spool } from './spool.js';
 
 export interface ReadLimits {
   maxBytes: number;
-  /** Takes the body of a 200 piece by piece, in place of `Reply.body`. */
+  /** If set, it receives the body of a 200 reply chunk by chunk, and `Reply.body` stays empty. */
   sink?: (chunk: Buffer) => void;
 }
 

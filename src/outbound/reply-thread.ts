@@ -1,7 +1,7 @@
 import { move, transferableSymbol, valueSymbol } from 'piscina';
 import { UpstreamError } from '../errors.js';
 import { JobThread, JobTooHeavyError, lowerThreadPriority } from '../fairness/job-thread.js';
-import { asBuffer, ownMemoryOf } from '../fairness/thread-bytes.js';
+import { asBuffer, transferListOf } from '../fairness/thread-bytes.js';
 import type { Reply } from '../sru/model.js';
 import { MEGABYTE } from '../units.js';
 import type { Spool } from './spool.js';
@@ -11,15 +11,15 @@ export interface Job<Context> {
   context: Context;
 }
 
-/** An error loses its class and fields on the way from another thread. */
+/** A failure is returned as data, because an error loses its class and fields when it passes between threads. */
 type Outcome<Read> =
   { read: Read } | { failure: Pick<UpstreamError, 'code' | 'detail' | 'status' | 'waitMs'> };
 
 const BYTES_PER_THREAD = 16 * MEGABYTE;
 
 /**
- * Reads large replies in a thread, one at a time and for each endpoint in turn. On the main thread one
- * would keep other requests waiting, and leave many times its size as garbage.
+ * Parses large replies in a worker thread, one at a time and round-robin by endpoint. On the main thread such a reply
+ * would block other requests, and leave many times its size as garbage.
  */
 export class ReplyThread<Context, Read> {
   private readonly thread: JobThread<Job<Context>, Outcome<Read>>;
@@ -32,7 +32,7 @@ export class ReplyThread<Context, Read> {
       resourceLimits: { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 512 },
       timeoutMs: 60_000,
       idleMs,
-      transfer: ({ reply }) => ownMemoryOf(reply.body),
+      transfer: ({ reply }) => transferListOf(reply.body),
       endsThread: () => {
         if (this.bytesRead <= BYTES_PER_THREAD) return false;
         this.bytesRead = 0;
@@ -41,7 +41,7 @@ export class ReplyThread<Context, Read> {
     });
   }
 
-  /** Takes or discards the reply's body. */
+  /** Parses a reply. Its body is always consumed or discarded. */
   async read(
     endpointUrl: string,
     reply: Reply<Spool>,
@@ -64,7 +64,9 @@ export class ReplyThread<Context, Read> {
   }
 }
 
-/** Makes the default export of a `ReplyThread`'s module. `buffersOf` names those that are handed over and not copied. */
+/**
+ * Makes the default export of a `ReplyThread`'s module. `buffersOf` names the buffers to transfer instead of copying.
+ */
 export function replyJob<Context, Read>(
   read: (reply: Reply, context: Context) => Read,
   buffersOf: (read: Read) => Buffer[] = () => [],
@@ -77,7 +79,7 @@ export function replyJob<Context, Read>(
       } satisfies Outcome<Read>;
       return move({
         [valueSymbol]: outcome,
-        [transferableSymbol]: buffersOf(outcome.read).flatMap(ownMemoryOf),
+        [transferableSymbol]: buffersOf(outcome.read).flatMap(transferListOf),
       });
     } catch (error) {
       if (!(error instanceof UpstreamError)) throw error;

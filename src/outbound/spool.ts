@@ -5,11 +5,13 @@ import { join } from 'node:path';
 import { MEGABYTE } from '../units.js';
 
 export const LARGE_BYTES = MEGABYTE / 4;
-/** What a buffer takes beside its bytes, which counts when a server sends them one by one. */
+/** The memory that a buffer takes in addition to its bytes. It matters when a server sends one byte at a time. */
 const CHUNK_OVERHEAD_BYTES = 200;
 
-/** A file that has no name, so that it goes with its descriptor. Undefined where none can be made. */
-export function openNamelessFile(): number | undefined {
+/**
+ * Opens a temporary file and unlinks it, so that it is deleted when closed. Returns undefined if it cannot be created.
+ */
+export function openUnlinkedTempFile(): number | undefined {
   const path = join(tmpdir(), `fcs-${randomUUID()}`);
   let file: number;
   try {
@@ -22,8 +24,8 @@ export function openNamelessFile(): number | undefined {
 }
 
 /**
- * Holds a body while it arrives: a small one in memory, a large one in a temporary file. So endless replies
- * do not add up in memory, and none has to wait for another. It must end in `take` or `discard`.
+ * Buffers a body while it arrives: a small one in memory, a large one in a temporary file. So endless replies do not
+ * add up in memory, and none has to wait for another. Its user must call `take` or `discard` in the end.
  */
 export class Spool {
   bytes = 0;
@@ -36,14 +38,14 @@ export class Spool {
     this.chunks.push(chunk);
     if (!this.large && this.bytes + this.chunks.length * CHUNK_OVERHEAD_BYTES > LARGE_BYTES) {
       this.large = true;
-      this.file = openNamelessFile();
+      this.file = openUnlinkedTempFile();
     }
     if (this.file === undefined) return;
     const unwritten = this.joined();
     try {
       writeFileSync(this.file, unwritten);
     } catch {
-      // The disk is full, so the body goes on in memory.
+      // The disk is full, so the body is kept in memory from here on.
       this.chunks = [this.take().subarray(0, this.bytes - unwritten.length), unwritten];
     }
   }
@@ -64,7 +66,7 @@ export class Spool {
     this.chunks = [];
   }
 
-  /** Empties `chunks`. */
+  /** Returns the chunks as one buffer, and empties `chunks`. */
   private joined(): Buffer {
     const { chunks } = this;
     this.chunks = [];

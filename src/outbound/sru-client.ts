@@ -27,17 +27,18 @@ export interface SruRequestOptions extends Pick<OutboundRequest, 'timeoutMs' | '
   forceGet?: boolean;
 }
 
-export interface Arrival {
+export interface ReceivedReply {
   reply: Reply<Spool>;
-  /** Those that were sent, whole and in parts, for `readEnvelope` to blank. */
+  /** The tokens that were sent, whole and in parts, for `readEnvelope` to redact. */
   tokens: string[];
 }
 
-/** What marks this deployment in `Via`, by which a gateway knows a request that has come full circle. */
+/** This deployment's name in the `Via` header. The gateway uses it to detect a request that has looped back. */
 export function viaName(publicUrl: string): string {
   return `fcs-${createHash('sha256').update(publicUrl).digest('hex').slice(0, 16)}`;
 }
 
+/** Sends SRU requests to endpoints. */
 export class SruClient {
   private readonly via: string;
   private readonly maxBytes: number;
@@ -57,7 +58,7 @@ export class SruClient {
     this.maxBytes = config.limits.replyMegabytes * MEGABYTE;
   }
 
-  /** Rejects with a `UpstreamError`, or with the signal's reason. */
+  /** Sends a request and parses the reply. Rejects with an `UpstreamError`, or with the signal's reason. */
   async send(
     endpoint: EndpointAddress,
     parameters: Parameters,
@@ -85,7 +86,11 @@ export class SruClient {
   }
 
   /** Like `send`, but leaves the reading to the caller. */
-  async receive(endpoint: EndpointAddress, parameters: string, options: SruRequestOptions): Promise<Arrival> {
+  async receive(
+    endpoint: EndpointAddress,
+    parameters: string,
+    options: SruRequestOptions,
+  ): Promise<ReceivedReply> {
     const { token, via, timeoutMs, signal } = options;
     const { url, form } = options.forceGet
       ? { url: urlWith(endpoint.url, parameters), form: undefined }
@@ -107,7 +112,8 @@ export class SruClient {
         token &&
         (async () => {
           const signed = await token();
-          // An echo may be cut short or lack a part, and the signature is what makes it usable.
+          // The parts are redacted too, because an echo may be truncated or lack one, and the signature is what makes a
+          // token usable.
           tokens.push(signed, ...signed.split('.').slice(1).filter(Boolean));
           return { [endpoint.tokenHeader]: `Bearer ${signed}` };
         }),

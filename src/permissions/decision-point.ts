@@ -9,7 +9,7 @@ import { isPastQuota, quotaExceeded } from './quota.js';
 
 export type Publication = 'private' | 'public' | 'for-good';
 
-/** Ids count per resource server, so no server reaches another's. */
+/** Identifies a resource. Each resource server has its own ids, so none can reach another's resources. */
 export interface ResourceKey {
   server: string;
   id: string;
@@ -22,7 +22,7 @@ export interface Share extends ResourceKey {
   operations: Operation[];
 }
 
-/** An id is part of an index entry, of which PostgreSQL takes about 2,700 bytes. */
+/** An id is part of an index entry, and PostgreSQL limits those to about 2,700 bytes. */
 const MAX_ID_BYTES = 2400;
 const MAX_SHARES = 10_000;
 
@@ -38,17 +38,19 @@ function denial(identity: Identity, operation: Operation): HttpError {
   return new HttpError(403, 'access_denied', `The user may not ${operation} this resource.`);
 }
 
-/** Who owns which resource, with whom it is shared, and so who may do what. */
+/**
+ * The policy decision point. It records who owns each resource and with whom it is shared, and decides who may do what.
+ */
 export class DecisionPoint {
   constructor(
     private readonly database: Database,
     private readonly locks: Locks,
     private readonly groups: Groups,
-    /** For one owner at one resource server. */
+    /** The limit for one owner at one resource server. */
     private readonly maxResources: number,
   ) {}
 
-  /** Throws a refusal unless the operation is permitted. */
+  /** Throws an `HttpError` unless the operation is permitted. */
   async check(identity: Identity, key: ResourceKey, operation: Operation): Promise<void> {
     if (!(await this.permitted(identity, key)).includes(operation)) throw denial(identity, operation);
   }
@@ -58,8 +60,8 @@ export class DecisionPoint {
     if (!row) throw notFound('resource');
     const isOwner = row.owner === vouchedUserID(user);
     const shares = isOwner || !user ? [] : await this.sharedWith(user, key);
-    const standing = { isOwner, shared: shares.flatMap(({ operations }) => operations), scopes };
-    return OPERATIONS.filter((operation) => permits(registered(row), operation, standing));
+    const rights = { isOwner, shared: shares.flatMap(({ operations }) => operations), scopes };
+    return OPERATIONS.filter((operation) => permits(registered(row), operation, rights));
   }
 
   /** Registering an id again changes nothing. */
@@ -97,7 +99,7 @@ export class DecisionPoint {
     await this.remove(key);
   }
 
-  /** Without a check. False for what was published for good, which stays. */
+  /** Deletes a resource without an access check. Returns false for one that was published permanently, which stays. */
   async remove({ server, id }: ResourceKey, database = this.database): Promise<boolean> {
     await database
       .deleteFrom('objects')
@@ -107,7 +109,7 @@ export class DecisionPoint {
     return !(await this.row({ server, id }, database));
   }
 
-  /** Without a check. No userID is this owner. */
+  /** Leaves a resource without an owner, and makes no access check. No userID matches the empty owner. */
   async disown({ server, id }: ResourceKey, database = this.database): Promise<void> {
     await database
       .updateTable('objects')
@@ -116,7 +118,7 @@ export class DecisionPoint {
       .execute();
   }
 
-  /** `for-good` cannot be undone, so it is left to the owner. */
+  /** Sets whether a resource is public. `for-good` cannot be undone, so only the owner may choose it. */
   async publish(identity: Identity, key: ResourceKey, state: Publication): Promise<void> {
     await this.check(identity, key, 'publish');
     if (state === 'for-good' && (await this.row(key))?.owner !== vouchedUserID(identity.user))
@@ -125,12 +127,12 @@ export class DecisionPoint {
       .updateTable('objects')
       .set({ public: Number(state !== 'private'), ...(state === 'for-good' && { own_storage: 0 }) })
       .where((eb) => eb.and({ server: key.server, id: key.id }))
-      // Said again here, in case it was published for good since the check.
+      // This repeats part of the check, in case the resource was published permanently in the meantime.
       .where((eb) => eb.or({ public: 0, own_storage: 1 }))
       .execute();
   }
 
-  /** For administrators: makes a resource private and changeable again, past the decision table. */
+  /** For administrators: makes a resource private and changeable again, bypassing the decision table. */
   async withdraw({ server, id }: ResourceKey): Promise<void> {
     await this.database
       .updateTable('objects')
@@ -151,13 +153,13 @@ export class DecisionPoint {
     return (await query.orderBy('server').orderBy('id').execute()).map(registered);
   }
 
-  /** Gives a group these operations in place of those it had. */
+  /** Sets the operations that a group may perform on a resource, replacing those it had. */
   async share(user: User, { server, id, group, operations }: Share): Promise<void> {
     if ((await this.row({ server, id }))?.owner !== ownerID(user)) throw notFound('resource');
     const key = { server, object_id: id, group_id: group };
     // An owner who has left the group can still take back what they gave it.
     if (operations.length === 0) {
-      // Under the lock, so that a share whose commit is still on its way cannot come after.
+      // The lock keeps a share that is still being committed from being applied after this deletion.
       await this.locks.transaction(`resources ${ownerID(user)}`, (transaction) =>
         transaction
           .deleteFrom('shares')
@@ -166,7 +168,7 @@ export class DecisionPoint {
       );
       return;
     }
-    await this.groups.requireKnown(user, group);
+    await this.groups.requireOwnerOrMember(user, group);
     const row = { operations: [...new Set(operations)].join(' ') };
     const owner = ownerID(user);
     await this.locks.transaction(`resources ${owner}`, async (transaction) => {
@@ -191,7 +193,7 @@ export class DecisionPoint {
     });
   }
 
-  /** What a user has given to groups. */
+  /** The shares that a user has granted to groups. */
   async sharedBy(user: User): Promise<(Share & { groupName: string })[]> {
     const owner = vouchedUserID(user);
     if (!owner) return [];
@@ -226,7 +228,7 @@ export class DecisionPoint {
     return owner ? shared.union(owned) : shared;
   }
 
-  /** What a user's groups were given on a resource. */
+  /** The shares of a resource that were granted to a user's groups. */
   private async sharedWith(user: User, { server, id }: ResourceKey): Promise<Share[]> {
     const query = this.database
       .selectFrom('shares')

@@ -5,25 +5,25 @@ export type Operation = (typeof OPERATIONS)[number];
 
 export interface Flags {
   public: boolean;
-  /** False for what is stored for good once it is public. */
+  /** If false, the resource is stored permanently once it is public, and can no longer be changed. */
   ownStorage: boolean;
 }
 
-export interface Standing {
+export interface CallerRights {
   isOwner: boolean;
-  /** What the user's groups were given on the resource. */
+  /** The operations on the resource that were granted to the user's groups. */
   shared: Operation[];
   scopes: readonly Scope[];
 }
 
-/** The decision table of DARIAH's policy decision point (4.3.3), first fitting row first. */
+/** The decision table of DARIAH's policy decision point (4.3.3). The first matching rule decides. */
 export function permits(
   resource: Flags,
   operation: Operation,
-  { isOwner, shared, scopes }: Standing,
+  { isOwner, shared, scopes }: CallerRights,
 ): boolean {
   if (resource.public && operation === 'read') return true;
-  // This covers unpublishing too, after which anything could be changed.
+  // This forbids unpublishing too, because anything could be changed after that.
   if (resource.public && !resource.ownStorage) return false;
   return scopes.includes(operation) && (isOwner || shared.includes(operation));
 }

@@ -12,7 +12,7 @@ export interface Group {
   id: string;
   name: string;
   owned: boolean;
-  /** Shown to the owner alone. */
+  /** Only the owner sees the members. */
   members?: { id: string; label: string }[];
 }
 
@@ -26,13 +26,19 @@ const INVITATION_MS = 7 * 86_400_000;
 
 const memberIdOf = (userID: string): string => fingerprint('member', comparableUserID(userID));
 
-/** A userID from mail could be anyone's, so such a user is a member only as the account that took an invitation. */
+/**
+ * A user's id in `members`. A userID from a mail address could be anyone's, so such a user is identified by the account
+ * that accepted an invitation.
+ */
 function memberId(user: User): string {
   const userID = vouchedUserID(user);
   return userID ? memberIdOf(userID) : fingerprint('member account', user.account);
 }
 
-/** Before schema 4, an account's id kept the letter case of its mail address. The migration cannot find those that had expired. */
+/**
+ * All ids that a user may have in `members`. Before schema 4, an account's id depended on the letter case of its mail
+ * address, and the migration cannot convert the ids of accounts that had expired.
+ */
 function memberIdsOf(user: User): string[] {
   const asSpelt = fingerprint('member account', fingerprint(user.provider, user.userID, true));
   return user.userIDSource === 'mail' ? [memberId(user), asSpelt] : [memberId(user)];
@@ -49,7 +55,10 @@ export function ownerID(user: User | undefined): string {
   );
 }
 
-/** False if they are a member already. Throws if the group, its owner or the member is at a limit. */
+/**
+ * Whether a member should be added: false if they already are one. Throws if the group, its owner or the member is at a
+ * limit.
+ */
 async function hasRoomFor(
   database: Database,
   owner: string,
@@ -81,6 +90,7 @@ async function hasRoomFor(
   return true;
 }
 
+/** Groups that users create, with their members and invitations. */
 export class Groups {
   constructor(
     private readonly database: Database,
@@ -92,7 +102,7 @@ export class Groups {
     const owner = ownerID(user);
     const id = randomUUID();
     await this.locks.transaction(`groups ${owner}`, async (transaction) => {
-      // The account's deletion either comes first or finds this group.
+      // With the lock, a concurrent deletion of the account either finishes first or deletes this group too.
       if (!(await lockAccount(transaction, user.account))) throw notFound('account');
       const owned = await transaction.selectFrom('groups').select('id').where('owner', '=', owner).execute();
       if (owned.length >= MAX_GROUPS)
@@ -123,7 +133,7 @@ export class Groups {
     return (await this.selectIdsOf(user).execute()).map(({ id }) => id);
   }
 
-  /** Without their members. With `id`, that one alone. */
+  /** A user's groups without their members. With `id`, only that group. */
   async names(user: User, id?: string): Promise<Group[]> {
     const groups = await this.database
       .selectFrom('groups')
@@ -155,7 +165,7 @@ export class Groups {
   }
 
   /** Throws unless the user owns the group or is in it. */
-  async requireKnown(user: User, id: string): Promise<Group> {
+  async requireOwnerOrMember(user: User, id: string): Promise<Group> {
     const [group] = await this.names(user, id);
     if (!group) throw notFound('group');
     return group;
@@ -166,7 +176,7 @@ export class Groups {
     await this.database.deleteFrom('groups').where('id', '=', id).execute();
   }
 
-  /** It answers alike whether or not anyone has that userID. */
+  /** Adds a member by userID. The response does not reveal whether anyone has that userID. */
   async addMember(user: User, id: string, userID: string): Promise<{ id: string; label: string }> {
     await this.requireOwned(user, id);
     if (!/[@!]/.test(userID))
@@ -175,9 +185,12 @@ export class Groups {
     return { id: memberIdOf(userID), label: userID };
   }
 
-  /** `member` is a member's id or userID, or `me` to leave. An open invitation ends too, or it would let them back. */
+  /**
+   * `member` is a member's id or userID, or `me` to leave. Removing someone also ends the open invitation, which would
+   * let them rejoin.
+   */
   async removeMember(user: User, id: string, member: string): Promise<void> {
-    await (member === 'me' ? this.requireKnown(user, id) : this.requireOwned(user, id));
+    await (member === 'me' ? this.requireOwnerOrMember(user, id) : this.requireOwned(user, id));
 
     const query = this.database
       .deleteFrom('members')
@@ -236,7 +249,7 @@ export class Groups {
   }
 
   private async requireOwned(user: User, id: string): Promise<void> {
-    if (!(await this.requireKnown(user, id)).owned)
+    if (!(await this.requireOwnerOrMember(user, id)).owned)
       throw new HttpError(403, 'access_denied', "Only the group's owner can do that.");
   }
 

@@ -4,7 +4,7 @@ import type { Groups } from './groups.js';
 
 export const ADMIN_PERMISSION = 'aggregator.admin';
 
-/** `*` stands for any text. The pieces between are found in turn, so no value can make this slow. */
+/** Matches a pattern in which `*` stands for any text. It never backtracks, so no value can make it slow. */
 function matches(pattern: string, value: string): boolean {
   const [first = '', ...rest] = pattern.split('*');
   const last = rest.pop();
@@ -21,12 +21,15 @@ function matches(pattern: string, value: string): boolean {
 /** eduPerson compares these without regard to case. */
 const CASELESS = /^(eduPerson(PrincipalName|(Scoped)?Affiliation)|mail|subject-id|pairwise-id)$/;
 
-/** The end of a targeted id is free text, which could imitate a scope. So its pattern must begin with the provider. */
+/**
+ * A pattern for a targeted id must begin with the provider, because the id ends in free text that could imitate a
+ * scope.
+ */
 function mayMatch(name: string, pattern: string, value: string): boolean {
   return name !== 'userID' || pattern === '*' || pattern.startsWith(value.slice(0, value.indexOf('!') + 1));
 }
 
-function holds({ when }: RoleConfig, facts: Record<string, string[] | undefined>): boolean {
+function roleApplies({ when }: RoleConfig, facts: Record<string, string[] | undefined>): boolean {
   if (!when) return false;
   return Object.entries(when).every(([name, patterns]) => {
     return patterns.some((pattern) =>
@@ -40,7 +43,10 @@ function holds({ when }: RoleConfig, facts: Record<string, string[] | undefined>
   });
 }
 
-/** Returns the function that works out a user's permissions. It asks anew each time, so a removal counts at once. */
+/**
+ * Returns the function that computes a user's permissions. Nothing is cached, so removal from a group takes effect at
+ * once.
+ */
 export function permissionsByRoles(
   { roles, administrators }: Config,
   groups: Groups,
@@ -58,7 +64,7 @@ export function permissionsByRoles(
       userID: userID ? [userID] : [],
       group: needsGroups ? await groups.idsOf(user) : [],
     };
-    const permissions = new Set(all.filter((role) => holds(role, facts)).flatMap(grantsOf));
+    const permissions = new Set(all.filter((role) => roleApplies(role, facts)).flatMap(grantsOf));
     if (!userID) permissions.delete(ADMIN_PERMISSION);
     else if (administrators.some((listed) => comparableUserID(listed) === userID))
       permissions.add(ADMIN_PERMISSION);

@@ -11,7 +11,7 @@ interface Usage {
 }
 
 interface EndpointUsage extends Usage {
-  /** By position. */
+  /** The endpoint's results, by their position in the search. */
   results: Map<number, Result>;
 }
 
@@ -21,7 +21,7 @@ const usageOf = (result: Result | undefined): Usage =>
 export const memoryIsFull = (): UpstreamError =>
   new UpstreamError('limit', 'the memory for searches is used up; choose fewer resources or try again later');
 
-/** The records and bytes that one search may hold. When they run out, the endpoint that has the most pays. */
+/** Limits the records and bytes of one search. At the limit, the endpoint that uses the most loses hits. */
 export class SearchBudget {
   private readonly total: Usage = { records: 0, bytes: 0 };
   private readonly max: Usage;
@@ -29,11 +29,11 @@ export class SearchBudget {
 
   constructor(limits: Config['limits'], results: Result[]) {
     this.max = { records: limits.recordsPerSearch, bytes: maxSearchBytes(limits) };
-    for (const [position, result] of results.entries()) this.note(position, result);
+    for (const [position, result] of results.entries()) this.record(position, result);
   }
 
   /** Counts a result in place of the one that was at its position. */
-  note(position: number, result: Result): void {
+  record(position: number, result: Result): void {
     const endpoint = this.endpointOf(result);
     const growth = this.growthBy(position, result);
     for (const usage of [this.total, endpoint]) {
@@ -49,7 +49,10 @@ export class SearchBudget {
     return { records: after.records - before.records, bytes: after.bytes - before.bytes };
   }
 
-  /** Has `empty` store other results without their hits until this one fits, or throws why it does not. */
+  /**
+   * Drops the hits of other results until this one fits, and calls `empty` to store each of them. Throws an
+   * `UpstreamError` if it cannot fit.
+   */
   makeRoom(position: number, result: Result, empty: (position: number, emptied: Result) => void): void {
     const own = this.endpointOf(result);
     const growth = this.growthBy(position, result);
@@ -63,18 +66,18 @@ export class SearchBudget {
         const victim = heaviest[measure] > own[measure] + growth[measure] && this.victimIn(heaviest, measure);
         if (!victim) throw failure;
         const emptied = withoutHits(victim[1], failure);
-        this.note(victim[0], emptied);
+        this.record(victim[0], emptied);
         empty(victim[0], emptied);
       }
     }
   }
 
-  /** A finished result that is not among the endpoint's small ones. */
+  /** Picks the result whose hits are dropped: a finished one that is not among the endpoint's small ones. */
   private victimIn(endpoint: EndpointUsage, measure: keyof Usage): [number, Result] | undefined {
     const small = endpoint[measure] / endpoint.results.size / 2;
     for (const [position, result] of endpoint.results) {
-      const holdsAny = result.count > 0 || result.diagnostics.length > 0;
-      if (result.state !== 'running' && holdsAny && usageOf(result)[measure] > small)
+      const hasContent = result.count > 0 || result.diagnostics.length > 0;
+      if (result.state !== 'running' && hasContent && usageOf(result)[measure] > small)
         return [position, result];
     }
     return undefined;

@@ -4,7 +4,7 @@ import type { Identity } from '../identity/identity.js';
 import { encodeValue } from '../sru/requests.js';
 import { MEGABYTE } from '../units.js';
 
-/** Requests that wait, or are about to. */
+/** The requests of one run that are queued, or about to be. */
 export interface Load {
   identity: Identity;
   sentQuery: string;
@@ -13,7 +13,7 @@ export interface Load {
   requests: number;
 }
 
-/** About what a waiting request takes without its query. */
+/** Roughly the memory that a waiting request takes without its query. */
 const REQUEST_BYTES = 2000;
 
 export const queryBytesOf = (query: string): number => encodeValue(query).length;
@@ -29,8 +29,10 @@ function weightOf(loads: Load[]): number {
   );
 }
 
-/** The newest loads of callers who hold more of the queue than `own` does, as many as free `excess`. */
-function heavierLoads<T extends Load>(running: T[], own: number, excess: number): T[] {
+/**
+ * Chooses loads to stop until `excess` is freed: the newest ones of callers who occupy more of the queue than `own`.
+ */
+function loadsToDisplace<T extends Load>(running: T[], own: number, excess: number): T[] {
   const byCaller = new Map<string, { loads: T[]; weight: number }>();
   for (const load of running) {
     const share = byCaller.get(load.identity.caller) ?? { loads: [], weight: 0 };
@@ -59,7 +61,7 @@ function heavierLoads<T extends Load>(running: T[], own: number, excess: number)
   return chosen;
 }
 
-/** Gives those of `running` that must stop so that `load` fits beside the rest, or throws the refusal that is due. */
+/** Returns the loads in `running` that must stop so that `load` fits. Throws an `HttpError` if it cannot fit. */
 export function requireCapacity<T extends Load>(limits: Config['limits'], running: T[], load: Load): T[] {
   const { queuedRequests, queuedRequestsPerUser } = limits;
   const { identity, sentQuery, queryBytes, requests } = load;
@@ -69,13 +71,13 @@ export function requireCapacity<T extends Load>(limits: Config['limits'], runnin
     );
   }
   const own = running.filter((other) => other.identity.caller === identity.caller);
-  // A class behind one address types one query, which costs the endpoints nothing more.
-  const isClass = !identity.user && own.some((other) => other.sentQuery === sentQuery);
-  const allowed = Math.floor(Math.max(queuedRequestsPerUser, isClass ? queuedRequests / 2 : 0));
+  // A classroom behind one address gets a higher limit, because repeating one query costs the endpoints nothing more.
+  const isClassroom = !identity.user && own.some((other) => other.sentQuery === sentQuery);
+  const allowed = Math.floor(Math.max(queuedRequestsPerUser, isClassroom ? queuedRequests / 2 : 0));
   if (weightOf([...own, load]) > allowed) {
     const message = `Your queue is full: the limit is ${allowed} waiting requests. Stop a search or wait.`;
     throw new HttpError(429, 'too_many_requests', message, retryAfter(5));
   }
   const excess = weightOf([...running, load]) - queuedRequests;
-  return excess > 0 ? heavierLoads(running, weightOf([...own, load]), excess) : [];
+  return excess > 0 ? loadsToDisplace(running, weightOf([...own, load]), excess) : [];
 }

@@ -25,9 +25,9 @@ export function handOversIn(storage: DocumentStorage): Documents<HandOver> {
 }
 
 /**
- * Whether the official frontend may run a handed-over search without a click. Another site wrote its query,
- * so it must not go out with a token. The frontend selects each pid at every endpoint that has it, and searches
- * everything if it finds nothing that was named.
+ * Whether the official frontend may run a handed-over search without a click. Another site wrote its query, so it must
+ * not be sent with a token. The frontend selects each pid at every endpoint that has it, and searches all resources if
+ * it finds none of those named.
  */
 export function mayStartByItself(
   identity: Identity,

@@ -24,29 +24,32 @@ export interface Views {
   lexHits: boolean;
 }
 
-/** What one resource has given so far. It never changes: a change makes a new one. */
+/** What one resource has returned so far. It is immutable: each change makes a new object. */
 export interface Result {
   resourceId: string;
   /** The search's revision at which this became current. */
   revision: number;
   state: 'running' | 'done' | 'cancelled';
-  /** Asked for in the owner's name, and so for their eyes alone. */
+  /** Whether it was fetched in the owner's name, so that only they may read it. */
   personal: boolean;
   count: number;
-  /** What the endpoint claims. */
+  /** The total number of records that the endpoint reports. */
   total?: number;
   /** The position to ask for next. */
   next: number;
-  /** `ended` is certain: a page brought nothing. `unlikely` rests on the endpoint's total. */
+  /**
+   * Whether there are more hits. `ended` is certain, because a page was empty. `unlikely` relies on the endpoint's
+   * total.
+   */
   more: 'likely' | 'unlikely' | 'ended';
   views: Views;
   diagnostics: Diagnostic[];
   failure?: { code: FailureCode; message: string };
   accessProblem?: AccessProblem;
-  /** Without the query, if `queryAt` says where that belongs. */
+  /** The request's URL. If `queryAt` is set, the query is left out and belongs at that offset. */
   requestUrl?: string;
   queryAt?: number;
-  /** As `packHits` makes them. */
+  /** The hits, as the JSON arrays that `packHits` makes. */
   pages: HitArray[];
 }
 
@@ -56,7 +59,10 @@ export interface Search {
   results: Result[];
   /** Rises with each change of a result. */
   revision: number;
-  /** Each ends a reply that is being read from this search. They are called when its memory is needed. */
+  /**
+   * One function for each response that is streaming this search. They abort the responses when the search's memory is
+   * freed.
+   */
   readers: Set<() => void>;
 }
 
@@ -83,6 +89,7 @@ export function newResult(resourceId: string, next: number, personal: boolean): 
   };
 }
 
+/** The URL of the result's request, with the query put back in. */
 export function requestUrlOf({ requestUrl, queryAt }: Result, encodedQuery: string): string | undefined {
   if (requestUrl === undefined || queryAt === undefined) return requestUrl;
   return requestUrl.slice(0, queryAt) + encodedQuery + requestUrl.slice(queryAt);
@@ -96,7 +103,7 @@ export function isFinished({ results }: Search): boolean {
   return !results.some(({ state }) => state === 'running');
 }
 
-/** The number of hits to tell the user. Endpoints' totals may be missing or too low. */
+/** The number of hits to show the user. Endpoints' totals may be missing or too low. */
 export function totalOf({ total, count }: Pick<Result, 'total' | 'count'>): number {
   return Math.max(total ?? 0, count);
 }
@@ -106,12 +113,15 @@ const DIAGNOSTIC_OVERHEAD_BYTES = 100;
 
 /** Roughly what a result takes in memory. */
 export function bytesOf({ pages, requestUrl = '', diagnostics }: Result): number {
-  const told = diagnostics.reduce(
+  const diagnosticBytes = diagnostics.reduce(
     (sum, { uri, message = '', details = '' }) =>
       sum + DIAGNOSTIC_OVERHEAD_BYTES + 2 * (uri.length + message.length + details.length),
     0,
   );
-  return pages.reduce((sum, page) => sum + page.length, RESULT_OVERHEAD_BYTES + requestUrl.length + told);
+  return pages.reduce(
+    (sum, page) => sum + page.length,
+    RESULT_OVERHEAD_BYTES + requestUrl.length + diagnosticBytes,
+  );
 }
 
 export function bytesOfAll(results: Result[]): number {

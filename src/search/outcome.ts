@@ -10,11 +10,14 @@ import { distinctDiagnostics } from '../sru/search-reply.js';
 import type { AccessProblem, TokenDecision } from '../tokens/decide-token.js';
 import type { Page } from './fetching/page.js';
 import type { Result } from './model.js';
-import { startsOver, withoutFirstHits } from './repeated-page.js';
+import { repeatsFirstPage, withoutFirstHits } from './repeated-page.js';
 
-// How a running result ends.
+// These functions turn a running result into a finished one.
 
-/** The endpoint decides, so a problem that we foresaw is told only if it gave no hits. */
+/**
+ * The access problem to show the user. The endpoint decides on access, so a problem that we predicted is shown only if
+ * it sent no hits.
+ */
 function accessProblem(page: Page, { token, problem }: TokenDecision): AccessProblem | undefined {
   if (page.count > 0) return undefined;
   if (!token) return problem;
@@ -24,22 +27,26 @@ function accessProblem(page: Page, { token, problem }: TokenDecision): AccessPro
 
 function moreAfter(page: Page, size: number, next: number): Result['more'] {
   if (hasDiagnostic(page, OUT_OF_RANGE)) return 'ended';
-  // An error is no end: the same page can be asked for again.
+  // An error does not end the paging, because the same page can be requested again.
   if (page.recordCount === 0) return page.diagnostics.length > 0 ? 'unlikely' : 'ended';
-  // Totals are advisory, so a full page always promises another.
+  // Totals are unreliable, so after a full page another one is always likely.
   return page.recordCount >= size || (page.total ?? Infinity) >= next ? 'likely' : 'unlikely';
 }
 
+/** Adds a fetched page to a result. If the endpoint only repeated its first hits, the paging ends. */
 export function withPage(result: Result, page: Page, size: number, access: TokenDecision): Result {
-  if (!startsOver(result, page)) return withNewPage(result, page, size, access);
+  if (!repeatsFirstPage(result, page)) return withNewPage(result, page, size, access);
   const grown = withNewPage(result, withoutFirstHits(page, result.count), size, access);
   const why =
     'The endpoint ignores startRecord and sent its first hits again, so no later ones can be fetched';
-  const isCut = (grown.total ?? Infinity) > grown.count;
+  const isTruncated = (grown.total ?? Infinity) > grown.count;
   return {
     ...grown,
     more: 'ended',
-    diagnostics: distinctDiagnostics([...grown.diagnostics, ...(isCut ? [sruDiagnostic(59, why)] : [])]),
+    diagnostics: distinctDiagnostics([
+      ...grown.diagnostics,
+      ...(isTruncated ? [sruDiagnostic(59, why)] : []),
+    ]),
   };
 }
 
@@ -47,7 +54,7 @@ function withNewPage(result: Result, page: Page, size: number, access: TokenDeci
   const { views, pages } = result;
   const next =
     page.recordCount > 0 ? Math.max(result.next + page.recordCount, page.nextPosition ?? 0) : result.next;
-  // What was said of records that we keep still holds; what was said of an earlier try does not.
+  // Earlier diagnostics are kept if they came with records that we still have. Those of a failed attempt are dropped.
   const earlier = result.diagnostics.filter(({ uri }) => result.count > 0 && uri !== AUTHENTICATION_ERROR);
   return {
     ...result,
@@ -79,7 +86,7 @@ export function withFailure(
   return { ...result, state: 'done', failure: { code, message }, accessProblem: problem };
 }
 
-/** For a request that is not sent at all. */
+/** Finishes a result whose request is not sent, because the caller lacks a permission that the endpoint requires. */
 export function withoutPermission(
   result: Result,
   { problem, missingPermissions = [] }: TokenDecision,
@@ -89,7 +96,7 @@ export function withoutPermission(
   return { ...result, state: 'done', more: 'unlikely', diagnostics, accessProblem: problem };
 }
 
-/** For a result whose hits have to make room. It can be asked for again. */
+/** Drops a result's hits to make room for others. They can be fetched again. */
 export function withoutHits(result: Result, { code, message }: UpstreamError): Result {
   const next = Math.max(1, result.next - result.count);
   return {

@@ -1,8 +1,8 @@
 import type { Hit } from '../sru/model.js';
 import { lazily, type Lazy } from '../streaming/lazy-text.js';
 
-// Hits are kept as small JSON arrays. As bytes they take a third of the memory and keep no reply alive,
-// and a reader parses one array at a time.
+// Hits are stored as small JSON arrays. As bytes they take a third of the memory, they do not keep the reply from being
+// garbage collected, and a reader can parse one array at a time.
 
 /** One JSON array of hits: a buffer, a string, or a place in a file. */
 export interface HitArray {
@@ -13,17 +13,17 @@ export interface HitArray {
 export type PackedHits = Lazy<HitArray>;
 
 const ARRAY_LENGTH = 64 * 1024;
-/** One hit is written out in one go, so its size bounds how long that holds up other requests. */
+/** One hit is written out in one go, so its size bounds how long it blocks other requests. */
 const MAX_HIT_LENGTH = 2_000_000;
 const MAX_HIT_PARTS = 20_000;
 
-/** Marks, cells of aligned layers, and values of a lexical entry. */
+/** Counts a hit's marks, the cells of its aligned layers, and the values of its lexical entry. */
 function partsOf({ marks, annotations, entry }: Hit): number {
   const cells = annotations ? annotations.segments.length * annotations.layers.length : 0;
   return marks.length + cells + (entry?.fields.reduce((sum, { values }) => sum + values.length, 0) ?? 0);
 }
 
-/** Hits that are too large are left out. `count` says how many are in. */
+/** Serialises hits into JSON arrays. Hits that are too large are left out, and `count` says how many were kept. */
 export function packHits(hits: Hit[]): { arrays: Buffer[]; count: number } {
   const arrays: Buffer[] = [];
   let count = 0;

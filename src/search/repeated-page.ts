@@ -6,12 +6,12 @@ const firstHitsOf = ([array]: HitArray[]): string[] =>
   (array ? unpackHits(array) : []).map((hit) => JSON.stringify(hit));
 
 /** Whether a later page begins with the result's first hits again, as from an endpoint that ignores `startRecord`. */
-export function startsOver(result: Result, page: Page): boolean {
+export function repeatsFirstPage(result: Result, page: Page): boolean {
   if (result.count === 0 || page.count === 0) return false;
-  const [held, sent] = [firstHitsOf(result.pages), firstHitsOf(page.hits)];
-  const common = held.slice(0, sent.length);
+  const [stored, sent] = [firstHitsOf(result.pages), firstHitsOf(page.hits)];
+  const common = stored.slice(0, sent.length);
   if (common.some((hit, index) => hit !== sent[index])) return false;
-  // A corpus may really have one line many times, so that alone proves nothing.
+  // A corpus may really contain one line many times, so a repeat of a single line proves nothing by itself.
   const isMisplaced =
     (page.firstPosition ?? result.next) < result.next || (page.total ?? Infinity) < result.next;
   return isMisplaced || new Set(common).size > 1;

@@ -36,16 +36,16 @@ export interface RunParts {
   usageLog: UsageLog | undefined;
 }
 
-/** A larger search is queued over several turns. */
+/** A search with more tasks than this is queued over several time slices, so that it does not block others. */
 const TASKS_PER_SLICE = 500;
 
-/** The requests of one start or one "load more", on the node that sends them. */
+/** Fetches the pages for one new search or one "load more", on the node that sends the requests. */
 export class Run {
   readonly pending: Set<Task>;
   /** Resolves when no task is pending. */
   readonly finished: Promise<void>;
   private finish = (): void => undefined;
-  /** One per endpoint, since adding a listener to a signal walks all that it has. */
+  /** One controller per endpoint, because adding a listener to a signal takes longer the more listeners it has. */
   private readonly controllers = new Map<string, AbortController>();
   private readonly audited = new Set<string>();
   /** The endpoints that learn the userID from this search. */
@@ -70,7 +70,7 @@ export class Run {
     this.endpointsGivenUserID = new Set(endpointsGivenUserID);
     this.encodedQuery = encodeValue(search.request.sentQuery);
     this.queryHash = fingerprint(this.encodedQuery);
-    for (const { position, result } of tasks) budget.note(position, result);
+    for (const { position, result } of tasks) budget.record(position, result);
     void this.start(tasks);
   }
 
@@ -95,7 +95,10 @@ export class Run {
     for (const controller of this.controllers.values()) controller.abort();
   }
 
-  /** Ends all that is being fetched in the user's name if their credential has ended. Open resources go on. */
+  /**
+   * If the user's credential has ended, fails the results that are being fetched in their name. Open resources
+   * continue.
+   */
   async checkCredential(): Promise<void> {
     const error: unknown = await this.identity.confirm().catch((reason: unknown) => reason);
     if (!(error instanceof AccessEndedError)) return;
@@ -145,12 +148,13 @@ export class Run {
     const { endpoint } = resource;
     const description = endpoint.scan?.description ?? { sruVersion: '2.0', fcsVersion: 2 };
     const page = { query: '', queryType, start: result.next, size: this.size };
-    const bare = encode(searchParameters(description, resource, page));
-    const gap = bare.indexOf('query=') + 'query='.length;
-    const requestUrl = urlWith(endpoint.url, bare);
+    const withoutQuery = encode(searchParameters(description, resource, page));
+    const queryOffset = withoutQuery.indexOf('query=') + 'query='.length;
+    const requestUrl = urlWith(endpoint.url, withoutQuery);
     const job: Job = {
       resource,
-      parameters: () => bare.slice(0, gap) + this.encodedQuery + bare.slice(gap),
+      parameters: () =>
+        withoutQuery.slice(0, queryOffset) + this.encodedQuery + withoutQuery.slice(queryOffset),
       key: this.queryHash + requestUrl,
       size: this.size,
       caller: this.identity.caller,
@@ -161,7 +165,7 @@ export class Run {
       sessionKey: this.sessionKeyFor(endpoint.url, access),
       via,
     };
-    return { job, requestUrl, queryAt: requestUrl.length - bare.length + gap };
+    return { job, requestUrl, queryAt: requestUrl.length - withoutQuery.length + queryOffset };
   }
 
   private groupFor(url: string): RequestGroup {
@@ -174,8 +178,9 @@ export class Run {
   }
 
   /**
-   * An endpoint's session value must not tie a userID to requests without one. So each kind of request has
-   * its own, and a search that names the user uses no other, since query and time would give the tie away.
+   * The key under which the endpoint's session value is stored. That value must not let the endpoint link a userID to
+   * requests that carry none, so each kind of request has its own key. If this search sends the endpoint the userID,
+   * its other requests there use no session value, because the same query at the same time would reveal the link.
    */
   private sessionKeyFor(url: string, { token }: TokenDecision): string | undefined {
     const { user } = this.identity;
@@ -209,7 +214,7 @@ export class Run {
   private settle(task: Task, result: Result): void {
     this.pending.delete(task);
     this.parts.usageLog?.result(this.search, task.result, result, performance.now() - this.startedAt);
-    this.budget.note(task.position, this.parts.store.put(this.search, task.position, result));
+    this.budget.record(task.position, this.parts.store.put(this.search, task.position, result));
     if (this.pending.size === 0) this.finish();
   }
 }

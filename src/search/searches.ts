@@ -21,7 +21,7 @@ export interface NewSearch {
   /** The query is CQL already, and not words that a person typed. */
   verbatim?: boolean;
   language?: string;
-  /** Those that are unknown, or do not take this type of query, are passed over. */
+  /** Resources that are unknown, or do not support this type of query, are skipped. */
   resourceIds: string[];
   start?: number;
   size: number;
@@ -32,11 +32,14 @@ function isPersonal({ token }: TokenDecision, { endpoint }: Resource, identity: 
   return token !== undefined || (identity.user !== undefined && endpoint.permissionsRequired.length > 0);
 }
 
-/** All searches. One can only be looked up together with the identity that asks, so no route can forget the check. */
+/**
+ * Starts, reads, pages and stops searches. A search can only be looked up together with the caller's identity, so no
+ * route can forget the access check.
+ */
 export class Searches {
   readonly runs = new Set<Run>();
   draining = false;
-  /** Admitted, but not yet running, since the store is being written. */
+  /** Requests that were admitted but are not running yet, because the store is still being written. */
   private readonly starting = new Set<Load>();
   private readonly countSearch: (caller: string) => void;
 
@@ -46,16 +49,16 @@ export class Searches {
     this.countSearch = rateLimit('searches', parts.config.limits.searchesPerMinute, parts.now);
   }
 
-  async start(identity: Identity, wish: NewSearch, log: Log): Promise<Search> {
+  async start(identity: Identity, newSearch: NewSearch, log: Log): Promise<Search> {
     const { config, store, statistics, now } = this.parts;
-    const { query, queryType, language, via, start = 1 } = wish;
+    const { query, queryType, language, via, start = 1 } = newSearch;
     if (!query.trim()) throw badRequest('The query is empty. Give a word or phrase to search for.');
     if (query.length > config.limits.queryLength) {
       throw badRequest(
         `The query is too long: it has ${query.length} characters, and the limit is ${config.limits.queryLength}.`,
       );
     }
-    const tasks = this.resourcesFor(wish).map((resource, position): Task => {
+    const tasks = this.resourcesFor(newSearch).map((resource, position): Task => {
       const access = decideToken(identity, resource);
       return {
         position,
@@ -65,7 +68,7 @@ export class Searches {
       };
     });
     const results = tasks.map(({ result }) => result);
-    const sentQuery = queryType === 'cql' && !wish.verbatim ? phraseToCql(query) : query;
+    const sentQuery = queryType === 'cql' && !newSearch.verbatim ? phraseToCql(query) : query;
     const request = {
       query,
       sentQuery,
@@ -87,11 +90,11 @@ export class Searches {
     }
     statistics.search();
     this.parts.usageLog?.search(search);
-    this.run(search, identity, tasks, wish.size, log);
+    this.run(search, identity, tasks, newSearch.size, log);
     return search;
   }
 
-  /** A search with any personal result is its owner's alone. Others are open to whoever has their id. */
+  /** Looks a search up. Only its owner can read one with a personal result. Anyone with the id can read any other. */
   async read(identity: Identity, id: string): Promise<Search> {
     const search = await this.parts.store.get(id);
     const readable = ({ personal, resourceId }: Result): boolean =>
@@ -116,11 +119,17 @@ export class Searches {
   }
 
   /** Fetches the next page of each resource, unless that is being fetched or has ended. */
-  async loadMore(asker: Identity, id: string, resourceIds: string[], size: number, log: Log): Promise<void> {
+  async loadMore(
+    requester: Identity,
+    id: string,
+    resourceIds: string[],
+    size: number,
+    log: Log,
+  ): Promise<void> {
     const { catalogue, store } = this.parts;
-    const search = await this.control(asker, id);
+    const search = await this.readAsOwner(requester, id);
     // An anonymous search is open to others, so it stays anonymous whoever pages it.
-    const identity = search.request.owner ? asker : anonymous(asker.caller);
+    const identity = search.request.owner ? requester : anonymous(requester.caller);
     const wanted = new Set(resourceIds);
     const chosen = [...search.results.entries()].filter(([, { resourceId }]) => wanted.has(resourceId));
     if (chosen.length === 0) throw notFound('resource in this search');
@@ -151,22 +160,25 @@ export class Searches {
     }
   }
 
-  /** False if there was nothing left to stop. */
+  /** Stops a search on all nodes. Returns false if it had already finished. */
   async stop(identity: Identity, id: string): Promise<boolean> {
-    const search = await this.control(identity, id);
+    const search = await this.readAsOwner(identity, id);
     if (isFinished(search)) return false;
     this.stopHere(id);
     await this.parts.store.announceStop(search);
     return true;
   }
 
-  /** To be called several times a second. */
+  /**
+   * Maintains the store, and stops searches that were stopped on another node or evicted. Call it several times a
+   * second.
+   */
   async maintain(): Promise<void> {
     const running = new Set([...this.runs].map(({ search }) => search.id));
     for (const id of await this.parts.store.maintain([...running])) this.stopHere(id);
   }
 
-  /** To be called several times a second. */
+  /** Stops fetching in the name of users whose credential has ended. Call it several times a second. */
   checkCredentials(): void {
     for (const run of this.runs) void run.checkCredential();
   }
@@ -176,7 +188,7 @@ export class Searches {
     this.parts.store.forget(account);
   }
 
-  /** Refuses new work, and gives what is running so long to finish. */
+  /** Refuses new searches, and gives the running ones `ms` to finish before it stops them. */
   async drain(ms: number): Promise<void> {
     this.draining = true;
     const timer = setTimeout(() => {
@@ -191,7 +203,8 @@ export class Searches {
     return [...this.runs].reduce((sum, run) => sum + run.pending.size, 0);
   }
 
-  private async control(identity: Identity, id: string): Promise<Search> {
+  /** Looks a search up in order to page or stop it. If it has an owner, only they may. */
+  private async readAsOwner(identity: Identity, id: string): Promise<Search> {
     const search = await this.read(identity, id);
     const { owner } = search.request;
     if (owner && owner !== identity.user?.account) {
@@ -207,8 +220,8 @@ export class Searches {
   private resourcesFor({ resourceIds, queryType }: NewSearch): Resource[] {
     const { snapshot, ready } = this.parts.catalogue;
     const known = [...new Set(resourceIds)].flatMap((id) => snapshot.resources.get(id) ?? []);
-    const able = known.filter((resource) => supports(resource, queryType));
-    if (able.length > 0) return able;
+    const supported = known.filter((resource) => supports(resource, queryType));
+    if (supported.length > 0) return supported;
     if (known.length > 0) throw badRequest(`None of the chosen resources takes ${queryType} queries.`);
     if (ready)
       throw badRequest(
@@ -222,7 +235,10 @@ export class Searches {
     );
   }
 
-  /** Puts the requests into `starting`, or throws the refusal that is due. `count` may refuse them too. */
+  /**
+   * Adds the requests to `starting`, or throws an `HttpError` if there is no capacity. `count` applies a rate limit,
+   * and may throw too.
+   */
   private admit(
     identity: Identity,
     sentQuery: string,
@@ -245,15 +261,26 @@ export class Searches {
   }
 
   private run(search: Search, identity: Identity, tasks: Task[], size: number, log: Log): void {
-    const told = search.results.flatMap(({ personal, resourceId }) => {
+    const givenUserIDBefore = search.results.flatMap(({ personal, resourceId }) => {
       const resource = personal ? this.parts.catalogue.describe(resourceId) : undefined;
       return resource?.restriction === 'personalIdentifier' ? resource.endpoint.url : [];
     });
-    const named = tasks.flatMap(({ access }) => (access.token?.subject ? access.token.audience : []));
+    const givenUserIDNow = tasks.flatMap(({ access }) =>
+      access.token?.subject ? access.token.audience : [],
+    );
     const budget =
       [...this.runs].find((other) => other.search.id === search.id)?.budget ??
       new SearchBudget(this.parts.config.limits, search.results);
-    const run = new Run(this.parts, search, identity, tasks, size, log, [...told, ...named], budget);
+    const run = new Run(
+      this.parts,
+      search,
+      identity,
+      tasks,
+      size,
+      log,
+      [...givenUserIDBefore, ...givenUserIDNow],
+      budget,
+    );
     this.runs.add(run);
     void run.finished.then(() => this.runs.delete(run));
   }

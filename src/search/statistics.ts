@@ -16,13 +16,16 @@ export interface Timing {
   maxMs: number;
 }
 
-/** Kinds and counts alone: this is public, and an endpoint's own words may echo a query. */
+/**
+ * One endpoint's statistics. They are public, so they contain only kinds and counts: an endpoint's own messages may
+ * echo a query.
+ */
 export interface EndpointActivity {
   requests: number;
   queue: Timing;
   execution: Timing;
   failures: Map<FailureCode, number>;
-  /** By the URI of their kind. */
+  /** Counts by the URI of the diagnostic's kind. */
   diagnostics: Map<string, number>;
 }
 
@@ -40,7 +43,7 @@ function add(timing: Timing, ms: number): void {
 export class Statistics {
   since: number;
   searches = 0;
-  /** For the metrics. */
+  /** Called for each request, so that the metrics can record it. */
   onRequest: ((outcome: RequestOutcome) => void) | undefined;
   readonly endpoints = new Map<string, EndpointActivity>();
   private readonly searchesByMinute = new Map<number, number>();

@@ -3,7 +3,7 @@ import { splitResourceId } from '../catalogue/model.js';
 import { fingerprint } from '../crypto/secrets.js';
 import type { Result, Search } from './model.js';
 
-/** Log lines on how the service and each resource are used. Nothing in them leads to a user or opens a search. */
+/** Logs how the service and each resource are used. No line identifies a user or gives access to a search. */
 export class UsageLog {
   private readonly log: Logger;
 
@@ -19,7 +19,7 @@ export class UsageLog {
     this.log.info(this.withQueries ? { ...line, query } : line, 'search began');
   }
 
-  /** One page of one resource, as the result before and after it. `ms` includes the wait in the queue. */
+  /** Logs one page of one resource, given the result before and after it. `ms` includes the wait in the queue. */
   result(
     { id }: Search,
     before: Result,
@@ -33,5 +33,8 @@ export class UsageLog {
   }
 }
 
-/** Ties the lines of one search together. Its id would open it, and stands beside the account in audit lines. */
+/**
+ * A hash that links the log lines of one search. The id itself would give access to the search, and audit lines show it
+ * next to the account.
+ */
 const refOf = (searchId: string): string => fingerprint('usage', searchId).slice(0, 12);

@@ -7,13 +7,13 @@ export type LazyText = string | Iterable<LazyText> | AsyncIterable<LazyText>;
 /** Like `map`, but each item is converted only when it is read. The result can be read once. */
 export function lazily<T, U>(items: Lazy<T>, convert: (item: T, index: number) => U): Lazy<U> {
   let index = 0;
-  function* fromMemory(source: Iterable<T>): Generator<U> {
+  function* mapSync(source: Iterable<T>): Generator<U> {
     for (const item of source) yield convert(item, index++);
   }
-  async function* fromElsewhere(source: AsyncIterable<T>): AsyncGenerator<U> {
+  async function* mapAsync(source: AsyncIterable<T>): AsyncGenerator<U> {
     for await (const item of source) yield convert(item, index++);
   }
-  return Symbol.iterator in items ? fromMemory(items) : fromElsewhere(items);
+  return Symbol.iterator in items ? mapSync(items) : mapAsync(items);
 }
 
 /** A JSON array, whose items `convert` writes as JSON text. */
@@ -31,7 +31,7 @@ export function jsonObject(members: object, written: Record<string, LazyText>): 
   return [begun, more, '}'];
 }
 
-/** For a text that is small, and needs nothing from the database. */
+/** Joins a lazy text into a string. The text should be small, and must need nothing from the database. */
 export function wholeText(text: LazyText): string {
   if (typeof text === 'string') return text;
   if (!(Symbol.iterator in text)) throw new Error('This text can only be read as a stream');

@@ -2,7 +2,7 @@ import type { Endpoint, Resource } from '../catalogue/model.js';
 import type { Identity } from '../identity/identity.js';
 import type { TokenContent } from './endpoint-tokens.js';
 
-/** Why a restricted resource stays closed, with the sentence for the user. */
+/** The reasons why a restricted resource cannot be searched, each with its message for the user. */
 export const ACCESS_PROBLEMS = {
   'login-required': 'Log in to search this resource.',
   'identifier-missing': 'This resource needs a personal identifier, and your institution released none.',
@@ -17,11 +17,11 @@ export const ACCESS_PROBLEMS = {
 export type AccessProblem = keyof typeof ACCESS_PROBLEMS;
 
 export interface TokenDecision {
-  /** The request gets a token that says this. */
+  /** The content of the request's token, if it gets one. */
   token?: TokenContent;
-  /** Why a restricted resource is asked without a token, or not asked at all. */
+  /** Why the request to a restricted resource is sent without a token, or not sent at all. */
   problem?: AccessProblem;
-  /** When there are any, the request is not sent. */
+  /** The required permissions that the caller lacks. If there are any, the request is not sent. */
   missingPermissions?: string[];
 }
 

@@ -6,7 +6,7 @@ import { randomSecret, type DeriveKey } from '../crypto/secrets.js';
 import type { SigningKey } from './key-file.js';
 import type { KeyRing } from './key-ring.js';
 
-/** What a token tells its endpoint. */
+/** What a token says to its endpoint. */
 export interface TokenContent {
   audience: string;
   /** Left out for `authOnly`. */
@@ -23,7 +23,10 @@ export function signClaims(claims: JWTPayload, key: SigningKey): Promise<string>
     .sign(key.privateKey);
 }
 
-/** FCS AAI 2.1.3. The times start in the past because the reference endpoint allows no clock skew. */
+/**
+ * The claims of a token (FCS AAI 2.1.3). `iat` and `nbf` are backdated because the reference endpoint allows no clock
+ * skew.
+ */
 export function claimsOf(config: Config, audience: string, userID: string, now: number): JWTPayload {
   const seconds = Math.floor(now / 1000);
   const start = seconds - config.endpointTokens.backdateSeconds;
@@ -38,8 +41,9 @@ export function claimsOf(config: Config, audience: string, userID: string, now: 
   };
 }
 
+/** Signs the tokens that we send to endpoints, and verifies those that endpoints pass back. */
 export class EndpointTokens {
-  private readonly sealingKey: Uint8Array;
+  private readonly encryptionKey: Uint8Array;
 
   constructor(
     private readonly config: Config,
@@ -47,19 +51,19 @@ export class EndpointTokens {
     deriveKey: DeriveKey,
     private readonly now: Clock,
   ) {
-    this.sealingKey = deriveKey('endpoint token id', '');
+    this.encryptionKey = deriveKey('endpoint token id', '');
   }
 
   sign({ audience, subject, permissions }: TokenContent, key: SigningKey): Promise<string> {
     const claims = claimsOf(this.config, audience, subject?.userID ?? '', this.now());
-    if (subject) claims.jti = this.seal(subject.account);
+    if (subject) claims.jti = this.encryptAccount(subject.account);
     if (permissions) claims.permissions = permissions;
     return signClaims(claims, key);
   }
 
   /**
-   * Checks a token that its endpoint passes back to us. One for `authOnly` stands for nobody, and one
-   * that the operator made with `check-endpoint` for a userID without an account.
+   * Verifies a token that an endpoint passes back to us, and returns undefined if it is invalid. A token for `authOnly`
+   * identifies nobody. One that the operator made with `check-endpoint` has a userID but no account.
    */
   async verify(token: string, audience: string): Promise<{ account?: string; userID?: string } | undefined> {
     try {
@@ -77,7 +81,7 @@ export class EndpointTokens {
       const { sub, jti = '' } = payload;
       if (!sub) return {};
       return Buffer.byteLength(jti, 'base64url') > IV_BYTES + TAG_BYTES
-        ? { account: this.unseal(jti) }
+        ? { account: this.decryptAccount(jti) }
         : { userID: sub };
     } catch {
       return undefined;
@@ -85,19 +89,19 @@ export class EndpointTokens {
   }
 
   /**
-   * To an endpoint this is a random `jti`. To us it names the account, which `sub` cannot: a mail
-   * address may be spelt like a principal name, and only the latter may own something.
+   * Encrypts the account id for use as the `jti`, which looks random to an endpoint. `sub` cannot identify the account:
+   * a mail address may be spelt like a principal name, and only a principal name may own something.
    */
-  private seal(account: string): string {
+  private encryptAccount(account: string): string {
     const iv = randomBytes(IV_BYTES);
-    const cipher = createCipheriv('aes-256-gcm', this.sealingKey, iv);
-    const sealed = [iv, cipher.update(account, 'base64url'), cipher.final(), cipher.getAuthTag()];
-    return Buffer.concat(sealed).toString('base64url');
+    const cipher = createCipheriv('aes-256-gcm', this.encryptionKey, iv);
+    const parts = [iv, cipher.update(account, 'base64url'), cipher.final(), cipher.getAuthTag()];
+    return Buffer.concat(parts).toString('base64url');
   }
 
-  private unseal(id: string): string {
+  private decryptAccount(id: string): string {
     const bytes = Buffer.from(id, 'base64url');
-    const decipher = createDecipheriv('aes-256-gcm', this.sealingKey, bytes.subarray(0, IV_BYTES), {
+    const decipher = createDecipheriv('aes-256-gcm', this.encryptionKey, bytes.subarray(0, IV_BYTES), {
       authTagLength: TAG_BYTES,
     }).setAuthTag(bytes.subarray(-TAG_BYTES));
     return Buffer.concat([decipher.update(bytes.subarray(IV_BYTES, -TAG_BYTES)), decipher.final()]).toString(

@@ -5,13 +5,13 @@ import type { KeyRing } from './key-ring.js';
 
 const RETRY_ACTIVE_MS = 60_000;
 
-/** The key that each endpoint last took, by its URL. */
+/** The `kid` of the key that each endpoint last accepted, by endpoint URL. */
 export async function readAcceptedKeys(database: Database): Promise<Map<string, string>> {
   const rows = await database.selectFrom('endpoint_keys').selectAll().orderBy('url').execute();
   return new Map(rows.map(({ url, kid }) => [url, kid]));
 }
 
-/** Remembers which key each endpoint takes, since most read ours once and then keep it. */
+/** Remembers which signing key each endpoint accepts, because most read our public key once and then keep it. */
 export class KeyChoice {
   private accepted = new Map<string, string>();
   private readonly activeTried = new Map<string, { kid: string; at: number }>();
@@ -24,7 +24,7 @@ export class KeyChoice {
     private readonly now: Clock,
   ) {}
 
-  /** The key to try first: the one that the endpoint took, but now and then the active one. */
+  /** The key to try first: the one that the endpoint last accepted, but once a minute the active one. */
   first(url: string): SigningKey {
     const { active } = this.keys;
     const known = this.keys.find(this.accepted.get(url));
@@ -34,7 +34,7 @@ export class KeyChoice {
     return active;
   }
 
-  /** The key to try after `refused` met diagnostic 3, if there is another. */
+  /** The key to try after the endpoint answered `refused` with diagnostic 3, if there is another. */
   second(url: string, refused: SigningKey): SigningKey | undefined {
     const [active, ...older] = this.keys.all;
     if (refused.kid !== active.kid) return active;
@@ -42,25 +42,25 @@ export class KeyChoice {
     return known ?? older[(this.guesses.get(url) ?? 0) % older.length];
   }
 
-  /** Both tries failed. With several older keys, the next request tries another. */
-  noteRefused(url: string): void {
+  /** Records that both keys were refused. If there are several older keys, the next request tries another. */
+  recordRefused(url: string): void {
     this.guesses.set(url, (this.guesses.get(url) ?? 0) + 1);
     if (this.keys.all.length > 2) this.accepted.delete(url);
   }
 
-  noteAccepted(url: string, { kid }: SigningKey): void {
+  recordAccepted(url: string, { kid }: SigningKey): void {
     if (this.accepted.get(url) === kid) return;
     this.accepted.set(url, kid);
     this.unsaved.set(url, kid);
   }
 
-  /** The older key that an endpoint was last seen to take. */
+  /** The `kid` that an endpoint last accepted, unless that is the active key. */
   lagging(url: string): string | undefined {
     const kid = this.accepted.get(url);
     return kid === this.keys.active.kid ? undefined : kid;
   }
 
-  /** Shares what this node has learnt with the others and with `keys list`. */
+  /** Exchanges the accepted keys with the database, where other nodes and `keys list` read them. */
   async synchronise(): Promise<void> {
     for (const [url, kid] of [...this.unsaved]) {
       await this.database

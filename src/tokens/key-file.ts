@@ -81,7 +81,7 @@ export async function readKeys(keysDirectory: string): Promise<SigningKey[]> {
   return text === undefined ? [] : parseKeys(text, file);
 }
 
-/** Runs `work` while no other command changes the keys, after deleting what a crashed one has left. */
+/** Runs `work` while no other command changes the keys. It first deletes the temporary files of a crashed command. */
 export async function withKeysLocked<T>(keysDirectory: string, work: () => Promise<T>): Promise<T> {
   await mkdir(keysDirectory, { recursive: true, mode: 0o700 }).catch((error: unknown) => {
     throw new SetupError(`Cannot make ${keysDirectory}: ${messageOf(error)}`);
@@ -97,11 +97,14 @@ export async function withKeysLocked<T>(keysDirectory: string, work: () => Promi
   }
 }
 
-/** A temporary file holds private keys, which must not outlive their retirement. */
+/**
+ * Deletes what a crashed command left behind. Its temporary file contains private keys, which must not outlive their
+ * retirement.
+ */
 export async function deleteLeftovers(keysDirectory: string): Promise<void> {
   const names = await readdir(keysDirectory);
   if (!names.some((name) => TEMPORARY.test(name) || name.endsWith('.json.lock'))) return;
-  // The folder may be read-only, or a command may be at work in it.
+  // Errors are ignored, because the folder may be read-only or another command may have the lock.
   await withKeysLocked(keysDirectory, () => Promise.resolve()).catch(() => undefined);
 }
 

@@ -18,7 +18,7 @@ export class KeyRing {
     public all: SigningKeys,
   ) {}
 
-  /** Makes a key only when there is no key file. */
+  /** Loads the keys. It generates one only when there is no key file. */
   static async open(keysDirectory: string): Promise<KeyRing> {
     const file = keyFileIn(keysDirectory);
     const text = await readOrCreate(file, async () =>
@@ -36,7 +36,7 @@ export class KeyRing {
     return this.all.find((key) => key.kid === kid);
   }
 
-  /** Takes up a changed file. One that is damaged or gone is an error, and the keys stay as they are. */
+  /** Reloads the file if it has changed. If it is damaged or missing, this throws and the keys stay as they are. */
   async reload(): Promise<void> {
     const text = await readText(this.file);
     if (text === this.text) return;

@@ -4,6 +4,7 @@ const MAX_AGE_MS = 300_000;
 /** Anyone can send a token with an unknown key, so the JWKS is fetched no more often than this. */
 const COOLDOWN_MS = 2000;
 
+/** The aggregator's public key could not be loaded. */
 export class NoKeysError extends Error {}
 
 export function requireSecureUrl(name: string, value: string | URL): URL {
@@ -49,7 +50,7 @@ export function remoteKeys(url: URL, fetcher: typeof fetch, now: () => number): 
         )
         .finally(() => (loading = undefined));
     }
-    // Old keys wait for the new ones too, unless the JWKS is away, when that would slow every request.
+    // With stale keys we also wait for the reload, unless the JWKS is failing, when waiting would slow every request.
     if (!known || (stale && !failing)) await loading;
     if (!keys) throw new NoKeysError();
     return keys(header, token);

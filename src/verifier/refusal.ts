@@ -6,7 +6,7 @@ export interface Refusal {
   /** What `admit` threw, for your log. */
   cause?: unknown;
   uri: string;
-  /** In words. It never holds the token. */
+  /** The reason as a sentence. It never contains the token. */
   reason: string;
   /** The whole `searchRetrieveResponse`, to be sent with HTTP status 200. */
   toXml(version?: '1.2' | '2.0'): string;
@@ -26,7 +26,7 @@ const NAMESPACES = {
   ],
 } as const;
 
-/** `reason` must be a sentence of ours, free of markup. */
+/** Makes a refusal. `reason` goes into the XML unescaped, so it must be our own text and free of markup. */
 export function refuse(diagnostic: Refusal['diagnostic'], reason: string): Refusal {
   const uri = `info:srw/diagnostic/1/${diagnostic}`;
   const message = MESSAGES[diagnostic];

@@ -4,7 +4,7 @@ export class ReplayCache {
 
   constructor(private readonly size: number) {}
 
-  /** When full it refuses, since forgetting a live id would let that token in again. */
+  /** Records a token's id. A full cache refuses new ids, because forgetting an unexpired one would allow a replay. */
   admit(id: string, expiresAt: number, now: number): 'new' | 'repeated' | 'full' {
     if (this.expiries.has(id)) return 'repeated';
     // Ids arrive roughly in order of expiry, so the whole cache is searched only when it is full.

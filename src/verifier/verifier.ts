@@ -30,7 +30,7 @@ export type Headers = Record<string, string | string[] | undefined> | { get(name
 
 export interface Caller {
   authenticated: boolean;
-  /** Present for `personalIdentifier` alone. */
+  /** Present only for `personalIdentifier`. */
   userID?: string;
   /** Those of the endpoint's `permissionsDesired` that the user holds. */
   permissions: string[];

@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import type { Database } from '../tables.js';
 import { runStatements, type Migration } from './migration.js';
 
-// Rows that were there before count for nobody, so that none is deleted early.
+// Existing rows count towards no caller's share, so that none is deleted early.
 const STATEMENTS = `alter table documents add column kind text not null default '';
   alter table documents add column caller text not null default '';
   alter table documents add column bytes integer not null default 0;
@@ -24,7 +24,7 @@ const STATEMENTS = `alter table documents add column kind text not null default 
 
 const PAGE_LENGTH = 64 * 1024;
 
-async function noteProviders(database: Database): Promise<void> {
+async function recordProviders(database: Database): Promise<void> {
   for (const { id, profile } of await database.selectFrom('accounts').select(['id', 'profile']).execute()) {
     const { provider, userID } = JSON.parse(profile) as { provider: string; userID?: string };
     await sql`update accounts set provider = ${provider}, identified = ${userID ? 1 : 0} where id = ${id}`.execute(
@@ -65,10 +65,10 @@ async function splitSavedResults(database: Database, id: string): Promise<void> 
   );
 }
 
-/** Notes whose share a row counts for, and stores saved hits so that they can be read piece by piece. */
+/** Records whose share each row counts towards, and stores saved hits so that they can be read page by page. */
 export const sharesPerCaller: Migration = async (database) => {
   await runStatements(database, STATEMENTS);
-  await noteProviders(database);
+  await recordProviders(database);
   for (const { id } of await database.selectFrom('saved').select('id').execute())
     await splitSavedResults(database, id);
   await runStatements(database, 'alter table saved drop column results');

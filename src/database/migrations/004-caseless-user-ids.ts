@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Database, Tables } from '../tables.js';
 import { runStatements, type Migration } from './migration.js';
 
-// These two are written out here, since what a migration does must never change.
+// These two helpers are copies and not imports, because what a migration does must never change.
 const fingerprint = (...values: unknown[]): string =>
   createHash('sha256').update(JSON.stringify(values)).digest('base64url');
 const fold = (userID: string): string =>
@@ -36,7 +36,7 @@ async function moveConsent(database: Database, consent: Tables['grants'], accoun
   await database.deleteFrom('grants').where('id', '=', consent.id).execute();
 }
 
-/** The old row stays until it expires, so that its sessions go on. */
+/** Merges one account into another. The old row stays until it expires, so that its sessions stay valid. */
 async function mergeAccount(database: Database, from: string, to: string, user: object): Promise<void> {
   const account = (id: string): Promise<Tables['accounts'] | undefined> =>
     database.selectFrom('accounts').selectAll().where('id', '=', id).executeTakeFirst();

@@ -8,14 +8,14 @@ import { endedAccess } from './003-ended-access.js';
 import { caselessUserIDs } from './004-caseless-user-ids.js';
 import type { Migration } from './migration.js';
 
-/** A released entry never changes: add another. */
+/** The migrations in order. Never change one that was released; add another instead. */
 const MIGRATIONS: Migration[] = [firstSchema, sharesPerCaller, endedAccess, caselessUserIDs];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;
 
 const ADVISORY_LOCK = 4019;
 
-/** This only reads, so a node can start while its database takes no writes. */
+/** Whether the schema is current. This only reads, so a node can start while its database accepts no writes. */
 export async function isUpToDate(database: Database): Promise<boolean> {
   try {
     const applied = await database.selectFrom('migrations').select('version').execute();
@@ -27,7 +27,7 @@ export async function isUpToDate(database: Database): Promise<boolean> {
   }
 }
 
-/** Brings the schema up to date in one transaction, which nodes that start together take in turn. */
+/** Brings the schema up to date in one transaction. Nodes that start together run it one after another. */
 export async function migrate(database: Database, isPostgres: boolean): Promise<void> {
   await database.transaction().execute(async (connection) => {
     const run = (statement: string): Promise<unknown> => sql.raw(statement).execute(connection);

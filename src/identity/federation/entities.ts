@@ -21,7 +21,7 @@ const NAMESPACES = {
 
 const BINDINGS = 'urn:oasis:names:tc:SAML:2.0:bindings';
 
-/** Of what is kept of one provider, as JSON. */
+/** The limit on what is kept of one provider, measured as JSON. */
 const MAX_PROVIDER_LENGTH = 256 * 1024;
 const MAX_ENTITY_ID_LENGTH = 1024;
 const MAX_CERTIFICATES = 20;
@@ -43,7 +43,7 @@ const texts = (node: XmlNode, path: string): string[] =>
 const text = (node: XmlNode, path: string): string | undefined => texts(node, path)[0];
 const isTrue = (value: string | undefined): boolean => value === 'true' || value === '1';
 
-/** The earliest `validUntil` of an element and those around it. */
+/** The earliest `validUntil` of an element and its ancestors. */
 function validUntil(node: XmlNode): number | undefined {
   const times = texts(node, 'ancestor-or-self::*/@validUntil').map((value) => {
     const time = samlTime(value);
@@ -131,7 +131,7 @@ function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: num
 const patternSizeOf = (scopes: ProviderScope[]): number =>
   scopes.reduce((sum, scope) => sum + (scope.isPattern ? scopePattern(scope).programSize() : 0), 0);
 
-/** Of a provider that cannot be used: none, if they are the reason. */
+/** The scopes of an unusable provider. It gets none if the scopes themselves exceed the limits. */
 function boundedScopesOf(role: XmlNode): ProviderScope[] {
   try {
     const scopes = scopesOf(role);
@@ -160,14 +160,17 @@ export interface Entities {
   providers: Provider[];
   /** Each provider that cannot be used, with the reason. */
   skipped: string[];
-  /** The same providers. They are still members, and their scopes are still theirs. */
+  /** The providers in `skipped`. They are still members, and their scopes are still theirs. */
   unusable: ScopeHolder[];
   validUntil: number | undefined;
   /** When the federation says that it made the document. */
   publishedAt: number | undefined;
 }
 
-/** Only along the aggregate's own structure, so an entity tucked into an extension is none. */
+/**
+ * Finds the entities in an aggregate. Only `EntitiesDescriptor`s are searched, so an entity hidden in an extension is
+ * ignored.
+ */
 function entitiesIn(node: XmlNode): XmlNode[] {
   return [
     ...find(node, 'self::md:EntityDescriptor | md:EntityDescriptor'),
@@ -175,6 +178,7 @@ function entitiesIn(node: XmlNode): XmlNode[] {
   ];
 }
 
+/** Reads the identity providers in a metadata document. Throws if it is not metadata, or has expired. */
 export function readEntities(root: XmlNode, now: number): Entities {
   if (find(root, 'self::md:EntityDescriptor | self::md:EntitiesDescriptor').length === 0) {
     throw new Error('it is no SAML metadata: its root is neither EntityDescriptor nor EntitiesDescriptor');

@@ -36,14 +36,14 @@ async function openSource(
   const { file = '', url, mdq } = source;
   if (mdq) return new MdqSource(mdq, context);
   if (url) return new ListSource(url, urlFeed(url, context, 'aggregate'), context);
-  // A wrong path should stop the start, with the reason that reading gives.
+  // A wrong path should fail at startup. `readBytes` is called only for its error message.
   await access(file, constants.R_OK).catch(() => readBytes(file));
   return new ListSource(file, fileFeed(file, context), context);
 }
 
 /** All identity providers that may log users in. Of several sources that name one, the first counts. */
 export class Federation {
-  /** Providers that were seen before, with their scopes. `ScopeMemory` keeps this. */
+  /** Providers that were seen before, with their scopes. `ScopeMemory` updates this list. */
   remembered: ScopeHolder[] = [];
   private readonly refreshing = new Map<Source, Promise<void>>();
 
@@ -59,7 +59,7 @@ export class Federation {
     return new Federation(await Promise.all(sources), blockedProviders, context.now);
   }
 
-  /** Refreshes each source that is due, unless it is being refreshed. A slow one holds back no other. */
+  /** Refreshes each source that is due, unless it is being refreshed. A slow one delays no other. */
   async refresh(): Promise<void> {
     for (const source of this.sources.filter((idle) => !this.refreshing.has(idle))) {
       this.refreshing.set(
@@ -87,7 +87,7 @@ export class Federation {
     return undefined;
   }
 
-  /** Like `find`, but it asks no server. */
+  /** Like `find`, but it sends no request. */
   known(entityID: string | undefined): Provider | undefined {
     return entityID === undefined
       ? undefined
@@ -100,9 +100,9 @@ export class Federation {
     return this.ready && this.sources.every(({ complete }) => complete) && !second ? first : undefined;
   }
 
-  /** Those to offer for the typed words: each word is in a name or domain. Words that begin one come first. */
+  /** Finds the providers whose names or domains contain every typed word. Matches at the start of a word rank first. */
   search(typed: string, limit: number): { providers: Provider[]; total: number } {
-    // For a mail address, its domain.
+    // Of a mail address, only the domain is searched for.
     const words = foldForSearch(typed.replace(/\S*@/g, '')).split(/\s+/).filter(Boolean).slice(0, MAX_WORDS);
     const found = this.admitted().filter(
       ({ hidden, searchText }) => !hidden && words.every((word) => searchText.includes(word)),
@@ -118,14 +118,17 @@ export class Federation {
     return { providers: ranked.slice(0, limit).map(({ provider }) => provider), total: found.length };
   }
 
-  /** A provider that is blocked, has expired or has left still holds its scopes against imitation. */
+  /**
+   * Says whose scope a domain is. A provider that is blocked, has expired or has left keeps its scopes, so that no
+   * other can imitate its users.
+   */
   scopeRules(provider: ScopeHolder): ScopeRules {
-    const holds = (other: ScopeHolder, domain: string): boolean =>
+    const ownsScope = (other: ScopeHolder, domain: string): boolean =>
       other.entityID !== provider.entityID && hasScope(other, domain);
     return {
       isOwn: (domain) => hasScope(provider, domain),
       isAnothers: (domain) =>
-        [this.scopeHolders(), this.remembered].some((all) => all.some((other) => holds(other, domain))),
+        [this.scopeHolders(), this.remembered].some((all) => all.some((other) => ownsScope(other, domain))),
     };
   }
 
@@ -142,7 +145,7 @@ export class Federation {
     return this.blocked.includes(entityID);
   }
 
-  /** The name of the source that a provider's logins go by. */
+  /** The name of the source whose metadata is used for a provider's logins. */
   sourceOf(entityID: string): string | undefined {
     return this.sources.find((source) =>
       source.providers().some((provider) => provider.entityID === entityID),
@@ -150,8 +153,9 @@ export class Federation {
   }
 
   /**
-   * When it was last confirmed that no source lists a provider, by the source that did so before, or else by all.
-   * Undefined if one lists it, or if one has failed so that there is no telling.
+   * When it was last confirmed that a provider is no longer listed. The time is that of the source `listedBy`, or else
+   * the earliest of all sources. Returns undefined if any source lists the provider, or has failed so that we cannot
+   * know.
    */
   async confirmedGoneAt(entityID: string, listedBy: string | null): Promise<number | undefined> {
     const times = new Map<string | null, number>();

@@ -27,6 +27,7 @@ export interface Feed {
   fetch(): Promise<Entities | undefined>;
 }
 
+/** The MDQ service answered 404, so it does not list the provider. */
 export class GoneError extends Error {}
 
 const BOUNDS = {
@@ -34,27 +35,32 @@ const BOUNDS = {
   entity: { timeoutMs: 10_000, maxBytes: 2 * MEGABYTE },
 };
 
-/** A list that has lost all its providers is no good copy. */
+/**
+ * Reads a list of providers. It throws if there is no usable one, so that an emptied list does not replace a good copy.
+ */
 async function readList(file: string, { keys, now, signal }: FeedContext): Promise<Entities> {
   const entities = await readMetadata({ file, keys, now: now() }, signal);
   if (entities.providers.length > 0) return entities;
   throw new Error(`it holds no usable identity provider. ${entities.skipped[0] ?? ''}`.trim());
 }
 
-/** Whoever can replay an old signed document could bring back a key or a provider that was withdrawn. */
-function refuseOlder(held: Entities | undefined, offered: Entities, remedy: string): void {
-  const measure = held?.publishedAt && offered.publishedAt ? 'publishedAt' : 'validUntil';
-  const [heldTime, offeredTime] = [held?.[measure], offered[measure]];
-  if (heldTime === undefined || offeredTime === undefined || offeredTime >= heldTime) return;
+/**
+ * Throws if `offered` is older than the copy in use. Replaying an old signed document could bring back a withdrawn key
+ * or provider.
+ */
+function refuseOlder(current: Entities | undefined, offered: Entities, remedy: string): void {
+  const measure = current?.publishedAt && offered.publishedAt ? 'publishedAt' : 'validUntil';
+  const [currentTime, offeredTime] = [current?.[measure], offered[measure]];
+  if (currentTime === undefined || offeredTime === undefined || offeredTime >= currentTime) return;
   const name = measure === 'publishedAt' ? 'creationInstant' : measure;
-  const [was, is] = [heldTime, offeredTime].map((time) => new Date(time).toISOString());
+  const [was, is] = [currentTime, offeredTime].map((time) => new Date(time).toISOString());
   throw new Error(
     `it is older than the copy in use: its ${name} is ${is}, not ${was} or later. To take it all the same, ${remedy}`,
   );
 }
 
 export function fileFeed(file: string, context: FeedContext): Feed {
-  let held: Entities | undefined;
+  let current: Entities | undefined;
   let seen = '';
   return {
     stored: () => Promise.resolve(undefined),
@@ -62,9 +68,9 @@ export function fileFeed(file: string, context: FeedContext): Feed {
       const { mtimeMs, size } = await stat(file);
       if (seen === `${mtimeMs} ${size}`) return undefined;
       const entities = await readList(file, context);
-      if (context.keys) refuseOlder(held, entities, 'restart');
+      if (context.keys) refuseOlder(current, entities, 'restart');
       seen = `${mtimeMs} ${size}`;
-      return (held = entities);
+      return (current = entities);
     },
   };
 }
@@ -76,9 +82,9 @@ export function urlFeed(url: string, context: FeedContext, kind: keyof typeof BO
   const read = (file: string): Promise<Entities> =>
     kind === 'aggregate' ? readList(file, context) : readMetadata({ file, keys, now: now() }, signal);
   let conditions: Record<string, string> = {};
-  let held: Entities | undefined;
+  let current: Entities | undefined;
   const stored = async (): Promise<Entities | undefined> =>
-    (held ??= existsSync(copy) ? await read(copy).catch(() => undefined) : undefined);
+    (current ??= existsSync(copy) ? await read(copy).catch(() => undefined) : undefined);
 
   async function download(file: string): Promise<Entities | undefined> {
     const descriptor = openSync(file, 'wx');
@@ -91,7 +97,7 @@ export function urlFeed(url: string, context: FeedContext, kind: keyof typeof BO
     if (reply.status === 404 && kind === 'entity') {
       // The provider was withdrawn, and must not come back from the copy.
       conditions = {};
-      held = undefined;
+      current = undefined;
       await rm(copy, { force: true });
       throw new GoneError();
     }
@@ -100,7 +106,7 @@ export function urlFeed(url: string, context: FeedContext, kind: keyof typeof BO
     if (keys)
       refuseOlder(await stored(), entities, `delete ${basename(copy)} in the cache directory and restart`);
     await rename(file, copy);
-    held = entities;
+    current = entities;
     const { etag, 'last-modified': modified } = reply.headers;
     conditions = {
       ...(etag && { 'if-none-match': String(etag) }),

@@ -17,14 +17,14 @@ import {
 interface Entry {
   feed: Feed;
   provider?: Provider;
-  /** It is listed, but cannot be used. */
+  /** Set if the provider is listed but cannot be used. */
   unusable?: ScopeHolder;
   confirmedAt?: number;
   dueAt: number;
   lookup?: Promise<void>;
 }
 
-/** Anyone can ask for a login, and each lookup may start a thread. */
+/** Lookups are limited because anyone can start a login, and each lookup may start a thread. */
 const PARALLEL_LOOKUPS = 4;
 const MAX_WAITING_PER_CALLER = 20;
 
@@ -37,7 +37,9 @@ export class MdqSource implements Source {
     maxSize: 64 * MEGABYTE,
     sizeCalculation: ({ provider }) => 1000 + JSON.stringify(provider).length,
   });
-  /** Apart from those found, since anyone can ask for any number of entityIDs that do not exist. */
+  /**
+   * A separate cache, so that requests for any number of unknown entityIDs cannot evict the providers that were found.
+   */
   private readonly notFound = new LRUCache<string, Entry>({ max: 2000 });
   private readonly queue = new FairQueue(PARALLEL_LOOKUPS, MAX_WAITING_PER_CALLER);
   private checkedAt: number | undefined;
@@ -103,11 +105,11 @@ export class MdqSource implements Source {
 
   private async lookUp(entityID: string, entry: Entry): Promise<void> {
     const { now, refreshMs, log } = this.context;
-    // A signed answer about another entity is no answer.
+    // A response about another entity is ignored, even if it is signed.
     const pick = (entities: Entities | undefined): Provider | undefined =>
       entities?.providers.find((provider) => provider.entityID === entityID);
-    const askedAt = now();
-    entry.dueAt = askedAt + Math.min(refreshMs, RETRY_MS);
+    const requestedAt = now();
+    entry.dueAt = requestedAt + Math.min(refreshMs, RETRY_MS);
     try {
       const entities = await entry.feed.fetch();
       if (entities) {
@@ -125,7 +127,7 @@ export class MdqSource implements Source {
     } catch (error) {
       if (error instanceof GoneError) {
         entry.provider = entry.unusable = undefined;
-        entry.confirmedAt = askedAt;
+        entry.confirmedAt = requestedAt;
       } else {
         entry.provider ??= pick(await entry.feed.stored());
         this.problem = messageOf(error);

@@ -12,7 +12,7 @@ export interface Provider {
   names: Record<string, string>;
   /** Its single sign-on address for SAML 2. */
   loginUrl: string;
-  /** It offers only the POST binding, so a browser gets there by a form. */
+  /** Whether it offers only the POST binding, so that the browser must be sent there with a form. */
   needsPost: boolean;
   wantsSignedRequests: boolean;
   /** Signing certificates, in base64. */
@@ -47,6 +47,7 @@ const LETTERS: Record<string, string> = {
   ς: 'σ',
 };
 
+/** Lowercases a text and removes its accents, so that a search ignores both. */
 export function foldForSearch(text: string): string {
   return text
     .normalize('NFKD')
@@ -58,8 +59,8 @@ export function foldForSearch(text: string): string {
 const patterns = new WeakMap<ProviderScope, RE2JS>();
 
 /**
- * Throws for what is no pattern in RE2's syntax. Each provider writes its own, and all are tried at other
- * providers' logins, so they are matched in linear time.
+ * Compiles a scope's pattern, and throws if it is not valid RE2. RE2 matches in linear time, which matters because each
+ * provider writes its own patterns, and all are tried at other providers' logins.
  */
 export function scopePattern(scope: ProviderScope): RE2JS {
   const pattern = patterns.get(scope) ?? RE2JS.compile(scope.value, RE2JS.CASE_INSENSITIVE);
@@ -67,7 +68,7 @@ export function scopePattern(scope: ProviderScope): RE2JS {
   return pattern;
 }
 
-/** `domain` is in lower case. A pattern must match all of it, anchored or not. */
+/** Whether `domain`, in lower case, is one of the scopes. A pattern must match all of it, even without anchors. */
 export function hasScope({ scopes }: Pick<Provider, 'scopes'>, domain: string): boolean {
   return scopes.some((scope) =>
     scope.isPattern ? scopePattern(scope).matches(domain) : scope.value === domain,

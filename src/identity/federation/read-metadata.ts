@@ -4,12 +4,12 @@ import type { Job } from './worker.js';
 
 const TIMEOUT_MS = 120_000;
 
-/** Verifies and reads a metadata file in a thread of its own. Rejects with the reason why it is no good. */
+/** Verifies and reads a metadata file in a thread of its own. Rejects with the reason if the file is unusable. */
 export function readMetadata(job: Job, signal?: AbortSignal): Promise<Entities> {
   signal?.throwIfAborted();
   return new Promise((resolve, reject) => {
     const batches: Entities[] = [];
-    // The parsed aggregate is large enough, so the thread gets little room for garbage.
+    // The parsed aggregate already takes much memory, so the thread gets little room for garbage.
     const resourceLimits = { maxYoungGenerationSizeMb: 4, maxOldGenerationSizeMb: 256 };
     const worker = new Worker(new URL('worker.js', import.meta.url), {
       workerData: job,

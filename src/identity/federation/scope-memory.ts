@@ -5,11 +5,14 @@ import type { Federation } from './federation.js';
 import type { ProviderScope } from './provider.js';
 
 const DAY_MS = 86_400_000;
-/** After its provider was last seen. Centres' lists of userIDs outlive an institution's membership. */
+/**
+ * How long scopes are kept after their provider was last seen. Centres' lists of userIDs outlive an institution's
+ * membership.
+ */
 const KEEP_MS = 5 * 365 * DAY_MS;
 const RENEW_AFTER_MS = 30 * DAY_MS;
 const ROWS_PER_WRITE = 200;
-/** Other nodes see other providers, with MDQ above all. */
+/** The table is reloaded this often, because other nodes may see other providers, especially with MDQ. */
 const RELOAD_MS = 60_000;
 
 /** Keeps each provider's scopes in the database, so that they stay protected when its metadata expires or goes. */
@@ -54,7 +57,9 @@ export class ScopeMemory {
     this.version = version;
   }
 
-  /** Sorted, so that nodes that write together take their locks in one order. */
+  /**
+   * The rows to write. They are sorted, so that nodes that write at the same time take their locks in the same order.
+   */
   private changedRows(): Tables['provider_scopes'][] {
     const expires_at = this.now() + KEEP_MS;
     const holders = this.federation.scopeHolders().filter(({ scopes }) => scopes.length > 0);

@@ -4,7 +4,9 @@ import { xml } from '../../xml/markup.js';
 import { RefusedAlgorithmError } from '../algorithms.js';
 import { requireDigest, signatureOf, verifiedReference, type SignedReference } from '../xml-signature.js';
 
-/** The signature in a small document of its own, since canonicalising a part walks the whole. */
+/**
+ * Moves the signature into a small document of its own, because canonicalising one part traverses the whole document.
+ */
 function detach(root: XmlElement, signature: XmlNode): XmlDocument {
   const declarations = Object.entries(root.nsDeclarations).map(
     ([prefix, uri]) => xml` xmlns${prefix && `:${prefix}`}="${uri}"`,

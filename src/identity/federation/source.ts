@@ -34,11 +34,11 @@ export interface Source {
   /** Whether `providers` lists all that it has. */
   readonly complete: boolean;
   providers(): Provider[];
-  /** Those that cannot be used too. */
+  /** The scopes of all listed providers, including unusable ones. */
   scopeHolders(): ScopeHolder[];
-  /** Undefined while the source has nothing to go by. */
+  /** Whether a provider is listed. Undefined while the source has no data to answer from. */
   listingOf(entityID: string): Promise<Listing | undefined>;
-  /** `caller` is whose turn it takes, if a server must be asked. */
+  /** Looks a provider up. If that needs a request, it waits in the queue of `caller`. */
   find(entityID: string, caller: string): Promise<Provider | undefined>;
   /** Fetches anew if that is due. */
   refresh(): Promise<void>;
@@ -98,10 +98,10 @@ export class ListSource implements Source {
     if (now() < this.dueAt) return;
     try {
       if (this.checkedAt === undefined) this.use(await this.feed.stored());
-      const askedAt = now();
+      const requestedAt = now();
       this.use(await this.feed.fetch());
       if (this.expired()) throw new Error('it has expired (validUntil)');
-      this.confirmedAt = askedAt;
+      this.confirmedAt = requestedAt;
       this.version++;
       this.problem = undefined;
     } catch (error) {
@@ -112,7 +112,7 @@ export class ListSource implements Source {
       );
     }
     this.checkedAt = now();
-    // A copy that runs out before the next refresh is fetched earlier.
+    // A copy that expires before the next refresh is fetched earlier.
     const halfLife = ((this.entities?.validUntil ?? Infinity) - now()) / 2;
     this.dueAt = now() + Math.min(refreshMs, this.problem ? RETRY_MS : Math.max(halfLife, RETRY_MS));
   }
@@ -128,11 +128,11 @@ export class ListSource implements Source {
       checkedAt: this.checkedAt,
       validUntil: this.entities?.validUntil,
       problem: this.problem ?? (this.expired() ? 'it has expired (validUntil)' : undefined),
-      warning: this.hasNoEnd() ? NO_END : undefined,
+      warning: this.lacksValidUntil() ? NO_END : undefined,
     };
   }
 
-  private hasNoEnd(): boolean {
+  private lacksValidUntil(): boolean {
     return this.context.isFeed && this.entities !== undefined && this.entities.validUntil === undefined;
   }
 
@@ -150,7 +150,7 @@ export class ListSource implements Source {
     this.byEntityID = new Map(providers.toReversed().map((provider) => [provider.entityID, provider]));
     const details = { source: this.name, providers: this.byEntityID.size, skipped: skipped.slice(0, 20) };
     this.context.log.info(details, 'metadata loaded');
-    if (this.hasNoEnd())
+    if (this.lacksValidUntil())
       this.context.log.warn({ source: this.name, problem: NO_END }, 'metadata has no validUntil');
   }
 }

@@ -25,7 +25,7 @@ function readAsUtf8(file: string): Buffer {
   return Buffer.from(text.trimStart());
 }
 
-/** The tree takes memory by the node. Depth is bounded by libxml2 itself, at 256. */
+/** Limits the number of tags, because each node of the tree takes memory. libxml2 itself limits the depth, to 256. */
 function requireFewTags(bytes: Buffer): void {
   let tags = 0;
   for (let at = bytes.indexOf('<'); at >= 0; at = bytes.indexOf(0x3c, at + 1))
@@ -48,12 +48,12 @@ function parse(file: string): XmlDocument {
 }
 
 const { file, keys, now } = workerData as Job;
-// Never disposed: the memory goes with the thread.
+// The document is never disposed of, because its memory is freed when the thread ends.
 const document = parse(file);
 if (document.dtd) throw new Error('it has a DTD, which is never read');
 if (keys) verifySignature(document, keys);
 const { providers, unusable, skipped, ...rest } = readEntities(document.root, now);
-// In batches, so that the main thread answers requests in between.
+// The result is sent in batches, so that the main thread can answer requests in between.
 do {
   const batch = {
     providers: providers.splice(0, BATCH),

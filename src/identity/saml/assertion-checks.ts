@@ -11,9 +11,12 @@ import {
 } from './response-checks.js';
 import { hasSamlStructure } from './structure.js';
 
-// On assertions whose signature is verified. Sections are those of SAML 2.0 Profiles, unless named.
+// Checks on assertions whose signature is verified. Section numbers refer to SAML 2.0 Profiles, unless another document
+// is named.
 
-/** A bound that is left out holds. One that is no date does not. */
+/**
+ * Whether `now` is between `NotBefore` and `NotOnOrAfter`. A missing bound passes, and one that is not a date fails.
+ */
 function isCurrent(element: XmlElement | undefined, now: number): boolean {
   const [from, until] = [attribute(element, 'NotBefore'), attribute(element, 'NotOnOrAfter')];
   return (
@@ -63,7 +66,7 @@ const authenticationIsPast: Check = (assertion, { now }) => {
   );
 };
 
-/** When the provider wants our session over (4.1.4.3). */
+/** When the provider wants our session to end (4.1.4.3). */
 export function sessionLimit(assertions: XmlElement[]): number | undefined {
   const limits = assertions
     .flatMap((assertion) => children(assertion, 'AuthnStatement'))
@@ -88,7 +91,10 @@ const CHECKS = [
   sessionIsNotOver,
 ];
 
-/** Each must be made for this login, so that nobody can add an assertion about someone else to their own. */
+/**
+ * Checks every assertion. Each must be made for this login, so that nobody can add an assertion about someone else to
+ * their own.
+ */
 export function checkAssertions(assertions: XmlElement[], expected: Expected): void {
   for (const assertion of assertions) for (const check of CHECKS) check(assertion, expected);
   // 4.1.4.2

@@ -16,7 +16,10 @@ function targetedID(nameID: XmlElement): ReleasedValue {
   };
 }
 
-/** SimpleSAMLphp sends the element as text, unless it is told to send this attribute raw. */
+/**
+ * Parses a NameID that was sent as escaped text. SimpleSAMLphp does that unless it is configured to send the attribute
+ * raw.
+ */
 function escapedNameID(text: string): XmlElement | undefined {
   try {
     return /^\s*<(\w+:)?NameID\b/.test(text) ? parseXml(text) : undefined;
@@ -45,7 +48,7 @@ const unused = (element: XmlElement): ReleasedValue => ({
   unusable: 'This service does not use the attribute.',
 });
 
-/** Takes verified assertions, and our private keys for the parts of them that are encrypted. */
+/** Reads the attribute values in verified assertions. `privateKeys` decrypt the parts that are encrypted. */
 export function releasedValues(assertions: XmlElement[], privateKeys: string[]): ReleasedValue[] {
   const values: ReleasedValue[] = [];
   const has = (name: string): boolean =>

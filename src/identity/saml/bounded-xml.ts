@@ -4,13 +4,13 @@ import { loginError } from '../login-error.js';
 
 // Anyone can post a response, and it is parsed and canonicalised before its signature is known to be good.
 
-/** Elements, comments and processing instructions. An attribute value is one element. */
+/** The limit on elements, comments and processing instructions together. Each SAML attribute value is one element. */
 const MAX_ELEMENTS = 2500;
 const LIMITS = { depth: 30, nodes: 12_000 };
 
 export const countElements = (xml: string): number => xml.split(/<(?!\/)/, MAX_ELEMENTS + 2).length - 1;
 
-/** Throws an `XmlTooLargeError` for a document that no library should see. */
+/** Parses XML, or throws an `XmlTooLargeError` if it is too large to pass on to any library. */
 export function parseBounded(xml: string): XmlElement {
   if (countElements(xml) > MAX_ELEMENTS)
     throw new XmlTooLargeError(`it has more than ${MAX_ELEMENTS} elements`);
@@ -32,5 +32,7 @@ export function parseResponse(xml: string): XmlElement {
   }
 }
 
-/** Of a text that is decoded already, so that no parser acts on the encoding or version that it declares. */
+/**
+ * Removes the XML declaration from a text that is already decoded, so that no parser acts on its encoding or version.
+ */
 export const withoutDeclaration = (xml: string): string => xml.replace(/^\s*(<\?xml\s[^>]*>)?/, '');

@@ -12,7 +12,7 @@ import {
 } from '../algorithms.js';
 import { withoutDeclaration } from './bounded-xml.js';
 
-/** Each costs an RSA operation for each of our keys. */
+/** The number of encrypted keys is limited because each costs an RSA operation for each of our keys. */
 const MAX_ENCRYPTED_KEYS = 4;
 const BLOCK_BYTES = 16;
 const GCM_IV_BYTES = 12;
@@ -21,7 +21,10 @@ const GCM_TAG_BYTES = 16;
 const cipherValueOf = (element: XmlElement | undefined): string =>
   childText(child(element, 'CipherData'), 'CipherValue') ?? '';
 
-/** SHA-1 where none is named. It is sound here, since nothing is signed with it. */
+/**
+ * The hash that `method` names, or SHA-1 if there is no `method`. SHA-1 is safe here, because nothing is signed with
+ * it.
+ */
 function hashOf(algorithms: Map<string, string>, method: XmlElement | undefined): string {
   const algorithm = attribute(method, 'Algorithm') ?? '';
   const hash = method ? algorithms.get(algorithm) : 'sha1';
@@ -29,7 +32,7 @@ function hashOf(algorithms: Map<string, string>, method: XmlElement | undefined)
   return hash;
 }
 
-/** XML Encryption 1.1, 5.5.2 */
+/** Decrypts a content key with RSA-OAEP (XML Encryption 1.1, 5.5.2). */
 function unwrap(encryptedKey: XmlElement, key: string): Buffer {
   const method = child(encryptedKey, 'EncryptionMethod');
   const transport = attribute(method, 'Algorithm') ?? '';
@@ -38,7 +41,7 @@ function unwrap(encryptedKey: XmlElement, key: string): Buffer {
   const mgf1Hash = hashOf(OAEP_MASKS, transport.endsWith('mgf1p') ? undefined : child(method, 'MGF'));
   const oaepLabel = Buffer.from(childText(method, 'OAEPparams') ?? '', 'base64');
   const wrapped = Buffer.from(cipherValueOf(encryptedKey), 'base64');
-  // Node cannot give the mask another hash than the digest.
+  // Node cannot use different hashes for the mask and the digest, so a library handles that case.
   return oaepHash === mgf1Hash
     ? privateDecrypt({ key, oaepHash, oaepLabel }, wrapped)
     : oaep.privateDecryptOaep(key, wrapped, { oaepHash, mgf1Hash, oaepLabel });
@@ -63,7 +66,7 @@ function contentKey(encrypted: XmlElement, privateKeys: string[]): Buffer {
   throw failure;
 }
 
-/** XML Encryption 1.1, 5.2: the IV comes first. CBC's padding is arbitrary but for its last byte, which is its length. */
+/** XML Encryption 1.1, 5.2: the IV comes first. In CBC's padding only the last byte matters, which is its length. */
 function decipher({ mode, bits }: Cipher, key: Buffer, bytes: Buffer): Buffer {
   if (mode === 'gcm') {
     const options = { authTagLength: GCM_TAG_BYTES };
@@ -78,7 +81,7 @@ function decipher({ mode, bits }: Cipher, key: Buffer, bytes: Buffer): Buffer {
   return padded.subarray(0, -padding);
 }
 
-/** Gives the XML inside an `EncryptedAssertion`, `EncryptedID` or `EncryptedAttribute`. */
+/** Decrypts an `EncryptedAssertion`, `EncryptedID` or `EncryptedAttribute`, and returns the XML inside. */
 export function decrypt(encrypted: XmlElement, privateKeys: string[]): string {
   const data = child(encrypted, 'EncryptedData');
   const algorithm = attribute(child(data, 'EncryptionMethod'), 'Algorithm') ?? '';

@@ -34,7 +34,7 @@ function entityAttribute(name: string, values: string[]): Markup | false {
   );
 }
 
-/** SHA-1 is never advertised, also where it is allowed. */
+/** The digest and signature algorithms that our metadata lists. SHA-1 is never listed, even where it is allowed. */
 function signingMethods(): Markup[] {
   return [
     ...[...DIGESTS]
@@ -65,7 +65,7 @@ function keyDescriptor({ certificate }: SamlKey): Markup {
     </md:KeyDescriptor>`;
 }
 
-/** The identifiers, a name to greet by, and whatever the roles look at. */
+/** The attributes that we request: the identifiers, the display name, and those that the roles' conditions use. */
 function wantedAttributes({ login, roles }: Config): AttributeName[] {
   const conditions = Object.values(roles).flatMap(({ when }) => Object.keys(when ?? {}));
   const names = [
@@ -87,7 +87,7 @@ function requestedAttributes(config: Config): Markup[] {
     );
 }
 
-/** Subject Identifier Attributes Profile 4.3.1 */
+/** The value of `subject-id:req` (Subject Identifier Attributes Profile 4.3.1). */
 function subjectIdRequirement(config: Config): string {
   const [first = 'none', second] = wantedAttributes(config).filter((name) =>
     SUBJECT_IDENTIFIERS.includes(name),
@@ -95,6 +95,7 @@ function subjectIdRequirement(config: Config): string {
   return second ? 'any' : first;
 }
 
+/** Our SAML service provider metadata, as XML. */
 export function serviceMetadata(config: Config, saml: SamlConfig, service: Service): string {
   const { name, description, logo, informationUrl, privacyUrl, organization, contacts } = saml.service;
   const english = (element: string, value: string | undefined): Markup | undefined =>

@@ -6,7 +6,9 @@ const SERVICE = 'login.saml.service';
 const LENGTHS = { name: [5, 40], description: [20, 100] } as const;
 const isHttps = (url: string): boolean => url.startsWith('https://');
 
-/** What CLARIN's checker of SAML metadata would object to, each with the key that mends it. */
+/**
+ * Lists what CLARIN's SAML metadata checker would object to. Each problem names the configuration key that fixes it.
+ */
 export function* registrationProblems(
   publicUrl: string,
   { service }: SamlConfig,

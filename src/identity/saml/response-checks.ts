@@ -3,10 +3,10 @@ import { loginError } from '../login-error.js';
 import { samlTime } from '../saml-time.js';
 import { hasSamlStructure } from './structure.js';
 
-// Sections are those of SAML 2.0 Profiles, unless named.
+// Section numbers refer to SAML 2.0 Profiles, unless another document is named.
 
 export const CLOCK_SKEW_MS = 180_000;
-/** Beyond the skew. A Shibboleth SP allows the same. */
+/** How old a message may be, in addition to the clock skew. A Shibboleth SP allows the same. */
 const MAX_AGE_MS = 60_000;
 
 /** The login that a response must answer. */
@@ -33,8 +33,11 @@ const statusIsSuccess: Check = (response) => {
   const names = [code, child(code, 'StatusCode')].map((element) =>
     attribute(element, 'Value')?.split(':').at(-1),
   );
-  const said = [...names, childText(status, 'StatusMessage')].filter(Boolean).join(', ').slice(0, 300);
-  throw loginError('status', `Your institution did not log you in. Its status is: ${said || 'missing'}.`);
+  const statusText = [...names, childText(status, 'StatusMessage')].filter(Boolean).join(', ').slice(0, 300);
+  throw loginError(
+    'status',
+    `Your institution did not log you in. Its status is: ${statusText || 'missing'}.`,
+  );
 };
 
 /** Bindings 3.5.5.2: a signed message must say where it was sent. */
@@ -73,7 +76,7 @@ export const isFresh: Check = (element, { now }) => {
   );
 };
 
-/** On the response as it came. These can only refuse, so nothing unverified is believed. */
+/** The checks on the response as it was posted. They can only refuse it, so nothing unverified is trusted. */
 export const RESPONSE_CHECKS = [
   isResponse,
   statusIsSuccess,

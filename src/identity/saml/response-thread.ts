@@ -17,11 +17,11 @@ export class ResponseThread {
     maxWaitingPerCaller: 200,
   });
 
-  /** Throws the reason for refusing the response. What can be refused cheaply does not wait for the thread. */
+  /** Verifies a response, or throws a login error. The cheap checks run first, without waiting for the thread. */
   async verify(job: Job, caller: string, signal: AbortSignal): Promise<Verified> {
     const response = parseResponse(job.xml);
     for (const check of RESPONSE_CHECKS) check(response, job.expected);
-    // Many people may share an address, so its heavy responses queue apart from its ordinary ones.
+    // Many people may share an address, so its large responses have their own queue and do not delay ordinary ones.
     const queue =
       countElements(job.xml) > MANY_ELEMENTS || job.xml.length > 50_000 ? `${caller} heavy` : caller;
     const outcome = await this.thread

@@ -14,12 +14,16 @@ export interface Job {
 
 export interface Verified {
   values: ReleasedValue[];
-  /** When the provider wants our session over. */
+  /** When the provider wants our session to end. */
   limit: number | undefined;
 }
 
 export type Outcome = Verified | { refusal: [code: string, message: string, cause?: string] };
 
+/**
+ * The worker's job: verifies a response. A login error is returned as data, because errors lose their class between
+ * threads.
+ */
 export default function outcomeOf({ xml, expected, keys }: Job): Outcome {
   try {
     const assertions = readResponse(xml, expected, keys);

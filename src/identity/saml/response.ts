@@ -7,10 +7,10 @@ import { parseResponse } from './bounded-xml.js';
 import { RESPONSE_CHECKS, type Expected } from './response-checks.js';
 import { verifyResponse, type Keys, type VerifiedResponse } from './verification.js';
 
-/** Only a name of this form is shown, so that the page can give away nothing else that was decrypted. */
+/** Only an algorithm name of this form is shown, so that the error page cannot leak other decrypted text. */
 const STANDARD_ALGORITHM = /^http:\/\/www\.w3\.org\/(TR\/)?\d{4}\/[\w/#-]{1,60}$/;
 
-function refusalFor(error: unknown): HttpError {
+function loginErrorFor(error: unknown): HttpError {
   const cause = messageOf(error);
   if (error instanceof RefusedAlgorithmError) {
     const { use, algorithm } = error;
@@ -27,7 +27,7 @@ function refusalFor(error: unknown): HttpError {
         cause,
       );
   }
-  // One answer for all else that can go wrong before a signature is verified, so that CBC padding gives nothing away.
+  // All other failures before a signature is verified get the same message, so that there is no CBC padding oracle.
   return loginError(
     'signature',
     'The response cannot be decrypted, is too large once decrypted, or its signature is missing or was not made with a key in ' +
@@ -36,7 +36,7 @@ function refusalFor(error: unknown): HttpError {
   );
 }
 
-/** Gives the verified assertions of a posted response, or throws the reason for refusing it. */
+/** Returns the verified assertions of a posted response, or throws a login error. */
 export function readResponse(xml: string, expected: Expected, keys: Keys): XmlElement[] {
   const response = parseResponse(xml);
   for (const check of RESPONSE_CHECKS) check(response, expected);
@@ -44,7 +44,7 @@ export function readResponse(xml: string, expected: Expected, keys: Keys): XmlEl
   try {
     verified = verifyResponse(xml, response, keys);
   } catch (error) {
-    throw refusalFor(error);
+    throw loginErrorFor(error);
   }
   if (verified.sha1 && !expected.allowSha1) {
     const remedy = `To accept it all the same, the operator can add ${expected.issuer} to login.saml.allowSha1.`;

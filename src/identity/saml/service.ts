@@ -13,18 +13,18 @@ export interface SamlKey {
   certificate: X509Certificate;
 }
 
-/** We, as a SAML service provider. */
+/** This aggregator as a SAML service provider. */
 export interface Service {
   entityID: string;
   acsUrl: string;
   loginUrl: string;
-  /** Those in our metadata. The first signs, and all decrypt. */
+  /** The keys that our metadata publishes. The first signs, and all decrypt. */
   keys: [SamlKey, ...SamlKey[]];
   /** No longer published, but providers may still encrypt to them. */
   retiredKeys: SamlKey[];
 }
 
-/** What CLARIN's federation asks for. */
+/** The key size that CLARIN's federation asks for. */
 export const SAML_KEY_BITS = 3072;
 const CERTIFICATE_DAYS = 3650;
 

@@ -7,7 +7,7 @@ const NAMESPACES: Record<string, string> = {
   ds: 'http://www.w3.org/2000/09/xmldsig#',
 };
 
-/** What the elements that we read may hold, after the SAML schemas. A `*` marks what may be repeated. */
+/** The children that the SAML schemas allow in each element that we read. A `*` marks those that may be repeated. */
 const CONTENT: Record<string, string> = {
   '': 'p:Response a:Assertion',
   Response: 'a:Issuer ds:Signature p:Extensions p:Status a:Assertion* a:EncryptedAssertion*',
@@ -41,7 +41,10 @@ function checkContent(parent: string, elements: XmlElement[]): void {
   }
 }
 
-/** We look elements up by name and take the first, which is sound only where each is what and where it should be. */
+/**
+ * Checks the namespace, position and number of elements. Other code takes the first element of a name, which is safe
+ * only after this check.
+ */
 export function hasSamlStructure(element: XmlElement): void {
   checkContent('', [element]);
 }

@@ -13,10 +13,10 @@ export interface Keys {
   decrypting: string[];
 }
 
-/** Read from the very bytes that were digested, so nothing unsigned is in it. */
+/** A signed element. It is parsed from exactly the bytes that were digested, so it contains nothing unsigned. */
 interface Signed {
   element: XmlElement;
-  /** The URI of an algorithm that rests on SHA-1, if the signature has one. */
+  /** The URI of an algorithm that uses SHA-1, if the signature has one. */
   sha1: string | undefined;
 }
 
@@ -42,7 +42,7 @@ function readIfSigned(node: XmlNode | null | undefined, keys: Keys): Signed | un
   const signature = node && signatureOf(node);
   if (!signature) return undefined;
   const reference = verifiedReference(node, signature, keys.signing);
-  // Nothing in it would be read, but it is where wrapping attacks put the original.
+  // We would never read an Object, but it is where signature wrapping attacks put the original.
   if (signature.get('*[local-name()="Object"]')) throw new Error('its signature holds an Object');
   signature.remove();
   const canonical = node.canonicalizeToString(reference.canonicalisation);
@@ -68,7 +68,7 @@ function readEncrypted(
   try {
     return { unsigned, ...withDocument(inContext, (root) => readIfSigned(root.get('*'), keys)) };
   } catch (error) {
-    // Under inclusive canonicalisation, one that was signed as a document of its own verifies only as such.
+    // With inclusive canonicalisation, an assertion that was signed as its own document only verifies without context.
     try {
       return { unsigned, ...withDocument(plain, (root) => readIfSigned(root, keys)) };
     } catch {
@@ -78,15 +78,15 @@ function readEncrypted(
 }
 
 /**
- * Gives the assertions of a response, each signed by the provider: by itself, or as part of the response.
- * Throws if one is not, or if any signature is bad. `posted` is `text`, parsed within bounds.
+ * Returns the assertions of a response. Each must be signed by the provider, by itself or as part of the response.
+ * Throws if one is not, or if any signature is bad. `posted` is `text` as parsed by `parseBounded`.
  */
 export function verifyResponse(text: string, posted: XmlElement, keys: Keys): VerifiedResponse {
   const count = children(posted, 'Assertion').length + children(posted, 'EncryptedAssertion').length;
   if (count === 0 || count > MAX_ASSERTIONS) throw new Error(`it has ${count} assertions`);
 
   return withDocument(text, (root) => {
-    // The response comes first, so that a ciphertext which was changed under its signature is never decrypted.
+    // The response is verified first, so that a ciphertext that was changed after signing is never decrypted.
     const response = readIfSigned(root, keys);
     const plain = root.find('*[local-name()="Assertion"]').map(
       (node, index) =>

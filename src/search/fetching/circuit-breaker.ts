@@ -4,14 +4,14 @@ export const FAILURES_TO_SKIP = 5;
 const FIRST_PROBE_MS = 2000;
 const LONGEST_PROBE_MS = 60_000;
 
-/** Has requests skipped after five failures in a row, until a probe succeeds. Probes come at doubling intervals. */
+/** Makes requests fail at once after five failures in a row, until a probe succeeds. Probe intervals double. */
 export class CircuitBreaker {
   /** What requests fail with while they are skipped. */
   refusal: UpstreamError | undefined;
   private failures = 0;
   private probeMs = FIRST_PROBE_MS;
 
-  /** `describe` words the refusal from the last failure's code. `probe` resolves with whether to try again. */
+  /** `describe` makes the error's text from the last failure's code. `probe` resolves with whether to resume. */
   constructor(
     private readonly describe: (code: string) => string,
     private readonly probe: () => Promise<boolean>,
@@ -25,7 +25,7 @@ export class CircuitBreaker {
 
   failed({ code }: UpstreamError): void {
     if (++this.failures < FAILURES_TO_SKIP || this.refusal) return;
-    // Only the kind of failure, since this reaches other users.
+    // Only the failure's code is passed on, because other users see this message.
     this.refusal = new UpstreamError('skipped', this.describe(code));
     this.scheduleProbe();
   }

@@ -6,8 +6,9 @@ import { RequestQueue, type QueuedRequest, type RequestGroup } from './request-q
 import { RetryAfterPause } from './retry-after.js';
 
 /**
- * What may have caused a failure. A `heavy query` or an `odd query` can fail at every resource of a sound endpoint,
- * and the heavy one costs much each time. Undefined for a failure that says nothing of the endpoint's health.
+ * Classifies a failure by its likely cause. A `heavy query` or an `odd query` can fail at every resource of a healthy
+ * endpoint, and a heavy one is expensive each time. Returns undefined for a failure that says nothing about the
+ * endpoint's health.
  */
 function causeOf({
   code,
@@ -27,14 +28,14 @@ export class EndpointScheduler {
   private readonly queue: RequestQueue;
   private readonly pause = new RetryAfterPause(() => this.queue.advance());
   private readonly breaker: CircuitBreaker;
-  /** Only of the resources whose last request failed. */
+  /** Circuit breakers by resource id. Only resources whose last request failed have one. */
   private readonly resourceBreakers = new Map<string, CircuitBreaker>();
-  /** Those that have failed since the endpoint's last success. */
+  /** The ids of the resources that have failed since the endpoint's last success. */
   private readonly failingResources = new Set<string>();
   private readonly groupsThatFailed = new WeakSet<RequestGroup>();
   private readonly heavyFailuresInARow = new WeakMap<RequestGroup, number>();
 
-  /** `explain` rejects while the endpoint is still down. */
+  /** `explain` sends the request that probes the endpoint, and rejects while the endpoint is still down. */
   constructor(
     slots: number,
     private readonly explain: () => Promise<unknown>,
@@ -43,7 +44,7 @@ export class EndpointScheduler {
     const describe = (code: string): string => `the last cause was "${code}"; it is probed until it recovers`;
     this.breaker = new CircuitBreaker(describe, () => this.probe(), shutdown);
     this.queue = new RequestQueue(slots, {
-      isPaused: () => this.pause.isOn,
+      isPaused: () => this.pause.isActive,
       refusalFor: (request) =>
         this.refusal ?? (request && this.resourceBreakers.get(request.resource.id)?.refusal),
     });
@@ -73,16 +74,19 @@ export class EndpointScheduler {
     else if (cause) {
       if (cause === 'heavy query') this.countHeavyFailure(failure, group);
       this.breakerOf(resource).failed(failure);
-      // One query must not close the endpoint for all, so what it may have caused counts once.
+      // One query must not open the circuit breaker for all users, so failures that it may have caused count once.
       const isRepeatedQuery = cause !== 'server' && this.groupsThatFailed.has(group);
-      if (this.pointsToEndpoint(resource) && !isRepeatedQuery) this.breaker.failed(failure);
+      if (this.countsAgainstEndpoint(resource) && !isRepeatedQuery) this.breaker.failed(failure);
       this.groupsThatFailed.add(group);
     }
     this.queue.advance();
   }
 
-  /** Notes a resource's failure. A further one of the same resource counts only once its siblings fail too. */
-  private pointsToEndpoint({ id, endpoint }: Resource): boolean {
+  /**
+   * Records a resource's failure, and returns whether it counts against the whole endpoint. A resource's first failure
+   * does. Its later ones count only once other resources of the endpoint fail too.
+   */
+  private countsAgainstEndpoint({ id, endpoint }: Resource): boolean {
     const isFirst = !this.failingResources.has(id);
     const enough = Math.min(
       withDescendants(endpoint.resources.slice(0, FAILURES_TO_SKIP)).length,
@@ -91,7 +95,10 @@ export class EndpointScheduler {
     return this.failingResources.add(id).size >= enough || isFirst;
   }
 
-  /** Nothing but a search can probe a resource, so it is simply tried again after the interval. */
+  /**
+   * The circuit breaker of one resource. Only a search can probe a resource, so it is simply tried again after the
+   * interval.
+   */
   private breakerOf({ id }: Resource): CircuitBreaker {
     const describe = (code: string): string =>
       `only this resource, whose last cause was "${code}"; it is tried again shortly`;
@@ -111,7 +118,7 @@ export class EndpointScheduler {
   }
 
   private async probe(): Promise<boolean> {
-    if (this.pause.isOn) return false;
+    if (this.pause.isActive) return false;
     try {
       await this.explain();
       return true;

@@ -23,7 +23,10 @@ export interface FetcherParts {
   signal: AbortSignal;
 }
 
-/** A stopped search lets go of another's request at once, since it no longer counts against any limit. */
+/**
+ * Stops waiting for a shared request as soon as `signal` aborts, because a stopped search no longer counts against any
+ * limit.
+ */
 function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const onAbort = (): void => reject(signal.reason as Error);
@@ -32,10 +35,16 @@ function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> 
   });
 }
 
-/** Gets pages: from an identical request where no credential is involved, or else through the endpoint's queue. */
+/**
+ * Fetches pages. A request without a credential reuses the reply to an identical one. Any other waits in the endpoint's
+ * queue.
+ */
 export class Fetcher {
   private readonly schedulers = new Map<string, EndpointScheduler>();
-  /** Undefined stands for an outcome that others cannot use, whereupon they ask for themselves. */
+  /**
+   * The requests that can be shared, by `Job.key`. One resolves with undefined if others cannot use its outcome, and
+   * they then send their own.
+   */
   private readonly inFlight = new Map<string, Promise<Page | UpstreamError | undefined>>();
   private readonly cache = new FairCache<string, { page: Page; expiresAt: number }>({ maxSize: CACHE_BYTES });
 
@@ -51,13 +60,13 @@ export class Fetcher {
     const queuedAt = performance.now();
     let mayRetry = true;
     for (let mayShare = true; ;) {
-      // A request is shared only once it is in flight, so that nobody waits in another's queue.
+      // A request is shared only once it is in flight, so that nobody waits in another caller's queue.
       let shared = mayShare ? this.shared(job) : undefined;
       if (!shared) {
         const release = await scheduler.acquire(job);
         try {
           shared = mayShare ? this.shared(job) : undefined;
-          if (!shared) return await this.lead(job, scheduler, queuedAt, release);
+          if (!shared) return await this.sendAndShare(job, scheduler, queuedAt, release);
         } catch (error) {
           const waitMs = error instanceof UpstreamError ? error.waitMs : undefined;
           if (!mayRetry || waitMs === undefined || waitMs > LONGEST_WAIT_MS) throw error;
@@ -83,7 +92,12 @@ export class Fetcher {
   }
 
   /** Sends the request, and offers its outcome to others if it carries no credential. */
-  private lead(job: Job, scheduler: EndpointScheduler, queuedAt: number, release: () => void): Promise<Page> {
+  private sendAndShare(
+    job: Job,
+    scheduler: EndpointScheduler,
+    queuedAt: number,
+    release: () => void,
+  ): Promise<Page> {
     const { sender, config, now } = this.parts;
     const { key, caller } = job;
     const isShared = !sender.carriesCredential(job) && !this.inFlight.has(key);

@@ -6,10 +6,13 @@ import { LARGE_BYTES, type Spool } from '../../outbound/spool.js';
 import type { Reply } from '../../sru/model.js';
 import { readPage, type Job, type PageContext, type PageRead } from './page.js';
 
-/** Past this, replies keep their slots until they are read, so that no more arrive than can be read. */
+/**
+ * Above this backlog, requests keep their slots until their replies are parsed, so that replies arrive no faster than
+ * we can parse them.
+ */
 const MAX_UNREAD_BYTES = 16 * LARGE_BYTES;
 
-/** Reads replies into pages: a small one on the main thread in its caller's turn, and a large one in a thread. */
+/** Parses replies into pages: a small one on the main thread in its caller's time slice, a large one in a worker. */
 export class PageReader {
   private readonly thread = new ReplyThread<PageContext, PageRead>(
     new URL('page-worker.js', import.meta.url),
@@ -35,7 +38,7 @@ export class PageReader {
     this.unreadBytes += bytes;
     if (release && reply.status === 200 && this.unreadBytes <= MAX_UNREAD_BYTES) {
       release();
-      // The request that takes over the slot is written in the coming round, and should leave first.
+      // The request that takes over the slot is written in the next event loop iteration. Let it leave before we parse.
       await setImmediate();
     }
     await this.slicer.nextSlice(`replies for ${caller}`);

@@ -12,9 +12,9 @@ import type { RequestGroup } from './request-queue.js';
 /** One request for a page of one resource. */
 export interface Job {
   resource: Resource;
-  /** Encoded. They are put together only when needed, so that waiting jobs share one copy of the query. */
+  /** The URL-encoded parameters. They are built only when needed, so that waiting jobs share one copy of the query. */
   parameters(): string;
-  /** The same for identical requests. It holds no credential. */
+  /** A cache key, which is the same for identical requests. It contains no credential. */
   key: string;
   /** How many records are asked for. */
   size: number;
@@ -25,13 +25,13 @@ export interface Job {
   confirm(): Promise<void>;
   /** Called whenever a token is signed for this job. */
   onToken(job: Job, kid: string): void;
-  /** Under which name the endpoint's own `authenticationToken` is kept; undefined to keep none. */
+  /** The key under which the endpoint's own `authenticationToken` is stored, or undefined to store none. */
   sessionKey: string | undefined;
   via: string | undefined;
 }
 
 export interface Page {
-  /** JSON arrays. */
+  /** The hits, as the JSON arrays that `packHits` makes. */
   hits: Buffer[];
   count: number;
   recordCount: number;
@@ -40,11 +40,11 @@ export interface Page {
   firstPosition: number | undefined;
   diagnostics: Diagnostic[];
   views: Views;
-  /** An `authenticationToken` went out or came back, so the page belongs to one user. */
+  /** Whether an `authenticationToken` was sent or received, in which case the page belongs to one user. */
   inEndpointSession: boolean;
 }
 
-/** What was sent for a reply. */
+/** What is needed from the request in order to read its reply. */
 export interface PageContext {
   size: number;
   tokens: string[];
@@ -54,17 +54,17 @@ export interface PageContext {
 
 export interface PageRead {
   page: Page;
-  /** The one that came back. */
+  /** The `authenticationToken` in the reply, if it had one. */
   sessionValue: string | undefined;
 }
 
 /** An endpoint may send more records than were asked for. This many are kept in any case. */
 const TOLERATED_RECORDS = 250;
-/** A shorter session value is no secret, and blanking it would mangle every link. */
+/** A shorter session value is not a secret, and redacting it would mangle every link. */
 const MIN_SECRET_LENGTH = 4;
 
-/** `secrets` are the endpoint's session values, which it may echo in a diagnostic or a link. */
-function blanker(secrets: string[]): (text: string | undefined) => string | undefined {
+/** Returns a function that redacts the endpoint's session values, which it may echo in a diagnostic or a link. */
+function redactor(secrets: string[]): (text: string | undefined) => string | undefined {
   const forms = [
     ...new Set(
       secrets
@@ -77,14 +77,14 @@ function blanker(secrets: string[]): (text: string | undefined) => string | unde
 
 function toPage(reply: SearchReply, secrets: string[]): Page {
   const { hits, recordCount, total, nextPosition, firstPosition } = reply;
-  const blank = blanker(secrets);
+  const redact = redactor(secrets);
   if (secrets.length > 0)
-    for (const hit of hits) Object.assign(hit, { pid: blank(hit.pid), ref: blank(hit.ref) });
+    for (const hit of hits) Object.assign(hit, { pid: redact(hit.pid), ref: redact(hit.ref) });
   const { arrays, count } = packHits(hits);
   const diagnostics = reply.diagnostics.map(({ uri, message, details }): Diagnostic => ({
     uri,
-    message: blank(message),
-    details: blank(details),
+    message: redact(message),
+    details: redact(details),
   }));
   if (count < hits.length)
     diagnostics.unshift(
@@ -107,20 +107,23 @@ function toPage(reply: SearchReply, secrets: string[]): Page {
   };
 }
 
-/** Each hit of a record repeats the record's pid and link, so a small reply could make a huge page. */
-function requireProportion(hits: Hit[], replyBytes: number): void {
+/**
+ * Rejects a small reply that would make a huge page. That can happen because each hit of a record repeats the record's
+ * pid and link.
+ */
+function rejectAmplification(hits: Hit[], replyBytes: number): void {
   const repeated = hits.reduce((sum, { pid = '', ref = '' }) => sum + pid.length + ref.length, 0);
   if (repeated <= 64 * 1024 + 8 * replyBytes) return;
   throw new UpstreamError('too-large', 'its hits repeat pids and links of many times its own size');
 }
 
 /**
- * Throws the `UpstreamError` that says why a reply is no page. It all happens in one call: a tree that
- * resolved a long-lived promise would count as alive until the next full garbage collection.
+ * Parses a reply into a page, or throws an `UpstreamError` that says why it cannot. This is one synchronous call
+ * because an XML tree that resolved a long-lived promise would stay in memory until the next full garbage collection.
  */
 export function readPage(reply: Reply, { size, tokens, sessionValue: sent }: PageContext): PageRead {
   const read = readSearchReply(readEnvelope(reply, tokens), Math.max(size, TOLERATED_RECORDS));
-  requireProportion(read.hits, reply.body.length);
+  rejectAmplification(read.hits, reply.body.length);
   const received = read.authenticationToken;
   const secrets = [sent, received].filter((value) => value !== undefined);
   return { page: toPage(read, secrets), sessionValue: received };

@@ -12,9 +12,11 @@ export interface QueuedRequest {
 }
 
 export interface QueueRules {
-  /** No request leaves the queue while this holds. */
+  /** No request leaves the queue while this returns true. */
   isPaused(): boolean;
-  /** Why a request, or with none every request, fails without being sent. */
+  /**
+   * The error with which `request` fails without being sent, if any. Without an argument, the error with which all do.
+   */
   refusalFor(request?: QueuedRequest): UpstreamError | undefined;
 }
 
@@ -24,7 +26,7 @@ interface Waiter {
   reject(reason: unknown): void;
 }
 
-/** Limits how many requests are at one endpoint at once. Callers who wait are served in rotation. */
+/** Limits the number of concurrent requests to one endpoint. Waiting callers are served round-robin. */
 export class RequestQueue {
   private active = 0;
   private readonly waitersByCaller = new Map<string, Waiter[]>();
@@ -35,7 +37,7 @@ export class RequestQueue {
     private readonly rules: QueueRules,
   ) {}
 
-  /** Resolves with a slot, as the function that gives it back. A second call does nothing. */
+  /** Waits for a free slot, and resolves with the function that releases it. Releasing twice does nothing. */
   acquire(request: QueuedRequest): Promise<() => void> {
     const { caller, group } = request;
     return new Promise((resolve, reject) => {
@@ -60,7 +62,10 @@ export class RequestQueue {
     }
   }
 
-  /** To be called when the rules give another answer. The first caller in the map is next, and then goes to its end. */
+  /**
+   * Starts or rejects as many waiting requests as it can. Call it whenever the `QueueRules` change their answer. The
+   * first caller in the map is served next, and then moves to the end.
+   */
   advance(): void {
     for (const [caller, waiters] of this.waitersByCaller) {
       if (!this.rules.refusalFor() && (this.rules.isPaused() || this.active >= this.slots)) return;
@@ -76,11 +81,11 @@ export class RequestQueue {
   }
 
   private takeSlot(): () => void {
-    let held = true;
+    let isAcquired = true;
     this.active++;
     return () => {
-      if (!held) return;
-      held = false;
+      if (!isAcquired) return;
+      isAcquired = false;
       this.active--;
       this.advance();
     };

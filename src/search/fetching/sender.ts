@@ -20,8 +20,11 @@ const MAX_SESSION_VALUE_LENGTH = 1024;
 
 const wasRefused = (page: Page): boolean => page.count === 0 && hasDiagnostic(page, AUTHENTICATION_ERROR);
 
-/** How a server answers that does not read a POST's body: with explain or its front page, an error, or diagnostic 7. */
-function missedTheParameters(outcome: PageRead | UpstreamError): boolean {
+/**
+ * Whether the server seems to have ignored a POST's body. Such a server answers with explain, its front page, an error,
+ * or diagnostic 7.
+ */
+function ignoredPostBody(outcome: PageRead | UpstreamError): boolean {
   if (outcome instanceof UpstreamError)
     return outcome.code === 'bad-reply' || (outcome.code === 'http-status' && (outcome.status ?? 0) < 502);
   return outcome.page.recordCount === 0 && hasDiagnostic(outcome.page, MISSING_PARAMETER);
@@ -32,10 +35,13 @@ function asOutcome(error: unknown): UpstreamError {
   throw error;
 }
 
-/** A long request is a POST, which CLARIN's Python library and others ignore. A GET is then worth a try. */
+/**
+ * Sends a long request by POST, and again by GET if the server ignored the body, as CLARIN's Python library and others
+ * do.
+ */
 async function postOrGet(send: (forceGet: boolean) => Promise<PageRead>): Promise<PageRead> {
   const posted = await send(false).catch(asOutcome);
-  const outcome = missedTheParameters(posted) ? await send(true).catch(asOutcome) : posted;
+  const outcome = ignoredPostBody(posted) ? await send(true).catch(asOutcome) : posted;
   if (!(outcome instanceof UpstreamError)) return outcome;
   if (outcome === posted) throw outcome;
   throw new UpstreamError(
@@ -45,7 +51,7 @@ async function postOrGet(send: (forceGet: boolean) => Promise<PageRead>): Promis
   );
 }
 
-/** Sends a job that has left the queue, with the credentials that it is due. */
+/** Sends a job that has left the queue, with its token and the endpoint's session value if it has them. */
 export class Sender {
   /** The endpoints' own session values, by `Job.sessionKey`. */
   private readonly sessionValues = new FairCache<string, { value: string; expiresAt: number }>({
@@ -66,34 +72,34 @@ export class Sender {
 
   /** `release` may be called before the reply is read, if it is certain that the job sends nothing more. */
   send(job: Job, release: () => void): Promise<Page> {
-    return job.token ? this.askWithToken(job, job.token) : this.ask(job, undefined, release);
+    return job.token ? this.requestWithToken(job, job.token) : this.request(job, undefined, release);
   }
 
   /** During a key change, a token that is refused is tried once more with the other key. */
-  private async askWithToken(job: Job, content: TokenContent): Promise<Page> {
+  private async requestWithToken(job: Job, content: TokenContent): Promise<Page> {
     const { url } = job.resource.endpoint;
-    const askWith = async (key: SigningKey): Promise<Page> => {
-      const page = await this.ask(job, async () => {
+    const requestWith = async (key: SigningKey): Promise<Page> => {
+      const page = await this.request(job, async () => {
         await job.confirm();
         job.onToken(job, key.kid);
         return this.tokens.sign(content, key);
       });
       // Other diagnostics say nothing of the key, since an endpoint may check the query first.
       const accepted = page.count > 0 || page.diagnostics.every(({ uri }) => uri === NOT_AUTHORISED);
-      if (accepted) this.keyChoice.noteAccepted(url, key);
+      if (accepted) this.keyChoice.recordAccepted(url, key);
       return page;
     };
 
     const key = this.keyChoice.first(url);
-    const page = await askWith(key);
+    const page = await requestWith(key);
     const other = wasRefused(page) && this.keyChoice.second(url, key);
     if (!other) return page;
-    const second = await askWith(other);
-    if (wasRefused(second)) this.keyChoice.noteRefused(url);
+    const second = await requestWith(other);
+    if (wasRefused(second)) this.keyChoice.recordRefused(url);
     return second;
   }
 
-  private async ask(job: Job, token?: () => Promise<string>, release?: () => void): Promise<Page> {
+  private async request(job: Job, token?: () => Promise<string>, release?: () => void): Promise<Page> {
     const {
       resource,
       size,

@@ -4,19 +4,19 @@ import { bytesOf, bytesOfSearch, isFinished, type Result, type Search } from '..
 import { Overflow } from './overflow.js';
 import type { SearchStore } from './store.js';
 
-interface Kept {
+interface Entry {
   search: Search;
   caller: string;
   usedAt: number;
   change?: { promise: Promise<void>; announce(): void };
 }
 
-/** Those who watch a search check their credential each time. */
+/** `changed` resolves after this long at the latest, because watchers check their credential each time it does. */
 const LONGEST_WAIT_MS = 750;
 
-/** Keeps searches in this process. When it is full, the caller who holds the most loses one. */
+/** Keeps searches in this process. When it is full, it evicts a search of the caller who uses the most memory. */
 export class MemoryStore implements SearchStore {
-  private readonly kept: FairCache<string, Kept>;
+  private readonly kept: FairCache<string, Entry>;
   private readonly overflow = new Overflow();
 
   constructor(
@@ -84,7 +84,7 @@ export class MemoryStore implements SearchStore {
       const announce = (): void => {
         clearTimeout(timer);
         kept.change = undefined;
-        // Results that arrive together are then read together.
+        // Resolving later lets watchers read results that arrive together in one go.
         setImmediate(resolve);
       };
       const timer = setTimeout(announce, LONGEST_WAIT_MS).unref();
@@ -105,13 +105,13 @@ export class MemoryStore implements SearchStore {
     return Promise.resolve(running.filter((id) => !this.kept.peek(id)));
   }
 
-  private delete({ search, change }: Kept): void {
+  private delete({ search, change }: Entry): void {
     this.kept.delete(search.id);
     this.overflow.release(search);
     change?.announce();
   }
 
-  private hasExpired({ usedAt, search }: Kept): boolean {
+  private hasExpired({ usedAt, search }: Entry): boolean {
     return this.now() - usedAt >= this.keepMs && isFinished(search);
   }
 }

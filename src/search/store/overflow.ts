@@ -1,6 +1,6 @@
 import { closeSync, readSync, writeSync } from 'node:fs';
 import { notFound } from '../../errors.js';
-import { openNamelessFile } from '../../outbound/spool.js';
+import { openUnlinkedTempFile } from '../../outbound/spool.js';
 import { MEGABYTE } from '../../units.js';
 import type { Result, Search } from '../model.js';
 import type { HitArray } from '../packed-hits.js';
@@ -9,75 +9,78 @@ const MAX_BYTES_IN_MEMORY = 24 * MEGABYTE;
 /** Each search keeps this much in memory in any case, which bounds the number of open files. */
 const MIN_BYTES_IN_MEMORY = MEGABYTE / 8;
 
-/** Where one search's hits are. */
-interface Place {
+/** How many bytes of one search's hits are in memory, and how many in its file. */
+interface HitStorage {
   inMemory: number;
   inFile: number;
-  /** Undefined before it is needed, and once the search has gone. */
+  /** The file descriptor. It is undefined until a file is needed, and after the search is released. */
   file?: number;
 }
 
 class ArrayInFile implements HitArray {
   constructor(
-    private readonly place: Place,
+    private readonly storage: HitStorage,
     private readonly offset: number,
     readonly length: number,
   ) {}
 
   toString(): string {
-    if (this.place.file === undefined) throw notFound('search');
+    if (this.storage.file === undefined) throw notFound('search');
     const bytes = Buffer.allocUnsafe(this.length);
-    return bytes.toString('utf8', 0, readSync(this.place.file, bytes, 0, this.length, this.offset));
+    return bytes.toString('utf8', 0, readSync(this.storage.file, bytes, 0, this.length, this.offset));
   }
 }
 
-/** Once kept searches fill their part of the memory, further hits go to a temporary file for each search. */
+/** Writes further hits to a temporary file per search, once the stored searches have filled their share of memory. */
 export class Overflow {
-  private readonly places = new WeakMap<Search, Place>();
+  private readonly storages = new WeakMap<Search, HitStorage>();
   private inMemory = 0;
 
-  /** The result to keep. The first `known` of its arrays were given before. */
+  /**
+   * Returns the result to store, with its new hit arrays in the file if memory is full. The first `known` arrays are
+   * already stored.
+   */
   keep(search: Search, result: Result, known: number): Result {
     if (result.pages.length <= known) return result;
-    const place = this.places.get(search) ?? { inMemory: 0, inFile: 0 };
-    this.places.set(search, place);
+    const storage = this.storages.get(search) ?? { inMemory: 0, inFile: 0 };
+    this.storages.set(search, storage);
     const pages = result.pages.map((array, index) => {
       if (index < known) return array;
       const isFull =
-        this.inMemory > MAX_BYTES_IN_MEMORY && place.inMemory + array.length > MIN_BYTES_IN_MEMORY;
-      const stored = isFull && Buffer.isBuffer(array) && write(place, array);
+        this.inMemory > MAX_BYTES_IN_MEMORY && storage.inMemory + array.length > MIN_BYTES_IN_MEMORY;
+      const stored = isFull && Buffer.isBuffer(array) && write(storage, array);
       if (stored) return stored;
-      place.inMemory += array.length;
+      storage.inMemory += array.length;
       this.inMemory += array.length;
       return array;
     });
     return { ...result, pages };
   }
 
-  /** Closes the search's file, and breaks off the replies that are being read from it. */
+  /** Closes the search's file, and aborts the responses that are streaming the search. */
   release(search: Search): void {
     for (const end of search.readers) end();
-    const place = this.places.get(search);
-    if (!place) return;
-    this.places.delete(search);
-    this.inMemory -= place.inMemory;
-    if (place.file !== undefined) closeSync(place.file);
-    place.file = undefined;
+    const storage = this.storages.get(search);
+    if (!storage) return;
+    this.storages.delete(search);
+    this.inMemory -= storage.inMemory;
+    if (storage.file !== undefined) closeSync(storage.file);
+    storage.file = undefined;
   }
 }
 
-/** Undefined if the disk does not take it, whereupon it stays in memory. */
-function write(place: Place, array: Buffer): HitArray | undefined {
-  place.file ??= openNamelessFile();
+/** Appends a hit array to the search's file. Returns undefined if that fails, and the array then stays in memory. */
+function write(storage: HitStorage, array: Buffer): HitArray | undefined {
+  storage.file ??= openUnlinkedTempFile();
   try {
     if (
-      place.file === undefined ||
-      writeSync(place.file, array, 0, array.length, place.inFile) < array.length
+      storage.file === undefined ||
+      writeSync(storage.file, array, 0, array.length, storage.inFile) < array.length
     )
       return undefined;
   } catch {
     return undefined;
   }
-  place.inFile += array.length;
-  return new ArrayInFile(place, place.inFile - array.length, array.length);
+  storage.inFile += array.length;
+  return new ArrayInFile(storage, storage.inFile - array.length, array.length);
 }

@@ -3,7 +3,7 @@ import type { Database, Tables } from '../../database/tables.js';
 import { MEGABYTE } from '../../units.js';
 import type { Result } from '../model.js';
 
-// Results in the table `search_results`, read and written in statements of bounded size.
+// Reads and writes results in the table `search_results`, in statements of bounded size.
 
 export type Row = Tables['search_results'];
 
@@ -24,7 +24,7 @@ export function toRow(
     revision,
     node: state.state === 'running' ? node : null,
     state: JSON.stringify(state),
-    // JSON holds no line break of its own.
+    // A line break is a safe separator, because the JSON contains none.
     hits: pages.join('\n'),
   };
 }
@@ -47,7 +47,10 @@ function* inBatches<T>(items: Iterable<T>, bytesOf: (item: T) => number): Genera
   if (batch.length > 0) yield batch;
 }
 
-/** A row that exists is replaced only while the node `holder` is fetching it, or with `orFinished` when none is. */
+/**
+ * Inserts rows. An existing row is replaced only if the node `holder` is fetching it or, with `orFinished`, if no node
+ * is.
+ */
 export async function upsertRows(
   database: Database,
   rows: Iterable<Row>,
@@ -77,7 +80,7 @@ export async function upsertRows(
   }
 }
 
-/** The rows of a search that changed after a revision, as of one moment and by position. */
+/** Passes each row that changed after revision `after` to `take`, in order of position and from one snapshot. */
 export async function readChangedRows(
   database: Database,
   id: string,
@@ -103,7 +106,7 @@ export async function readChangedRows(
   await database.transaction().setIsolationLevel('repeatable read').execute(read);
 }
 
-/** Notes with each of these searches how much its rows take. */
+/** Updates `searches.bytes` for these searches, from the size of their rows. */
 export async function measureSearches(database: Database, ids: string[]): Promise<void> {
   for (const id of ids) {
     await sql`update searches set bytes = octet_length(request) + (

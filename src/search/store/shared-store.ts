@@ -14,7 +14,7 @@ import type { SearchStore } from './store.js';
 
 type Changes = Map<number, Result>;
 
-/** A search as this node last read it, with the node behind each running result. */
+/** A search as this node last read it, and which node is fetching each running result. */
 interface Copy {
   search: Search;
   nodes: Map<number, string>;
@@ -22,16 +22,16 @@ interface Copy {
 
 const POLL_MS = 100;
 const CHECK_COPIES_MS = 10_000;
-/** Sizes are added up anew whenever this part of the limit has been written. */
+/** The store is measured and trimmed each time this fraction of its limit has been written. */
 const TRIM_STEP = 1 / 16;
 
-function lost(result: Result): Result {
+function withNodeLost(result: Result): Result {
   return { ...result, state: 'done', failure: { code: 'node-lost', message: summaryOf('node-lost') } };
 }
 
 /**
- * Keeps searches in PostgreSQL. Every node, the fetching one too, shows only what the database has,
- * so all agree on each revision. When it is full, the callers who hold the most lose searches.
+ * Keeps searches in PostgreSQL. Every node, including the one that fetches, shows only what is in the database, so all
+ * agree on each revision. When it is full, it evicts searches of the callers who use the most.
  */
 export class SharedStore implements SearchStore {
   private readonly database: Database;
@@ -45,7 +45,10 @@ export class SharedStore implements SearchStore {
   >();
   private readonly unwritten = new Map<string, Changes>();
   private readonly emptied = new WeakSet<Result>();
-  /** How often each search that runs here had been stopped when it began to. */
+  /**
+   * For each search that runs here, the value of `searches.stops` when it started. A higher value means that it must
+   * stop.
+   */
   private readonly stopsSeen = new Map<string, number>();
   private readonly unmeasured = new Set<string>();
   private writtenSinceTrim = 0;
@@ -93,10 +96,10 @@ export class SharedStore implements SearchStore {
 
   /** Callers that come while a read is under way share the next one, so a large search is fetched once. */
   get(id: string): Promise<Search | undefined> {
-    const under = this.reads.get(id);
-    if (under) {
+    const current = this.reads.get(id);
+    if (current) {
       const again = (): Promise<Search | undefined> => this.get(id);
-      return (under.next ??= under.running.then(again, again));
+      return (current.next ??= current.running.then(again, again));
     }
     const running = this.read(id).finally(() => this.reads.delete(id));
     this.reads.set(id, { running });
@@ -107,7 +110,7 @@ export class SharedStore implements SearchStore {
     const { id } = search;
     await this.leases.heartbeat();
     const claiming = this.database.transaction().execute(async (transaction) => {
-      const head = await this.advance(transaction, id, 1);
+      const head = await this.reserveRevisions(transaction, id, 1);
       if (!head) return undefined;
       const { node, state } = toRow(id, position, { ...running, pages: [] }, this.leases.node);
       const { numUpdatedRows } = await transaction
@@ -118,8 +121,8 @@ export class SharedStore implements SearchStore {
       return numUpdatedRows > 0n ? head : undefined;
     });
     const claimed = await claiming.catch((error: unknown) => {
-      // The commit may have gone through unheard, and then nobody would ever end this result.
-      this.put(search, position, lost(running));
+      // The commit may have succeeded despite the error. The result would then stay running for ever, so fail it.
+      this.put(search, position, withNodeLost(running));
       throw error;
     });
     if (claimed) this.stopsSeen.set(id, claimed.stops);
@@ -138,7 +141,7 @@ export class SharedStore implements SearchStore {
     this.put(search, position, emptied);
   }
 
-  /** Room is made after writing, by `trim`. */
+  /** Always true, because `trim` makes room after writing. */
   makeRoom(): boolean {
     return true;
   }
@@ -171,10 +174,10 @@ export class SharedStore implements SearchStore {
       .select(['id', 'stops'])
       .where('id', 'in', running)
       .execute();
-    const goOn = new Set(
+    const continuing = new Set(
       heads.filter(({ id, stops }) => stops <= (this.stopsSeen.get(id) ?? 0)).map(({ id }) => id),
     );
-    return running.filter((id) => !goOn.has(id));
+    return running.filter((id) => !continuing.has(id));
   }
 
   private async read(id: string): Promise<Search | undefined> {
@@ -218,7 +221,7 @@ export class SharedStore implements SearchStore {
       this.copies.makeRoom(head.caller, Math.min(bytes, this.maxBytes / 2));
       this.copies.set(id, copy, head.caller, bytes);
     }
-    // Without results, it was evicted from the database while it was being read.
+    // A search without results was evicted from the database while it was being read.
     return copy.search.results.length > 0 ? copy.search : undefined;
   }
 
@@ -227,7 +230,7 @@ export class SharedStore implements SearchStore {
     this.overflow.release(search);
   }
 
-  /** Those of searches that have expired, or that another node has deleted. */
+  /** Drops the copies of searches that have expired, or that another node has deleted. */
   private async dropStaleCopies(): Promise<void> {
     if (performance.now() - this.copiesCheckedAt < CHECK_COPIES_MS) return;
     this.copiesCheckedAt = performance.now();
@@ -252,7 +255,7 @@ export class SharedStore implements SearchStore {
     await trimHeaviest(this.database, { table: 'searches', key: 'id' }, limit);
   }
 
-  /** One writer at a time, so that what arrives meanwhile goes into one batch. */
+  /** Writes the pending changes. Only one flush runs at a time, so changes that arrive meanwhile form one batch. */
   private flush(): Promise<void> {
     return (this.writing ??= (async () => {
       await sleep(0);
@@ -275,12 +278,14 @@ export class SharedStore implements SearchStore {
     })());
   }
 
-  /** The rows are taken up together, so that no reader sees a search in part. */
+  /**
+   * Updates a copy from the database. All changed rows are applied at once, so that no reader sees a partial update.
+   */
   private async catchUp({ search, nodes }: Copy): Promise<void> {
     const changed: [position: number, node: string | null, result: Result][] = [];
     await readChangedRows(this.database, search.id, search.revision, (row) => {
       const result = toResult(row);
-      // A result only grows, unless it was emptied. So the arrays that it begins with are kept already.
+      // A result only grows, unless it was emptied. So its first hit arrays are already stored, and are reused.
       const kept = search.results[row.position]?.pages ?? [];
       const known = kept.every(({ length }, index) => length === result.pages[index]?.length) ? kept : [];
       result.pages = [...known, ...result.pages.slice(known.length)];
@@ -294,18 +299,18 @@ export class SharedStore implements SearchStore {
     }
   }
 
-  /** Ends the results of nodes that have died. True if there were any. */
+  /** Fails the results that dead nodes were fetching. Returns true if there were any. */
   private async failOrphans({ search, nodes }: Copy): Promise<boolean> {
     const others = new Set(nodes.values());
     others.delete(this.leases.node);
-    const living = others.size > 0 ? await this.leases.livingNodes() : others;
-    const dead = [...others].filter((node) => !living.has(node));
+    const live = others.size > 0 ? await this.leases.liveNodes() : others;
+    const dead = [...others].filter((node) => !live.has(node));
 
     for (const node of dead) {
       const orphans = [...search.results.entries()].filter(([position]) => nodes.get(position) === node);
       await this.write(
         search.id,
-        new Map(orphans.map(([position, result]) => [position, lost(result)])),
+        new Map(orphans.map(([position, result]) => [position, withNodeLost(result)])),
         node,
       );
     }
@@ -317,7 +322,7 @@ export class SharedStore implements SearchStore {
     if (changes.size === 0) return;
     const { emptied } = this;
     await this.database.transaction().execute(async (transaction) => {
-      const head = await this.advance(transaction, id, changes.size);
+      const head = await this.reserveRevisions(transaction, id, changes.size);
       if (!head) return;
       let { revision } = head;
       function* rows(wereEmptied: boolean): Generator<Row> {
@@ -330,8 +335,8 @@ export class SharedStore implements SearchStore {
     });
   }
 
-  /** Reserves revisions. The row's lock makes them appear in order. */
-  private advance(
+  /** Reserves `count` revision numbers. The lock on the search's row makes them become visible in order. */
+  private reserveRevisions(
     transaction: Database,
     id: string,
     count: number,

@@ -2,24 +2,30 @@ import type { Result, Search } from '../model.js';
 
 /** Where searches are kept: in this process, or in a database that several nodes share. */
 export interface SearchStore {
-  /** The search counts for `caller`'s share of the store. False if there is no room for it. */
+  /** Stores a search, and counts it towards `caller`'s share of the store. Returns false if there is no room. */
   add(search: Search, caller: string): Promise<boolean>;
   /** The search as it stands now. */
   get(id: string): Promise<Search | undefined>;
-  /** Puts a running result in place of the one of the same revision; false if that has changed meanwhile. */
+  /**
+   * Marks a result as being fetched, by replacing it with `running`. Returns false if its revision has changed
+   * meanwhile.
+   */
   claim(search: Search, position: number, running: Result): Promise<boolean>;
-  /** Puts the outcome in place of a result that this node was fetching, and gives it as it is kept. */
+  /** Replaces a result that this node was fetching with its outcome, and returns the result as stored. */
   put(search: Search, position: number, result: Result): Result;
-  /** Puts a result without hits in place of a finished one. */
+  /** Replaces a finished result with a copy that has no hits. */
   empty(search: Search, position: number, emptied: Result): void;
-  /** Whether the search can grow by that many bytes, if need be at the cost of the heaviest callers' searches. */
+  /** Whether the search can grow by that many bytes. It may evict searches of the callers who use the most. */
   makeRoom(search: Search, bytes: number): boolean;
-  /** Deletes what this node holds of an account's searches. In the database they go with the account. */
+  /** Deletes this node's copies of an account's searches. The database deletes its rows together with the account. */
   forget(account: string): void;
   /** Resolves when the search may have changed, and at the latest after some seconds. */
   changed(search: Search): Promise<void>;
   /** Tells the other nodes to stop their part of a search. */
   announceStop(search: Search): Promise<void>;
-  /** Writes what is unwritten and forgets what has expired. Gives those of `running` that were stopped elsewhere or evicted. */
+  /**
+   * Writes pending changes and deletes expired searches. Returns the ids in `running` that were stopped on another node
+   * or evicted.
+   */
   maintain(running: string[]): Promise<string[]>;
 }
