@@ -31,8 +31,8 @@ export async function runJobs(parts: Parts): Promise<void> {
     every(1000, 'scan', () => scanner.tick()),
     // Not awaited, so that a slow source delays no other. Each source logs its own problems.
     every(1000, 'metadata', () => void federation.refresh()),
-    every(250, 'scopes', () => parts.scopeMemory.synchronise()),
-    every(250, 'providers that left', () => parts.departures.check()),
+    every(250, 'scopes', () => parts.scopeStore.synchronise()),
+    every(250, 'providers that left', () => parts.removedProviders.check()),
     // Apart from the next job, which may be waiting for the database.
     every(250, 'ended access', () => searches.checkCredentials()),
     every(250, 'searches', () => searches.maintain()),

@@ -89,7 +89,7 @@ export function metricsServer({
   endpointGauge(
     'up',
     '1 if the last scan worked and requests are not being skipped',
-    ({ url, scan }) => !!scan && !scan.failure && !fetcher.refusalFor(url),
+    ({ url, scan }) => !!scan && !scan.failure && !fetcher.skipReasonFor(url),
   );
   endpointGauge(
     'key_lagging',

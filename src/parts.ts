@@ -17,9 +17,9 @@ import { Grants } from './delegation/grants.js';
 import { rateLimit } from './fairness/rate-limit.js';
 import { TimeSlicer } from './fairness/time-slicer.js';
 import { Accounts } from './identity/accounts.js';
-import { Departures } from './identity/departures.js';
 import { Federation } from './identity/federation/federation.js';
-import { ScopeMemory } from './identity/federation/scope-memory.js';
+import { ScopeStore } from './identity/federation/scope-store.js';
+import { RemovedProviders } from './identity/removed-providers.js';
 import { loadService, type Service } from './identity/saml/service.js';
 import { Sessions } from './identity/sessions.js';
 import { createLog } from './log/log.js';
@@ -72,8 +72,8 @@ export interface Parts {
   keyChoice: KeyChoice;
   samlService: Service | undefined;
   federation: Federation;
-  departures: Departures;
-  scopeMemory: ScopeMemory;
+  removedProviders: RemovedProviders;
+  scopeStore: ScopeStore;
   accounts: Accounts;
   sessions: Sessions;
   countLogin: (address: string) => void;
@@ -117,7 +117,7 @@ export async function buildParts(
   const endpointTokens = new EndpointTokens(config, keys, deriveKey, now);
   const keyChoice = new KeyChoice(keys, database, now);
   const accounts = new Accounts(database, federation, now);
-  const scopeMemory = new ScopeMemory(database, federation, now);
+  const scopeStore = new ScopeStore(database, federation, now);
   const sessions = new Sessions(config, accounts, deriveKey, now);
   const limitLogins = rateLimit('logins', config.limits.loginsPerMinute, now);
 
@@ -143,13 +143,13 @@ export async function buildParts(
   const usageLog = config.usageLog.enabled ? new UsageLog(log, config.usageLog.queries) : undefined;
   const searches = new Searches({ usageLog, config, catalogue, fetcher, store, slicer, statistics, now });
 
-  await Promise.all([catalogue.restore(), keyChoice.synchronise(), scopeMemory.load()]);
+  await Promise.all([catalogue.restore(), keyChoice.synchronise(), scopeStore.load()]);
   return {
     ...{ config, site: siteOf(config.publicUrl), log, now, signal, slicer, database, storage, leases, http },
     ...{ keys, keyChoice, samlService, federation, accounts, sessions, catalogue, scanner },
     ...{ secrets, groups, decisions, statistics, fetcher, searches },
-    ...{ logOutput, scopeMemory, databaseHealth: new DatabaseHealth(database) },
-    departures: new Departures({ config, accounts, federation, now, log }),
+    ...{ logOutput, scopeStore, databaseHealth: new DatabaseHealth(database) },
+    removedProviders: new RemovedProviders({ config, accounts, federation, now, log }),
     countLogin: (address) => limitLogins(clientNetwork(address)),
     grants: new Grants(config, database, locks, secrets, now),
     credentials: new Credentials(accounts, secrets, endpointTokens, permissionsByRoles(config, groups), now),

@@ -114,7 +114,7 @@ t.test('so is a login response', async (t) => {
     { id: '_1', service: 'urn:s', acsUrl: 'urn:acs' },
     released,
   ).replace(/"_[\w-]{36}"|"\d{4}-[^"]*"|_[\w-]{36}/g, (found) => (found[0] === '"' ? '"x"' : 'x'));
-  const scopes = { isOwn: (domain) => domain === 'a', isAnothers: () => false };
+  const scopes = { isOwn: (domain) => domain === 'a', isForeign: () => false };
   fuzz(t, document, HttpError, (text) => {
     const assertion = child(parseResponse(text), 'Assertion');
     const values = assertion ? releasedValues([assertion], []) : [];

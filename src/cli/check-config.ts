@@ -3,7 +3,7 @@ import { readBytes, readCertificates } from '../config/files.js';
 import type { Config, MetadataSourceConfig } from '../config/schema.js';
 import { messageOf, SetupError } from '../errors.js';
 import { readMetadata } from '../identity/federation/read-metadata.js';
-import { NO_END } from '../identity/federation/source.js';
+import { NO_VALID_UNTIL_WARNING } from '../identity/federation/source.js';
 import { registrationProblems } from '../identity/saml/registration.js';
 import { generatedSamlKeyFile, readSamlKey, SAML_KEY_BITS } from '../identity/saml/service.js';
 import { requireFrontend } from '../routes/pages/official-frontend.js';
@@ -106,7 +106,7 @@ async function checkSource(
     throw new SetupError(`${file} holds no usable identity provider. ${skipped.join('; ')}`);
   return [
     ...(providers.some(({ entityID }) => entityID === CLARIN_PROVIDER) ? sha1Advice(login) : []),
-    ...when(keys && validUntil === undefined, `${file}: ${NO_END}`),
+    ...when(keys && validUntil === undefined, `${file}: ${NO_VALID_UNTIL_WARNING}`),
     ...skipped.slice(0, 10).map((reason) => `${file} has a provider that is left out. ${reason}.`),
     ...providers
       .slice(0, providers.length > 10 ? 0 : 10)

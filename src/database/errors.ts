@@ -18,7 +18,7 @@ export class DatabaseUnavailableError extends Error {
 }
 
 /** A `catch` handler that ignores an unavailable database, for a write that the request can do without. */
-export function unlessUnavailable(error: unknown): undefined {
+export function ignoreUnavailable(error: unknown): undefined {
   if (error instanceof DatabaseUnavailableError) return undefined;
   throw error;
 }

@@ -27,7 +27,7 @@ async function connect(location: string, purpose: 'SERVING' | 'MIGRATING'): Prom
 }
 
 /** The location without a password. */
-export function shownLocation(location: string): string {
+export function redactedLocation(location: string): string {
   return isPostgresUrl(location) ? location.replace(/\/\/.*@/, '//').replace(/\?.*/, '') : location;
 }
 
@@ -45,6 +45,6 @@ export async function openDatabase(location: string): Promise<Database> {
   } catch (error) {
     await database?.destroy();
     if (error instanceof SetupError) throw error;
-    throw new SetupError(`Cannot open the database ${shownLocation(location)}: ${messageOf(error)}`);
+    throw new SetupError(`Cannot open the database ${redactedLocation(location)}: ${messageOf(error)}`);
   }
 }

@@ -77,7 +77,7 @@ export function readAuthorizationRequest(
 }
 
 /** The redirect URL that carries our response to the client. `iss` guards against mix-up attacks (RFC 9207). */
-export function answerUrl(
+export function authorizationResponseUrl(
   config: Config,
   { redirectUri, parameters }: AuthorizationRequest,
   answer: Record<string, string>,

@@ -3,7 +3,7 @@ import { sql } from 'kysely';
 import type { Clock } from '../clock.js';
 import type { Config, Scope } from '../config/schema.js';
 import { fingerprint, randomSecret, sameSecret, type DeriveKey } from '../crypto/secrets.js';
-import { unlessUnavailable } from '../database/errors.js';
+import { ignoreUnavailable } from '../database/errors.js';
 import type { Database, Tables } from '../database/tables.js';
 
 export type SecretKind = Tables['secrets']['kind'];
@@ -171,10 +171,10 @@ export class BearerSecrets {
       .execute();
   }
 
-  async noteUse({ grant, grantUsedAt }: FoundSecret): Promise<void> {
+  async recordUse({ grant, grantUsedAt }: FoundSecret): Promise<void> {
     if (grantUsedAt !== null && this.now() - grantUsedAt < USE_PRECISION_MS) return;
     const query = this.database.updateTable('grants').set({ used_at: this.now() }).where('id', '=', grant);
-    await query.execute().catch(unlessUnavailable);
+    await query.execute().catch(ignoreUnavailable);
   }
 
   private macOf(body: string): string {

@@ -10,7 +10,7 @@ export const SESSION_COOKIE = 'fcs-session';
 export interface Session {
   user: User;
   /** The row of `accounts` that holds the salt. */
-  saltHolder: string;
+  accountRowId: string;
   /** The account's salt, which changes on logout. */
   salt: string;
   issuedAt: number;
@@ -67,7 +67,7 @@ export class Sessions {
     const { iat, endsAt } = opened.payload;
     return {
       user,
-      saltHolder: id,
+      accountRowId: id,
       salt,
       issuedAt: iat * 1000,
       endsAt,

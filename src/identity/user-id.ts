@@ -24,7 +24,7 @@ export interface Release {
 
 export interface ScopeRules {
   isOwn: (domain: string) => boolean;
-  isAnothers: (domain: string) => boolean;
+  isForeign: (domain: string) => boolean;
 }
 
 const SCOPED = ['eduPersonPrincipalName', 'eduPersonScopedAffiliation', 'subject-id', 'pairwise-id'];
@@ -62,7 +62,7 @@ const isNotInForeignScope: Check = ({ attribute, value }, _release, scopes) => {
   const domain = domainOf(value)?.replace(/\.$/, '');
   if (!domain) return 'It is no plain mail address.';
   return (
-    scopes.isAnothers(domain) &&
+    scopes.isForeign(domain) &&
     !scopes.isOwn(domain) &&
     `The domain ${domain} is another institution's scope.`
   );
@@ -115,7 +115,7 @@ export function userFrom(release: Release, rules: ScopeRules, order: IdentifierA
   const { provider } = release;
   const kept = new Map<string, Set<string>>();
   const dropped: DroppedValue[] = [];
-  const scopes = { isOwn: memoize(rules.isOwn), isAnothers: memoize(rules.isAnothers) };
+  const scopes = { isOwn: memoize(rules.isOwn), isForeign: memoize(rules.isForeign) };
   const values = withinLimits(release.values, order);
   let unlisted = release.values.length - values.length;
   for (const sent of values) {

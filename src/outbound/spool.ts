@@ -1,27 +1,10 @@
-import { randomUUID } from 'node:crypto';
-import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { closeSync, readSync, writeFileSync } from 'node:fs';
+import { openUnlinkedTempFile } from '../streaming/temp-file.js';
 import { MEGABYTE } from '../units.js';
 
 export const LARGE_BYTES = MEGABYTE / 4;
 /** The memory that a buffer takes in addition to its bytes. It matters when a server sends one byte at a time. */
 const CHUNK_OVERHEAD_BYTES = 200;
-
-/**
- * Opens a temporary file and unlinks it, so that it is deleted when closed. Returns undefined if it cannot be created.
- */
-export function openUnlinkedTempFile(): number | undefined {
-  const path = join(tmpdir(), `fcs-${randomUUID()}`);
-  let file: number;
-  try {
-    file = openSync(path, 'wx+', 0o600);
-  } catch {
-    return undefined;
-  }
-  unlinkSync(path);
-  return file;
-}
 
 /**
  * Buffers a body while it arrives: a small one in memory, a large one in a temporary file. So endless replies do not

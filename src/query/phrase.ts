@@ -1,7 +1,8 @@
 /** The double quotes that word processors and phones put in place of the plain one. */
 const DOUBLE_QUOTES = /["“”„‟＂]/g;
-/** Other quotes, around the whole query. They may be apostrophes or inner quotes elsewhere in it. */
-const OTHER_QUOTES = /^(?:[«»](.+)[«»]|[‹›](.+)[‹›]|[‘’‚](.+)[‘’]|[「『](.+)[」』])$/su;
+/** One pair of quotes around the whole query. Other kinds inside it are apostrophes or inner quotes. */
+const QUOTED_AS_A_WHOLE =
+  /^(?:[“”„‟]([^“”„‟]+)[“”‟]|[«»](.+)[«»]|[‹›](.+)[‹›]|[‘’‚](.+)[‘’]|[「『](.+)[」』])$/su;
 
 /** `\*` and `\?` are how a user asks for those characters and not for wildcards, so they stay. */
 const quoted = (phrase: string): string =>
@@ -12,8 +13,8 @@ export function phraseToCql(typed: string): string {
   const query = typed.trim();
   if (/^".*"$/s.test(query)) return query;
   const quotes = query.match(DOUBLE_QUOTES) ?? [];
-  if (query.search(DOUBLE_QUOTES) === 0 && quotes.length % 2 === 0) return query.replace(DOUBLE_QUOTES, '"');
-  const inner = OTHER_QUOTES.exec(query)?.slice(1).find(Boolean)?.trim();
+  const inner = QUOTED_AS_A_WHOLE.exec(query)?.slice(1).find(Boolean)?.trim();
   if (inner) return quoted(inner);
+  if (query.search(DOUBLE_QUOTES) === 0 && quotes.length % 2 === 0) return query.replace(DOUBLE_QUOTES, '"');
   return query.startsWith('"') || !/[\s<>=/()"]/.test(query) ? query : quoted(query);
 }

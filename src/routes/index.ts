@@ -1,5 +1,6 @@
 // eslint-disable-next-line no-restricted-imports -- only the type, since this file hands every part on
 import type { Parts } from '../parts.js';
+import { accountRoutes } from './api/account.js';
 import { authnRoutes } from './api/authn.js';
 import { groupRoutes } from './api/groups.js';
 import { savedRoutes } from './api/saved.js';
@@ -22,6 +23,8 @@ import { authenticateRequests } from './plugins/authentication.js';
 import { catalogueRoutes } from './rest/catalogue.js';
 import { downloadRoutes } from './rest/download.js';
 import { searchRoutes } from './rest/search.js';
+import { statisticsRoutes } from './rest/statistics.js';
+import { versionAndUserRoutes } from './rest/version-and-user.js';
 import { PUBLIC, type App } from './route.js';
 import { gatewayRoutes } from './sru/routes.js';
 
@@ -50,6 +53,7 @@ async function routesBelowPublicUrl(app: App, parts: Parts): Promise<void> {
   tokenRoutes(app, parts.grants);
   groupRoutes(app, parts);
   savedRoutes(app, parts);
+  accountRoutes(app, parts);
 
   oauthMetadataRoute(app, site);
   authorizeRoutes(app, parts);
@@ -57,6 +61,8 @@ async function routesBelowPublicUrl(app: App, parts: Parts): Promise<void> {
   await scoped((scope) => pdpRoutes(scope, parts), '/pdp');
 
   catalogueRoutes(app, parts);
+  statisticsRoutes(app, parts);
+  versionAndUserRoutes(app);
   searchRoutes(app, parts);
   downloadRoutes(app, parts);
   await scoped((scope) => gatewayRoutes(scope, parts));

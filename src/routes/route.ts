@@ -55,6 +55,8 @@ declare module 'fastify' {
 export const PUBLIC = { access: { who: 'public' } } as const;
 export const PUBLIC_PAGE = { ...PUBLIC, page: true } as const;
 export const OPEN_PAGE = { access: { who: 'anyone' }, page: true } as const;
+export const ANYONE = { access: { who: 'anyone' } } as const;
+export const SESSION = { access: { who: 'session' } } as const;
 export const SEARCHER = { access: { who: 'anyone', scope: 'search' } } as const;
 
 export const LINE_PATTERN = '^(?=.*\\S)[^\\x00-\\x1f\\x7f]+$';

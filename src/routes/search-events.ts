@@ -5,7 +5,7 @@ import { isFinished, type Result, type Search } from '../search/model.js';
 import type { Searches } from '../search/searches.js';
 import { lazily, type LazyText } from '../streaming/lazy-text.js';
 import { piecesOf } from '../streaming/text-stream.js';
-import { closeSignal } from './plugins/fair-use.js';
+import { closeSignal } from './plugins/streamed-replies.js';
 
 /**
  * Functions that format an event's data as JSON text on one line. `results` is called once for each batch of

@@ -29,7 +29,7 @@ export function handOversIn(storage: DocumentStorage): Documents<HandOver> {
  * not be sent with a token. The frontend selects each pid at every endpoint that has it, and searches all resources if
  * it finds none of those named.
  */
-export function mayStartByItself(
+export function mayAutoStart(
   identity: Identity,
   { resources }: Snapshot,
   context: HandOver['context'],

@@ -29,7 +29,7 @@ export class UsageLog {
     const [endpoint, pid] = splitResourceId(resourceId);
     const outcome = failure?.code ?? accessProblem ?? state;
     const page = { start: before.next, hits: count - before.count, total, outcome, ms: Math.round(ms) };
-    this.log.info({ usage: 'result', ref: refOf(id), endpoint, pid, ...page }, 'resource answered');
+    this.log.info({ usage: 'result', ref: refOf(id), endpoint, resource: pid, ...page }, 'resource answered');
   }
 }
 

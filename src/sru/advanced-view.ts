@@ -24,57 +24,66 @@ function requireDense(columns: number, layers: unknown[][]): void {
   throw new SparseViewError('An Advanced view has far more segments and layers than spans, and was left out');
 }
 
-function declaredColumns(advanced: XmlElement): Map<string, Column> {
-  const columns = new Map<string, Column>();
-  for (const element of descendants(advanced, 'Segment')) {
+const offsetsOf = ({ segment: [start, end] }: Column): string => `${start} ${end}`;
+
+/** By id. An id has several columns if it is declared again with other offsets. */
+function declaredColumns(advanced: XmlElement): Map<string, Column[]> {
+  const columns = new Map<string, Column[]>();
+  for (const [declaredAt, element] of descendants(advanced, 'Segment').entries()) {
     const id = attribute(element, 'id') ?? '';
     const segment: Segment = [attribute(element, 'start') ?? '0', attribute(element, 'end') ?? '0'];
     const ref = safeLink(attribute(element, 'ref'));
     if (ref) segment.push(ref);
-    if (!columns.has(id)) columns.set(id, { segment, start: offsetOf(segment[0]), declaredAt: columns.size });
+    const column = { segment, start: offsetOf(segment[0]), declaredAt };
+    const earlier = columns.get(id);
+    if (!earlier) columns.set(id, [column]);
+    else if (offsetsOf(earlier[0] as Column) !== offsetsOf(column)) earlier.push(column);
   }
   return columns;
 }
 
-const offsetsOf = ({ segment: [start, end] }: Column): string => `${start} ${end}`;
-
-/** Segments with the same offsets become one column, unless one layer tells them apart. */
-function mergeTwins(declared: Map<string, Column>, layers: string[][]): void {
-  if (new Set([...declared.values()].map(offsetsOf)).size === declared.size) return;
-  const ambiguous = new Set<string>();
-  for (const refs of layers) {
-    const seen = new Set<string>();
-    for (const column of [...new Set(refs)].flatMap((ref) => declared.get(ref) ?? []))
-      (seen.has(offsetsOf(column)) ? ambiguous : seen).add(offsetsOf(column));
-  }
-  const first = new Map<string, Column>();
-  for (const [id, column] of declared) {
-    if (ambiguous.has(offsetsOf(column))) continue;
-    const twin = first.get(offsetsOf(column)) ?? column;
-    if (column.segment[2]) twin.segment[2] ??= column.segment[2];
-    first.set(offsetsOf(column), twin);
-    declared.set(id, twin);
-  }
-}
-
-/** The column of each span. A segment that a layer comes back to, or that was never declared, gets a new one. */
-function columnsOfSpans(declared: Map<string, Column>, layers: string[][]): Column[][] {
-  const visits = new Map([...declared].map(([id, column]) => [id, [column]]));
+/** The column of each span. Spans without a reference line up by their place in the layer. */
+function columnsOfSpans(declared: Map<string, Column[]>, layers: string[][]): Column[][] {
   return layers.map((refs) => {
-    const counts = new Map<string, number>();
-    return refs.map((ref, index) => {
-      const visit = (counts.get(ref) ?? -1) + (ref && ref === refs[index - 1] ? 0 : 1);
-      const columns = visits.get(ref) ?? [];
-      counts.set(ref, visit);
-      visits.set(ref, columns);
-      return (columns[visit] ??= {
-        segment: ['0', '0'],
-        start: Infinity,
-        declaredAt: Infinity,
-        ...columns[0],
-      });
+    const visits = new Map<string, number>();
+    return refs.map((given, index) => {
+      const ref = given || ` ${index}`;
+      const columns = declared.get(ref) ?? [{ segment: ['0', '0'], start: Infinity, declaredAt: Infinity }];
+      const visit = (visits.get(ref) ?? -1) + (ref === refs[index - 1] ? 0 : 1);
+      declared.set(ref, columns);
+      visits.set(ref, visit);
+      return columns[Math.min(visit, columns.length - 1)] as Column;
     });
   });
+}
+
+/**
+ * Segments with the same offsets are one column, as long as some layer has just one of them: `zum` over `zu der`.
+ * Offsets that a layer comes back to, or that are all zero, say nothing.
+ */
+function mergeTwins(layers: Column[][]): Column[][] {
+  const all = new Set(layers.flat());
+  if (new Set([...all].map(offsetsOf)).size === all.size) return layers;
+  const [single, wrong] = [new Set<string>(), new Set(['0 0'])];
+  for (const layer of layers) {
+    const offsets = [...new Set(layer)].map(offsetsOf);
+    const seen = new Set<string>();
+    for (const [index, own] of offsets.entries()) {
+      if (own !== offsets[index - 1]) (seen.has(own) ? wrong : seen).add(own);
+      if (own !== offsets[index - 1] && own !== offsets[index + 1]) single.add(own);
+    }
+  }
+  const twins = new Map<string, Column>();
+  return layers.map((layer) =>
+    layer.map((column) => {
+      const offsets = offsetsOf(column);
+      if (wrong.has(offsets) || !single.has(offsets)) return column;
+      const twin = twins.get(offsets) ?? column;
+      if (column.segment[2]) twin.segment[2] ??= column.segment[2];
+      twins.set(offsets, twin);
+      return twin;
+    }),
+  );
 }
 
 const isBefore = (a: Column, b: Column): boolean =>
@@ -120,9 +129,7 @@ export function readAdvancedView(view: XmlElement): Annotations | undefined {
     .filter(({ spans }) => spans.length > 0);
   if (layers.length === 0) return undefined;
   const refs = layers.map(({ spans }) => spans.map((span) => attribute(span, 'ref') ?? ''));
-  const declared = declaredColumns(view);
-  mergeTwins(declared, refs);
-  const columns = columnsOfSpans(declared, refs);
+  const columns = mergeTwins(columnsOfSpans(declaredColumns(view), refs));
   requireDense(new Set(columns.flat()).size, columns);
   const order = columns.toSorted((a, b) => b.length - a.length).reduce(mergeOrders, []);
   const positions = new Map(order.map((column, position) => [column, position]));

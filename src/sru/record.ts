@@ -139,7 +139,7 @@ function contentsOf(record: XmlElement, collected: Collected): XmlElement[] {
   });
 }
 
-/** Adds a record's hits, or the diagnostic that stands in their place. Gives the number of resources that it held. */
+/** Adds a record's hits, or the diagnostic that stands in their place. Gives how many of either it held. */
 export function readRecord(record: XmlElement, collected: Collected): number {
   const { problems } = collected;
   let contents: XmlElement[];
@@ -151,10 +151,8 @@ export function readRecord(record: XmlElement, collected: Collected): number {
     return 0;
   }
   if (contents.length === 0) problems.push(sruDiagnostic(1, 'A record cannot be read: it holds no element'));
-  let resources = 0;
   for (const content of contents) {
     if (content.name === 'Resource' && namespaceOf(content)?.includes('clarin.eu/fcs') !== false) {
-      resources++;
       readResource(content, collected);
       continue;
     }
@@ -174,7 +172,7 @@ export function readRecord(record: XmlElement, collected: Collected): number {
           ),
     );
   }
-  return resources;
+  return contents.length;
 }
 
 /** The records of a search reply, also under a doubled wrapper or none. */

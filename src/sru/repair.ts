@@ -5,7 +5,10 @@ import { sruDiagnostic } from './diagnostics.js';
 
 // Mends endpoints' replies that are not well-formed. Never for SAML or metadata, where every byte counts.
 
-export const REPAIRED = sruDiagnostic(1, "The endpoint's reply was not well-formed XML, and was repaired");
+export const REPAIRED = sruDiagnostic(
+  1,
+  "The endpoint's reply was not well-formed XML, and was repaired as far as possible",
+);
 
 /** Replacing takes many times the memory of the text. */
 const MAX_REPAIRED_LENGTH = 4_000_000;
@@ -34,6 +37,7 @@ export function repairCharacters(text: string): string {
 }
 
 const NAME = '(?:[\\w.-]{1,50}:)?';
+const WRAPPER_TAGS = new RegExp(`</?${NAME}records?(?:\\s[^<>]{0,500})?>`, 'g');
 
 /** The response without what a script printed around it, such as a warning. Undefined if its end never came. */
 export function completeResponse(text: string): string | undefined {
@@ -58,9 +62,9 @@ function piecesOf(records: string, prefix: string): string[] {
   return cuts.map((cut, index) => records.slice(cut, cuts[index + 1]).trim()).filter(Boolean);
 }
 
-function isRecord(text: string): boolean {
+function isElement(text: string, name: string): boolean {
   try {
-    return parseXml(text).name === 'record';
+    return parseXml(text).name === name;
   } catch (error) {
     if (error instanceof XmlError) return false;
     throw error;
@@ -68,13 +72,42 @@ function isRecord(text: string): boolean {
 }
 
 /** A surrogate diagnostic, which keeps the positions of the records after it right. */
-function placeholder(position: number): string {
+function placeholder(position: number, resources = ''): string {
   const { uri, message, details } = sruDiagnostic(
     1,
-    `Record ${position} of a page is not well-formed XML, and was left out`,
+    `Record ${position} of a page is not well-formed XML, and ${resources ? 'a part of it ' : ''}was left out`,
   );
-  return xml`<record><recordData><diagnostic><uri>${uri}</uri><message>${message}</message><details>${details}</details></diagnostic></recordData></record>`
-    .source;
+  const diagnostic =
+    xml`<diagnostic><uri>${uri}</uri><message>${message}</message><details>${details}</details></diagnostic>`
+      .source;
+  return `<record><recordData>${diagnostic}${resources}</recordData></record>`;
+}
+
+/** Of a record that holds several resources, those that are well-formed. */
+function soundResources(record: string): string {
+  const pieces = record.split(
+    new RegExp(`(?=<${NAME}Resource[\\s>])|(?<=</${NAME}Resource>)`),
+    MAX_PIECES * 2,
+  );
+  return pieces.length > 3 ? pieces.filter((piece) => isElement(piece, 'Resource')).join('') : '';
+}
+
+/** The record as it is, repaired, or replaced by a diagnostic and what can be kept of it. */
+function repairRecord(record: string, position: number): string {
+  const repaired = repairCharacters(record);
+  return isElement(repaired, 'record') ? repaired : placeholder(position, soundResources(repaired));
+}
+
+/** What stands around the records. If that cannot be repaired, only its counts are kept. */
+function repairEnvelope(head: string, tail: string): [head: string, tail: string] {
+  const repaired: [string, string] = [repairCharacters(head), repairCharacters(tail)];
+  if (isElement(repaired.join(''), 'searchRetrieveResponse')) return repaired;
+  const counts = (head + tail).matchAll(/[<:](numberOfRecords|nextRecordPosition)>\s*(\d{1,15})\s*</g);
+  const kept = new Map([...counts].map(([, name, count]) => [name, `<${name}>${count}</${name}>`]));
+  return [
+    `<searchRetrieveResponse>${[...kept.values()].join('')}<records>`,
+    '</records></searchRetrieveResponse>',
+  ];
 }
 
 /** Repairs each record of a complete response by itself, and replaces those that cannot be repaired. */
@@ -88,11 +121,12 @@ export function repairResponse(response: string): string {
   const records: string[] = [];
   let room = MAX_REPAIRED_LENGTH;
   for (const piece of piecesOf(response.slice(from, to), prefix)) {
-    const sound = isRecord(piece) ? piece : undefined;
-    const repaired = !sound && (room -= piece.length) >= 0 ? repairCharacters(piece) : '';
-    if (sound ?? isRecord(repaired)) records.push(sound ?? repaired);
-    // What has no tag at all is stray text between records.
-    else if (piece.includes('<')) records.push(placeholder(records.length + 1));
+    const position = records.length + 1;
+    if (isElement(piece, 'record')) records.push(piece);
+    // Stray text between records, or a doubled wrapper, is no record.
+    else if (!piece.replace(WRAPPER_TAGS, '').includes('<')) continue;
+    else records.push((room -= piece.length) >= 0 ? repairRecord(piece, position) : placeholder(position));
   }
-  return repairCharacters(response.slice(0, from)) + records.join('') + repairCharacters(response.slice(to));
+  const [head, tail] = repairEnvelope(response.slice(0, from), response.slice(to));
+  return head + records.join('') + tail;
 }

@@ -90,7 +90,8 @@ function withSpaces(line: MarkedText, stripped: Stripped): MarkedText {
   const lacksSpace = (left: Fragment, right: Fragment): boolean => {
     // The fields of a lexical entry are never one word.
     if (left.kind && right.kind) return true;
-    const isStripped = (!right.marked || stripped.before) && (!left.marked || stripped.after);
+    // Marks that touch are tokens, whatever the endpoint does with its context.
+    const isStripped = left.marked ? right.marked || stripped.after : stripped.before;
     return isStripped && areTwoWords(left.text, right.text);
   };
   return joinFragments(

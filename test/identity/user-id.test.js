@@ -7,7 +7,7 @@ import { SEEDED } from '../support/basics.js';
 const ORDER = ['eduPersonPrincipalName', 'eduPersonTargetedID', 'mail'];
 const scopes = {
   isOwn: (domain) => ['a.example', 'both.example'].includes(domain),
-  isAnothers: (domain) => ['b.example', 'both.example'].includes(domain),
+  isForeign: (domain) => ['b.example', 'both.example'].includes(domain),
 };
 const user = (values, order = ORDER) => userFrom({ provider: 'idp', service: 'sp', values }, scopes, order);
 

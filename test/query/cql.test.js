@@ -22,6 +22,7 @@ t.test('typographic quotes count as plain ones, and escaped wildcards stay', asy
     '„a b“ OR „c“': '"a b" OR "c"',
     '„er rief »ja«“': '"er rief »ja«"',
     '"er rief „ja“"': '"er rief „ja“"',
+    '„er rief "ja"“': '"er rief \\"ja\\""',
     '’tis': '’tis',
     'wer \\? a\\* b\\c': '"wer \\? a\\* b\\\\c"',
     'wer\\?': 'wer\\?',

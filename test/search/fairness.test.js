@@ -1,5 +1,5 @@
 import t from 'tap';
-import { Lane } from '#src/search/fetching/lane.js';
+import { RequestQueue } from '#src/search/fetching/request-queue.js';
 import { until } from '../support/basics.js';
 import { gate, refusal, startEndpoint } from '../support/endpoint.js';
 import { startService } from '../support/service.js';
@@ -7,7 +7,7 @@ import { startService } from '../support/service.js';
 const many = (count) => Array.from({ length: count }, (_, index) => ({ pid: `r${index}` }));
 const queries = (endpoint) => endpoint.searches.map(({ parameters }) => parameters.query);
 
-t.test("an endpoint's slots are bounded, and go round the users in turn", async (t) => {
+t.test("an endpoint's slots are bounded, and users get them in rotation", async (t) => {
   const held = gate();
   const endpoint = await startEndpoint(t, { resources: many(6), onSearch: () => held });
   const service = await startService(t, { endpoints: [{ url: endpoint.url, maxConcurrentRequests: 1 }] });
@@ -74,9 +74,10 @@ t.test('stopping the search that leads a shared request does not stop the others
 
 t.test('a stopped search leaves the queue at once, though no slot is free', async (t) => {
   const [first, stopped, last] = [1, 2, 3].map(() => new AbortController());
-  const lane = new Lane(1, undefined, undefined);
-  const release = await lane.acquire('owl', first.signal);
-  const [gone, next] = [lane.acquire('fox', stopped.signal), lane.acquire('fox', last.signal)];
+  const queue = new RequestQueue(1, { isPaused: () => false, skipReasonFor: () => undefined });
+  const acquire = (caller, group) => queue.acquire({ caller, group });
+  const release = await acquire('owl', first);
+  const [gone, next] = [acquire('fox', stopped), acquire('fox', last)];
   stopped.abort();
   await t.rejects(gone, { name: 'AbortError' });
   release();

@@ -3,6 +3,7 @@ import t from 'tap';
 import { until } from '../support/basics.js';
 import { parseEvents } from '../support/client.js';
 import {
+  explain,
   gate,
   hitsView,
   numberedHits,
@@ -48,16 +49,17 @@ t.test('a closed resource is asked without a token, and its result tells why it 
   );
 });
 
-t.test('query types go to the resources that take them, asking for the views that we show', async (t) => {
+t.test('query types go to the endpoints that take them, asking for the views that we show', async (t) => {
   const endpoint = await startEndpoint(t, {
     resources: [{ pid: 'plain' }, { pid: 'tagged', views: 'h a c' }, { pid: 'words', views: 'h l' }],
   });
-  const client = (await startService(t, { endpoints: [endpoint] })).client();
+  const basic = await startEndpoint(t, { onExplain: () => explain([{ pid: 'basic' }], '2.0', ['basic']) });
+  const client = (await startService(t, { endpoints: [endpoint, basic] })).client();
   const asked = async (queryType, query) =>
-    (await client.search([...endpoint.ids, 'unknown#id'], { queryType, query })).map(
+    (await client.search([...endpoint.ids, basic.id('basic'), 'unknown#id'], { queryType, query })).map(
       ({ resourceHandle }) => resourceHandle,
     );
-  t.same(await asked('fcs', '[word="a b"]'), ['tagged']);
+  t.same(await asked('fcs', '[word="a b"]'), ['plain', 'tagged', 'words']);
   t.strictSame(endpoint.last('tagged').parameters, {
     queryType: 'fcs',
     query: '[word="a b"]',
@@ -67,15 +69,15 @@ t.test('query types go to the resources that take them, asking for the views tha
     'x-fcs-context': 'tagged',
     'x-fcs-dataviews': 'a',
   });
-  t.same(await asked('lex', 'lemma = a'), ['words']);
-  t.same(await asked('cql', 'x '.repeat(1000)), ['plain', 'tagged', 'words']);
+  t.same(await asked('lex', 'lemma = a'), ['plain', 'tagged', 'words']);
+  t.same(await asked('cql', 'x '.repeat(1000)), ['plain', 'tagged', 'words', 'basic']);
   t.match(endpoint.last('plain'), {
     method: 'POST',
     url: /^\/sru$/,
     parameters: { query: /^"x x/, queryType: undefined },
   });
   await t.rejects(
-    client.search([endpoint.id('plain')], { queryType: 'lex' }),
+    client.search([basic.id('basic')], { queryType: 'lex' }),
     /400.*None of the chosen resources takes lex/,
   );
 });

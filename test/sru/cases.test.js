@@ -38,7 +38,9 @@ t.test('each case gives its lines', async (t) => {
   for (const [name, lines] of Object.entries(expected)) {
     const result = await search(name);
     const remarks =
-      name === 'bare-ampersand' ? ["The endpoint's reply was not well-formed XML, and was repaired"] : [];
+      name === 'bare-ampersand'
+        ? ["The endpoint's reply was not well-formed XML, and was repaired as far as possible"]
+        : [];
     t.same([linesOf(result), result.diagnostics.map(({ diagnostic }) => diagnostic)], [lines, remarks], name);
   }
 });

@@ -112,3 +112,22 @@ t.test('doubled wrappers, views without a type and bare text are read', async (t
     diagnostics: { length: 1 },
   });
 });
+
+t.test(
+  'damage costs no position, no sound resource beside it, and no record when it is outside them',
+  async (t) => {
+    const doubled = ['a', 'b & c', 'd'].map((text) => `<s:record>${line(text)}</s:record>`);
+    t.match(read(records(doubled)), { hits: { length: 3 }, recordCount: 3, diagnostics: { length: 1 } });
+    const resources = ['a', '<s>', 'c'].map((text) => `<f:Resource>${hitsView(text)}</f:Resource>`).join('');
+    t.match(read(records([`<s:record><s:recordData>${resources}</s:recordData></s:record>`], 9)), {
+      hits: [{ text: 'a' }, { text: 'c' }],
+      recordCount: 3,
+      diagnostics: [{}, { details: 'a part of it was left out' }],
+    });
+    t.match(read(records([line('a')], 7, '<s:echo>[word="<unk>"]</s:echo>')), {
+      hits: { length: 1 },
+      total: 7,
+      diagnostics: { length: 1 },
+    });
+  },
+);

@@ -29,6 +29,7 @@ t.test('spaces come back where an endpoint strips them, and only between words',
     'die[schwarze] [Katze]ruht': 'die [schwarze] [Katze] ruht',
     'большая[кошка]спит': 'большая [кошка] спит',
     '검은[고양이]잔다': '검은 [고양이] 잔다',
+    'die [schwarze][Katze] ruht': 'die [schwarze] [Katze] ruht',
     'die [Katze]ruht': 'die [Katze] ruht',
     'a\n  [\n b\n ]\n c  d': 'a [b] c  d',
     'a &amp;amp; [b] &#x1F600;': 'a &amp; [b] 😀',
@@ -83,10 +84,20 @@ t.test('the columns of Advanced layers follow the order of their spans', async (
   t.same(columns('a:0-0 b:0-0 c:0-0', 'c=1 a=2 b=3', 'a=y'), ['1|2|3', '|y|'], 'no offsets');
   t.same(columns('a:1-1 a:1-1 b:2-2 u:3-3', 'a=1 b=2'), ['1|2'], 'declared twice, or never used');
   t.same(columns('c:3-3 b:2-2 a:1-1', 'a=1 c=3', 'b=y'), ['1||3', '|y|'], 'a segment of one layer alone');
+  t.same(
+    columns('a:1-3 b:5-8', 'a=zum b=H', 'a=zu b=H a=der'),
+    ['zum|H', 'zu der|H'],
+    'a second span comes later',
+  );
+  t.same(
+    columns('a:1-3 b:1-3 c:1-3', 'a=zum', 'b=zu c=der'),
+    ['zum', 'zu der'],
+    'each span has its own segment',
+  );
   t.same(columns('', 'a=1 b=2', 'a=x b=y'), ['1|2', 'x|y'], 'never declared');
   t.same(columns('', '=1 =2', '=x =y'), ['1|2', 'x|y'], 'no references');
   t.same(
-    columns('a:1-1 b:2-2', 'a=1 b=2 a=3', 'a=x b=y a=z'),
+    columns('a:1-1 b:2-2 a:3-3', 'a=1 b=2 a=3', 'a=x b=y a=z'),
     ['1|2|3', 'x|y|z'],
     'an id that is used again',
   );

@@ -59,10 +59,10 @@ export async function until(ask, seconds = 20) {
   throw new Error(`never happened: ${ask}`, { cause: failure });
 }
 
-/** The environment without tap's loaders, which would slow down every child. */
+/** The environment without what a test runner adds. */
 export function plainEnvironment(more = {}) {
   const own = Object.entries(process.env).filter(
-    ([name]) => !/^(NODE_OPTIONS|_?TAP|FCS_CONFIG|npm_(?!config))/.test(name),
+    ([name]) => !/^(NODE_OPTIONS|NODE_TEST_CONTEXT|_?TAP|FCS_CONFIG|npm_(?!config))/.test(name),
   );
   return { ...Object.fromEntries(own), ...more };
 }

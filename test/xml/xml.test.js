@@ -43,7 +43,7 @@ t.test('a damaged document gives a tree or an XmlError, and nothing else', async
       try {
         outcomes.add(parseXml(`<r>${parts.join('')}</r>`).name);
       } catch (error) {
-        outcomes.add(error.constructor);
+        outcomes.add(error instanceof XmlError ? XmlError : error);
       }
     }),
     SEEDED,

@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import pg from 'pg';
 import { syncToDisk } from '../../config/files.js';
 import { LEASE_MS } from '../../database/leases.js';
-import { shownLocation } from '../../database/open.js';
+import { redactedLocation } from '../../database/open.js';
 import { applicationName } from '../../database/postgres.js';
 import { TABLE_NAMES } from '../../database/tables.js';
 import { codeOf, messageOf, SetupError } from '../../errors.js';
@@ -60,7 +60,7 @@ export function postgresCopier(location: string, asidePrefix: string): DatabaseC
       await client.on('error', () => undefined).connect();
       return (await client.query<Row>(query, values)).rows;
     } catch (error) {
-      throw new SetupError(`Cannot read the database ${shownLocation(location)}: ${messageOf(error)}`);
+      throw new SetupError(`Cannot read the database ${redactedLocation(location)}: ${messageOf(error)}`);
     } finally {
       await client.end();
     }
@@ -94,7 +94,7 @@ export function postgresCopier(location: string, asidePrefix: string): DatabaseC
       const { namespace, tables } = await ourTables();
       if (!tables.includes('migrations'))
         throw new SetupError(
-          `${shownLocation(location)} has none of our tables, so there is nothing to back up.`,
+          `${redactedLocation(location)} has none of our tables, so there is nothing to back up.`,
         );
       await dumpTo(file, namespace, tables);
       const [row] = await ask<{ version: number }>('select max(version) as version from migrations');

@@ -43,7 +43,7 @@ async function openSource(
 
 /** All identity providers that may log users in. Of several sources that name one, the first counts. */
 export class Federation {
-  /** Providers that were seen before, with their scopes. `ScopeMemory` updates this list. */
+  /** Providers that were seen before, with their scopes. `ScopeStore` updates this list. */
   remembered: ScopeHolder[] = [];
   private readonly refreshing = new Map<Source, Promise<void>>();
 
@@ -127,7 +127,7 @@ export class Federation {
       other.entityID !== provider.entityID && hasScope(other, domain);
     return {
       isOwn: (domain) => hasScope(provider, domain),
-      isAnothers: (domain) =>
+      isForeign: (domain) =>
         [this.scopeHolders(), this.remembered].some((all) => all.some((other) => ownsScope(other, domain))),
     };
   }

@@ -6,7 +6,7 @@ import type { Entities } from './entities.js';
 import { GoneError, urlFeed, type Feed, type FeedContext } from './feed.js';
 import type { Provider, ScopeHolder } from './provider.js';
 import {
-  NO_END,
+  NO_VALID_UNTIL_WARNING,
   RETRY_MS,
   type Listing,
   type Source,
@@ -119,7 +119,10 @@ export class MdqSource implements Source {
       if (entities && entry.provider) {
         this.version++;
         if (!this.warning && !entry.provider.validUntil) {
-          log.warn({ source: this.name, problem: (this.warning = NO_END) }, 'metadata has no validUntil');
+          log.warn(
+            { source: this.name, problem: (this.warning = NO_VALID_UNTIL_WARNING) },
+            'metadata has no validUntil',
+          );
         }
       }
       if (entry.provider) entry.dueAt = Math.min(now() + refreshMs, entry.provider.validUntil ?? Infinity);

@@ -54,7 +54,7 @@ export interface SourceContext {
 }
 
 export const RETRY_MS = 60_000;
-export const NO_END =
+export const NO_VALID_UNTIL_WARNING =
   'It has no validUntil, so an old copy stays valid for ever, and could bring back a withdrawn key or provider.';
 
 /** A file or an aggregate, which keeps its last good copy when a refresh fails. */
@@ -128,7 +128,7 @@ export class ListSource implements Source {
       checkedAt: this.checkedAt,
       validUntil: this.entities?.validUntil,
       problem: this.problem ?? (this.expired() ? 'it has expired (validUntil)' : undefined),
-      warning: this.lacksValidUntil() ? NO_END : undefined,
+      warning: this.lacksValidUntil() ? NO_VALID_UNTIL_WARNING : undefined,
     };
   }
 
@@ -151,6 +151,9 @@ export class ListSource implements Source {
     const details = { source: this.name, providers: this.byEntityID.size, skipped: skipped.slice(0, 20) };
     this.context.log.info(details, 'metadata loaded');
     if (this.lacksValidUntil())
-      this.context.log.warn({ source: this.name, problem: NO_END }, 'metadata has no validUntil');
+      this.context.log.warn(
+        { source: this.name, problem: NO_VALID_UNTIL_WARNING },
+        'metadata has no validUntil',
+      );
   }
 }

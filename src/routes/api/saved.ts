@@ -2,7 +2,7 @@ import Type from 'typebox';
 import type { Site } from '../../config/site.js';
 import { downloadHeaders, EXPORT_FORMATS, writeExport } from '../../export/formats.js';
 import { savedText } from '../../saved/model.js';
-import { deleteOwnData, exportOwnData, type OwnDataParts } from '../../saved/own-data.js';
+import type { SavedResults } from '../../saved/saved-results.js';
 import { jsonArray } from '../../streaming/lazy-text.js';
 import { isBrowserNavigation } from '../plugins/cross-site.js';
 import { ById, Line, SEARCHER, type App } from '../route.js';
@@ -10,7 +10,6 @@ import { Named } from './groups.js';
 import { ADMINISTRATOR } from './tokens.js';
 
 export const SAVER = { access: { who: 'user', userID: 'vouched', scope: 'write' } } as const;
-export const SESSION = { access: { who: 'session' } } as const;
 /** Lets every caller through, because `SavedResults` asks the policy decision point about each operation. */
 const CHECKED_PER_RESULT = { access: { who: 'anyone' } } as const;
 
@@ -27,8 +26,7 @@ export const PUBLISHING = {
   'publish-for-good': 'for-good',
 } as const;
 
-export function savedRoutes(app: App, parts: OwnDataParts & { site: Site }): void {
-  const { saved, site } = parts;
+export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; site: Site }): void {
   const about = (summary: string): { summary: string; tags: string[]; params: typeof ById } => ({
     summary,
     tags: ['saved results'],
@@ -116,23 +114,6 @@ export function savedRoutes(app: App, parts: OwnDataParts & { site: Site }): voi
     { config: ADMINISTRATOR, schema: { ...about('Take a publication down'), tags: ['administration'] } },
     async ({ params }, reply) => {
       await saved.takeDown(params.id);
-      return reply.code(204).send();
-    },
-  );
-
-  app.get(
-    '/api/account',
-    { config: SESSION, schema: { summary: 'Export all your data', tags: ['account'] } },
-    async ({ identity }, reply) =>
-      reply
-        .header('content-disposition', 'attachment; filename="fcs-account.json"')
-        .sendJson(await exportOwnData(parts, identity)),
-  );
-  app.delete(
-    '/api/account',
-    { config: SESSION, schema: { summary: 'Delete all your data', tags: ['account'] } },
-    async ({ identity }, reply) => {
-      await deleteOwnData(parts, identity);
       return reply.code(204).send();
     },
   );

@@ -19,7 +19,7 @@ import type { Service } from '../../identity/saml/service.js';
 import { userFrom } from '../../identity/user-id.js';
 import { decodeText } from '../../xml/decode.js';
 import { show } from '../pages/show.js';
-import { closeSignal } from '../plugins/fair-use.js';
+import { closeSignal } from '../plugins/streamed-replies.js';
 import { PUBLIC, PUBLIC_PAGE, type App } from '../route.js';
 import {
   finishLogin,

@@ -18,7 +18,7 @@ export function shibbolethRoutes(app: App, parts: LoginParts, shibboleth: Shibbo
     }
     // The SP filters scoped attributes itself. Metadata is needed only to check that a mail address is not in
     // another institution's domain.
-    if (shibboleth.metadata.length === 0) return { isOwn: () => true, isAnothers: () => false };
+    if (shibboleth.metadata.length === 0) return { isOwn: () => true, isForeign: () => false };
     const provider = await federation.find(entityID, caller);
     if (!provider)
       throw loginError('provider', `The metadata that this service has loaded does not list ${entityID}.`);

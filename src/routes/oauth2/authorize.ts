@@ -1,8 +1,8 @@
 import Type from 'typebox';
 import Value from 'typebox/value';
 import {
-  answerUrl,
   AuthorizationParameters,
+  authorizationResponseUrl,
   readAuthorizationRequest,
 } from '../../delegation/authorization-request.js';
 import { issueCode, type OAuthParts } from '../../delegation/oauth-server.js';
@@ -33,14 +33,16 @@ export function authorizeRoutes(app: App, parts: PageParts & OAuthParts): void {
         config,
         Value.Clean(AuthorizationParameters, { ...query }) as AuthorizationParameters,
       );
-      if (request.error) return reply.redirect(answerUrl(config, request, request.error));
+      if (request.error) return reply.redirect(authorizationResponseUrl(config, request, request.error));
       // Access is checked after the request, so that nobody is sent to log in for an invalid request.
       requireAccess(identity, TOKEN_OWNER.access);
       const user = userOf(identity);
       const consent = await grants.consentOf(user, request.client);
       if (consent && request.scopes.every((scope) => consent.scopes.includes(scope))) {
         const renewed = await grants.authorise(user, request.client, request.scopes);
-        return reply.redirect(answerUrl(config, request, { code: await issueCode(parts, renewed, request) }));
+        return reply.redirect(
+          authorizationResponseUrl(config, request, { code: await issueCode(parts, renewed, request) }),
+        );
       }
       return show(parts, reply, (view) => consentPage(view, user, request));
     },
@@ -54,10 +56,10 @@ export function authorizeRoutes(app: App, parts: PageParts & OAuthParts): void {
       const oauthError =
         request.error ??
         (body.decision === 'deny' && { error: 'access_denied', error_description: 'The user declined.' });
-      if (oauthError) return reply.redirect(answerUrl(config, request, oauthError), 303);
+      if (oauthError) return reply.redirect(authorizationResponseUrl(config, request, oauthError), 303);
       const grant = await grants.authorise(userOf(identity), request.client, request.scopes);
       return reply.redirect(
-        answerUrl(config, request, { code: await issueCode(parts, grant, request) }),
+        authorizationResponseUrl(config, request, { code: await issueCode(parts, grant, request) }),
         303,
       );
     },

@@ -9,7 +9,7 @@ import { VERSION } from '../../config/version.js';
 import { randomSecret } from '../../crypto/secrets.js';
 import { SetupError } from '../../errors.js';
 import { nameOf, type Identity, type User } from '../../identity/identity.js';
-import { mayStartByItself } from '../../search/hand-over.js';
+import { mayAutoStart } from '../../search/hand-over.js';
 import { html, Markup } from '../../xml/markup.js';
 import { OPEN_PAGE, PUBLIC, type App } from '../route.js';
 import { parseContext } from './hand-over.js';
@@ -90,7 +90,7 @@ function withoutAutomaticStart(
   const context = searchParams.has('x-consortia')
     ? undefined
     : parseContext(searchParams.get('x-aggregation-context') ?? '');
-  if (catalogue.ready && mayStartByItself(identity, catalogue.snapshot, context)) return undefined;
+  if (catalogue.ready && mayAutoStart(identity, catalogue.snapshot, context)) return undefined;
   searchParams.delete('mode');
   return `${site.origin}${pathname}?${searchParams.toString()}`;
 }

@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { PUBLIC, type App } from '../route.js';
 import { accountPages, type AccountParts } from './account/routes.js';
+import { adminPages } from './admin/routes.js';
 import { savedPages } from './saved/routes.js';
 import { searchPages, type SearchPageParts } from './search/routes.js';
 import { show } from './show.js';
@@ -29,5 +30,6 @@ export async function pageRoutes(
   });
   searchPages(app, parts);
   accountPages(app, parts);
+  adminPages(app, parts);
   savedPages(app, parts);
 }

@@ -30,3 +30,13 @@ export function show(
   const view = viewFor(parts, reply, here);
   return reply.type('text/html; charset=utf-8').sendLazily(layout(view, render(view)));
 }
+
+/** Waits for a change to be made, and then redirects to the page that shows it. */
+export async function redirectAfter(
+  change: Promise<unknown>,
+  reply: FastifyReply,
+  path: string,
+): Promise<FastifyReply> {
+  await change;
+  return reply.redirect(path, 303);
+}

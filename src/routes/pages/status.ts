@@ -38,7 +38,7 @@ function remarks(summary: string, lines: string[]): Content {
 
 function endpointRow({ fetcher, statistics, keyChoice, keys }: StatusParts, endpoint: Endpoint): Content[] {
   const { url, scan, institution, resources } = endpoint;
-  const skipReason = fetcher.refusalFor(url);
+  const skipReason = fetcher.skipReasonFor(url);
   const activity = statistics.endpoints.get(url);
   const failed = [...(activity?.failures.values() ?? [])].reduce((sum, count) => sum + count, 0);
   const oldKey = keyChoice.lagging(url);

@@ -1,3 +1,4 @@
+import type { FastifyRequest } from 'fastify';
 import ipaddr from 'ipaddr.js';
 
 /**
@@ -9,3 +10,10 @@ export function clientNetwork(address: string): string {
   const parsed = ipaddr.process(address);
   return parsed instanceof ipaddr.IPv6 ? parsed.parts.slice(0, 4).join(':') : parsed.toString();
 }
+
+/**
+ * Who a request is charged to: the account or OAuth client once the credential has been checked, and until then the
+ * client's address.
+ */
+export const callerOf = (request: FastifyRequest): string =>
+  request.identity?.caller ?? `address ${clientNetwork(request.ip)}`;

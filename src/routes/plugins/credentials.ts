@@ -18,9 +18,9 @@ export class Credentials {
   ) {}
 
   /** The identity for a login session. `checkedAt` is `performance.now()` from before the session was opened. */
-  async ofSession({ user, endsAt, saltHolder, salt }: Session, checkedAt: number): Promise<Identity> {
+  async ofSession({ user, endsAt, accountRowId, salt }: Session, checkedAt: number): Promise<Identity> {
     const userNow = async (): Promise<User | undefined> => {
-      const account = await this.accounts.find(saltHolder);
+      const account = await this.accounts.find(accountRowId);
       return account?.salt === salt && this.now() < endsAt ? account.user : undefined;
     };
     return { ...(await this.identity('session', user, SCOPES, checkedAt, userNow)), sessionEndsAt: endsAt };
@@ -32,7 +32,7 @@ export class Credentials {
     const find = (): Promise<FoundSecret | undefined> => this.secrets.find(token, ['personal', 'access']);
     const secret = await find();
     if (!secret) return undefined;
-    await this.secrets.noteUse(secret);
+    await this.secrets.recordUse(secret);
     const { account, client, kind, scopes } = secret;
     if (!account)
       return {

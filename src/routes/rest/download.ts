@@ -11,7 +11,7 @@ import type { Searches } from '../../search/searches.js';
 import { MEGABYTE } from '../../units.js';
 import { ExportQuery } from '../api/saved.js';
 import { isBrowserNavigation } from '../plugins/cross-site.js';
-import { closeSignal } from '../plugins/fair-use.js';
+import { closeSignal } from '../plugins/streamed-replies.js';
 import { PUBLIC, SEARCHER, type App } from '../route.js';
 import { endWithSearch } from '../search-events.js';
 import { aboutSearch, OneResource, resultsOf } from './search.js';

@@ -3,7 +3,7 @@ import { supports } from '../../catalogue/model.js';
 import type { Config } from '../../config/schema.js';
 import { fingerprint } from '../../crypto/secrets.js';
 import type { Documents } from '../../database/documents.js';
-import { unlessUnavailable } from '../../database/errors.js';
+import { ignoreUnavailable } from '../../database/errors.js';
 import { HttpError } from '../../errors.js';
 import type { Identity } from '../../identity/identity.js';
 import type { Log } from '../../log/log.js';
@@ -16,7 +16,8 @@ import { VIEW_IDS } from '../../sru/write/explain.js';
 import type { IncomingSearch } from '../../sru/write/request.js';
 import type { ResourceHit, SearchPage } from '../../sru/write/search-reply.js';
 import { ACCESS_PROBLEMS } from '../../tokens/decide-token.js';
-import { pidOf, resourcesInContext } from './description.js';
+import { resourcesInContext } from './context.js';
+import { pidOf } from './description.js';
 
 export interface GatewayParts {
   config: Config;
@@ -173,7 +174,7 @@ async function resultSet(
   };
   const { id } = await parts.searches.start(identity, first, log);
   // If the id cannot be stored, the request for the next page just starts a new search.
-  await parts.resultSets.put(key, id, identity.caller).catch(unlessUnavailable);
+  await parts.resultSets.put(key, id, identity.caller).catch(ignoreUnavailable);
   return waitUntilFinished(parts, requestContext, id);
 }
 

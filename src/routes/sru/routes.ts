@@ -6,14 +6,14 @@ import { HttpError, retryAfter } from '../../errors.js';
 import { viaName } from '../../outbound/sru-client.js';
 import { sruDiagnostic } from '../../sru/diagnostics.js';
 import { AUTHENTICATION_TOKEN } from '../../sru/requests.js';
+import { writeDiagnosticReply } from '../../sru/write/diagnostic-reply.js';
 import { SRU_MEDIA_TYPE } from '../../sru/write/envelope.js';
 import { writeExplainReply } from '../../sru/write/explain.js';
-import { writeRefusal } from '../../sru/write/refusal.js';
 import { MAXIMUM_RECORDS, readIncomingRequest, type IncomingParameters } from '../../sru/write/request.js';
 import { writeSearchReply } from '../../sru/write/search-reply.js';
 import { wholeText } from '../../streaming/lazy-text.js';
 import { beginErrorReply } from '../plugins/error-replies.js';
-import { closeSignal } from '../plugins/fair-use.js';
+import { closeSignal } from '../plugins/streamed-replies.js';
 import type { App } from '../route.js';
 import { endWithSearch } from '../search-events.js';
 import { describeCatalogue } from './description.js';
@@ -46,7 +46,9 @@ export function gatewayRoutes(
     // SRU clients read a diagnostic only from a 200 reply, so 400 becomes 200. Other statuses are kept, since
     // changing the query would not fix them.
     if (status === 400) reply.code(200);
-    return reply.type(SRU_MEDIA_TYPE).send(wholeText(writeRefusal(parametersOf(request), diagnostic, about)));
+    return reply
+      .type(SRU_MEDIA_TYPE)
+      .send(wholeText(writeDiagnosticReply(parametersOf(request), diagnostic, about)));
   });
 
   for (const method of ['GET', 'POST'] as const) {
@@ -71,7 +73,7 @@ export function gatewayRoutes(
         const { format } = incoming;
         reply.type(SRU_MEDIA_TYPE);
         if (incoming.operation === 'refuse')
-          return reply.sendLazily(writeRefusal(parametersOf(request), incoming.diagnostic, about));
+          return reply.sendLazily(writeDiagnosticReply(parametersOf(request), incoming.diagnostic, about));
         if (!catalogue.ready)
           throw new HttpError(503, 'not_ready', 'The endpoints are still being scanned.', retryAfter(5));
         if (incoming.operation === 'explain') {

@@ -1,4 +1,4 @@
-import type { Resource } from '../../catalogue/model.js';
+import type { Endpoint, Resource } from '../../catalogue/model.js';
 import { UpstreamError } from '../../errors.js';
 import { withDescendants } from '../../sru/model.js';
 import { CircuitBreaker, FAILURES_TO_SKIP } from './circuit-breaker.js';
@@ -28,6 +28,8 @@ export class EndpointScheduler {
   private readonly queue: RequestQueue;
   private readonly pause = new RetryAfterPause(() => this.queue.advance());
   private readonly breaker: CircuitBreaker;
+  /** As it was described at the latest failure, since a scan may change the SRU version to probe in. */
+  private endpoint: Endpoint | undefined;
   /** Circuit breakers by resource id. Only resources whose last request failed have one. */
   private readonly resourceBreakers = new Map<string, CircuitBreaker>();
   /** The ids of the resources that have failed since the endpoint's last success. */
@@ -38,14 +40,14 @@ export class EndpointScheduler {
   /** `explain` sends the request that probes the endpoint, and rejects while the endpoint is still down. */
   constructor(
     slots: number,
-    private readonly explain: () => Promise<unknown>,
+    private readonly explain: (endpoint: Endpoint) => Promise<unknown>,
     private readonly shutdown: AbortSignal,
   ) {
     const describe = (code: string): string => `the last cause was "${code}"; it is probed until it recovers`;
     this.breaker = new CircuitBreaker(describe, () => this.probe(), shutdown);
     this.queue = new RequestQueue(slots, {
       isPaused: () => this.pause.isActive,
-      refusalFor: (request) =>
+      skipReasonFor: (request) =>
         this.refusal ?? (request && this.resourceBreakers.get(request.resource.id)?.refusal),
     });
   }
@@ -69,6 +71,7 @@ export class EndpointScheduler {
 
   failed(failure: UpstreamError, { group, resource }: { group: RequestGroup; resource: Resource }): void {
     const cause = causeOf(failure);
+    this.endpoint = resource.endpoint;
     if (failure.waitMs !== undefined) this.pause.begin(failure, failure.waitMs);
     else if (cause === 'no connection') this.breaker.failed(failure);
     else if (cause) {
@@ -120,7 +123,7 @@ export class EndpointScheduler {
   private async probe(): Promise<boolean> {
     if (this.pause.isActive) return false;
     try {
-      await this.explain();
+      if (this.endpoint) await this.explain(this.endpoint);
       return true;
     } catch (error) {
       if (error instanceof UpstreamError && error.waitMs !== undefined) this.pause.begin(error, error.waitMs);

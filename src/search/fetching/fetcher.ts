@@ -51,7 +51,7 @@ export class Fetcher {
   constructor(private readonly parts: FetcherParts) {}
 
   /** Why requests to an endpoint are being skipped, if they are. */
-  refusalFor(url: string): UpstreamError | undefined {
+  skipReasonFor(url: string): UpstreamError | undefined {
     return this.schedulers.get(url)?.refusal;
   }
 
@@ -156,20 +156,17 @@ export class Fetcher {
     }
   }
 
+  private readonly explain = (endpoint: Endpoint): Promise<unknown> => {
+    const { sru, config, signal } = this.parts;
+    const { askedIn, sruVersion = '2.0' } = endpoint.scan?.description ?? {};
+    const timeoutMs = config.search.timeoutSeconds * 1000;
+    return sru.describe(endpoint, explainParameters(askedIn ?? sruVersion), { timeoutMs, signal });
+  };
+
   private schedulerOf(endpoint: Endpoint): EndpointScheduler {
     let scheduler = this.schedulers.get(endpoint.url);
     if (!scheduler) {
-      const { sru, config, signal } = this.parts;
-      const { askedIn, sruVersion = '2.0' } = endpoint.scan?.description ?? {};
-      const parameters = explainParameters(askedIn ?? sruVersion);
-      const address = {
-        url: endpoint.url,
-        configured: endpoint.configured,
-        tokenHeader: endpoint.tokenHeader,
-      };
-      const probe = (): Promise<unknown> =>
-        sru.describe(address, parameters, { timeoutMs: config.search.timeoutSeconds * 1000, signal });
-      scheduler = new EndpointScheduler(endpoint.maxConcurrentRequests, probe, signal);
+      scheduler = new EndpointScheduler(endpoint.maxConcurrentRequests, this.explain, this.parts.signal);
       this.schedulers.set(endpoint.url, scheduler);
     }
     return scheduler;

@@ -17,7 +17,7 @@ export interface QueueRules {
   /**
    * The error with which `request` fails without being sent, if any. Without an argument, the error with which all do.
    */
-  refusalFor(request?: QueuedRequest): UpstreamError | undefined;
+  skipReasonFor(request?: QueuedRequest): UpstreamError | undefined;
 }
 
 interface Waiter {
@@ -68,13 +68,13 @@ export class RequestQueue {
    */
   advance(): void {
     for (const [caller, waiters] of this.waitersByCaller) {
-      if (!this.rules.refusalFor() && (this.rules.isPaused() || this.active >= this.slots)) return;
+      if (!this.rules.skipReasonFor() && (this.rules.isPaused() || this.active >= this.slots)) return;
       const waiter = waiters.shift();
       this.waitersByCaller.delete(caller);
       if (waiters.length > 0) this.waitersByCaller.set(caller, waiters);
       if (!waiter) continue;
       const { signal } = waiter.request.group;
-      const refusal: unknown = signal.aborted ? signal.reason : this.rules.refusalFor(waiter.request);
+      const refusal: unknown = signal.aborted ? signal.reason : this.rules.skipReasonFor(waiter.request);
       if (refusal) waiter.reject(refusal);
       else waiter.resolve(this.takeSlot());
     }

@@ -1,55 +1,19 @@
 import type { Config } from '../../config/schema.js';
-import { UpstreamError } from '../../errors.js';
 import { FairCache } from '../../fairness/fair-cache.js';
 import type { SruClient } from '../../outbound/sru-client.js';
-import {
-  AUTHENTICATION_ERROR,
-  hasDiagnostic,
-  MISSING_PARAMETER,
-  NOT_AUTHORISED,
-} from '../../sru/diagnostics.js';
+import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../../sru/diagnostics.js';
 import { addressOf, AUTHENTICATION_TOKEN, encode } from '../../sru/requests.js';
 import type { EndpointTokens, TokenContent } from '../../tokens/endpoint-tokens.js';
 import type { KeyChoice } from '../../tokens/key-choice.js';
 import type { SigningKey } from '../../tokens/key-file.js';
 import type { PageReader } from './page-reader.js';
 import type { Job, Page, PageRead } from './page.js';
+import { postOrGet } from './post-or-get.js';
 
 const MAX_SESSION_VALUES = 20_000;
 const MAX_SESSION_VALUE_LENGTH = 1024;
 
 const wasRefused = (page: Page): boolean => page.count === 0 && hasDiagnostic(page, AUTHENTICATION_ERROR);
-
-/**
- * Whether the server seems to have ignored a POST's body. Such a server answers with explain, its front page, an error,
- * or diagnostic 7.
- */
-function ignoredPostBody(outcome: PageRead | UpstreamError): boolean {
-  if (outcome instanceof UpstreamError)
-    return outcome.code === 'bad-reply' || (outcome.code === 'http-status' && (outcome.status ?? 0) < 502);
-  return outcome.page.recordCount === 0 && hasDiagnostic(outcome.page, MISSING_PARAMETER);
-}
-
-function asOutcome(error: unknown): UpstreamError {
-  if (error instanceof UpstreamError) return error;
-  throw error;
-}
-
-/**
- * Sends a long request by POST, and again by GET if the server ignored the body, as CLARIN's Python library and others
- * do.
- */
-async function postOrGet(send: (forceGet: boolean) => Promise<PageRead>): Promise<PageRead> {
-  const posted = await send(false).catch(asOutcome);
-  const outcome = ignoredPostBody(posted) ? await send(true).catch(asOutcome) : posted;
-  if (!(outcome instanceof UpstreamError)) return outcome;
-  if (outcome === posted) throw outcome;
-  throw new UpstreamError(
-    outcome.code,
-    `the query is long, and failed by POST and by GET${outcome.detail ? ` (${outcome.detail})` : ''}`,
-    outcome,
-  );
-}
 
 /** Sends a job that has left the queue, with its token and the endpoint's session value if it has them. */
 export class Sender {

@@ -1,6 +1,6 @@
 import { closeSync, readSync, writeSync } from 'node:fs';
 import { notFound } from '../../errors.js';
-import { openUnlinkedTempFile } from '../../outbound/spool.js';
+import { openUnlinkedTempFile } from '../../streaming/temp-file.js';
 import { MEGABYTE } from '../../units.js';
 import type { Result, Search } from '../model.js';
 import type { HitArray } from '../packed-hits.js';

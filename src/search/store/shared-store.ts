@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Clock } from '../../clock.js';
 import type { DocumentStorage } from '../../database/documents.js';
-import { unlessUnavailable } from '../../database/errors.js';
+import { ignoreUnavailable } from '../../database/errors.js';
 import type { Leases } from '../../database/leases.js';
 import type { Database } from '../../database/tables.js';
 import { trimHeaviest } from '../../database/trim.js';
@@ -193,7 +193,7 @@ export class SharedStore implements SearchStore {
         .set({ expires_at: this.now() + this.keepMs })
         .where('id', '=', id)
         .execute()
-        .catch(unlessUnavailable);
+        .catch(ignoreUnavailable);
     }
     const known = this.copies.get(id);
     const copy: Copy = known ?? {

@@ -19,8 +19,16 @@ function hitsView(hit: Hit): Markup {
   const parts = fragmentsOf(hit).map(({ text, marked, kind }) =>
     marked ? xml`<hits:Hit${attributes({ kind: hit.entry && kind })}>${text}</hits:Hit>` : text,
   );
-  const atLeastOneHit = hit.marks.length === 0 && xml`<hits:Hit/>`;
+  // The schema requires a Hit, and CLARIN's client fails on an empty one.
+  const atLeastOneHit = hit.marks.length === 0 && xml`<hits:Hit> </hits:Hit>`;
   return xml`<hits:Result xmlns:hits="http://clarin.eu/fcs/dataview/hits">${parts}${atLeastOneHit}</hits:Result>`;
+}
+
+/** CLARIN's client drops a whole reply for a character that no URI may hold. */
+function strictUri(link: string): string {
+  const [address = '', ...fragments] = link.toWellFormed().split('#');
+  const encode = (part: string): string => encodeURI(part).replace(/%25(?=[\da-f]{2})/gi, '%');
+  return fragments.length > 0 ? `${encode(address)}#${fragments.map(encode).join('%23')}` : encode(address);
 }
 
 function advancedView({ unit, segments, layers }: Annotations): Markup {
@@ -28,10 +36,10 @@ function advancedView({ unit, segments, layers }: Annotations): Markup {
   // The schema wants `unit` on Segments, and CLARIN's client drops the whole reply unless it is on Advanced.
   return xml`<adv:Advanced xmlns:adv="http://clarin.eu/fcs/dataview/advanced" unit="${unit}"><adv:Segments unit="${unit}">${segments.map(
     ([start, end, ref], index) =>
-      xml`<adv:Segment id="s${index}" start="${offset(start)}" end="${offset(end)}"${attributes({ ref })}/>`,
+      xml`<adv:Segment id="s${index}" start="${offset(start)}" end="${offset(end)}"${attributes({ ref: ref && strictUri(ref) })}/>`,
   )}</adv:Segments><adv:Layers>${layers.map(
     ({ id, spans }) =>
-      xml`<adv:Layer id="${id}">${spans.map(
+      xml`<adv:Layer id="${strictUri(id) || 'layer'}">${spans.map(
         ([segment, text, highlighted, altValue]) =>
           xml`<adv:Span ref="s${segment}"${attributes({ highlight: highlighted ? 'h1' : undefined, 'alt-value': altValue })}>${text}</adv:Span>`,
       )}</adv:Layer>`,

@@ -63,7 +63,7 @@ t.test('the usage log names no user and no search id, and queries only on reques
   const { id } = await (await site.login('owl')).search([endpoint.id('named')], { query: 'secret' });
   t.match(usage(site), [
     { usage: 'search', resources: 1 },
-    { usage: 'result', pid: 'named', start: 1, hits: 1, outcome: 'done' },
+    { usage: 'result', resource: 'named', start: 1, hits: 1, outcome: 'done' },
   ]);
   t.notMatch(JSON.stringify(usage(site)), new RegExp(`secret|owl|reqId|${id}`));
   await site.restart({ usageLog: { queries: true } });
@@ -95,4 +95,8 @@ t.test('a CSV file has a byte-order mark for a browser alone', async (t) => {
     t.equal(await download({ accept: 'text/html,*/*' }), `\ufeff${script}`);
     t.equal(await download({ accept: 'text/html,*/*', 'user-agent': 'Java/17' }), script);
   }
+});
+
+t.test('the search page takes no parameter but its own', async (t) => {
+  t.equal((await plain.client().get('search?selected=x&folded=1')).status, 200);
 });

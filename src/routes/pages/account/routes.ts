@@ -1,4 +1,3 @@
-import type { FastifyReply } from 'fastify';
 import Type from 'typebox';
 import type { Catalogue } from '../../../catalogue/catalogue.js';
 import { SAVED_SERVER } from '../../../database/tables.js';
@@ -15,12 +14,10 @@ import {
   NewMember,
   Sharing,
 } from '../../api/groups.js';
-import { SESSION } from '../../api/saved.js';
-import { ADMINISTRATOR, NewToken, Owner, TOKEN_OWNER } from '../../api/tokens.js';
-import { ById, Line, type App } from '../../route.js';
+import { NewToken, TOKEN_OWNER } from '../../api/tokens.js';
+import { ById, Line, SESSION, type App } from '../../route.js';
 import { titleOf } from '../search/form.js';
-import { asPage, show, type PageParts } from '../show.js';
-import { adminPage } from './admin.js';
+import { asPage, redirectAfter, show, type PageParts } from '../show.js';
 import { groupSection, invitationPage, joinPage, resourceSection } from './groups.js';
 import { identitySection, ownDataSection } from './identity.js';
 import { newTokenPage, tokenSection } from './tokens.js';
@@ -37,17 +34,7 @@ const SharingForm = Type.Object({
 });
 
 export function accountPages(app: App, parts: AccountParts): void {
-  const { config, site, federation, catalogue, grants, groups, decisions, saved } = parts;
-  /** Waits for a change to be made, and then redirects to the page that shows it. */
-  const redirectAfter = async (
-    change: Promise<unknown>,
-    reply: FastifyReply,
-    route: string,
-  ): Promise<FastifyReply> => {
-    await change;
-    return reply.redirect(site.path(route), 303);
-  };
-
+  const { config, site, federation, catalogue, grants, groups, decisions } = parts;
   /** A corpus that an endpoint registered under its pid is shown by its title. */
   function titleFor(server: string, id: string): string {
     const resource = catalogue.snapshot.resources.get(
@@ -101,20 +88,20 @@ export function accountPages(app: App, parts: AccountParts): void {
       redirectAfter(
         grants.revoke({ id: params.id, account: userOf(identity).account }),
         reply,
-        '/account#tokens',
+        site.path('/account#tokens'),
       ),
   );
 
   const owner = asPage(GROUP_OWNER);
   const member = asPage(GROUP_MEMBER);
   app.post('/account/groups', { config: owner, schema: { body: Named } }, ({ identity, body }, reply) =>
-    redirectAfter(groups.create(userOf(identity), body.name.trim()), reply, '/account#groups'),
+    redirectAfter(groups.create(userOf(identity), body.name.trim()), reply, site.path('/account#groups')),
   );
   app.post(
     '/account/groups/:id/delete',
     { config: owner, schema: { params: ById } },
     ({ identity, params }, reply) =>
-      redirectAfter(groups.delete(userOf(identity), params.id), reply, '/account#groups'),
+      redirectAfter(groups.delete(userOf(identity), params.id), reply, site.path('/account#groups')),
   );
   app.post(
     '/account/groups/:id/members',
@@ -123,7 +110,7 @@ export function accountPages(app: App, parts: AccountParts): void {
       redirectAfter(
         groups.addMember(userOf(identity), params.id, body.userID.trim()),
         reply,
-        '/account#groups',
+        site.path('/account#groups'),
       ),
   );
   app.post(
@@ -133,7 +120,7 @@ export function accountPages(app: App, parts: AccountParts): void {
       redirectAfter(
         groups.removeMember(userOf(identity), params.id, params.member),
         reply,
-        '/account#groups',
+        site.path('/account#groups'),
       ),
   );
   app.post(
@@ -153,7 +140,7 @@ export function accountPages(app: App, parts: AccountParts): void {
     },
   );
   app.post('/account/join', { config: member, schema: { body: Invitation } }, ({ identity, body }, reply) =>
-    redirectAfter(groups.join(userOf(identity), body.code), reply, '/account#groups'),
+    redirectAfter(groups.join(userOf(identity), body.code), reply, site.path('/account#groups')),
   );
   app.post(
     '/account/shares',
@@ -167,33 +154,5 @@ export function accountPages(app: App, parts: AccountParts): void {
       });
       return reply.redirect(site.localTarget(body.redirect), 303);
     },
-  );
-
-  const administrator = asPage(ADMINISTRATOR);
-  app.get(
-    '/admin',
-    { config: administrator, schema: { querystring: Type.Partial(Owner) } },
-    async ({ identity, query }, reply) => {
-      const overview = {
-        owner: query.owner,
-        grants: await grants.list({ user_id: query.owner?.trim() }),
-        counts: await grants.counts(),
-        publications: await saved.publications(identity),
-      };
-      return show(parts, reply, (view) => adminPage(view, overview));
-    },
-  );
-  app.post(
-    '/admin/tokens/:id/revoke',
-    { config: administrator, schema: { params: ById } },
-    ({ params }, reply) => redirectAfter(grants.revoke({ id: params.id }), reply, '/admin'),
-  );
-  app.post('/admin/revoke', { config: administrator, schema: { body: Owner } }, ({ body }, reply) =>
-    redirectAfter(grants.revokeAll({ user_id: body.owner.trim() }), reply, '/admin'),
-  );
-  app.post(
-    '/admin/publications/:id/take-down',
-    { config: administrator, schema: { params: ById } },
-    ({ params }, reply) => redirectAfter(saved.takeDown(params.id), reply, '/admin'),
   );
 }

@@ -7,6 +7,15 @@ import { attributes, html, type Content, type Markup } from '../../../xml/markup
 const marked = (hit: Hit): Content =>
   fragmentsOf(hit).map(({ text, marked }) => (marked ? html`<mark>${text}</mark>` : text));
 
+const RIGHT_TO_LEFT = /[\p{sc=Arab}\p{sc=Hebr}\p{sc=Syrc}\p{sc=Thaa}\p{sc=Nkoo}\p{sc=Adlm}]/gu;
+
+/** By most of its letters, since a line may well begin with a name in another script. */
+function directionOf({ text }: Hit): 'ltr' | 'rtl' {
+  const sample = text.slice(0, 500);
+  const count = sample.match(RIGHT_TO_LEFT)?.length ?? 0;
+  return count > 0 && 2 * count > (sample.match(/\p{L}/gu)?.length ?? 0) ? 'rtl' : 'ltr';
+}
+
 function keywordLine(hit: Hit): Markup {
   const { left, keyword, right } = keywordInContext(hit);
   const from = left.length + keyword.length;
@@ -35,7 +44,7 @@ function entry({ fields }: LexEntry): Markup {
 export function hitList(hits: PackedHits): Markup {
   const items = eachHit(hits, (hit) => {
     const source = webAddress(hit.ref);
-    return html`<li dir="auto">${[
+    return html`<li dir="${directionOf(hit)}">${[
       hit.entry ? html`<span class="more">${marked(hit)}</span>` : keywordLine(hit),
       source && html` <a class="source" href="${source}" rel="noreferrer">source</a>`,
       hit.annotations && layers(hit.annotations),

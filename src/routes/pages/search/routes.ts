@@ -78,7 +78,10 @@ export function searchPages(app: App, parts: SearchPageParts): void {
         const handOver = query.handedOver
           ? await handOvers.get(cookies[site.cookieName(HAND_OVER_COOKIE)] ?? '')
           : undefined;
-        return showSearch(reply, handOver ? handedOver(handOver) : query);
+        return showSearch(
+          reply,
+          handOver ? handedOver(handOver) : { query: query.query, queryType: query.queryType },
+        );
       },
     );
   }

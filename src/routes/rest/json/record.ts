@@ -3,14 +3,15 @@ import type { Annotations, Hit, LexEntry } from '../../../sru/model.js';
 
 function layersJson(annotations: Annotations): object[] {
   const ranges = annotations.segments.map(([start, end]) => [offsetOf(start), offsetOf(end)]);
-  return alignedLayers(annotations).map(({ id, cells }) => ({
+  return alignedLayers(annotations).map(({ id, cells }, layer) => ({
     id,
     spans: cells.map(({ text, marked, altValue }, index) => ({
       text,
       hit: marked,
       range: ranges[index],
       altValue,
-      ref: annotations.segments[index]?.[2],
+      // Only once, since a link may be long and the layers many.
+      ref: layer === 0 ? annotations.segments[index]?.[2] : undefined,
     })),
   }));
 }

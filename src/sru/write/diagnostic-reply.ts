@@ -6,7 +6,7 @@ import { requestedOperation, requestedVersion, type IncomingParameters } from '.
 import { writeSearchReply } from './search-reply.js';
 
 /** A client parses the reply as that of the operation it asked for, so a refusal must have that root element. */
-export function writeRefusal(
+export function writeDiagnosticReply(
   parameters: IncomingParameters,
   diagnostic: Diagnostic,
   about: Explanation,

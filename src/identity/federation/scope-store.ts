@@ -16,7 +16,7 @@ const ROWS_PER_WRITE = 200;
 const RELOAD_MS = 60_000;
 
 /** Keeps each provider's scopes in the database, so that they stay protected when its metadata expires or goes. */
-export class ScopeMemory {
+export class ScopeStore {
   private stored = new Map<string, { scopes: string; expires_at: number }>();
   private version = 0;
   private loadedAt = -Infinity;

@@ -25,12 +25,12 @@ async function withFeed(t, kind = 'url') {
     },
   });
   service.publish = async (body) => {
-    await service.parts.scopeMemory.synchronise();
+    await service.parts.scopeStore.synchronise();
     answer = typeof body === 'function' ? body : () => body;
     await service.parts.federation.refresh();
     service.advance(0.21);
     await service.parts.federation.refresh();
-    await service.parts.departures.check();
+    await service.parts.removedProviders.check();
     return service.parts.federation.status()[0];
   };
   return service;
@@ -85,7 +85,7 @@ t.test('a node with older metadata leaves alone who logged in since', async (t) 
   };
   await service.parts.sessions.start(user);
   service.advance(2);
-  await service.parts.departures.check();
+  await service.parts.removedProviders.check();
   t.ok((await service.parts.accounts.find(user.account)).salt);
 });
 

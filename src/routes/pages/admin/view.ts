@@ -2,8 +2,8 @@ import type { Grant } from '../../../delegation/grants.js';
 import type { SavedSummary } from '../../../saved/model.js';
 import { lazily, type Lazy } from '../../../streaming/lazy-text.js';
 import { html } from '../../../xml/markup.js';
+import { grantTable } from '../account/tokens.js';
 import { actionButton, table, time, type Page, type View } from '../layout.js';
-import { grantTable } from './tokens.js';
 
 export interface Overview {
   owner: string | undefined;

@@ -4,7 +4,7 @@ import type { Log } from '../log/log.js';
 import type { Accounts } from './accounts.js';
 import type { Federation } from './federation/federation.js';
 
-export interface DepartureParts {
+export interface RemovedProviderParts {
   config: Config;
   accounts: Accounts;
   federation: Federation;
@@ -13,11 +13,11 @@ export interface DepartureParts {
 }
 
 /** Ends the sessions and tokens of users whose identity provider has left the federation. */
-export class Departures {
+export class RemovedProviders {
   private version = 0;
   private checkedAt = -Infinity;
 
-  constructor(private readonly parts: DepartureParts) {}
+  constructor(private readonly parts: RemovedProviderParts) {}
 
   /** Does nothing unless metadata was loaded since the last time, or MDQ is due to be asked again. */
   async check(): Promise<void> {
