@@ -129,3 +129,17 @@ t.test("the centre's example endpoint guards its corpus", async (t) => {
     { accessProblem: { code: 'not-admitted' } },
   ]);
 });
+
+t.test('the architecture page leads from every URL to a file that exists', async (t) => {
+  const named = [
+    ...readDoc('docs/architecture.md')
+      .split('## Compatibility')[0]
+      .matchAll(/`([^`]+)`/g),
+  ].map(([, name]) => name);
+  const files = named.filter((name) => /^\w.*(\.ts|\/)$/.test(name) && !/^(src|GET |POST )\//.test(name));
+  t.same([files.length > 50, files.filter((file) => !existsSync(join(ROOT, 'src', file)))], [true, []]);
+  const urls = [];
+  await startService(t, { prepare: (app) => app.addHook('onRoute', ({ url }) => urls.push(url)) });
+  const isListed = (url) => named.some((prefix) => `${url}/`.startsWith(`${prefix}/`));
+  t.same([urls.length > 50, urls.filter((url) => !['/', '*'].includes(url) && !isListed(url))], [true, []]);
+});

@@ -1,5 +1,6 @@
 import { UpstreamError } from '../errors.js';
 import {
+  child,
   children,
   childText,
   descendants,
@@ -52,10 +53,11 @@ function typeOf(view: XmlElement): string {
 
 /** The innermost of a wrapper that may be doubled. */
 function unwrapped(elements: XmlElement[]): XmlElement[] {
-  return elements.flatMap((element) => {
-    const inner = children(element, element.name);
-    return inner.length > 0 ? unwrapped(inner) : element;
-  });
+  const isDoubled = (element: XmlElement): boolean => child(element, element.name) !== undefined;
+  if (!elements.some(isDoubled)) return elements;
+  return elements.flatMap((element) =>
+    isDoubled(element) ? unwrapped(children(element, element.name)) : element,
+  );
 }
 
 /** A resource should be one hit. Where a view comes again, as in some endpoints' fragments, a new hit begins. */
@@ -133,10 +135,13 @@ function parseEscaped(text: string, { problems }: Collected): XmlElement[] {
 }
 
 function contentsOf(record: XmlElement, collected: Collected): XmlElement[] {
-  return unwrapped(descendants(record, 'recordData')).flatMap((data) => {
+  const contents: XmlElement[] = [];
+  for (const data of unwrapped(descendants(record, 'recordData'))) {
     const elements = children(data);
-    return elements.length > 0 ? elements : parseEscaped(textOf(data), collected);
-  });
+    for (const element of elements.length > 0 ? elements : parseEscaped(textOf(data), collected))
+      contents.push(element);
+  }
+  return contents;
 }
 
 /** Adds a record's hits, or the diagnostic that stands in their place. Gives how many of either it held. */
@@ -177,8 +182,7 @@ export function readRecord(record: XmlElement, collected: Collected): number {
 
 /** The records of a search reply, also under a doubled wrapper or none. */
 export function recordsIn(parent: XmlElement): XmlElement[] {
-  return children(parent).flatMap((element) => {
-    if (element.name === 'records') return recordsIn(element);
-    return element.name === 'record' ? unwrapped([element]) : [];
-  });
+  return unwrapped(
+    children(parent, 'record').concat(...children(parent, 'records').slice(0, MAX_HITS).map(recordsIn)),
+  );
 }

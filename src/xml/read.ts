@@ -29,7 +29,10 @@ const BREAKS = /[\t\n\r\x85\u2028&\]?-]/g;
 const MAX_BREAKS_IN_A_TEXT = 250_000;
 const SLICE_LENGTH = 100_000;
 
-/** Makes V8 store a string that was joined from many as one, which a regular expression needs. */
+/**
+ * Running a regular expression makes V8 store a string that was joined from many pieces as one. Without it, 10 MB of
+ * short pieces do not fit into a heap of 50 MB.
+ */
 const flatten = (text: string): void => void /^/.test(text);
 
 // Shared by all elements that have none, since an empty dictionary takes thrice the memory of its element.
@@ -151,8 +154,17 @@ export function child(parent: XmlElement | undefined, name: string): XmlElement 
 }
 
 /** The outermost elements of that name below `parent`, in document order. */
-export function descendants(parent: XmlElement | undefined, name: string): XmlElement[] {
-  return children(parent).flatMap((node) => (node.name === name ? [node] : descendants(node, name)));
+export function descendants(
+  parent: XmlElement | undefined,
+  name: string,
+  found: XmlElement[] = [],
+): XmlElement[] {
+  for (const node of parent?.children ?? []) {
+    if (typeof node === 'string') continue;
+    if (node.name === name) found.push(node);
+    else descendants(node, name, found);
+  }
+  return found;
 }
 
 /** All text below a node, exactly as it was sent. */

@@ -105,7 +105,7 @@ t.test('one response per check is refused, with its cause and a reference into t
       'encryption',
       async (xml) => signResponse((await encrypt(xml, CBC)).replace('rsa-oaep-mgf1p', 'rsa-1_5')),
     ],
-    'issued long ago': ['time', edited(/IssueInstant="[^"]*"/g, `IssueInstant="${inMinutes(-5)}"`)],
+    'issued long ago': ['time', edited(/IssueInstant="[^"]*"/g, `IssueInstant="${inMinutes(-9)}"`)],
     'a time that is no date': ['time', edited(/NotBefore="[^"]*"/, 'NotBefore="1"')],
     'an unknown condition': ['malformed', edited('</saml:Conditions>', '<saml:Condition/>$&')],
     'a subject in another namespace': ['malformed', edited(/saml:Subject>/g, 'samlp:Subject>')],

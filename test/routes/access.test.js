@@ -48,6 +48,7 @@ const ROWS = {
   'GET /assets/style.css': ignored(200),
   'GET /assets/search.js': ignored(200),
   'GET /assets/chooser.js': ignored(200),
+  'GET /assets/submit.js': ignored(200),
   'GET /r/*': ignored(200),
 
   'GET /login': ignored(302),

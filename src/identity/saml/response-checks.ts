@@ -6,8 +6,8 @@ import { hasSamlStructure } from './structure.js';
 // Section numbers refer to SAML 2.0 Profiles, unless another document is named.
 
 export const CLOCK_SKEW_MS = 180_000;
-/** How old a message may be, in addition to the clock skew. A Shibboleth SP allows the same. */
-const MAX_AGE_MS = 60_000;
+/** How old a response may be beyond the clock skew. Providers make assertions valid for this long. */
+const MAX_AGE_MS = 300_000;
 
 /** The login that a response must answer. */
 export interface Expected {
