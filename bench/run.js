@@ -4,9 +4,10 @@ import { cost, cpu } from './cost.js';
 import { hostile } from './hostile.js';
 import { latency } from './latency.js';
 import { metadata } from './metadata.js';
+import { page } from './page.js';
 import { soak } from './soak.js';
 
-const PARTS = { cost, cpu, latency, metadata, soak, hostile };
+const PARTS = { cost, cpu, latency, metadata, soak, hostile, page };
 const chosen =
   process.argv.length > 2 ? process.argv.slice(2) : ['cost', 'latency', 'metadata', 'soak', 'hostile'];
 if (!chosen.every((name) => Object.hasOwn(PARTS, name))) {

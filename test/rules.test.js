@@ -136,7 +136,7 @@ t.test('rule 3: what was fetched with a token is readable by that user alone', a
   const paths = ['', '/metaonly', '/status', '/events', '/download', '/toWeblicht'].map(
     (path) => `rest/search/${id}${path}`,
   );
-  for (const path of [...paths, `search/${id}`, `search/${id}/stream`]) {
+  for (const path of [...paths, `search/${id}`, `search/${id}/stream`, `search/${id}/results/2`]) {
     t.ok((await owner.get(path)).status < 400, `the owner reads ${path.replace(id, 'ID')}`);
     for (const stranger of strangers) t.equal((await stranger.get(path)).status, 404);
   }

@@ -47,6 +47,7 @@ export interface Resource extends Omit<ResourceDescription, 'children'> {
   endpoint: Endpoint;
   /** Those of the endpoint's capabilities that this resource's data views and restriction allow. */
   capabilities: Capability[];
+  parent: Resource | undefined;
   children: Resource[];
 }
 
@@ -78,7 +79,11 @@ export function splitResourceId(id: string): [url: string, pid: string] {
   return [id.slice(0, hash), id.slice(hash + 1)];
 }
 
-export function toResource(description: ResourceDescription, endpoint: Endpoint): Resource {
+export function toResource(
+  description: ResourceDescription,
+  endpoint: Endpoint,
+  parent?: Resource,
+): Resource {
   const offers = (type: string): boolean => description.dataViews.some(({ mimeType }) => mimeType === type);
   const allowed: Record<Capability, boolean> = {
     'basic-search': true,
@@ -99,7 +104,7 @@ export function toResource(description: ResourceDescription, endpoint: Endpoint)
     examples,
   } = description;
   // The fields are listed one by one, because spreading takes many times as long for thousands of resources.
-  return {
+  const resource: Resource = {
     pid,
     title,
     description: description.description,
@@ -116,8 +121,11 @@ export function toResource(description: ResourceDescription, endpoint: Endpoint)
     capabilities: (endpoint.scan?.description?.capabilities ?? []).filter(
       (capability) => allowed[capability],
     ),
-    children: description.children.map((child) => toResource(child, endpoint)),
+    parent,
+    children: [],
   };
+  resource.children = description.children.map((child) => toResource(child, endpoint, resource));
+  return resource;
 }
 
 export const institutionNames = ({ name, names }: Institution): Translations => ({ en: name, ...names });

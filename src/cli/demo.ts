@@ -12,11 +12,25 @@ async function usablePort(listen: Config['listen']): Promise<number> {
   return port;
 }
 
-export async function demo({ host, port: wanted }: Config['listen']): Promise<void> {
+const SMALL_TOUR = `  1. Search for "radio". Some resources are locked, and say why.
+  2. Log in as Demo Owl and search again: now they give hits.
+  3. Log in as the other accounts to see what each identifier opens.
+  4. Try the query types Advanced, with [pos="ADJ"] [pos="NOUN"], and Lexical, with lemma = radio.
+  5. On Demo Owl's account page, make a token for curl, or admit Demo Fox to the Field Interviews.`;
+
+const LARGE_TOUR = `  1. Search for any word. The hits are made up. Some endpoints are slow or down, and some resources are locked.
+  2. Log in as Demo Owl and search again: now most of the locked ones give hits.
+  3. Filter the resources by language, and press "Select only these".`;
+
+export async function demo({
+  host,
+  port: wanted,
+  large,
+}: Config['listen'] & { large?: boolean }): Promise<void> {
   const port = await usablePort({ host, port: wanted });
   const url = `http://${host === 'localhost' ? host : '127.0.0.1'}:${port}/`;
   const { buildDemo } = await import('../demo/demo.js');
-  const running = await buildDemo(url);
+  const running = await buildDemo(url, {}, { large });
   const restricted = [...running.parts.catalogue.snapshot.resources.values()].find(
     ({ restriction }) => restriction !== 'none',
   );
@@ -24,11 +38,7 @@ export async function demo({ host, port: wanted }: Config['listen']): Promise<vo
   await listenUntilStopped(running, { host, port }, () =>
     console.log(`The demo is running at ${url}
 
-  1. Search for "radio". Some resources are locked, and say why.
-  2. Log in as Demo Owl and search again: now they give hits.
-  3. Log in as the other accounts to see what each identifier opens.
-  4. Try the query types Advanced, with [pos="ADJ"] [pos="NOUN"], and Lexical, with lemma = radio.
-  5. On Demo Owl's account page, make a token for curl, or admit Demo Fox to the Field Interviews.
+${large ? LARGE_TOUR : SMALL_TOUR}
 
 To see how an endpoint guards its corpora, run in another terminal:
   npx fcs-aggregator check-endpoint ${restricted?.endpoint.url} --query radio --config ${running.configFile}

@@ -40,7 +40,10 @@ program
   .description('run the service with a fictional identity provider and corpora')
   .option('--host <address>', 'the address to listen on', '127.0.0.1')
   .option('--port <number>', 'the port; 0 takes a free one', port, 4019)
-  .action(async (options: { host: string; port: number }) => (await import('./demo.js')).demo(options));
+  .option('--large', 'serve a generated federation of 60 endpoints and 2,172 resources')
+  .action(async (options: { host: string; port: number; large?: boolean }) =>
+    (await import('./demo.js')).demo(options),
+  );
 
 program
   .command('serve')

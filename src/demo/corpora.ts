@@ -1,4 +1,10 @@
-import { resourceDescription, VIEWS, type ResourceDescription, type SruVersion } from '../sru/model.js';
+import {
+  resourceDescription,
+  VIEWS,
+  type Hit,
+  type ResourceDescription,
+  type SruVersion,
+} from '../sru/model.js';
 
 // Every text, title and institution here was made up for the demo.
 
@@ -7,6 +13,7 @@ export interface Corpus extends ResourceDescription {
   lines: string[];
   /** If true, the endpoint asks the aggregator's policy decision point whether a user may search this corpus. */
   asksDecisionPoint?: boolean;
+  admitsNobody?: boolean;
   children: Corpus[];
 }
 
@@ -14,13 +21,24 @@ export interface Centre {
   name: string;
   version: SruVersion;
   corpora: Corpus[];
+  /** Makes up a page of hits for any query, in place of searching `Corpus.lines`. */
+  generate?: (corpus: Corpus, words: string[], start: number, size: number) => { total: number; hits: Hit[] };
+  /** How long each search takes. */
+  delayMs?: number;
+  /** It describes itself, and answers every search with an HTTP error. */
+  isDown?: boolean;
 }
 
 export const LAYERS = ['word', 'lemma', 'pos'] as const;
 export const layerUri = (name: string): string => `https://demo.example/layer/${name}`;
+export const DECLARED_LAYERS = LAYERS.map((name) => ({
+  id: name,
+  resultId: layerUri(name),
+  type: name === 'word' ? 'text' : name,
+}));
 export const INTERVIEWS = 'demo:interviews';
 
-function corpus(
+export function corpus(
   pid: string,
   title: string,
   language: string,
@@ -56,13 +74,7 @@ const library: Corpus[] = [
       'Pilots/pilot/NOUN radio/radio/VERB the/the/DET tall/tall/ADJ tower/tower/NOUN',
       'Small/small/ADJ boats/boat/NOUN sailed/sail/VERB home/home/ADV',
     ],
-    {
-      layers: LAYERS.map((name) => ({
-        id: name,
-        resultId: layerUri(name),
-        type: name === 'word' ? 'text' : name,
-      })),
-    },
+    { layers: DECLARED_LAYERS },
   ),
 ];
 

@@ -11,6 +11,7 @@ import { anonymous, bareUser } from '../identity/identity.js';
 import type { BuildOptions } from '../parts.js';
 import { CENTRES, INTERVIEWS } from './corpora.js';
 import { startEndpoint } from './endpoint.js';
+import { largeFederation } from './large-federation.js';
 import { DEMO_SCOPE, demoProviderRoutes, LOGIN_PATH, OWL } from './provider-routes.js';
 import { providerMetadata } from './saml.js';
 
@@ -28,13 +29,13 @@ async function keyPair(host: string): Promise<{ key: string; cert: string }> {
 }
 
 /**
- * Builds the real service with an identity provider and four endpoints of its own. `settings` are added to its
+ * Builds the real service with an identity provider and four endpoints of its own, or with `large` sixty. `settings` are added to its
  * configuration.
  */
 export async function buildDemo(
   publicUrl: string,
   settings: object = {},
-  options?: BuildOptions,
+  { large, ...options }: BuildOptions & { large?: boolean } = {},
 ): Promise<Demo> {
   const [tls, signing] = await Promise.all([keyPair('127.0.0.1'), keyPair(DEMO_SCOPE)]);
   const provider = {
@@ -47,7 +48,10 @@ export async function buildDemo(
   const archive = { id: 'demo-archive', secret: randomSecret() };
   const setup = { tls, issuer: publicUrl, aggregator: { aggregatorUrl: publicUrl, ...archive } };
   const endpoints = await Promise.all(
-    Object.values(CENTRES).map(async (centre) => ({ centre, ...(await startEndpoint(centre, setup)) })),
+    (large ? largeFederation() : Object.values(CENTRES)).map(async (centre) => ({
+      centre,
+      ...(await startEndpoint(centre, setup)),
+    })),
   );
 
   const directory = await mkdtemp(join(tmpdir(), 'fcs-demo-'));

@@ -3,6 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import { createServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { invalidPid, sruDiagnostic } from '../sru/diagnostics.js';
 import { withDescendants, type Diagnostic } from '../sru/model.js';
 import { SRU_MEDIA_TYPE } from '../sru/write/envelope.js';
@@ -29,7 +30,7 @@ export interface EndpointSetup {
 
 /** Starts an FCS endpoint on loopback. It checks tokens with the exported verifier, as a centre's endpoint would. */
 export async function startEndpoint(
-  { name, version, corpora }: Centre,
+  { name, version, corpora, generate, delayMs, isDown }: Centre,
   { tls, issuer, aggregator }: EndpointSetup,
 ): Promise<DemoEndpoint> {
   const server = createServer(tls).listen(0, '127.0.0.1');
@@ -53,7 +54,7 @@ export async function startEndpoint(
     const verdict = await verifier.check(
       request.headers,
       restriction,
-      (caller) => !first.asksDecisionPoint || mayRead(caller, first.pid),
+      (caller) => !first.admitsNobody && (!first.asksDecisionPoint || mayRead(caller, first.pid)),
     );
     if (!verdict.allowed) return verdict.toXml(version === '2.0' ? version : '1.2');
 
@@ -62,6 +63,19 @@ export async function startEndpoint(
       return refuse(
         sruDiagnostic(48, 'The demo takes a word or phrase, [layer = "value"] …, or field = value'),
       );
+    if (generate) {
+      await sleep(delayMs);
+      const { total, hits } = generate(
+        first,
+        conditions.map(([, value]) => value),
+        start,
+        size,
+      );
+      return writeSearchReply(
+        { version },
+        { hits: hits.map((hit) => ({ pid: first.pid, hit })), count: hits.length, start, total },
+      );
+    }
     const hits = (context ? withDescendants(chosen) : chosen).flatMap((corpus) =>
       searchCorpus(corpus, conditions).map((hit) => ({ pid: corpus.pid, hit })),
     );
@@ -92,6 +106,7 @@ export async function startEndpoint(
   }
 
   server.on('request', (request, response) => {
+    if (isDown && request.url?.includes('query=')) return void response.writeHead(502).end('Bad gateway');
     void answer(request)
       .catch(() => refuse(sruDiagnostic(2, 'The request could not be read')))
       .then((body) => response.writeHead(200, { 'content-type': SRU_MEDIA_TYPE }).end(wholeText(body)));

@@ -1,33 +1,71 @@
-const TOKEN = /"(?:[^"\\]|\\[^])*"|<=|>=|<>|==|[()=<>/"]|[^\s()=<>/"]+/g;
-const BOOLEAN = /^(and|or|not|prox)$/i;
-const COMPARISON = /^[<>=]+$/;
+import { Scanner, type ParsedQuery } from './scanner.js';
 
-/**
- * Says what is wrong with a CQL query, if anything certainly is. Endpoints differ in what else they take, such as
- * words without quotes, so that is left to them.
- */
-export function cqlSyntaxError(query: string): string | undefined {
-  let depth = 0;
-  let previous: string | undefined;
-  /** The token after which a term must still come. */
-  let awaiting: string | undefined;
-  for (const token of query.match(TOKEN) ?? []) {
-    if (token === '"') return 'A quote is never closed';
-    if (token === ')' && (awaiting || depth === 0))
-      return awaiting
-        ? `A search term must follow "${awaiting}"`
-        : 'A bracket is closed that was never opened';
-    // ">" at the start of a query or bracket assigns a prefix.
-    const needsTermBefore = (COMPARISON.test(token) && token !== '>') || token === '/';
-    const followsNothing = previous === undefined || previous === '(' || COMPARISON.test(previous);
-    if (needsTermBefore && followsNothing && !(token === '/' && previous && previous !== '('))
-      return `A name must stand before "${token}"`;
-    depth += token === '(' ? 1 : token === ')' ? -1 : 0;
-    // Where a term is due, a word such as "and" is that term.
-    const isOperator = BOOLEAN.test(token) && previous !== undefined && !awaiting;
-    awaiting = isOperator || token === '(' || token === '/' || COMPARISON.test(token) ? token : undefined;
-    previous = token;
+// CQL as in OASIS searchRetrieve 1.0, part 5. LexCQL has the same grammar, with lexical fields as its indexes.
+
+const END_OF_WORD = '(?![^\\s()=<>"/])';
+const BOOLEAN = new RegExp(`(and|or|not|prox)${END_OF_WORD}`, 'iy');
+const SORT_BY = new RegExp(`sortby${END_OF_WORD}`, 'iy');
+const TERM = /"(?:[^"\\]|\\[^])*"|[^\s()=<>"/]+/y;
+const COMPARISON = /<=|>=|<>|==|[=<>]/y;
+
+/** Throws a `QuerySyntaxError`. */
+export function parseCql(query: string): ParsedQuery {
+  const input = new Scanner(query);
+  const fields = new Set<string>();
+
+  function term(expected: string): string {
+    if (input.peek(/"/y) && !input.peek(TERM)) input.fail('This quote is never closed.');
+    return input.expect(TERM, expected);
   }
-  if (awaiting) return `A search term must follow "${awaiting}"`;
-  return depth > 0 ? 'A bracket is never closed' : undefined;
+
+  function modifiers(): void {
+    while (input.take(/\//y)) {
+      term("A modifier's name");
+      if (input.take(COMPARISON)) term("The modifier's value");
+    }
+  }
+
+  function searchClause(): void {
+    if (input.take(/\(/y)) {
+      input.nested(clauses);
+      input.expect(/\)/y, 'AND, OR, NOT or a closing bracket');
+      return;
+    }
+    const index = term('A search term');
+    if (input.isAtEnd || input.peek(/[()/]/y) || input.peek(BOOLEAN) || input.peek(SORT_BY)) return;
+    const second = input.position;
+    const isSymbol = input.take(COMPARISON) !== undefined;
+    if (!isSymbol) term('A relation');
+    modifiers();
+    // Two bare words are far more likely a phrase than an index and a relation without a term.
+    if (!isSymbol && !input.peek(TERM)) {
+      input.position = second;
+      input.fail('AND, OR, NOT or a relation such as = must come here. Put a phrase in quotes.');
+    }
+    term('A search term');
+    fields.add(index.replace(/^"|"$/g, ''));
+  }
+
+  function clauses(): void {
+    while (input.take(/>/y)) {
+      term('A prefix or a URI');
+      if (input.take(/=/y)) term('A URI');
+    }
+    searchClause();
+    while (input.take(BOOLEAN)) {
+      modifiers();
+      searchClause();
+    }
+  }
+
+  clauses();
+  if (input.take(SORT_BY)) {
+    do {
+      term('An index to sort by');
+      modifiers();
+    } while (input.peek(TERM));
+  }
+  if (!input.isAtEnd)
+    input.fail(input.peek(/\)/y) ? 'This bracket was never opened.' : 'AND, OR or NOT must come here.');
+  return { fields: [...fields] };
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import Type, { type Static } from 'typebox';
 import { HttpError } from '../errors.js';
@@ -14,12 +15,15 @@ import { closeSignal } from './plugins/streamed-replies.js';
 export interface EventShapes {
   results(search: Search): (result: Result, position: number) => LazyText;
   done(search: Search): string;
+  /** An event `summary` after each batch. Batches then come at most a few times a second. */
+  summary?(search: Search): LazyText;
 }
 
 export const Resume = Type.Object({
   after: Type.Optional(Type.Integer({ description: 'Like the header Last-Event-ID' })),
 });
 
+const SUMMARY_INTERVAL_MS = 300;
 const KEEP_ALIVE_MS = 10_000;
 
 /** Aborts the reply if the search is evicted, since a slow client would otherwise keep the whole search in memory. */
@@ -64,8 +68,11 @@ export async function streamResults(
         shape(result, position),
         '\n\n',
       ]);
-      yield* piecesOf(isQuiet ? ':\n\n' : [results, done], () => request.nextSlice());
+      const summary =
+        shapes.summary && !isQuiet ? ['event: summary\ndata: ', shapes.summary(search), '\n\n'] : '';
+      yield* piecesOf(isQuiet ? ':\n\n' : [results, summary, done], () => request.nextSlice());
       if (done) return;
+      if (summary) await sleep(SUMMARY_INTERVAL_MS);
     }
   }
 

@@ -10,6 +10,8 @@ export interface SearchRequest {
   sentQuery: string;
   queryType: QueryType;
   language?: string;
+  /** For a search from our own page: the code of the resources that were ticked. */
+  choice?: string;
   /** The account that began the search. */
   owner?: string;
   createdAt: number;

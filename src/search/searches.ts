@@ -21,6 +21,7 @@ export interface NewSearch {
   /** The query is CQL already, and not words that a person typed. */
   verbatim?: boolean;
   language?: string;
+  choice?: string;
   /** Resources that are unknown, or do not support this type of query, are skipped. */
   resourceIds: string[];
   start?: number;
@@ -51,7 +52,7 @@ export class Searches {
 
   async start(identity: Identity, newSearch: NewSearch, log: Log): Promise<Search> {
     const { config, store, statistics, now } = this.parts;
-    const { query, queryType, language, via, start = 1 } = newSearch;
+    const { query, queryType, language, choice, via, start = 1 } = newSearch;
     if (!query.trim()) throw badRequest('The query is empty. Give a word or phrase to search for.');
     if (query.length > config.limits.queryLength) {
       throw badRequest(
@@ -74,6 +75,7 @@ export class Searches {
       sentQuery,
       queryType,
       language,
+      choice,
       via,
       owner: identity.user?.account,
       createdAt: now(),

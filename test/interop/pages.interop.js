@@ -4,7 +4,7 @@ import { startDemo } from '../support/demo.js';
 import { gate, startEndpoint } from '../support/endpoint.js';
 import { authorizePath, PORTAL } from '../support/oauth.js';
 import { startService } from '../support/service.js';
-import { flawsOf, resultOf, searchFor, startBrowser } from './peers/browser.js';
+import { flawsOf, linesOf, resultOf, searchFor, startBrowser } from './peers/browser.js';
 
 const newPage = await startBrowser(t);
 const demo = await startDemo(t, { path: '/fcs/', clients: [PORTAL] });
@@ -21,36 +21,39 @@ t.test('a researcher searches, sees what is locked, logs in and gets the restric
   const page = await newPage();
   await page.goto(demo.url);
   t.match(
-    await page.locator('.resource', { hasText: 'Private Letters' }).innerText(),
+    await page.locator('.resources li', { hasText: 'Private Letters' }).innerText(),
     /Locked.*Log in to search/s,
   );
   t.same(await flawsOf(page, 'start'), []);
   await searchFor(page, 'radio');
   t.equal(await resultOf(page, 'Harbour News').locator('li').count(), 3);
-  const newspapers = resultOf(page, 'Licensed Newspapers');
-  t.match(await newspapers.innerText(), /Log in to search this resource[^]*Authentication error/);
+  t.match(
+    await page.locator('#locked').textContent(),
+    /Log in to search this resource[^]*Licensed Newspapers/,
+  );
   t.same(await flawsOf(page, 'anonymous'), []);
 
-  await newspapers.getByRole('link', { name: 'Log in' }).click();
+  await page.locator('#locked').getByRole('link', { name: 'Log in' }).click();
   await page.getByRole('button', { name: 'Demo Owl' }).waitFor();
   t.same(await flawsOf(page, 'provider'), []);
   await page.press('Demo Owl');
   t.equal(await page.getByLabel('Query', { exact: true }).inputValue(), 'radio', 'the query is still there');
   await searchFor(page, 'radio');
+  await page.reload();
+  const newspapers = await linesOf(page, 'Licensed Newspapers');
   t.same(await newspapers.locator('li').first().locator('> *').allTextContents(), [
     'Im ',
     'Radio',
     ' wurde gestern vor Glatteis auf der Brücke gewarnt.',
   ]);
-  t.match(
-    await resultOf(page, 'Tagged Sentences').locator('table').first().innerText(),
-    /lemma\s+the\s+old\s+radio\s+play/,
-  );
-  t.match(await resultOf(page, 'Pocket Dictionary').locator('dl').innerText(), /translation\s+Radio/);
+  const tagged = await linesOf(page, 'Tagged Sentences');
+  await tagged.getByLabel('Show').selectOption('With layers');
+  t.match(await tagged.locator('table').first().innerText(), /lemma\s+the\s+old\s+radio\s+play/);
+  t.match(await (await linesOf(page, 'Pocket Dictionary')).locator('dl').innerText(), /translation\s+Radio/);
   t.same(await flawsOf(page, 'results'), []);
 
-  await page.press('Load more: Licensed Newspapers');
-  await newspapers.locator('li').nth(12).waitFor();
+  await page.press('Next: Licensed Newspapers');
+  await newspapers.getByText('Lines 11 to').waitFor();
   const [download] = await Promise.all([page.waitForEvent('download'), page.follow('CSV')]);
   t.match(readFileSync(await download.path(), 'utf8'), '"Zum Jubiläum schenkte');
   await page.press('Log out');
@@ -61,29 +64,35 @@ t.test('a researcher searches, sees what is locked, logs in and gets the restric
 t.test('resources are chosen by name, language, restriction and query type', async (t) => {
   const page = await newPage();
   await page.goto(demo.url);
-  const shown = () => page.locator('.resource:visible strong').allInnerTexts();
+  const shown = () => page.locator('.resources label:visible').allInnerTexts();
   await page.locator('#filter-language').selectOption('German');
-  t.same(await shown(), ['Licensed Newspapers', 'Newspaper Sample']);
+  t.same(await shown(), ['Licensed Newspapers']);
   await page.locator('#filter-access').selectOption('Open');
+  t.same(await shown(), ['Licensed Newspapers', 'Newspaper Sample']);
+  await page.press('Select only these');
   await searchFor(page, 'radio');
-  t.equal(await page.locator('#progress-text').innerText(), '1 hit from 1 of 1 resource.');
+  t.equal(await page.locator('#headline h2').textContent(), '1 hit from 1 resource');
   await page.goto(demo.url);
   await page.locator('#filter-name').fill('LIBRARY');
   t.same(await shown(), ['Harbour News', 'Tagged Sentences']);
-  await page.getByLabel('Query type').selectOption('fcs');
-  await searchFor(page, '[pos="VERB"] [word="the"]');
+  await page.getByLabel('Query', { exact: true }).fill('[pos="VERB"] [word="the"]');
+  await page.press('Search');
+  await page.getByText('This looks like').waitFor();
+  t.same(await flawsOf(page, 'hint'), []);
+  await page.press('Search as “Advanced (FCS-QL)”');
+  await page.locator('#when-finished').waitFor();
   t.same(await page.locator('.kwic > li > mark').allInnerTexts(), ['radio the']);
 });
 
-t.test('results appear as they arrive, under a progress bar', async (t) => {
+t.test('results appear as they arrive, and move nothing that is on the screen', async (t) => {
   const held = gate();
   const service = await startService(t, {
-    endpoints: [await startEndpoint(t), await startEndpoint(t, { onSearch: () => held })],
+    endpoints: [await startEndpoint(t), await startEndpoint(t, { total: 900, onSearch: () => held })],
   });
-  const page = await newPage();
+  const page = await newPage({ viewport: { width: 1200, height: 1400 } });
   await page.goto(`${service.url}?query=cat`);
   await page.press('Search');
-  await page.getByText('3 to go').waitFor();
+  await page.locator('.counts', { hasText: '3 still running' }).waitFor();
   t.same(
     [
       await page.locator('progress').evaluate(({ position }) => position),
@@ -92,9 +101,14 @@ t.test('results appear as they arrive, under a progress bar', async (t) => {
     [0.5, 3],
   );
   t.same(await flawsOf(page, 'running'), []);
+  const firstRow = page.locator('#hits > tbody').first();
+  const before = await firstRow.boundingBox();
   held.open();
-  await page.getByText('6 hits from 2 of 6 resources.').waitFor();
-  t.equal(await page.locator('.kwic li').count(), 6);
+  await page.locator('#when-finished').waitFor();
+  t.same([await firstRow.getAttribute('data-hits'), await firstRow.boundingBox()], ['3', before]);
+  t.equal(await page.locator('#headline h2').textContent(), '903 hits from 6 resources');
+  await page.press('Sort the rows that came later');
+  t.equal(await firstRow.getAttribute('data-hits'), '900');
 });
 
 t.test(
@@ -102,7 +116,13 @@ t.test(
   async (t) => {
     const plain = await visitAs('Demo Moth', { javaScriptEnabled: false });
     await searchFor(plain, 'radio');
-    t.match(await resultOf(plain, 'Private Letters').innerText(), 'your institution released none');
+    t.match(
+      await plain.locator('#locked').textContent(),
+      /your institution released none[^]*Private Letters/,
+    );
+    await plain.follow('Licensed Newspapers');
+    await plain.press('Next: Licensed Newspapers');
+    await plain.getByText('Lines 11 to').waitFor();
 
     const service = await startService(t);
     await plain.goto(`${service.url}login`);
@@ -124,7 +144,7 @@ t.test('an owner admits a colleague to a corpus, and removes them again', async 
   const [owl, fox] = [await visitAs('Demo Owl'), await visitAs('Demo Fox')];
   const interviews = async () => (
     await searchFor(fox, 'radio'),
-    resultOf(fox, 'Field Interviews').innerText()
+    (await fox.locator('#locked').textContent()) || (await linesOf(fox, 'Field Interviews')).textContent()
   );
   t.match(await interviews(), 'This centre has not admitted you');
 

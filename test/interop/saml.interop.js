@@ -29,7 +29,7 @@ async function journey(t, url, name) {
   t.match(await logInThere(page, name), /EncryptedAssertion/, `${name}: the assertion is encrypted`);
   await page.getByRole('button', { name: 'Log out' }).waitFor();
   await searchFor(page, 'cat');
-  t.match(await resultOf(page, 'named').innerText(), 'named hit 1', `${name}: restricted hits`);
+  t.match(await resultOf(page, 'named').textContent(), 'named hit 1', `${name}: restricted hits`);
   return { page, subject: endpoint.last('named').claims.sub };
 }
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { cqlSyntaxError } from '#src/query/cql.js';
+import { parseQuery } from '#src/query/parse.js';
 import { phraseToCql } from '#src/query/phrase.js';
 import { SEEDED } from '../support/basics.js';
 
@@ -30,27 +30,82 @@ t.test('typographic quotes count as plain ones, and escaped wildcards stay', asy
   t.same(Object.keys(expected).map(phraseToCql), Object.values(expected));
 });
 
-t.test('only what no endpoint could parse is a syntax error', async (t) => {
-  for (const query of [
-    'a',
-    'and',
-    'a b',
-    '"a \\" b" or (c not d)',
-    'lemma =/lang=de "a"',
-    'a prox/unit=word/distance>3 b',
-    '> dc = "x" dc.t any a',
-    'a and or',
-    'a sortby b/ascending',
+/** The query with ‸ where it fails, or its fields. */
+function parsed(query, type = 'cql') {
+  const { position, fields } = parseQuery(query, type);
+  return fields ?? `${query.slice(0, position)}‸${query.slice(position)}`;
+}
+
+t.test('CQL is parsed, and its indexes are listed', async (t) => {
+  const expected = {
+    a: [],
+    and: [],
+    'a and or': [],
+    '"a \\" b" OR (c not d)': [],
+    'lemma =/lang=de/unmasked "a" AND pos is NOUN': ['lemma', 'pos'],
+    'a prox/unit=word/distance>3 b': [],
+    '> dc = "urn:x" dc.t any a': ['dc.t'],
+    'a sortby b/ascending c': [],
+    android: [],
+  };
+  t.same(
+    Object.keys(expected).map((query) => parsed(query)),
+    Object.values(expected),
+  );
+});
+
+t.test('an error in CQL has its position', async (t) => {
+  for (const shown of [
+    '"a" =‸',
+    '‸= a',
+    'a and ‸"b',
+    '(a‸',
+    'a‸)',
+    '(‸)',
+    'a and‸',
+    '(a or‸) b',
+    'a = ‸= b',
+    'a ‸b',
+    'a ‸/',
+    '‸',
   ])
-    t.equal(cqlSyntaxError(query), undefined, query);
-  for (const query of ['"a" =', '= a', '"a', '(a', 'a)', '()', 'a and', '(a or) b', 'a = = b', 'a /'])
-    t.type(cqlSyntaxError(query), 'string', query);
+    t.equal(parsed(shown.replace('‸', '')), shown);
+  t.match(parseQuery('('.repeat(10_000), 'cql').message, 'nested more than');
+});
+
+t.test('every query that the grammar of CQL generates is accepted', async (t) => {
+  const join = (...parts) =>
+    fc
+      .tuple(...parts.map((part) => (typeof part === 'string' ? fc.constant(part) : part)))
+      .map((texts) => texts.join(' '));
+  const term = fc.oneof(
+    fc.constantFrom('cat', 'ü*', 'dc.title'),
+    fc.string().map((text) => `"${text.replace(/["\\]/g, '\\$&')}"`),
+  );
+  const modifiers = fc.constantFrom('', '/a', '/a=b/c');
+  const { query } = fc.letrec((tie) => ({
+    clause: fc.oneof(
+      { maxDepth: 4 },
+      term,
+      join(term, fc.constantFrom('=', '==', '<>', 'any'), modifiers, term),
+      join('(', tie('query'), ')'),
+    ),
+    query: fc.oneof(
+      { maxDepth: 4 },
+      tie('clause'),
+      join(tie('query'), fc.constantFrom('AND', 'or', 'Not'), modifiers, tie('clause')),
+    ),
+  }));
+  t.equal(
+    fc.check(
+      fc.property(query, (text) => Array.isArray(parsed(text))),
+      SEEDED,
+    ).counterexample,
+    null,
+  );
 });
 
 t.test('whatever is typed without a leading quote becomes valid CQL', async (t) => {
-  const property = fc.property(
-    fc.string(),
-    (typed) => cqlSyntaxError(phraseToCql(`a${typed}`)) === undefined,
-  );
+  const property = fc.property(fc.string(), (typed) => Array.isArray(parsed(phraseToCql(`a${typed}`))));
   t.equal(fc.check(property, SEEDED).counterexample, null);
 });

@@ -48,6 +48,10 @@ const ROWS = {
   'GET /assets/style.css': ignored(200),
   'GET /assets/search.js': ignored(200),
   'GET /assets/chooser.js': ignored(200),
+  'GET /assets/choice-code.js': ignored(200),
+  'GET /assets/dom.js': ignored(200),
+  'GET /assets/resource-tree.js': ignored(200),
+  'GET /assets/results.js': ignored(200),
   'GET /assets/submit.js': ignored(200),
   'GET /r/*': ignored(200),
 
@@ -96,6 +100,8 @@ const ROWS = {
   'GET /search/:id': owner(200),
   'GET /search/:id/stream': owner(200),
   'POST /search/:id/more': [owner(303), { position: 0 }],
+  'GET /search/:id/results/:position': owner(200),
+  'POST /search/:id/retry': owner(303),
   'POST /search/:id/stop': owner(303),
 
   'POST /api/tokens': [session(201), { ...name, scopes: 'search' }],
@@ -256,6 +262,7 @@ t.test('every route answers every kind of credential as its row says', async (t)
       const things = await newThings(route, clients);
       const path = pattern
         .replace(/(\w+)\/:id/, (_, noun) => `${noun}/${things[noun]}`)
+        .replace(':position', '0')
         .replace(/:(\w+)/g, (_, key) => things[key])
         .replace('*', 'fcs-sru-aggregator-ui.js');
       const values = typeof fields === 'function' ? fields(things) : fields;

@@ -13,10 +13,10 @@ export async function demoLogin(url, name) {
   return client;
 }
 
-export async function startDemo(t, { path = '/', ...settings } = {}) {
+export async function startDemo(t, { path = '/', large, ...settings } = {}) {
   const port = await freePort();
   const url = `http://127.0.0.1:${port}${path}`;
-  const demo = await buildDemo(url, { logLevel: 'silent', ...settings });
+  const demo = await buildDemo(url, { logLevel: 'silent', ...settings }, { large });
   t.teardown(() => demo.close());
   await demo.app.listen({ host: '127.0.0.1', port });
   const resource = (name) =>

@@ -3,6 +3,7 @@ import { PUBLIC, type App } from '../route.js';
 import { accountPages, type AccountParts } from './account/routes.js';
 import { adminPages } from './admin/routes.js';
 import { savedPages } from './saved/routes.js';
+import { resultPages } from './search/result-routes.js';
 import { searchPages, type SearchPageParts } from './search/routes.js';
 import { show } from './show.js';
 import { statusPage, type StatusParts } from './status.js';
@@ -10,6 +11,10 @@ import { statusPage, type StatusParts } from './status.js';
 const ASSETS = {
   'style.css': 'text/css',
   'search.js': 'text/javascript',
+  'choice-code.js': 'text/javascript',
+  'resource-tree.js': 'text/javascript',
+  'results.js': 'text/javascript',
+  'dom.js': 'text/javascript',
   'chooser.js': 'text/javascript',
   'submit.js': 'text/javascript',
 };
@@ -29,6 +34,7 @@ export async function pageRoutes(
     return show(parts, reply, () => page);
   });
   searchPages(app, parts);
+  resultPages(app, parts);
   accountPages(app, parts);
   adminPages(app, parts);
   savedPages(app, parts);

@@ -1,4 +1,5 @@
 import type { Snapshot } from '../../catalogue/catalogue.js';
+import { coveringResources } from '../../catalogue/cover.js';
 import type { Resource } from '../../catalogue/model.js';
 import { badRequest } from '../../errors.js';
 import { fairShare } from '../../fairness/fair-share.js';
@@ -22,24 +23,11 @@ const MAX_PER_ENDPOINT = 1000;
 const MAX_PIDS = 100_000;
 
 /**
- * The descendants that need a request of their own. A search of a parent covers its children, unless their
- * restriction differs from the parent's.
- */
-function uncoveredDescendants(resource: Resource): Resource[] {
-  return resource.children.flatMap((child) => [
-    ...(child.restriction === resource.restriction ? [] : [child]),
-    ...uncoveredDescendants(child),
-  ]);
-}
-
-/**
  * Selects resources so that each resource tree is searched once, with at most `maxRequests` requests in total. If
  * that is too few, the endpoints that need the most requests are cut first.
  */
 function wholeCatalogue({ endpoints }: Snapshot, maxRequests: number): Selection {
-  const lists = endpoints.map(({ resources }) =>
-    resources.flatMap((root) => [root, ...uncoveredDescendants(root)]),
-  );
+  const lists = endpoints.map(({ resources }) => coveringResources(resources));
   const share = Math.floor(
     Math.min(
       fairShare(

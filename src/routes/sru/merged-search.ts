@@ -7,6 +7,8 @@ import { ignoreUnavailable } from '../../database/errors.js';
 import { HttpError } from '../../errors.js';
 import type { Identity } from '../../identity/identity.js';
 import type { Log } from '../../log/log.js';
+import { parseQuery } from '../../query/parse.js';
+import { QuerySyntaxError } from '../../query/scanner.js';
 import { totalOf, type Result, type Search } from '../../search/model.js';
 import { unpackHits } from '../../search/packed-hits.js';
 import type { Searches } from '../../search/searches.js';
@@ -253,6 +255,10 @@ export async function mergedSearch(
   );
   if (start > 1 && size > 0 && places.length === 0 && ranOut)
     diagnostics.unshift(sruDiagnostic(61, String(start)));
+  // Every query is passed on, since endpoints may take more than the grammar does. If none did, this says why.
+  const parsed = total() === 0 ? parseQuery(incoming.query, queryType) : undefined;
+  if (parsed instanceof QuerySyntaxError)
+    diagnostics.unshift(sruDiagnostic(10, `At character ${parsed.position + 1}: ${parsed.message}`));
   const all = {
     *[Symbol.iterator](): Generator<Diagnostic> {
       yield* diagnostics;

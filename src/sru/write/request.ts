@@ -1,4 +1,3 @@
-import { cqlSyntaxError } from '../../query/cql.js';
 import { sruDiagnostic } from '../diagnostics.js';
 import { RECORD_SCHEMA, type Diagnostic, type QueryType, type SruVersion } from '../model.js';
 import type { PageRequest } from '../requests.js';
@@ -45,8 +44,6 @@ function readSearch(parameters: IncomingParameters, version: SruVersion): Incomi
   if (!/^0*[1-9]\d*$/.test(startRecord)) return sruDiagnostic(6, 'startRecord');
   if (!/^\d+$/.test(maximumRecords)) return sruDiagnostic(6, 'maximumRecords');
   if (recordSchema !== RECORD_SCHEMA && recordSchema !== 'fcs') return sruDiagnostic(66, recordSchema);
-  const syntaxError = queryType !== 'fcs' && cqlSyntaxError(query);
-  if (syntaxError) return sruDiagnostic(10, syntaxError);
   if (Number(startRecord) > MAX_START) return sruDiagnostic(61, startRecord);
   return {
     query,

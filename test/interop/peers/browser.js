@@ -41,8 +41,17 @@ export async function searchFor(page, query) {
   await page.locator('#when-finished').waitFor();
 }
 
+/** A resource's row in the table of hits, or its section of a saved result. */
 export const resultOf = (page, title) =>
-  page.locator('section.result', { has: page.getByRole('heading', { name: title }) });
+  page.locator('#hits > tbody, section.result', { hasText: title }).first();
+
+/** Opens a resource's lines if they are not shown yet, and gives its row. */
+export async function linesOf(page, title) {
+  const row = resultOf(page, title);
+  if ((await row.locator('.kwic').count()) === 0) await row.getByRole('link').first().click();
+  await row.locator('.kwic').waitFor();
+  return row;
+}
 
 /** What axe-core objects to, and any sideways scrolling, wide and narrow, light and dark. `SCREENSHOTS` names a folder for pictures. */
 export async function flawsOf(page, name) {

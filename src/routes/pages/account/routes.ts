@@ -16,7 +16,7 @@ import {
 } from '../../api/groups.js';
 import { NewToken, TOKEN_OWNER } from '../../api/tokens.js';
 import { ById, Line, SESSION, type App } from '../../route.js';
-import { titleOf } from '../search/form.js';
+import { titleOf } from '../search/names.js';
 import { asPage, redirectAfter, show, type PageParts } from '../show.js';
 import { groupSection, invitationPage, joinPage, resourceSection } from './groups.js';
 import { identitySection, ownDataSection } from './identity.js';

@@ -1,10 +1,11 @@
 import type { Operation } from '../../../permissions/decision-table.js';
 import type { ResultWithHits, Saved, SavedSummary } from '../../../saved/model.js';
+import { unpackHits } from '../../../search/packed-hits.js';
 import { lazily, type Lazy } from '../../../streaming/lazy-text.js';
 import { html, type Content, type Markup } from '../../../xml/markup.js';
 import { actionButton, loginLink, table, time, type Page, type View } from '../layout.js';
 import { hitList } from '../search/hits.js';
-import { diagnosticLines, downloadLinks, resultHeading } from '../search/results.js';
+import { diagnosticLines, downloadLinks, resultHeading } from '../search/result-parts.js';
 
 const VISIBILITIES: Record<SavedSummary['visibility'], string> = {
   private: 'Private',
@@ -44,7 +45,7 @@ function savedResult({
       html`<p class="notice warning">This resource is restricted, so its hits are for the owner alone. Run the query to see what your own login finds.</p>`,
     problem && html`<p class="notice warning">${problem}</p>`,
     diagnosticLines(diagnostics),
-    count > 0 && hitList(hits()),
+    count > 0 && hitList(lazily(hits(), unpackHits), 'layers'),
   ]}</section>`;
 }
 

@@ -1,7 +1,7 @@
-import { eachHit, type PackedHits } from '../../../search/packed-hits.js';
 import { alignedLayers, fragmentsOf, keywordInContext } from '../../../sru/hit-text.js';
 import { webAddress } from '../../../sru/links.js';
 import type { Annotations, Hit, LexEntry } from '../../../sru/model.js';
+import { lazily, type Lazy } from '../../../streaming/lazy-text.js';
 import { attributes, html, type Content, type Markup } from '../../../xml/markup.js';
 
 const marked = (hit: Hit): Content =>
@@ -25,7 +25,12 @@ function keywordLine(hit: Hit): Markup {
   return html`<span class="left">${left}</span>${keyword && html`<mark>${keyword}</mark>`}<span class="right">${marked({ text: right, marks: laterMarks })}</span>`;
 }
 
-function layers(annotations: Annotations): Markup {
+const externalLink = (ref: string | undefined, text: string): Content => {
+  const address = webAddress(ref);
+  return address && html`<a href="${address}" rel="noreferrer">${text}</a>`;
+};
+
+function layerTable(annotations: Annotations): Markup {
   const rows = alignedLayers(annotations).map(
     ({ id, cells }) =>
       html`<tr><th scope="row" title="${id}">${id.split(/[/#]/).at(-1) || 'layer'}</th>${cells.map(
@@ -33,23 +38,41 @@ function layers(annotations: Annotations): Markup {
           html`<td${attributes({ title: altValue })}>${marked ? html`<mark>${text}</mark>` : text}</td>`,
       )}</tr>`,
   );
-  return html`<div class="scroll more" role="group" aria-label="Annotation layers" tabindex="0"><table class="layers">${rows}</table></div>`;
+  const audio =
+    annotations.segments.some(([, , ref]) => ref) &&
+    html`<tr><th scope="row">audio</th>${annotations.segments.map(([, , ref]) => html`<td>${externalLink(ref, 'listen')}</td>`)}</tr>`;
+  return html`<div class="scroll more" role="group" aria-label="Annotation layers" tabindex="0"><table class="layers">${rows}${audio}</table></div>`;
+}
+
+/** The recording of the keyword, or else the first one of the line. */
+function recordingOf({ segments, layers }: Annotations): string | undefined {
+  const highlighted = layers[0]?.spans.find(([segment, , isMarked]) => isMarked && segments[segment]?.[2]);
+  return (highlighted ? segments[highlighted[0]] : segments.find(([, , ref]) => ref))?.[2];
 }
 
 function entry({ fields }: LexEntry): Markup {
   return html`<dl class="facts more">${fields.map(({ type, values }) => html`<dt>${type}</dt><dd>${values.map(({ text }) => text).join('; ')}</dd>`)}</dl>`;
 }
 
-/** Keyword-in-context lines, each with its layers or its lexical entry. */
-export function hitList(hits: PackedHits): Markup {
-  const items = eachHit(hits, (hit) => {
-    const source = webAddress(hit.ref);
-    return html`<li dir="${directionOf(hit)}">${[
-      hit.entry ? html`<span class="more">${marked(hit)}</span>` : keywordLine(hit),
-      source && html` <a class="source" href="${source}" rel="noreferrer">source</a>`,
-      hit.annotations && layers(hit.annotations),
-      hit.entry && entry(hit.entry),
-    ]}</li>`;
-  });
-  return html`<ol class="kwic">${items}</ol>`;
+export const DETAILS = { line: 'One line each', whole: 'Whole text', layers: 'With layers' };
+export type Detail = keyof typeof DETAILS;
+
+function hitItem(hit: Hit, detail: Detail): Markup {
+  const { annotations } = hit;
+  const links = [
+    annotations && externalLink(recordingOf(annotations), 'listen'),
+    externalLink(hit.ref, 'source'),
+  ].filter(Boolean);
+  return html`<li dir="${directionOf(hit)}">${[
+    hit.entry || hit.marks.length === 0 ? html`<span class="more">${marked(hit)}</span>` : keywordLine(hit),
+    links.length > 0 && html` <span class="source">${links.map((link) => [' ', link])}</span>`,
+    annotations && detail === 'layers' && layerTable(annotations),
+    hit.entry && entry(hit.entry),
+  ]}</li>`;
+}
+
+/** Keyword-in-context lines. Each element of `batches` is a list of hits that is read only when it is written. */
+export function hitList(batches: Lazy<Hit[]>, detail: Detail): Markup {
+  const items = lazily(batches, (hits) => lazily(hits, (hit) => hitItem(hit, detail)));
+  return html`<ol class="kwic show-${detail}">${items}</ol>`;
 }

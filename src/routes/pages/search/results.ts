@@ -1,105 +1,128 @@
 import type { Catalogue } from '../../../catalogue/catalogue.js';
-import { EXPORT_FORMATS, type ExportFormat } from '../../../export/formats.js';
 import { vouchedUserID } from '../../../identity/identity.js';
 import { countIn, totalOf, type Result, type Search } from '../../../search/model.js';
-import { describeDiagnostic, OUT_OF_RANGE } from '../../../sru/diagnostics.js';
-import type { Diagnostic } from '../../../sru/model.js';
 import { lazily } from '../../../streaming/lazy-text.js';
+import type { NextSlice } from '../../../streaming/text-stream.js';
 import { html, type Content, type Markup } from '../../../xml/markup.js';
-import { actionButton, hiddenFields, plural, type View } from '../layout.js';
-import { explainProblem, institutionOf, titleOf } from './form.js';
-import { hitList } from './hits.js';
+import { actionButton, hiddenFields, type View } from '../layout.js';
+import { concordance, FIRST_LINES, type LineOptions } from './concordance.js';
+import { fullTitleOf, institutionOf, languagesOf } from './names.js';
+import { bar, headline, isAtLeast, languageChart, outcomeOf } from './overview.js';
+import { problemSections } from './problems.js';
+import { downloadLinks } from './result-parts.js';
 
-const FORMAT_NAMES: Record<ExportFormat, string> = {
-  text: 'Text',
-  csv: 'CSV',
-  excel: 'Excel',
-  ods: 'ODS',
-  tcf: 'TCF',
-};
-
-export function downloadLinks(path: string): Markup {
-  return html`<p class="actions">Download: ${EXPORT_FORMATS.map((format) => html`<a href="${path}?format=${format}">${FORMAT_NAMES[format]}</a>`)}</p>`;
+export interface ResultsView {
+  view: View;
+  catalogue: Catalogue;
+  search: Search;
+  nextSlice: NextSlice;
 }
 
-export function diagnosticLines(diagnostics: Diagnostic[]): Content {
-  return diagnostics
-    .filter(({ uri }) => uri !== OUT_OF_RANGE)
-    .map((diagnostic) => html`<p class="quiet">The endpoint says: ${describeDiagnostic(diagnostic)}</p>`);
-}
+export const COLUMNS = { title: 'Resource', institution: 'Institution', language: 'Language', hits: 'Hits' };
+export type Column = keyof typeof COLUMNS;
 
-export function resultHeading(title: string, institution: string, count: number, total: number): Markup {
-  const hits = count > 0 && ` · ${total > count ? `${count} of ` : ''}${plural(total, 'hit')}`;
-  return html`<h3>${title} <small>${institution}${hits}</small></h3>`;
-}
+/** So many resources show their lines without being asked. */
+export const OPEN_AT_ONCE = 5;
 
-/**
- * Renders one resource's result. A result with nothing to show becomes a hidden placeholder, which the page's
- * script can replace when an update arrives.
- */
-export function resultSection(
-  view: View,
-  catalogue: Catalogue,
-  search: Search,
+export const positionsWithHits = ({ results }: Search): number[] =>
+  [...results.keys()].filter((position) => outcomeOf(results[position] as Result) === 'hits');
+
+export function linesOf(
+  { view, catalogue, search, nextSlice }: ResultsView,
   result: Result,
   position: number,
-): Markup {
-  const { count, failure, accessProblem, state, more } = result;
-  const hasContent =
-    count > 0 ||
-    failure ||
-    accessProblem ||
-    state === 'cancelled' ||
-    result.diagnostics.some(({ uri }) => uri !== OUT_OF_RANGE);
-  if (!hasContent) return html`<section id="result-${position}" hidden></section>`;
+  options: LineOptions,
+): Content {
   const resource = catalogue.describe(result.resourceId);
-  const title = titleOf(resource);
-  const mayLoad = state !== 'running' && (failure || state === 'cancelled' || more === 'likely');
-  const label = count > 0 && !failure ? 'Load more' : 'Try again';
-  return html`<section id="result-${position}" class="result" tabindex="-1">${[
-    resultHeading(title, institutionOf(resource), count, totalOf(result)),
-    accessProblem && html`<p class="notice warning">${explainProblem(view, accessProblem)}</p>`,
-    failure && html`<p class="notice problem">${failure.message}</p>`,
-    state === 'cancelled' && html`<p class="quiet">Stopped.</p>`,
-    diagnosticLines(result.diagnostics),
-    count > 0 && hitList(result.pages),
-    mayLoad &&
-      actionButton(
-        view.site.path(`/search/${search.id}/more`),
-        label,
-        { position: String(position) },
-        `${label}: ${title}`,
-      ),
-  ]}</section>`;
+  const action = view.site.path(`/search/${search.id}/more`);
+  return concordance(
+    { action, title: fullTitleOf(resource), language: resource.languages[0], result, position },
+    options,
+    nextSlice,
+  );
 }
 
-export function progressText({ results }: Search): string {
-  const running = countIn(results, 'running');
-  const hits = results.reduce((sum, { count }) => sum + count, 0);
-  const withHits = results.filter(({ count }) => count > 0).length;
-  const found = `${plural(hits, 'hit')} from ${withHits} of ${plural(results.length, 'resource')}`;
-  return running > 0 ? `Searching: ${found}, ${running} to go.` : `${found}.`;
+/** One resource in the table. Its link leads to a page with its lines, which the script shows in place. */
+export function resultRow(
+  page: ResultsView,
+  result: Result,
+  position: number,
+  { isOpen = false, largest = 1 },
+): Markup {
+  const resource = page.catalogue.describe(result.resourceId);
+  const total = totalOf(result);
+  const hasRemarks = result.failure ?? result.diagnostics.length > 0;
+  return html`<tbody id="result-${position}" data-hits="${total}"><tr><th scope="row"><a href="${page.view.site.path(`/search/${page.search.id}/results/${position}`)}">${fullTitleOf(resource)}</a>${hasRemarks && html` <span class="badge warning">Note</span>`}</th>
+<td>${institutionOf(resource)}</td><td>${languagesOf(resource)}</td><td>${total.toLocaleString('en')}${isAtLeast(result) && '+'}</td><td>${bar(total, largest)}</td></tr>${
+    isOpen && html`<tr class="open"><td colspan="5">${linesOf(page, result, position, FIRST_LINES)}</td></tr>`
+  }</tbody>`;
 }
 
-export function resultsBlock(view: View, catalogue: Catalogue, search: Search): Markup {
-  const { site, identity } = view;
-  const { id, results, revision } = search;
+function sortedPositions({ search, catalogue }: ResultsView, column: Column): number[] {
+  const textOf = { title: fullTitleOf, institution: institutionOf, language: languagesOf, hits: () => '' }[
+    column
+  ];
+  const { compare } = new Intl.Collator('en', { numeric: true });
+  return positionsWithHits(search)
+    .map((position) => {
+      const result = search.results[position] as Result;
+      return { position, text: textOf(catalogue.describe(result.resourceId)), total: totalOf(result) };
+    })
+    .sort((a, b) => compare(a.text, b.text) || b.total - a.total)
+    .map(({ position }) => position);
+}
+
+function resultTable(page: ResultsView, order: Column): Markup {
+  const results = [...page.search.results];
+  const positions = sortedPositions(page, order);
+  const largest = positions.reduce(
+    (most, position) => Math.max(most, totalOf(results[position] as Result)),
+    1,
+  );
+  const headings = Object.entries(COLUMNS).map(
+    ([column, name]) =>
+      html`<th scope="col"${column === 'hits' && html` colspan="2"`}${column === order && html` aria-sort="${column === 'hits' ? 'descending' : 'ascending'}"`}><a href="?order=${column}#hits">${name}</a></th>`,
+  );
+  const rows = lazily(positions, (position, index) =>
+    resultRow(page, results[position] as Result, position, { isOpen: index < OPEN_AT_ONCE, largest }),
+  );
+  return html`<table id="hits" aria-label="Resources with hits"${positions.length === 0 && ' hidden'}><thead><tr>${headings}</tr></thead>${rows}</table>`;
+}
+
+/** The parts of the page that are replaced as results arrive, by the id of the element that holds each. */
+export function summaryParts({ view, catalogue, search }: ResultsView): Record<string, Content> {
+  return {
+    headline: headline(search.results),
+    languages: languageChart(search.results, catalogue),
+    ...problemSections(view, catalogue, search),
+  };
+}
+
+export function resultsBlock(page: ResultsView, order: Column, notes: string[]): Markup {
+  const { site, identity } = page.view;
+  const { id, results, revision } = page.search;
   const running = countIn(results, 'running');
-  return html`<div id="results" data-stream="${site.path(`/search/${id}/stream`)}" data-revision="${revision}" data-running="${String(running > 0)}">
-<h2>Results</h2>
-<div id="while-running" class="actions"${running === 0 && ' hidden'}>
+  const parts = summaryParts(page);
+  const table = resultTable(page, order);
+  return html`<div id="results" data-stream="${site.path(`/search/${id}/stream`)}" data-revision="${revision}"${running > 0 && html` class="streaming"`}>
+<div id="headline">${parts.headline}</div>
+<p id="announcement" class="for-screen-readers" role="status"></p>
+${notes.map((note) => html`<p class="notice warning">${note}</p>`)}
+<div class="toolbar"><div id="while-running" class="actions"${running === 0 && ' hidden'}>
 <progress aria-label="Resources that have answered" max="${results.length}" value="${results.length - running}"></progress>
 ${actionButton(site.path(`/search/${id}/stop`), 'Stop')}
 </div>
-<p id="progress-text" role="status">${progressText(search)}</p>
 <div id="when-finished"${running > 0 && ' hidden'}>
-${downloadLinks(site.path(`/rest/search/${id}/download`))}
+${downloadLinks(site.path(`/rest/search/${id}/download`), 'Download the loaded lines')}
 ${
   vouchedUserID(identity?.user) &&
   html`<details><summary>Save these results</summary><form class="fields" method="post" action="${site.path('/saved')}">${hiddenFields({ searchId: id })}
 <label class="wide">Name for the saved results <input name="name" maxlength="200"></label><button>Save</button></form></details>`
 }
-</div>
-${lazily([...results], (result, position) => resultSection(view, catalogue, search, result, position))}
+</div></div>
+<section id="languages" aria-label="Hits by language">${parts.languages}</section>
+<p class="resort"><button id="sort-again" class="small" hidden>Sort the rows that came later</button></p>
+${table}
+<section id="locked">${parts.locked}</section><section id="failed">${parts.failed}</section><section id="none">${parts.none}</section>
 </div>`;
 }

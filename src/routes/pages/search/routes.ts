@@ -1,18 +1,20 @@
 import type { FastifyReply } from 'fastify';
 import Type from 'typebox';
 import type { Catalogue } from '../../../catalogue/catalogue.js';
+import { coveringResources } from '../../../catalogue/cover.js';
 import { supports } from '../../../catalogue/model.js';
 import type { Documents } from '../../../database/documents.js';
+import { HttpError } from '../../../errors.js';
 import { HAND_OVER_COOKIE, type HandOver } from '../../../search/hand-over.js';
-import { countIn, isFinished, type Search } from '../../../search/model.js';
 import type { Searches } from '../../../search/searches.js';
-import { jsonObject, jsonString } from '../../../streaming/lazy-text.js';
-import { html } from '../../../xml/markup.js';
-import { ById, OPEN_PAGE, SEARCHER, type App } from '../../route.js';
-import { endWithSearch, Resume, streamResults } from '../../search-events.js';
-import { asPage, show, viewFor, type PageParts } from '../show.js';
-import { searchForm, type FormState } from './form.js';
-import { progressText, resultsBlock, resultSection } from './results.js';
+import { html, type Content } from '../../../xml/markup.js';
+import { OPEN_PAGE, SEARCHER, type App } from '../../route.js';
+import { plural } from '../layout.js';
+import { asPage, show, type PageParts } from '../show.js';
+import { choiceAfterEdit, choiceCode, choiceFromCode, choiceOfIds, rootsOf } from './choice.js';
+import { FIRST_LINES } from './concordance.js';
+import { formUrl, searchForm, type FormState } from './form.js';
+import { objectionTo, queryTypeOf, READINGS, type Reading } from './query-help.js';
 
 export interface SearchPageParts extends PageParts {
   catalogue: Catalogue;
@@ -20,54 +22,55 @@ export interface SearchPageParts extends PageParts {
   handOvers: Documents<HandOver>;
 }
 
-const QueryType = Type.Enum(['cql', 'fcs', 'lex'], { default: 'cql' });
+const readings = Object.keys(READINGS) as Reading[];
+const Choice = Type.Optional(Type.String({ maxLength: 200_000 }));
 const Prefilled = Type.Object({
   query: Type.Optional(Type.String()),
-  queryType: QueryType,
+  queryType: Type.Enum(readings, { default: 'cql' }),
+  choice: Choice,
   handedOver: Type.Optional(Type.Boolean()),
 });
 const NewSearch = Type.Object({
   query: Type.String({ default: '' }),
-  queryType: QueryType,
+  queryType: Type.Enum(readings, { default: 'cql' }),
   resource: Type.Array(Type.String(), { default: [] }),
+  choice: Choice,
+  /** The form had a box for each resource, so `resource` lists all that are ticked and `choice` is the earlier state. */
+  hasTree: Type.Optional(Type.Boolean()),
+  /** From the buttons of a hint. The first has the query checked in that reading, and the second does not. */
+  readAs: Type.Optional(Type.Enum(readings)),
+  sendAs: Type.Optional(Type.Enum(readings)),
 });
-const More = Type.Object({ position: Type.Integer() });
 
-const FIRST_PAGE = 10;
-const LATER_PAGES = 20;
+export const SEARCH_TITLE = 'Search the corpora';
 
+export const problemNotice = (text: string): Content =>
+  html`<p class="notice problem" role="alert">${text}</p>`;
+
+export function showForm(
+  parts: SearchPageParts,
+  reply: FastifyReply,
+  form: FormState,
+): Promise<FastifyReply> {
+  const { snapshot } = parts.catalogue;
+  const body = (view: Parameters<typeof searchForm>[0]): Content =>
+    searchForm(view, reply.request.identity, snapshot, form);
+  return show(
+    parts,
+    reply,
+    (view) => ({ title: SEARCH_TITLE, script: 'search', body: body(view) }),
+    formUrl(parts.site, snapshot, form),
+  );
+}
+
+/** The search form, and starting a search from it. */
 export function searchPages(app: App, parts: SearchPageParts): void {
   const { config, site, catalogue, searches, handOvers } = parts;
-  const searcher = asPage(SEARCHER);
-
-  /** The URL of the search form with this query filled in. A login returns there, since the user must search again. */
-  const formUrl = ({ request: { query, queryType } }: Search): string =>
-    site.path(`/search?${new URLSearchParams({ query: query.slice(0, 1000), queryType }).toString()}`);
-
-  function showSearch(reply: FastifyReply, form: FormState, search?: Search): Promise<FastifyReply> {
-    if (search) endWithSearch(reply, search);
-    const { identity } = reply.request;
-    return show(
-      parts,
-      reply,
-      (view) => ({
-        title: 'Search the corpora',
-        script: 'search',
-        head:
-          search && !isFinished(search) && html`<noscript><meta http-equiv="refresh" content="2"></noscript>`,
-        body: [
-          searchForm(view, identity, catalogue.snapshot, form),
-          search && resultsBlock(view, catalogue, search),
-        ],
-      }),
-      search && formUrl(search),
-    );
-  }
 
   function handedOver({ query, context }: HandOver): FormState {
     const ids = Object.entries(context ?? {}).flatMap(([url, pids]) => pids.map((pid) => `${url}#${pid}`));
-    const known = ids.filter((id) => catalogue.snapshot.resources.has(id));
-    return { query, selected: known.length > 0 ? new Set(known) : undefined };
+    const named = choiceOfIds(catalogue.snapshot, ids);
+    return { query, choice: named.size > 0 ? named : choiceFromCode(catalogue.snapshot).choice };
   }
 
   for (const url of config.frontend.directory ? ['/search'] : ['/', '/search']) {
@@ -78,90 +81,60 @@ export function searchPages(app: App, parts: SearchPageParts): void {
         const handOver = query.handedOver
           ? await handOvers.get(cookies[site.cookieName(HAND_OVER_COOKIE)] ?? '')
           : undefined;
-        return showSearch(
-          reply,
-          handOver ? handedOver(handOver) : { query: query.query, queryType: query.queryType },
-        );
+        if (handOver) return showForm(parts, reply, handedOver(handOver));
+        const { choice, lost } = choiceFromCode(catalogue.snapshot, query.choice);
+        const notice =
+          lost > 0 &&
+          html`<p class="notice warning">This link chose ${plural(lost, 'resource')} that can no longer be searched.</p>`;
+        return showForm(parts, reply, { query: query.query, reading: query.queryType, choice, notice });
       },
     );
   }
 
   app.post(
     '/search',
-    { config: searcher, schema: { body: NewSearch } },
+    { config: { ...asPage(SEARCHER), embeddable: true }, schema: { body: NewSearch } },
     async ({ identity, body, log }, reply) => {
-      const { id } = await searches.start(
-        identity,
-        { query: body.query, queryType: body.queryType, resourceIds: body.resource, size: FIRST_PAGE },
-        log,
-      );
-      return reply.redirect(site.path(`/search/${id}`), 303);
-    },
-  );
+      const { snapshot } = catalogue;
+      const { query, resource: ids, hasTree, sendAs } = body;
+      const reading = sendAs ?? body.readAs ?? body.queryType;
+      const queryType = queryTypeOf(reading);
+      const earlier = body.choice === undefined ? undefined : choiceFromCode(snapshot, body.choice).choice;
+      const choice = !earlier
+        ? choiceOfIds(snapshot, ids)
+        : hasTree
+          ? choiceAfterEdit(snapshot, earlier, ids)
+          : earlier;
+      const refuse = (notice: Content, status = 400): Promise<FastifyReply> =>
+        showForm(parts, reply.code(status), { query, reading, choice, notice });
 
-  app.get(
-    '/search/:id',
-    { config: { ...searcher, embeddable: true }, schema: { params: ById } },
-    async ({ identity, params }, reply) => {
-      const search = await searches.read(identity, params.id);
-      const { query, queryType } = search.request;
-      // Resources that were skipped because they do not support this query type stay selected for the next search.
-      const unsupported = [...catalogue.snapshot.resources.values()].filter(
-        (resource) => !supports(resource, queryType),
-      );
-      const selected = new Set([
-        ...search.results.map(({ resourceId }) => resourceId),
-        ...unsupported.map(({ id }) => id),
-      ]);
-      return showSearch(reply, { query, queryType, selected, folded: true }, search);
-    },
-  );
-
-  app.get(
-    '/search/:id/stream',
-    { config: SEARCHER, compress: false, schema: { params: ById, querystring: Resume } },
-    (request, reply) => {
-      const progress = (search: Search): object => ({
-        text: progressText(search),
-        running: countIn(search.results, 'running'),
-      });
-      return streamResults(searches, request, reply, {
-        results: (search) => {
-          const view = viewFor(parts, reply, formUrl(search));
-          const now = progress(search);
-          return (result, position) =>
-            jsonObject(
-              { position, ...now },
-              { html: jsonString(resultSection(view, catalogue, search, result, position).text) },
-            );
-        },
-        done: (search) => JSON.stringify(progress(search)),
-      });
-    },
-  );
-
-  app.post(
-    '/search/:id/more',
-    { config: searcher, schema: { params: ById, body: More } },
-    async ({ identity, params, body, log }, reply) => {
-      const { results } = await searches.read(identity, params.id);
-      await searches.loadMore(
-        identity,
-        params.id,
-        [results[body.position]?.resourceId ?? ''],
-        LATER_PAGES,
-        log,
-      );
-      return reply.redirect(site.path(`/search/${params.id}#result-${body.position}`), 303);
-    },
-  );
-
-  app.post(
-    '/search/:id/stop',
-    { config: searcher, schema: { params: ById } },
-    async ({ identity, params }, reply) => {
-      await searches.stop(identity, params.id);
-      return reply.redirect(site.path(`/search/${params.id}`), 303);
+      const asked = coveringResources(rootsOf(snapshot), (resource) => choice.has(resource));
+      const able = asked.filter((resource) => supports(resource, queryType));
+      if (asked.length === 0) return refuse(problemNotice('Tick at least one resource to search in.'));
+      if (able.length === 0)
+        return refuse(
+          problemNotice(`None of the chosen resources takes queries of the type “${READINGS[reading]}”.`),
+        );
+      const isCheckable = query.trim() && query.length <= config.limits.queryLength;
+      const objection = isCheckable && !sendAs && objectionTo(query, reading, able);
+      if (objection) return refuse(objection);
+      try {
+        const resourceIds = able.map(({ id }) => id);
+        const verbatim = reading === 'boolean';
+        const search = {
+          query,
+          queryType,
+          verbatim,
+          resourceIds,
+          size: FIRST_LINES.size,
+          choice: choiceCode(snapshot, choice),
+        };
+        return reply.redirect(site.path(`/search/${(await searches.start(identity, search, log)).id}`), 303);
+      } catch (error) {
+        if (!(error instanceof HttpError)) throw error;
+        reply.headers(error.headers);
+        return refuse(problemNotice(error.message), error.status);
+      }
     },
   );
 }

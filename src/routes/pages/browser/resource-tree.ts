@@ -1,0 +1,157 @@
+import { encodeChoice, type ChoiceNode } from './choice-code.js';
+import { element } from './dom.js';
+
+// Filters the tree of resources, keeps parents and parts in step, and keeps query and choice in the page's address.
+
+interface Node {
+  item: HTMLElement;
+  box: HTMLInputElement;
+  parts: HTMLDetailsElement | null;
+  children: Node[];
+  /** Its own text and that of its parents, so that a part is found by its collection's name too. */
+  words: string;
+  /** Whether it passes the filters itself. */
+  matches: boolean;
+}
+
+const fold = (text: string): string => text.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase();
+const withDescendants = (nodes: Node[]): Node[] =>
+  nodes.flatMap((node) => [node, ...withDescendants(node.children)]);
+
+function readNodes(list: Element | null | undefined, inherited = ''): Node[] {
+  return [...(list?.children ?? [])].map((child) => {
+    const item = child as HTMLElement;
+    const [label, about] = [element('label', item), element('p', item)];
+    const home = about.querySelector('a');
+    const words = `${inherited} ${fold([label.textContent, about.firstChild === home ? '' : about.firstChild?.textContent, home?.href, item.dataset.words].join(' '))}`;
+    const parts = item.querySelector<HTMLDetailsElement>(':scope > details');
+    return {
+      item,
+      box: element<HTMLInputElement>('input', label),
+      parts,
+      words,
+      matches: true,
+      children: readNodes(parts?.lastElementChild, words),
+    };
+  });
+}
+
+function tick(node: Node, checked: boolean): void {
+  for (const { box } of withDescendants([node])) box.checked = checked;
+}
+
+/**
+ * A parent would search the parts that it covers, so it is unticked with any of them. With `ticksParents`, it is
+ * ticked again once all of them are.
+ */
+function updateParents(nodes: Node[], ticksParents: (node: Node) => boolean): void {
+  for (const node of nodes) {
+    updateParents(node.children, ticksParents);
+    const covered = node.children.filter(({ item }) => item.dataset.apart === undefined);
+    if (covered.some(({ box }) => !box.checked)) node.box.checked = false;
+    else if (covered.length > 0 && ticksParents(node)) node.box.checked = true;
+    node.box.indeterminate =
+      !node.box.checked && node.children.some(({ box }) => box.checked || box.indeterminate);
+  }
+}
+
+/** The largest subtrees that the filters show: a match whose parts all match, or none of them. */
+function shownSubtrees(nodes: Node[]): Node[] {
+  return nodes.flatMap((node) => {
+    const parts = withDescendants(node.children);
+    const isWhole = parts.every(({ matches }) => matches) || !parts.some(({ matches }) => matches);
+    return node.matches && isWhole ? [node] : shownSubtrees(node.children);
+  });
+}
+
+export function setUpTree(list: HTMLElement): void {
+  const form = element<HTMLFormElement>('#search');
+  const value = (selector: string): string => element<HTMLInputElement>(selector).value;
+  const roots = readNodes(list);
+  const all = withDescendants(roots);
+
+  function applyFilters(): void {
+    const words = fold(value('#filter-name')).split(/\s+/).filter(Boolean);
+    const [language, access, type = ''] = ['#filter-language', '#filter-access', '[name=queryType]'].map(
+      value,
+    );
+    const isFiltered = words.length > 0 || Boolean(language) || Boolean(access);
+    const show = (node: Node, takesType: boolean): boolean => {
+      const { languages = '', restricted } = node.item.dataset;
+      node.matches =
+        takesType &&
+        words.every((word) => node.words.includes(word)) &&
+        (!language || languages.split(' ').includes(language)) &&
+        (!access || (access === 'restricted') === (restricted !== undefined));
+      const hasShownParts = node.children.filter((child) => show(child, takesType)).length > 0;
+      if (node.parts && !node.matches && hasShownParts) node.parts.open = true;
+      node.item.hidden = !node.matches && !hasShownParts;
+      return !node.item.hidden;
+    };
+    for (const root of roots)
+      show(root, !['fcs', 'lex'].includes(type) || (root.item.dataset.types ?? '').includes(type));
+    const shown = all.filter(({ matches }) => matches).length;
+    element('#shown-count').textContent = `${shown.toLocaleString('en')} shown`;
+    element('#select-only').hidden = !isFiltered;
+    element('#select-all').textContent = isFiltered ? 'Add these' : 'Select all';
+    element('#select-none').textContent = isFiltered ? 'Remove these' : 'Select none';
+  }
+
+  /** The address then survives a reload, the back button and a login, and can be passed on. */
+  function remember(): void {
+    const toChoice = ({ item, box, children }: Node): ChoiceNode => ({
+      key: item.dataset.key ?? '',
+      isTicked: box.checked,
+      children: children.map(toChoice),
+    });
+    const choice = (element<HTMLInputElement>('[name=choice]').value = encodeChoice(roots.map(toChoice)));
+    const query = new URLSearchParams({
+      query: value('[name=query]'),
+      queryType: value('[name=queryType]'),
+      choice,
+    });
+    const address = `${new URL(form.action).pathname}?${query.toString()}`;
+    const login = document.querySelector<HTMLAnchorElement>('nav a[href*="/login?"]');
+    if (login) login.search = `redirect=${encodeURIComponent(address)}`;
+    // Servers refuse longer addresses.
+    if (address.length < 8000) history.replaceState(null, '', address);
+  }
+
+  function choiceChanged(ticksParents: (node: Node) => boolean = () => false): void {
+    updateParents(roots, ticksParents);
+    element('#selected-count').textContent = all.filter(({ box }) => box.checked).length.toLocaleString('en');
+    remember();
+  }
+
+  function select(checked: boolean, onlyThese: boolean): void {
+    if (onlyThese) for (const root of roots) tick(root, false);
+    for (const node of shownSubtrees(roots)) tick(node, checked);
+    // A collection that was shown itself is ticked if all that it covers now is.
+    choiceChanged(({ matches }) => checked && matches);
+  }
+
+  element('#select-only').addEventListener('click', () => select(true, true));
+  element('#select-all').addEventListener('click', () => select(true, false));
+  element('#select-none').addEventListener('click', () =>
+    select(false, value('#filter-name') + value('#filter-language') + value('#filter-access') === ''),
+  );
+  form.addEventListener('input', ({ target }) => {
+    const node = all.find(({ box }) => box === target);
+    if (!node)
+      return (target as HTMLInputElement).name === 'query' ? remember() : (applyFilters(), remember());
+    tick(node, node.box.checked);
+    choiceChanged(({ item }) => node.box.checked && item.contains(node.item));
+  });
+  // Enter in the filter would start the search.
+  element('#filter-name').addEventListener(
+    'keydown',
+    (event) => event.key === 'Enter' && event.preventDefault(),
+  );
+  // `choice` says it all, so the ids of thousands of resources need not be sent.
+  form.addEventListener('formdata', ({ formData }) =>
+    ['resource', 'hasTree'].forEach((name) => formData.delete(name)),
+  );
+  element('#filters').hidden = false;
+  updateParents(roots, () => false);
+  applyFilters();
+}

@@ -1,0 +1,116 @@
+import Type, { type Static } from 'typebox';
+import { totalOf, type Result } from '../../../search/model.js';
+import { unpackHits } from '../../../search/packed-hits.js';
+import { keywordInContext } from '../../../sru/hit-text.js';
+import type { Hit } from '../../../sru/model.js';
+import type { NextSlice } from '../../../streaming/text-stream.js';
+import { html, type Content, type Markup } from '../../../xml/markup.js';
+import { hiddenFields } from '../layout.js';
+import { DETAILS, hitList, type Detail } from './hits.js';
+import { diagnosticLines } from './result-parts.js';
+
+const ORDERS = { found: 'As found', left: 'By left context', right: 'By right context' };
+const SIZES = [10, 20, 50, 100, 250];
+const MAX_SORTED = 5000;
+const KEY_LENGTH = 60;
+
+/** Which lines of one resource are shown, and how. */
+export const LineOptions = Type.Object({
+  sort: Type.Enum(['found', 'left', 'right'], { default: 'found' }),
+  detail: Type.Enum(['line', 'whole', 'layers'], { default: 'line' }),
+  size: Type.Integer({ minimum: 1, maximum: 250, default: 10 }),
+  page: Type.Integer({ minimum: 1, maximum: 1_000_000, default: 1 }),
+});
+export type LineOptions = Static<typeof LineOptions>;
+
+export const FIRST_LINES: LineOptions = { sort: 'found', detail: 'line', size: 10, page: 1 };
+
+/** As in other concordancers, the left context sorts by its last word first. */
+function sortKey(hit: Hit, sort: LineOptions['sort']): string {
+  const { left, right } = keywordInContext(hit);
+  const words =
+    (sort === 'left' ? left.slice(-KEY_LENGTH) : right.slice(0, KEY_LENGTH)).match(
+      /\p{sc=Han}|(?:(?!\p{sc=Han})[\p{L}\p{M}\p{N}])+/gu,
+    ) ?? [];
+  return (sort === 'left' ? words.toReversed() : words).join(' ');
+}
+
+/** The hits of a page. It keeps only their places while it sorts, since a result may be far larger than a page. */
+async function* hitsOfPage(
+  { pages }: Result,
+  language: string | undefined,
+  { sort, size, page }: LineOptions,
+  nextSlice: NextSlice,
+): AsyncGenerator<Hit[]> {
+  const end = page * size;
+  const places: { array: number; index: number; key: string }[] = [];
+  for (const [array, packed] of pages.entries()) {
+    if (places.length >= Math.max(end, sort === 'found' ? 0 : MAX_SORTED)) break;
+    for (const [index, hit] of unpackHits(packed).entries())
+      places.push({
+        array,
+        index,
+        key: sort !== 'found' && places.length < MAX_SORTED ? sortKey(hit, sort) : '',
+      });
+    await nextSlice();
+  }
+  const { compare } = new Intl.Collator(language && /^[a-z]{3}$/.test(language) ? language : 'en');
+  const ordered =
+    sort === 'found'
+      ? places
+      : [...places.slice(0, MAX_SORTED).sort((a, b) => compare(a.key, b.key)), ...places.slice(MAX_SORTED)];
+  let open: { array: number; hits: Hit[] } | undefined;
+  for (const { array, index } of ordered.slice(end - size, end)) {
+    if (open?.array !== array) {
+      await nextSlice();
+      open = { array, hits: unpackHits(pages[array] ?? '[]') };
+    }
+    yield open.hits.slice(index, index + 1);
+  }
+}
+
+function select(
+  label: string,
+  name: string,
+  options: [value: string | number, text: string][],
+  chosen: string | number,
+): Markup {
+  return html`<label>${label} <select name="${name}">${options.map(([value, text]) => html`<option value="${value}"${value === chosen && ' selected'}>${text}</option>`)}</select></label>`;
+}
+
+export interface Concordance {
+  /** Where its form is sent. */
+  action: string;
+  title: string;
+  language: string | undefined;
+  result: Result;
+  position: number;
+}
+
+/** One resource's lines, with the form that sorts and pages them. */
+export function concordance(
+  { action, title, language, result, position }: Concordance,
+  wanted: LineOptions,
+  nextSlice: NextSlice,
+): Content {
+  const { count, failure, more, views } = result;
+  const options = { ...wanted, page: Math.min(wanted.page, Math.max(1, Math.ceil(count / wanted.size))) };
+  const { sort, detail, size, page } = options;
+  const last = Math.min(page * size, count);
+  const number = (value: number): string => value.toLocaleString('en');
+  const sorted = Math.min(count, MAX_SORTED);
+  const details = Object.entries(DETAILS).filter(([name]) => (name as Detail) !== 'layers' || views.advanced);
+  const pageButton = (to: number, text: string): Markup =>
+    html`<button name="page" value="${to}" aria-label="${text}: ${title}">${text}</button>`;
+  return html`${failure && html`<p class="notice problem">${failure.message}</p>`}${diagnosticLines(result.diagnostics)}
+${count > 0 && hitList(hitsOfPage(result, language, options, nextSlice), detail)}
+<form class="lines" method="post" action="${action}">${hiddenFields({ position: String(position) })}
+<span>Lines ${number(Math.min((page - 1) * size + 1, last))} to ${number(last)} of ${number(totalOf(result))}${sort !== 'found' && sorted < totalOf(result) && `. Only the first ${number(sorted)} are sorted`}</span>
+${select('Order', 'sort', Object.entries(ORDERS), sort)}${select('Show', 'detail', details, detail)}${select(
+    'Lines',
+    'size',
+    SIZES.map((value) => [value, String(value)]),
+    size,
+  )}
+<button class="apply">Apply</button>${page > 1 && pageButton(page - 1, 'Previous')}${(last < count || more === 'likely') && pageButton(page + 1, 'Next')}</form>`;
+}

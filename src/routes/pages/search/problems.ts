@@ -1,0 +1,99 @@
+import type { Catalogue } from '../../../catalogue/catalogue.js';
+import type { Result, Search } from '../../../search/model.js';
+import { describeDiagnostic, OUT_OF_RANGE } from '../../../sru/diagnostics.js';
+import { webAddress } from '../../../sru/links.js';
+import { lazily } from '../../../streaming/lazy-text.js';
+import { ACCESS_PROBLEMS, type AccessProblem } from '../../../tokens/decide-token.js';
+import { html, type Content, type Markup } from '../../../xml/markup.js';
+import { actionButton, loginLink, plural, type View } from '../layout.js';
+import { fullTitleOf } from './names.js';
+import { withOutcome } from './overview.js';
+
+// The resources that gave no hits, each kind with what the user can do about it.
+
+const MAX_CAUSES = 5;
+const MAX_NAMED = 500;
+
+function groupBy(results: Result[], keyOf: (result: Result) => string): Map<string, Result[]> {
+  const groups = new Map<string, Result[]>();
+  for (const result of results) {
+    const group = groups.get(keyOf(result)) ?? [];
+    groups.set(keyOf(result), group);
+    group.push(result);
+  }
+  return groups;
+}
+
+function causeOf({ failure, diagnostics }: Result): string {
+  const diagnostic = diagnostics.find(({ uri }) => uri !== OUT_OF_RANGE);
+  return (
+    failure?.message ??
+    (diagnostic ? `The endpoint says: ${describeDiagnostic(diagnostic)}` : 'The search was stopped.')
+  );
+}
+
+/** Folded, with an id by which the script keeps it open when it replaces it. */
+function names(id: string, results: Result[], catalogue: Catalogue, withHomePages = false): Markup {
+  const items = lazily(results.slice(0, MAX_NAMED), ({ resourceId }) => {
+    const resource = catalogue.describe(resourceId);
+    const home = withHomePages && webAddress(resource.landingPage ?? resource.endpoint.institution.website);
+    return html`<li>${fullTitleOf(resource)}${home && html`: <a href="${home}" rel="noreferrer">${home}</a>`}</li>`;
+  });
+  return html`<details id="${id}"${results.length <= 3 && ' open'}><summary>${plural(results.length, 'resource')}</summary>
+<ul>${items}${results.length > MAX_NAMED && html`<li>and ${results.length - MAX_NAMED} more</li>`}</ul></details>`;
+}
+
+export const mayRetry = (results: Result[]): Result[] => [
+  ...withOutcome(results, 'failed'),
+  ...withOutcome(results, 'stopped'),
+];
+
+function failures({ site }: View, catalogue: Catalogue, { id, results }: Search): Content {
+  const byEndpoint = groupBy(
+    mayRetry(results),
+    ({ resourceId }) => catalogue.describe(resourceId).endpoint.url,
+  );
+  const retry = site.path(`/search/${id}/retry`);
+  const groups = lazily(byEndpoint, ([url, failed]) => {
+    const { name } = catalogue.describe(failed[0]?.resourceId ?? '').endpoint.institution;
+    const causes = [...groupBy(failed, causeOf)];
+    return html`<div class="group"><h3>${name} <small>${url}</small></h3>
+${causes.slice(0, MAX_CAUSES).map(([cause, { length }]) => html`<p>${cause}${causes.length > 1 && ` (${plural(length, 'resource')})`}</p>`)}
+${causes.length > MAX_CAUSES && html`<p>And ${plural(causes.length - MAX_CAUSES, 'other message')}.</p>`}
+${names(`failed-${encodeURIComponent(url)}`, failed, catalogue)}${actionButton(retry, 'Try again', { endpoint: url }, `Try again: ${name}`)}</div>`;
+  });
+  return (
+    byEndpoint.size > 0 &&
+    html`<h2>Failed or stopped</h2>${byEndpoint.size > 1 && actionButton(retry, 'Try all again')}${groups}`
+  );
+}
+
+function wayOut(view: View, problem: AccessProblem): Content {
+  if (problem === 'login-required') return loginLink(view);
+  if (problem === 'not-admitted') return html`Quote your userID: <code>${view.identity?.user?.userID}</code>`;
+  const [path, text] = ['identifier-missing', 'permission-missing'].includes(problem)
+    ? ['/account', 'See what your login gives you']
+    : ['/status', "See the endpoint's status"];
+  return html`<a href="${view.site.path(path)}">${text}</a>`;
+}
+
+function locks(view: View, catalogue: Catalogue, { results }: Search): Content {
+  const byReason = groupBy(withOutcome(results, 'locked'), ({ accessProblem }) => accessProblem ?? '');
+  const groups = lazily(byReason, ([reason, locked]) => {
+    const problem = reason as AccessProblem;
+    const help =
+      problem === 'not-admitted' && !view.identity?.user?.userID ? undefined : wayOut(view, problem);
+    return html`<div class="group"><p class="notice warning">${ACCESS_PROBLEMS[problem]} ${help}</p>${names(`locked-${reason}`, locked, catalogue, true)}</div>`;
+  });
+  return byReason.size > 0 && html`<h2>Locked</h2>${groups}`;
+}
+
+/** By the id of the element that holds each. */
+export function problemSections(view: View, catalogue: Catalogue, search: Search): Record<string, Content> {
+  const empty = withOutcome(search.results, 'none');
+  return {
+    locked: locks(view, catalogue, search),
+    failed: failures(view, catalogue, search),
+    none: empty.length > 0 && html`<h2>No hits</h2>${names('none-list', empty, catalogue)}`,
+  };
+}

@@ -1,0 +1,110 @@
+import type { Resource } from '../../../catalogue/model.js';
+import { parseQuery } from '../../../query/parse.js';
+import { phraseToCql } from '../../../query/phrase.js';
+import { QuerySyntaxError } from '../../../query/scanner.js';
+import type { SearchRequest } from '../../../search/model.js';
+import type { QueryType } from '../../../sru/model.js';
+import { html, type Markup } from '../../../xml/markup.js';
+import { plural } from '../layout.js';
+
+/** The ways in which the page can read what was typed. `boolean` is CQL that is sent as it is. */
+export const READINGS = {
+  cql: 'Word or phrase',
+  boolean: 'Words with AND, OR (CQL)',
+  fcs: 'Advanced (FCS-QL)',
+  lex: 'Lexical (LexCQL)',
+};
+export type Reading = keyof typeof READINGS;
+
+export const queryTypeOf = (reading: Reading): QueryType => (reading === 'boolean' ? 'cql' : reading);
+
+export function readingOf({ query, sentQuery, queryType }: SearchRequest): Reading {
+  return queryType === 'cql' && sentQuery === query && phraseToCql(query) !== query.trim()
+    ? 'boolean'
+    : queryType;
+}
+
+/** Sends the form again, and has the query go out in this reading without another check. */
+const sendAs = (reading: Reading, label: string): Markup =>
+  html`<button name="sendAs" value="${reading}">${label}</button>`;
+
+/** The reading that a query typed as "Word or phrase" was probably meant in. */
+function likelierReading(query: string): Reading | undefined {
+  if (/\[\s*[!(\s]*[\w:-]+\s*!?=/.test(query.slice(0, 1000))) return 'fcs';
+  const parsed = parseQuery(query, 'cql');
+  if (parsed instanceof QuerySyntaxError) return undefined;
+  if (
+    query.includes('=') &&
+    parsed.fields.some((field) => /^(lemma|pos|definition|translation)$/i.test(field))
+  )
+    return 'lex';
+  // In lower case these are ordinary words, as in "cats and dogs". After a quote they are sent as CQL anyway.
+  return /\s(AND|OR|NOT)\s/.test(query) &&
+    phraseToCql(query) !== query.trim() &&
+    !/^\s*\p{Quotation_Mark}/u.test(query)
+    ? 'boolean'
+    : undefined;
+}
+
+function syntaxNotice(query: string, { message, position }: QuerySyntaxError, reading: Reading): Markup {
+  const [wrong = ' '] = query.slice(position);
+  return html`<div class="notice problem" role="alert"><p>The query has an error ${position >= query.length ? 'at its end' : `at character ${position + 1}`}. ${message}</p>
+<pre dir="ltr">${query.slice(0, position)}<mark>${wrong}</mark>${query.slice(position + wrong.length)}</pre>
+<p class="actions">${sendAs(reading, 'Send it anyway')}</p></div>`;
+}
+
+/** Names of the text itself, which every resource has. */
+const TEXT_LAYERS = ['text', 'word', 'token'];
+const MAX_FIELDS = 20;
+
+function lacks({ layers, lexFields }: Resource, field: string, reading: Reading): boolean {
+  if (reading === 'lex')
+    return (
+      field !== 'lang' &&
+      !field.includes('.') &&
+      !lexFields.some(({ type }) => type.toLowerCase() === field.toLowerCase())
+    );
+  const [type = '', qualifier] = field.split(':').reverse();
+  if (!qualifier && TEXT_LAYERS.includes(type)) return false;
+  return !layers.some((layer) => layer.type === type && (!qualifier || layer.qualifier === qualifier));
+}
+
+/** For each layer or lexical field of the query that some of the resources do not list: how many those are. */
+function missingFields(
+  query: string,
+  reading: Reading,
+  resources: Resource[],
+): { sentence: string; isEverywhere: boolean }[] {
+  const parsed = reading === 'fcs' || reading === 'lex' ? parseQuery(query, reading) : undefined;
+  if (!parsed || parsed instanceof QuerySyntaxError) return [];
+  return parsed.fields.slice(0, MAX_FIELDS).flatMap((field) => {
+    const count = resources.filter((resource) => lacks(resource, field, reading)).length;
+    const what = `${reading === 'lex' ? 'field' : 'layer'} "${field}"`;
+    const isEverywhere = count === resources.length;
+    const sentence = isEverywhere
+      ? `None of the chosen resources lists the ${what}.`
+      : `The ${what} is missing in ${count} of the ${plural(resources.length, 'resource')}, which may then find nothing.`;
+    return count > 0 ? { sentence, isEverywhere } : [];
+  });
+}
+
+export function missingFieldNotes(query: string, reading: Reading, resources: Resource[]): string[] {
+  return missingFields(query, reading, resources).map(({ sentence }) => sentence);
+}
+
+/** A reason to ask the user before the query goes to these resources, with the buttons to go on. */
+export function objectionTo(query: string, reading: Reading, resources: Resource[]): Markup | undefined {
+  const likelier = reading === 'cql' && likelierReading(query);
+  if (likelier) {
+    return html`<div class="notice warning" role="alert"><p>This looks like a query of the type “${READINGS[likelier]}”. As a phrase, it finds only these very characters.</p>
+<p class="actions"><button class="primary" name="readAs" value="${likelier}">Search as “${READINGS[likelier]}”</button>${sendAs('cql', 'Search as a phrase')}</p></div>`;
+  }
+  const sent = reading === 'cql' ? phraseToCql(query) : query;
+  const parsed = parseQuery(sent, queryTypeOf(reading));
+  if (parsed instanceof QuerySyntaxError) return syntaxNotice(sent, parsed, reading);
+  const missing = missingFields(query, reading, resources).find(({ isEverywhere }) => isEverywhere);
+  return (
+    missing &&
+    html`<div class="notice warning" role="alert"><p>${missing.sentence}</p><p class="actions">${sendAs(reading, 'Send it anyway')}</p></div>`
+  );
+}

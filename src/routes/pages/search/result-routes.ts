@@ -1,0 +1,215 @@
+import type { FastifyReply } from 'fastify';
+import Type from 'typebox';
+import { coveringResources } from '../../../catalogue/cover.js';
+import { supports } from '../../../catalogue/model.js';
+import { HttpError, notFound } from '../../../errors.js';
+import { countIn, isFinished, type Search } from '../../../search/model.js';
+import { jsonObject, jsonString } from '../../../streaming/lazy-text.js';
+import { html } from '../../../xml/markup.js';
+import { closeSignal } from '../../plugins/streamed-replies.js';
+import { ById, SEARCHER, type App } from '../../route.js';
+import { endWithSearch, Resume, streamResults } from '../../search-events.js';
+import { plural } from '../layout.js';
+import { asPage, show, viewFor } from '../show.js';
+import { choiceFromCode, choiceOfIds, rootsOf } from './choice.js';
+import { FIRST_LINES, LineOptions } from './concordance.js';
+import { formUrl, searchForm, type FormState } from './form.js';
+import { fullTitleOf, institutionOf } from './names.js';
+import { outcomeOf, totalText } from './overview.js';
+import { mayRetry } from './problems.js';
+import { missingFieldNotes, readingOf } from './query-help.js';
+import {
+  COLUMNS,
+  linesOf,
+  OPEN_AT_ONCE,
+  positionsWithHits,
+  resultRow,
+  resultsBlock,
+  summaryParts,
+  type Column,
+  type ResultsView,
+} from './results.js';
+import { problemNotice, SEARCH_TITLE, showForm, type SearchPageParts } from './routes.js';
+
+const Order = Type.Object({ order: Type.Enum(Object.keys(COLUMNS) as Column[], { default: 'hits' }) });
+const OneResult = Type.Object({ ...ById.properties, position: Type.Integer() });
+/** `part` asks for the lines alone, which the script puts into the table. */
+const Lines = Type.Object({ ...LineOptions.properties, part: Type.Optional(Type.Boolean()) });
+const More = Type.Object({ ...Type.Partial(Lines).properties, position: Type.Integer() });
+const Retry = Type.Object({ endpoint: Type.Optional(Type.String()) });
+
+const MAX_FETCHED = 250;
+
+/** The pages of a search that has begun. */
+export function resultPages(app: App, parts: SearchPageParts): void {
+  const { site, catalogue, searches } = parts;
+  const config = { ...asPage(SEARCHER), embeddable: true };
+
+  function formOf({ request, results }: Search): FormState {
+    const { snapshot } = catalogue;
+    const choice = request.choice
+      ? choiceFromCode(snapshot, request.choice).choice
+      : choiceOfIds(
+          snapshot,
+          results.map(({ resourceId }) => resourceId),
+        );
+    return { query: request.query, reading: readingOf(request), choice, isAboveResults: true };
+  }
+
+  /** A login from these pages returns to the filled-in form, since the user must search again. */
+  function pageOf(reply: FastifyReply, search: Search, form = formOf(search)): ResultsView {
+    const view = viewFor(parts, reply, formUrl(site, catalogue.snapshot, form));
+    return { view, catalogue, search, nextSlice: () => reply.request.nextSlice() };
+  }
+
+  /** An expired search and another user's get the same empty form. */
+  async function orEmptyForm(
+    reply: FastifyReply,
+    showPage: () => Promise<FastifyReply>,
+  ): Promise<FastifyReply> {
+    try {
+      return await showPage();
+    } catch (error) {
+      if (!(error instanceof HttpError) || error.status !== 404) throw error;
+      const notice = problemNotice('This search has expired, or is not yours to see. Search again.');
+      return showForm(parts, reply.code(404), { choice: choiceFromCode(catalogue.snapshot).choice, notice });
+    }
+  }
+
+  function notesOn({ request, results }: Search, { choice, reading = 'cql' }: FormState): string[] {
+    const chosen = coveringResources(rootsOf(catalogue.snapshot), (resource) => choice.has(resource));
+    const skipped = chosen.filter((resource) => !supports(resource, request.queryType)).length;
+    const asked = results.map(({ resourceId }) => catalogue.describe(resourceId));
+    return [
+      ...(skipped > 0
+        ? [`Not searched: ${plural(skipped, 'chosen resource')} that cannot take this type of query.`]
+        : []),
+      ...missingFieldNotes(request.query, reading, asked),
+    ];
+  }
+
+  app.get(
+    '/search/:id',
+    { config, schema: { params: ById, querystring: Order } },
+    ({ identity, params, query }, reply) =>
+      orEmptyForm(reply, async () => {
+        const search = await searches.read(identity, params.id);
+        endWithSearch(reply, search);
+        const form = formOf(search);
+        const page = pageOf(reply, search, form);
+        const head =
+          !isFinished(search) && html`<noscript><meta http-equiv="refresh" content="2"></noscript>`;
+        const body = [
+          searchForm(page.view, identity, catalogue.snapshot, form),
+          resultsBlock(page, query.order, notesOn(search, form)),
+        ];
+        return show(
+          parts,
+          reply,
+          () => ({ title: SEARCH_TITLE, script: 'search', head, body }),
+          page.view.here,
+        );
+      }),
+  );
+
+  app.get(
+    '/search/:id/stream',
+    { config: SEARCHER, compress: false, schema: { params: ById, querystring: Resume } },
+    (request, reply) => {
+      const progress = ({ results }: Search): object => ({
+        text: totalText(results),
+        running: countIn(results, 'running'),
+      });
+      let form: FormState | undefined;
+      const pageFor = (search: Search): ResultsView => pageOf(reply, search, (form ??= formOf(search)));
+      return streamResults(searches, request, reply, {
+        results: (search) => {
+          const [page, now] = [pageFor(search), progress(search)];
+          const revisionAt = (position: number): number => search.results[position]?.revision ?? 0;
+          const earliest = positionsWithHits(search)
+            .sort((a, b) => revisionAt(a) - revisionAt(b))
+            .slice(0, OPEN_AT_ONCE);
+          return (result, position) => {
+            const row =
+              outcomeOf(result) === 'hits'
+                ? resultRow(page, result, position, { isOpen: earliest.includes(position) }).text
+                : '';
+            return jsonObject({ position, ...now }, { html: jsonString(row) });
+          };
+        },
+        summary: (search) => {
+          const texts = Object.entries(summaryParts(pageFor(search))).map(
+            ([id, content]) => [id, jsonString(html`${content}`.text)] as const,
+          );
+          return jsonObject(progress(search), { parts: jsonObject({}, Object.fromEntries(texts)) });
+        },
+        done: (search) => JSON.stringify(progress(search)),
+      });
+    },
+  );
+
+  app.get(
+    '/search/:id/results/:position',
+    { config, schema: { params: OneResult, querystring: Lines } },
+    ({ identity, params, query }, reply) =>
+      orEmptyForm(reply, async () => {
+        // It waits for a page that is being fetched, so that neither the script nor a plain browser has to ask again.
+        let search: Search | undefined;
+        for await (search of searches.watch(identity, params.id, closeSignal(reply)))
+          if (search.results[params.position]?.state !== 'running') break;
+        const result = search?.results[params.position];
+        if (!search || !result) throw notFound('result');
+        endWithSearch(reply, search);
+        const page = pageOf(reply, search);
+        const lines = html`${linesOf(page, result, params.position, query)}`;
+        if (query.part) return reply.type('text/html; charset=utf-8').sendLazily(lines.text);
+        const resource = catalogue.describe(result.resourceId);
+        const body = html`<p>${institutionOf(resource)} · <code>${search.request.query}</code> · <a href="${site.path(`/search/${search.id}#result-${params.position}`)}">All results</a></p>${lines}`;
+        return show(parts, reply, () => ({ title: fullTitleOf(resource), body }), page.view.here);
+      }),
+  );
+
+  app.post(
+    '/search/:id/more',
+    { config, schema: { params: ById, body: More } },
+    async ({ identity, params, body, log }, reply) => {
+      const { position, sort, detail, size = FIRST_LINES.size, page = 1, part } = body;
+      const result = (await searches.read(identity, params.id)).results[position];
+      if (!result) throw notFound('resource in this search');
+      // With nothing but a position, the next lines are fetched.
+      const missing =
+        body.size === undefined ? 2 * size : result.more === 'likely' ? page * size - result.count : 0;
+      if (missing > 0)
+        await searches.loadMore(
+          identity,
+          params.id,
+          [result.resourceId],
+          Math.min(Math.max(missing, FIRST_LINES.size), MAX_FETCHED),
+          log,
+        );
+      const options = Object.entries({ sort, detail, size, page, part }).flatMap(([name, value]) =>
+        value === undefined ? [] : `${name}=${value}`,
+      );
+      return reply.redirect(site.path(`/search/${params.id}/results/${position}?${options.join('&')}`), 303);
+    },
+  );
+
+  app.post(
+    '/search/:id/retry',
+    { config, schema: { params: ById, body: Retry } },
+    async ({ identity, params, body, log }, reply) => {
+      const { results } = await searches.read(identity, params.id);
+      const ids = mayRetry(results)
+        .map(({ resourceId }) => resourceId)
+        .filter((id) => !body.endpoint || id.startsWith(`${body.endpoint}#`));
+      const listed = ids.filter((id) => catalogue.snapshot.resources.has(id));
+      if (listed.length > 0) await searches.loadMore(identity, params.id, listed, FIRST_LINES.size, log);
+      return reply.redirect(site.path(`/search/${params.id}`), 303);
+    },
+  );
+
+  app.post('/search/:id/stop', { config, schema: { params: ById } }, async ({ identity, params }, reply) => {
+    await searches.stop(identity, params.id);
+    return reply.redirect(site.path(`/search/${params.id}`), 303);
+  });
+}

@@ -1,0 +1,71 @@
+import t from 'tap';
+import { startDemo } from '../support/demo.js';
+import { flawsOf, linesOf, searchFor, startBrowser } from './peers/browser.js';
+
+const newPage = await startBrowser(t);
+const demo = await startDemo(t, { large: true });
+const selected = (page) => page.locator('#selected-count').innerText();
+
+t.test(
+  'the result page of the whole federation is small, accounts for every resource, and is accessible',
+  async (t) => {
+    const page = await newPage();
+    await page.goto(demo.url);
+    await searchFor(page, 'radio');
+    const streamed = await page.locator('#headline').textContent();
+    const rows = await page.locator('#hits > tbody').count();
+    const html = await (await page.reload()).text();
+    t.same(
+      [await page.locator('#headline').textContent(), await page.locator('#hits > tbody').count()],
+      [streamed, rows],
+    );
+    const counts = (await page.locator('.counts b').allInnerTexts()).map(Number);
+    t.same(
+      [counts.reduce((sum, count) => sum + count), counts[0], counts.slice(0, 4).every(Boolean)],
+      [564, rows, true],
+    );
+    t.ok((await page.locator('*').count()) <= 15_000 && Buffer.byteLength(html) <= 1_500_000);
+    t.same(await flawsOf(page, 'large'), []);
+
+    const line = (await linesOf(page, 'Arabic Web Sample')).locator('.kwic > li').first();
+    const [first, keyword] = await Promise.all(
+      ['.left', 'mark'].map((part) => line.locator(part).boundingBox()),
+    );
+    t.ok(
+      first.x > keyword.x && Math.abs(first.y - keyword.y) < 5,
+      'Arabic reads from the right, on one line',
+    );
+    await page.follow('Language');
+    t.match(await page.locator('#hits > tbody').first().innerText(), /^A/);
+    t.same(page.errors, []);
+  },
+);
+
+t.test('a choice adds up over filters, and survives reload, login and the back button', async (t) => {
+  const page = await newPage();
+  await page.goto(demo.url);
+  await page.locator('#filter-name').fill('swedish web sample');
+  await page.press('Select only these');
+  await page.locator('#filter-name').fill('Novels 101');
+  await page.press('Add these');
+  t.equal(await selected(page), '9', 'two samples, and a tree of seven');
+  await page.getByText('3 parts').locator('visible=true').first().click();
+  await page.getByLabel('Part 2').locator('visible=true').first().uncheck();
+  t.equal(await selected(page), '7', 'its parent goes with the part');
+
+  await page.getByLabel('Query', { exact: true }).fill('kept');
+  const state = async () => [
+    await selected(page),
+    await page.getByLabel('Query', { exact: true }).inputValue(),
+  ];
+  await page.reload();
+  t.same(await state(), ['7', 'kept']);
+  await page.follow('Log in');
+  await page.press('Demo Owl');
+  t.same(await state(), ['7', 'kept']);
+  await searchFor(page, 'kept');
+  t.match(await page.locator('#headline h2').textContent(), 'from 4 resources');
+  await page.goBack();
+  t.same(await state(), ['7', 'kept']);
+  t.same(page.errors, []);
+});
