@@ -36,6 +36,7 @@ import { Fetcher } from './search/fetching/fetcher.js';
 import { PageReader } from './search/fetching/page-reader.js';
 import { Sender } from './search/fetching/sender.js';
 import { handOversIn, type HandOver } from './search/hand-over.js';
+import { Harvests } from './search/harvest.js';
 import { Searches } from './search/searches.js';
 import { Statistics } from './search/statistics.js';
 import { MemoryStore } from './search/store/memory-store.js';
@@ -87,6 +88,7 @@ export interface Parts {
   statistics: Statistics;
   fetcher: Fetcher;
   searches: Searches;
+  harvests: Harvests;
   handOvers: Documents<HandOver>;
   saved: SavedResults;
 }
@@ -153,6 +155,7 @@ export async function buildParts(
     countLogin: (address) => limitLogins(clientNetwork(address)),
     grants: new Grants(config, database, locks, secrets, now),
     credentials: new Credentials(accounts, secrets, endpointTokens, permissionsByRoles(config, groups), now),
+    harvests: new Harvests({ config, fetcher, searches, statistics, usageLog }),
     handOvers: handOversIn(storage),
     saved: new SavedResults({ config, database, locks, slicer, decisions, searches, catalogue, now }),
   };

@@ -149,6 +149,7 @@ export class Catalogue {
       },
       tokenHeader: own.tokenHeader ?? 'Authentication',
       maxConcurrentRequests: own.maxConcurrentRequests ?? this.config.search.maxConcurrentRequests,
+      maxHitsPerResource: own.maxHitsPerResource,
       delegatedAccess: own.delegatedAccess ?? true,
       permissionsRequired: own.permissionsRequired ?? [],
       permissionsDesired: own.permissionsDesired ?? [],

@@ -31,7 +31,10 @@ export interface Scan {
   failure?: { code: FailureCode; message: string; inARow: number };
 }
 
-type Rules = Pick<EndpointConfig, 'delegatedAccess' | 'permissionsRequired' | 'permissionsDesired'>;
+type Rules = Pick<
+  EndpointConfig,
+  'delegatedAccess' | 'maxHitsPerResource' | 'permissionsRequired' | 'permissionsDesired'
+>;
 
 export interface Endpoint extends EndpointAddress, Rules {
   institution: Institution;

@@ -32,6 +32,7 @@ const Endpoint = Type.Object({
   maxConcurrentRequests: Optional(whole(1, 1000)),
   tokenHeader: matching('^[A-Za-z][A-Za-z0-9-]*$', 'the name of an HTTP header', 'Authentication'),
   delegatedAccess: flag(true),
+  maxHitsPerResource: Optional(whole(1, MANY)),
   permissionsRequired: list(text()),
   permissionsDesired: list(text()),
 });
@@ -159,6 +160,7 @@ export const ConfigSchema = Type.Object({
     queryLength: whole(1, 1_000_000, 10_000),
     bodyMegabytes: amount(0.01, 100, 4),
     replyMegabytes: amount(0.01, 256, 32),
+    harvestedHitsPerResource: whole(1, MANY, 1_000_000),
     recordsPerSearch: whole(1, MANY, 250_000),
     queuedRequestsPerUser: whole(1, MANY, 25_000),
     queuedRequests: whole(1, MANY, 100_000),

@@ -7,6 +7,7 @@ import { shortestCode } from '../sru/languages.js';
 import { lazily, type Lazy, type LazyText } from '../streaming/lazy-text.js';
 import { piecesOf, type NextSlice } from '../streaming/text-stream.js';
 import { lazyXmlDocument, Markup, xml } from '../xml/markup.js';
+import { TABLE_FORMATS, type TableFormat } from './flat-table.js';
 import { ODS_TYPE, toOds } from './ods.js';
 import { tableText, type EachHit } from './table.js';
 import { toXlsx, XLSX_TYPE } from './xlsx.js';
@@ -87,8 +88,8 @@ const FORMATS = {
 export type ExportFormat = keyof typeof FORMATS;
 export const EXPORT_FORMATS = Object.keys(FORMATS) as ExportFormat[];
 
-export function downloadHeaders(query: string, format: ExportFormat): Record<string, string> {
-  const { extension, type } = FORMATS[format];
+export function downloadHeaders(query: string, format: ExportFormat | TableFormat): Record<string, string> {
+  const { extension, type } = { ...FORMATS, ...TABLE_FORMATS }[format];
   const words = [...query.normalize().replace(/[^\p{L}\p{M}\p{N}]+/gu, '_')]
     .slice(0, 50)
     .join('')

@@ -8,6 +8,7 @@ export type EachHit = (write: (hit: Hit) => LazyText) => LazyText;
 export interface Cell {
   text: string;
   bold?: boolean;
+  isNumber?: boolean;
 }
 
 // The columns are the Java backend's, which scripts rely on.

@@ -24,23 +24,28 @@ function columnName(index: number): string {
   return (index >= 26 ? columnName(Math.floor(index / 26) - 1) : '') + String.fromCharCode(65 + (index % 26));
 }
 
-/** Every cell is an inline string, so none is ever a formula. */
-function rowsOf(hits: EachHit): LazyText {
+/** Gives the rows of a sheet, each written by `write`. */
+export type WriteRows = (write: (row: Cell[]) => LazyText) => LazyText;
+
+/** Text is always an inline string, so no cell is ever a formula. */
+function rowsOf(writeRows: WriteRows): LazyText {
   let count = 0;
-  return tableText(hits, (row) => {
+  return writeRows((row) => {
     const number = ++count;
     if (number > MAX_ROWS) return '';
     const cells = lazily(
       number < MAX_ROWS ? row.slice(0, MAX_COLUMNS) : CUT_OFF,
-      ({ text, bold }, index) =>
-        xml`<c r="${columnName(index)}${number}" t="inlineStr"${bold && xml` s="1"`}><is><t xml:space="preserve">${text.slice(0, MAX_CELL_LENGTH)}</t></is></c>`,
+      ({ text, bold, isNumber }, index) =>
+        isNumber
+          ? xml`<c r="${columnName(index)}${number}"><v>${text}</v></c>`
+          : xml`<c r="${columnName(index)}${number}" t="inlineStr"${bold && xml` s="1"`}><is><t xml:space="preserve">${text.slice(0, MAX_CELL_LENGTH)}</t></is></c>`,
     );
     return xml`<row r="${number}">${cells}</row>`.text;
   });
 }
 
-function relationships(targets: Record<string, string>): string {
-  const items = Object.entries(targets).map(
+function relationships(targets: [type: string, target: string][]): string {
+  const items = targets.map(
     ([type, target], index) =>
       xml`<Relationship Id="rId${index + 1}" Type="${RELATIONSHIPS}/${type}" Target="${target}"/>`,
   );
@@ -49,7 +54,16 @@ function relationships(targets: Record<string, string>): string {
   );
 }
 
-export function toXlsx(hits: EachHit): ZipEntries {
+export const toXlsx = (hits: EachHit): ZipEntries => workbook({ Hits: (write) => tableText(hits, write) });
+
+/** Takes the sheets by their names. */
+export function workbook(sheets: Record<string, WriteRows>): ZipEntries {
+  const parts = Object.entries(sheets).map(([name, rows], index) => ({
+    name,
+    rows,
+    number: index + 1,
+    path: `worksheets/sheet${index + 1}.xml`,
+  }));
   const font = xml`<sz val="12"/><name val="Calibri"/>`;
   return {
     '[Content_Types].xml': xmlDocument(xml`<Types xmlns="${SCHEMAS}/package/2006/content-types">
@@ -57,12 +71,15 @@ export function toXlsx(hits: EachHit): ZipEntries {
 <Default Extension="xml" ContentType="application/xml"/>
 <Override PartName="/xl/workbook.xml" ContentType="${TYPE_PREFIX}.sheet.main+xml"/>
 <Override PartName="/xl/styles.xml" ContentType="${TYPE_PREFIX}.styles+xml"/>
-<Override PartName="/xl/worksheets/sheet1.xml" ContentType="${TYPE_PREFIX}.worksheet+xml"/>
+${parts.map(({ path }) => xml`<Override PartName="/xl/${path}" ContentType="${TYPE_PREFIX}.worksheet+xml"/>`)}
 </Types>`),
-    '_rels/.rels': relationships({ officeDocument: 'xl/workbook.xml' }),
-    'xl/_rels/workbook.xml.rels': relationships({ worksheet: 'worksheets/sheet1.xml', styles: 'styles.xml' }),
+    '_rels/.rels': relationships([['officeDocument', 'xl/workbook.xml']]),
+    'xl/_rels/workbook.xml.rels': relationships([
+      ...parts.map(({ path }): [string, string] => ['worksheet', path]),
+      ['styles', 'styles.xml'],
+    ]),
     'xl/workbook.xml': xmlDocument(
-      xml`<workbook xmlns="${MAIN}" xmlns:r="${RELATIONSHIPS}"><sheets><sheet name="Hits" sheetId="1" r:id="rId1"/></sheets></workbook>`,
+      xml`<workbook xmlns="${MAIN}" xmlns:r="${RELATIONSHIPS}"><sheets>${parts.map(({ name, number }) => xml`<sheet name="${name}" sheetId="${number}" r:id="rId${number}"/>`)}</sheets></workbook>`,
     ),
     'xl/styles.xml': xmlDocument(xml`<styleSheet xmlns="${MAIN}">
 <fonts count="2"><font>${font}</font><font><b/>${font}</font></fonts>
@@ -72,8 +89,13 @@ export function toXlsx(hits: EachHit): ZipEntries {
 <cellXfs count="2"><xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0"/><xf numFmtId="0" fontId="1" fillId="0" borderId="0" xfId="0" applyFont="1"/></cellXfs>
 <cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles>
 </styleSheet>`),
-    'xl/worksheets/sheet1.xml': lazyXmlDocument(
-      xml`<worksheet xmlns="${MAIN}"><sheetData>${new Markup(rowsOf(hits))}</sheetData></worksheet>`,
+    ...Object.fromEntries(
+      parts.map(({ path, rows }) => [
+        `xl/${path}`,
+        lazyXmlDocument(
+          xml`<worksheet xmlns="${MAIN}"><sheetData>${new Markup(rowsOf(rows))}</sheetData></worksheet>`,
+        ),
+      ]),
     ),
   };
 }

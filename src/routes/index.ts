@@ -1,3 +1,6 @@
+import { hitRoutes } from './api/hits.js';
+import { openApiRoutes } from './openapi/routes.js';
+import { downloadPages } from './pages/downloads.js';
 // eslint-disable-next-line no-restricted-imports -- only the type, since this file hands every part on
 import type { Parts } from '../parts.js';
 import { accountRoutes } from './api/account.js';
@@ -36,11 +39,7 @@ async function routesBelowPublicUrl(app: App, parts: Parts): Promise<void> {
     app.register(async (scope: App) => routes(scope), { prefix });
 
   healthRoutes(app, parts);
-  app.get(
-    '/openapi.json',
-    { config: PUBLIC, schema: { summary: 'This description', tags: ['service'] } },
-    () => app.swagger(),
-  );
+  openApiRoutes(app, parts);
   jwksRoutes(app, parts.keys);
 
   if (saml && samlService) await scoped((scope) => samlRoutes(scope, parts, saml, samlService));
@@ -52,6 +51,7 @@ async function routesBelowPublicUrl(app: App, parts: Parts): Promise<void> {
   authnRoutes(app, parts);
   tokenRoutes(app, parts.grants);
   groupRoutes(app, parts);
+  hitRoutes(app, parts);
   savedRoutes(app, parts);
   accountRoutes(app, parts);
 
@@ -69,6 +69,7 @@ async function routesBelowPublicUrl(app: App, parts: Parts): Promise<void> {
 
   handOverRoute(app, parts);
   await pageRoutes(app, parts);
+  downloadPages(app, parts);
   if (config.frontend.directory) await frontendRoutes(app, parts, config.frontend.directory);
 }
 

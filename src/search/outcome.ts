@@ -1,13 +1,16 @@
+import type { Resource } from '../catalogue/model.js';
 import type { UpstreamError } from '../errors.js';
 import {
   AUTHENTICATION_ERROR,
+  describeDiagnostic,
   hasDiagnostic,
   NOT_AUTHORISED,
   OUT_OF_RANGE,
   sruDiagnostic,
 } from '../sru/diagnostics.js';
+import { REPAIRED } from '../sru/repair.js';
 import { distinctDiagnostics } from '../sru/search-reply.js';
-import type { AccessProblem, TokenDecision } from '../tokens/decide-token.js';
+import { ACCESS_PROBLEMS, type AccessProblem, type TokenDecision } from '../tokens/decide-token.js';
 import type { Page } from './fetching/page.js';
 import type { Result } from './model.js';
 import { repeatsFirstPage, withoutFirstHits } from './repeated-page.js';
@@ -108,4 +111,34 @@ export function withoutHits(result: Result, { code, message }: UpstreamError): R
     more: 'likely',
     failure: { code, message },
   };
+}
+
+export function withCapReached(result: Result, { endpoint }: Resource): Result {
+  const capped = sruDiagnostic(
+    59,
+    `This centre allows at most ${endpoint.maxHitsPerResource} hits per resource`,
+  );
+  return {
+    ...result,
+    state: 'done',
+    more: 'ended',
+    diagnostics: distinctDiagnostics([...result.diagnostics, capped]),
+  };
+}
+
+/** Why a result is missing or incomplete, in words for the user. Undefined if nothing is known to be lost. */
+export function problemOf({
+  failure,
+  accessProblem,
+  state,
+  diagnostics,
+}: Pick<Result, 'diagnostics'> & Partial<Result>): string | undefined {
+  if (accessProblem) return ACCESS_PROBLEMS[accessProblem];
+  if (failure) return failure.message;
+  if (state === 'cancelled') return 'The search was stopped before this result arrived.';
+  if (state === 'running') return 'The search was still running.';
+  const losses = diagnostics.filter(
+    ({ uri, details }) => uri !== OUT_OF_RANGE && details !== REPAIRED.details,
+  );
+  return losses.slice(0, 3).map(describeDiagnostic).join('; ') || undefined;
 }

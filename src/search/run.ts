@@ -1,32 +1,18 @@
-import { setMaxListeners } from 'node:events';
-import type { Resource } from '../catalogue/model.js';
 import type { Config } from '../config/schema.js';
-import { fingerprint } from '../crypto/secrets.js';
 import { DatabaseUnavailableError } from '../database/errors.js';
 import { UpstreamError } from '../errors.js';
 import type { TimeSlicer } from '../fairness/time-slicer.js';
 import { AccessEndedError } from '../identity/confirmation.js';
 import type { Identity } from '../identity/identity.js';
 import type { Log } from '../log/log.js';
-import { encode, encodeValue, searchParameters, urlWith } from '../sru/requests.js';
-import type { TokenDecision } from '../tokens/decide-token.js';
 import { memoryIsFull, type SearchBudget } from './budget.js';
 import type { Load } from './capacity.js';
 import type { Fetcher } from './fetching/fetcher.js';
-import type { Job } from './fetching/page.js';
-import type { RequestGroup } from './fetching/request-queue.js';
+import { JobMaker, roomUnderCap, type Task } from './job-maker.js';
 import type { Result, Search } from './model.js';
-import { withFailure, withoutPermission, withPage } from './outcome.js';
+import { withCapReached, withFailure, withoutPermission, withPage } from './outcome.js';
 import type { SearchStore } from './store/store.js';
 import type { UsageLog } from './usage-log.js';
-
-/** One result to fetch a page for. */
-export interface Task {
-  position: number;
-  result: Result;
-  resource: Resource;
-  access: TokenDecision;
-}
 
 export interface RunParts {
   config: Config;
@@ -45,13 +31,7 @@ export class Run {
   /** Resolves when no task is pending. */
   readonly finished: Promise<void>;
   private finish = (): void => undefined;
-  /** One controller per endpoint, because adding a listener to a signal takes longer the more listeners it has. */
-  private readonly controllers = new Map<string, AbortController>();
-  private readonly audited = new Set<string>();
-  /** The endpoints that learn the userID from this search. */
-  private readonly endpointsGivenUserID: Set<string>;
-  private readonly encodedQuery: string;
-  private readonly queryHash: string;
+  private readonly jobs: JobMaker;
   private readonly startedAt = performance.now();
 
   constructor(
@@ -67,19 +47,17 @@ export class Run {
   ) {
     this.pending = new Set(tasks);
     this.finished = new Promise((resolve) => (this.finish = resolve));
-    this.endpointsGivenUserID = new Set(endpointsGivenUserID);
-    this.encodedQuery = encodeValue(search.request.sentQuery);
-    this.queryHash = fingerprint(this.encodedQuery);
+    this.jobs = new JobMaker(search, identity, log, new Set(endpointsGivenUserID));
     for (const { position, result } of tasks) budget.record(position, result);
     void this.start(tasks);
   }
 
   get load(): Load {
-    const { identity, search, encodedQuery, pending } = this;
+    const { identity, search, jobs, pending } = this;
     return {
       identity,
       sentQuery: search.request.sentQuery,
-      queryBytes: encodedQuery.length,
+      queryBytes: jobs.encodedQuery.length,
       requests: pending.size,
     };
   }
@@ -92,7 +70,7 @@ export class Run {
         failure ? withFailure(task.result, failure, task.access) : { ...task.result, state: 'cancelled' },
       );
     }
-    for (const controller of this.controllers.values()) controller.abort();
+    this.jobs.abort();
   }
 
   /**
@@ -106,7 +84,7 @@ export class Run {
     for (const task of this.pending)
       if (task.result.personal) this.settle(task, withFailure(task.result, failure, task.access));
     const inUse = new Set([...this.pending].map(({ resource }) => resource.endpoint.url));
-    for (const [url, controller] of this.controllers) if (!inUse.has(url)) controller.abort();
+    this.jobs.abort(inUse);
   }
 
   private async start(tasks: Task[]): Promise<void> {
@@ -119,14 +97,16 @@ export class Run {
   private async fetch(task: Task): Promise<void> {
     const { access } = task;
     if (access.missingPermissions) return this.settle(task, withoutPermission(task.result, access));
+    if (roomUnderCap(task.resource, task.result) <= 0)
+      return this.settle(task, withCapReached(task.result, task.resource));
     let { result } = task;
     try {
-      const { job, requestUrl, queryAt } = this.jobFor(task);
+      const { job, requestUrl, queryAt } = this.jobs.jobFor(task, this.size);
       result = { ...result, requestUrl, queryAt };
       const page = await this.parts.fetcher.fetch(job);
       if (!this.pending.has(task)) return;
       if (page.inEndpointSession && this.identity.user) result.personal = true;
-      const grown = withPage(result, page, this.size, access);
+      const grown = withPage(result, page, job.size, access);
       this.admit(task.position, grown);
       this.settle(task, grown);
     } catch (error) {
@@ -142,68 +122,6 @@ export class Run {
     this.log.error({ err: error, search: this.search.id }, 'result failed');
     return new UpstreamError('internal');
   }
-
-  private jobFor({ resource, result, access }: Task): { job: Job; requestUrl: string; queryAt: number } {
-    const { queryType, via } = this.search.request;
-    const { endpoint } = resource;
-    const description = endpoint.scan?.description ?? { sruVersion: '2.0', fcsVersion: 2 };
-    const page = { query: '', queryType, start: result.next, size: this.size };
-    const withoutQuery = encode(searchParameters(description, resource, page));
-    const queryOffset = withoutQuery.indexOf('query=') + 'query='.length;
-    const requestUrl = urlWith(endpoint.url, withoutQuery);
-    const job: Job = {
-      resource,
-      parameters: () =>
-        withoutQuery.slice(0, queryOffset) + this.encodedQuery + withoutQuery.slice(queryOffset),
-      key: this.queryHash + requestUrl,
-      size: this.size,
-      caller: this.identity.caller,
-      group: this.groupFor(endpoint.url),
-      token: access.token,
-      confirm: this.identity.confirm,
-      onToken: this.audit,
-      sessionKey: this.sessionKeyFor(endpoint.url, access),
-      via,
-    };
-    return { job, requestUrl, queryAt: requestUrl.length - withoutQuery.length + queryOffset };
-  }
-
-  private groupFor(url: string): RequestGroup {
-    let controller = this.controllers.get(url);
-    if (!controller) {
-      this.controllers.set(url, (controller = new AbortController()));
-      setMaxListeners(0, controller.signal);
-    }
-    return controller;
-  }
-
-  /**
-   * The key under which the endpoint's session value is stored. That value must not let the endpoint link a userID to
-   * requests that carry none, so each kind of request has its own key. If this search sends the endpoint the userID,
-   * its other requests there use no session value, because the same query at the same time would reveal the link.
-   */
-  private sessionKeyFor(url: string, { token }: TokenDecision): string | undefined {
-    const { user } = this.identity;
-    if (!user || (!token?.subject && this.endpointsGivenUserID.has(url))) return undefined;
-    return `${user.account} ${token?.subject ? 'named' : token ? 'unnamed' : 'open'} ${url}`;
-  }
-
-  private readonly audit = ({ resource: { endpoint } }: Job, kid: string): void => {
-    if (this.audited.has(endpoint.url)) return;
-    this.audited.add(endpoint.url);
-    const { user, credential } = this.identity;
-    const userID = this.endpointsGivenUserID.has(endpoint.url) ? user?.userID : undefined;
-    const line = {
-      audit: 'endpoint-token',
-      search: this.search.id,
-      endpoint: endpoint.url,
-      account: user?.account,
-      userID,
-      credential,
-      kid,
-    };
-    this.log.info(line, 'endpoint token sent');
-  };
 
   private admit(position: number, result: Result): void {
     const { store } = this.parts;

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Catalogue } from '../catalogue/catalogue.js';
 import { supports, type Resource } from '../catalogue/model.js';
 import type { Clock } from '../clock.js';
+import type { Config } from '../config/schema.js';
 import { badRequest, HttpError, notFound, retryAfter, UpstreamError } from '../errors.js';
 import { rateLimit } from '../fairness/rate-limit.js';
 import { anonymous, type Identity } from '../identity/identity.js';
@@ -11,8 +12,9 @@ import type { QueryType } from '../sru/model.js';
 import { decideToken, mayReadPersonal, type TokenDecision } from '../tokens/decide-token.js';
 import { SearchBudget } from './budget.js';
 import { queryBytesOf, requireCapacity, type Load } from './capacity.js';
+import type { Task } from './job-maker.js';
 import { isFinished, newResult, type Result, type Search } from './model.js';
-import { Run, type RunParts, type Task } from './run.js';
+import { Run, type RunParts } from './run.js';
 import type { Statistics } from './statistics.js';
 
 export interface NewSearch {
@@ -29,6 +31,15 @@ export interface NewSearch {
   via?: string;
 }
 
+export function requireQuery(config: Config, query: string): void {
+  if (!query.trim()) throw badRequest('The query is empty. Give a word or phrase to search for.');
+  if (query.length > config.limits.queryLength) {
+    throw badRequest(
+      `The query is too long: it has ${query.length} characters, and the limit is ${config.limits.queryLength}.`,
+    );
+  }
+}
+
 function isPersonal({ token }: TokenDecision, { endpoint }: Resource, identity: Identity): boolean {
   return token !== undefined || (identity.user !== undefined && endpoint.permissionsRequired.length > 0);
 }
@@ -42,7 +53,8 @@ export class Searches {
   draining = false;
   /** Requests that were admitted but are not running yet, because the store is still being written. */
   private readonly starting = new Set<Load>();
-  private readonly countSearch: (caller: string) => void;
+  /** Counts towards `limits.searchesPerMinute`, and throws past it. */
+  readonly countSearch: (caller: string) => void;
 
   constructor(
     private readonly parts: RunParts & { catalogue: Catalogue; statistics: Statistics; now: Clock },
@@ -53,12 +65,7 @@ export class Searches {
   async start(identity: Identity, newSearch: NewSearch, log: Log): Promise<Search> {
     const { config, store, statistics, now } = this.parts;
     const { query, queryType, language, choice, via, start = 1 } = newSearch;
-    if (!query.trim()) throw badRequest('The query is empty. Give a word or phrase to search for.');
-    if (query.length > config.limits.queryLength) {
-      throw badRequest(
-        `The query is too long: it has ${query.length} characters, and the limit is ${config.limits.queryLength}.`,
-      );
-    }
+    requireQuery(config, query);
     const tasks = this.resourcesFor(newSearch).map((resource, position): Task => {
       const access = decideToken(identity, resource);
       return {

@@ -14,14 +14,18 @@ export class UsageLog {
     this.log = log.child({}, { level: 'info' });
   }
 
-  search({ id, request: { query, queryType, language }, results }: Search): void {
+  search({
+    id,
+    request: { query, queryType, language },
+    results,
+  }: Pick<Search, 'id' | 'request' | 'results'>): void {
     const line = { usage: 'search', ref: refOf(id), queryType, language, resources: results.length };
     this.log.info(this.withQueries ? { ...line, query } : line, 'search began');
   }
 
   /** Logs one page of one resource, given the result before and after it. `ms` includes the wait in the queue. */
   result(
-    { id }: Search,
+    { id }: Pick<Search, 'id'>,
     before: Result,
     { resourceId, count, total, state, failure, accessProblem }: Result,
     ms: number,

@@ -93,6 +93,7 @@ function navigation(view: View): Markup {
   return html`<nav aria-label="Site">${[
     link('/search', 'Search'),
     link('/status', 'Status'),
+    link('/openapi', 'API'),
     user && link('/saved', 'Saved'),
     identity?.permissions.has(ADMIN_PERMISSION) && link('/admin', 'Administration'),
     user

@@ -14,6 +14,7 @@ const ASSETS = {
   'choice-code.js': 'text/javascript',
   'resource-tree.js': 'text/javascript',
   'results.js': 'text/javascript',
+  'all-hits.js': 'text/javascript',
   'dom.js': 'text/javascript',
   'chooser.js': 'text/javascript',
   'submit.js': 'text/javascript',

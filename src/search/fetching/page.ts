@@ -28,6 +28,8 @@ export interface Job {
   /** The key under which the endpoint's own `authenticationToken` is stored, or undefined to store none. */
   sessionKey: string | undefined;
   via: string | undefined;
+  /** It waits behind every request that a person is waiting for. */
+  isBackground: boolean;
 }
 
 export interface Page {

@@ -9,6 +9,8 @@ export interface QueuedRequest {
   caller: string;
   group: RequestGroup;
   resource: { id: string };
+  /** It is served only when no other kind of request waits. */
+  isBackground?: boolean;
 }
 
 export interface QueueRules {
@@ -29,7 +31,8 @@ interface Waiter {
 /** Limits the number of concurrent requests to one endpoint. Waiting callers are served round-robin. */
 export class RequestQueue {
   private active = 0;
-  private readonly waitersByCaller = new Map<string, Waiter[]>();
+  private readonly foreground = new Map<string, Waiter[]>();
+  private readonly background = new Map<string, Waiter[]>();
   private readonly watchedForAbort = new WeakSet<RequestGroup>();
 
   constructor(
@@ -39,11 +42,12 @@ export class RequestQueue {
 
   /** Waits for a free slot, and resolves with the function that releases it. Releasing twice does nothing. */
   acquire(request: QueuedRequest): Promise<() => void> {
-    const { caller, group } = request;
+    const { caller, group, isBackground } = request;
+    const waitersByCaller = isBackground ? this.background : this.foreground;
     return new Promise((resolve, reject) => {
-      const waiters = this.waitersByCaller.get(caller) ?? [];
+      const waiters = waitersByCaller.get(caller) ?? [];
       waiters.push({ request, resolve, reject });
-      this.waitersByCaller.set(caller, waiters);
+      waitersByCaller.set(caller, waiters);
       this.advance();
       if (waiters.length === 0 || this.watchedForAbort.has(group)) return;
       this.watchedForAbort.add(group);
@@ -53,13 +57,14 @@ export class RequestQueue {
 
   /** Fails the waiting requests of one group. */
   rejectGroup(group: RequestGroup, reason: unknown): void {
-    for (const [caller, waiters] of this.waitersByCaller) {
-      const others = waiters.filter(({ request }) => request.group !== group);
-      if (others.length === waiters.length) continue;
-      for (const waiter of waiters) if (waiter.request.group === group) waiter.reject(reason);
-      if (others.length > 0) this.waitersByCaller.set(caller, others);
-      else this.waitersByCaller.delete(caller);
-    }
+    for (const waitersByCaller of [this.foreground, this.background])
+      for (const [caller, waiters] of waitersByCaller) {
+        const others = waiters.filter(({ request }) => request.group !== group);
+        if (others.length === waiters.length) continue;
+        for (const waiter of waiters) if (waiter.request.group === group) waiter.reject(reason);
+        if (others.length > 0) waitersByCaller.set(caller, others);
+        else waitersByCaller.delete(caller);
+      }
   }
 
   /**
@@ -67,11 +72,16 @@ export class RequestQueue {
    * first caller in the map is served next, and then moves to the end.
    */
   advance(): void {
-    for (const [caller, waiters] of this.waitersByCaller) {
+    this.serve(this.foreground);
+    if (this.foreground.size === 0) this.serve(this.background);
+  }
+
+  private serve(waitersByCaller: Map<string, Waiter[]>): void {
+    for (const [caller, waiters] of waitersByCaller) {
       if (!this.rules.skipReasonFor() && (this.rules.isPaused() || this.active >= this.slots)) return;
       const waiter = waiters.shift();
-      this.waitersByCaller.delete(caller);
-      if (waiters.length > 0) this.waitersByCaller.set(caller, waiters);
+      waitersByCaller.delete(caller);
+      if (waiters.length > 0) waitersByCaller.set(caller, waiters);
       if (!waiter) continue;
       const { signal } = waiter.request.group;
       const refusal: unknown = signal.aborted ? signal.reason : this.rules.skipReasonFor(waiter.request);

@@ -1,5 +1,6 @@
 import Type from 'typebox';
 import type { Catalogue } from '../../../catalogue/catalogue.js';
+import { titleOf } from '../../../catalogue/names.js';
 import { SAVED_SERVER } from '../../../database/tables.js';
 import type { Federation } from '../../../identity/federation/federation.js';
 import { userOf, vouchedUserID } from '../../../identity/identity.js';
@@ -16,7 +17,6 @@ import {
 } from '../../api/groups.js';
 import { NewToken, TOKEN_OWNER } from '../../api/tokens.js';
 import { ById, Line, SESSION, type App } from '../../route.js';
-import { titleOf } from '../search/names.js';
 import { asPage, redirectAfter, show, type PageParts } from '../show.js';
 import { groupSection, invitationPage, joinPage, resourceSection } from './groups.js';
 import { identitySection, ownDataSection } from './identity.js';

@@ -85,6 +85,7 @@ export function savedPage(view: View, saved: Saved, allowed: Operation[], sharin
   const link: Markup = html`<code id="link">${site.url(`/saved/${id}`)}</code>`;
   return {
     title: name,
+    script: 'search',
     body: html`<dl class="facts">
 <dt>Query</dt><dd><code>${query}</code> (${queryType})</dd>
 <dt>Searched</dt><dd>${time(searchedAt)}</dd>
@@ -93,7 +94,7 @@ export function savedPage(view: View, saved: Saved, allowed: Operation[], sharin
 <dt>${visibility === 'permanent' ? 'Link to cite' : 'Link'}</dt><dd>${link}</dd>
 </dl>
 <div class="actions">${actionButton(`${path}/run`, identity?.user ? 'Run this query under your login' : 'Run this query')}${!identity?.user && loginLink(view, 'Log in first, for restricted resources')}</div>
-${downloadLinks(site.path(`/api/saved/${id}/download`))}
+${downloadLinks(site.path(`/saved/${id}`), site.path(`/api/saved/${id}`))}
 ${management(path, saved, allowed, sharing)}
 <h2>Hits</h2>
 ${lazily(results(), savedResult)}`,

@@ -1,9 +1,9 @@
 import type { Catalogue } from '../../../catalogue/catalogue.js';
+import { nameOfLanguage } from '../../../catalogue/names.js';
 import { totalOf, type Result } from '../../../search/model.js';
 import { OUT_OF_RANGE } from '../../../sru/diagnostics.js';
 import { html, type Content, type Markup } from '../../../xml/markup.js';
 import { plural } from '../layout.js';
-import { nameOfLanguage } from './names.js';
 
 /** Every result is in exactly one of these, so the headline accounts for all that was asked. */
 export type Outcome = 'hits' | 'none' | 'failed' | 'locked' | 'stopped' | 'running';

@@ -1,4 +1,5 @@
 import type { Catalogue } from '../../../catalogue/catalogue.js';
+import { fullTitleOf } from '../../../catalogue/names.js';
 import type { Result, Search } from '../../../search/model.js';
 import { describeDiagnostic, OUT_OF_RANGE } from '../../../sru/diagnostics.js';
 import { webAddress } from '../../../sru/links.js';
@@ -6,7 +7,6 @@ import { lazily } from '../../../streaming/lazy-text.js';
 import { ACCESS_PROBLEMS, type AccessProblem } from '../../../tokens/decide-token.js';
 import { html, type Content, type Markup } from '../../../xml/markup.js';
 import { actionButton, loginLink, plural, type View } from '../layout.js';
-import { fullTitleOf } from './names.js';
 import { withOutcome } from './overview.js';
 
 // The resources that gave no hits, each kind with what the user can do about it.

@@ -1,6 +1,7 @@
 import type { Snapshot } from '../../../catalogue/catalogue.js';
 import { isCoveredByParent } from '../../../catalogue/cover.js';
 import { supports, type Resource } from '../../../catalogue/model.js';
+import { institutionOf, languagesOf, nameOfLanguage, titleOf } from '../../../catalogue/names.js';
 import type { Identity } from '../../../identity/identity.js';
 import { inEnglish } from '../../../sru/languages.js';
 import { webAddress } from '../../../sru/links.js';
@@ -9,7 +10,6 @@ import { ACCESS_PROBLEMS, decideToken } from '../../../tokens/decide-token.js';
 import { attributes, html, type Content, type Markup } from '../../../xml/markup.js';
 import { plural } from '../layout.js';
 import { keyOf, rootsOf, type Choice } from './choice.js';
-import { institutionOf, languagesOf, nameOfLanguage, titleOf } from './names.js';
 
 /** Open resources have none, since they are most. */
 function accessBadge(identity: Identity, resource: Resource): Content {

@@ -1,4 +1,3 @@
-import { EXPORT_FORMATS, type ExportFormat } from '../../../export/formats.js';
 import { describeDiagnostic, OUT_OF_RANGE } from '../../../sru/diagnostics.js';
 import type { Diagnostic } from '../../../sru/model.js';
 import { html, type Content, type Markup } from '../../../xml/markup.js';
@@ -6,16 +5,13 @@ import { plural } from '../layout.js';
 
 // Shared by the pages of searches and of saved results.
 
-const FORMAT_NAMES: Record<ExportFormat, string> = {
-  text: 'Text',
-  csv: 'CSV',
-  excel: 'Excel',
-  ods: 'ODS',
-  tcf: 'TCF',
-};
-
-export function downloadLinks(path: string, label = 'Download'): Markup {
-  return html`<p class="actions">${label}: ${EXPORT_FORMATS.map((format) => html`<a href="${path}?format=${format}">${FORMAT_NAMES[format]}</a>`)}</p>`;
+/** `page` is the path of the search or saved result, and `api` that of its download in the Java backend's formats. */
+export function downloadLinks(page: string, api: string): Markup {
+  const link = (path: string, format: string, name: string): Markup =>
+    html`<a href="${path}/download?format=${format}">${name}</a>`;
+  return html`<form class="actions all-hits" method="post" action="${page}/all-hits"><span>Download the loaded lines:</span>
+${[link(page, 'csv', 'CSV'), link(page, 'excel', 'Excel'), link(page, 'jsonl', 'JSON lines'), link(api, 'text', 'Text'), link(api, 'tcf', 'TCF')]}
+<input type="hidden" name="spreadsheet" value="true"><button class="small">Download all hits</button><span class="quiet" role="status"></span></form>`;
 }
 
 export function diagnosticLines(diagnostics: Diagnostic[]): Content {

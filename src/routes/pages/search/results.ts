@@ -1,4 +1,5 @@
 import type { Catalogue } from '../../../catalogue/catalogue.js';
+import { fullTitleOf, institutionOf, languagesOf } from '../../../catalogue/names.js';
 import { vouchedUserID } from '../../../identity/identity.js';
 import { countIn, totalOf, type Result, type Search } from '../../../search/model.js';
 import { lazily } from '../../../streaming/lazy-text.js';
@@ -6,7 +7,6 @@ import type { NextSlice } from '../../../streaming/text-stream.js';
 import { html, type Content, type Markup } from '../../../xml/markup.js';
 import { actionButton, hiddenFields, type View } from '../layout.js';
 import { concordance, FIRST_LINES, type LineOptions } from './concordance.js';
-import { fullTitleOf, institutionOf, languagesOf } from './names.js';
 import { bar, headline, isAtLeast, languageChart, outcomeOf } from './overview.js';
 import { problemSections } from './problems.js';
 import { downloadLinks } from './result-parts.js';
@@ -113,7 +113,7 @@ ${notes.map((note) => html`<p class="notice warning">${note}</p>`)}
 ${actionButton(site.path(`/search/${id}/stop`), 'Stop')}
 </div>
 <div id="when-finished"${running > 0 && ' hidden'}>
-${downloadLinks(site.path(`/rest/search/${id}/download`), 'Download the loaded lines')}
+${downloadLinks(site.path(`/search/${id}`), site.path(`/rest/search/${id}`))}
 ${
   vouchedUserID(identity?.user) &&
   html`<details><summary>Save these results</summary><form class="fields" method="post" action="${site.path('/saved')}">${hiddenFields({ searchId: id })}

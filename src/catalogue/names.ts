@@ -1,5 +1,5 @@
-import type { Resource } from '../../../catalogue/model.js';
-import { inEnglish, languageName } from '../../../sru/languages.js';
+import { inEnglish, languageName } from '../sru/languages.js';
+import type { Resource } from './model.js';
 
 export const titleOf = (resource: Resource): string => inEnglish(resource.title) ?? resource.pid;
 

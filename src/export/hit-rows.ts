@@ -1,0 +1,120 @@
+import type { Resource } from '../catalogue/model.js';
+import { fullTitleOf, institutionOf } from '../catalogue/names.js';
+import { unpackHits, type PackedHits } from '../search/packed-hits.js';
+import { hitLanguage } from '../sru/hit-language.js';
+import { alignedLayers, keywordInContext } from '../sru/hit-text.js';
+import type { Hit, Layer } from '../sru/model.js';
+import { lazily, type Lazy } from '../streaming/lazy-text.js';
+import type { Row } from './flat-table.js';
+
+export const HIT_COLUMNS = [
+  'resource',
+  'title',
+  'institution',
+  'language',
+  'total',
+  'position',
+  'left',
+  'keyword',
+  'right',
+  'pid',
+  'ref',
+  'lemma',
+  'pos',
+  'problem',
+];
+export const COUNT_COLUMNS = ['resource', 'title', 'institution', 'language', 'total', 'problem'];
+
+/** What the rows say of a resource. */
+export interface ResourceFacts {
+  id: string;
+  title: string;
+  institution: string;
+  languages: string[];
+  layers: Layer[];
+}
+
+export function factsOf(resource: Resource): ResourceFacts {
+  const { id, languages, layers } = resource;
+  return { id, title: fullTitleOf(resource), institution: institutionOf(resource), languages, layers };
+}
+
+/** Some or all hits of one resource. */
+export interface HitBatch {
+  resource: ResourceFacts;
+  total: number | undefined;
+  hits: PackedHits;
+  /** How many of `hits` count, and how many hits of the resource came before them. */
+  count: number;
+  offset: number;
+  /** Gets a row of its own, after the hits. */
+  problem: string | undefined;
+}
+
+/** The type of a layer, such as `lemma`: as its resource declares it, or else by the end of its id. */
+function typeOfLayer(id: string, declared: Layer[]): string {
+  return (
+    declared.find(({ resultId }) => resultId === id)?.type ?? id.split(/[/#:]/).at(-1)?.toLowerCase() ?? ''
+  );
+}
+
+function annotationsOf({ annotations, entry }: Hit, declared: Layer[]): Row {
+  const aligned = (annotations ? alignedLayers(annotations) : []).map(({ id, cells }) => ({
+    id,
+    type: typeOfLayer(id, declared),
+    cells,
+  }));
+  const highlighted =
+    annotations?.segments.map((_segment, index) => aligned.some(({ cells }) => cells[index]?.marked)) ?? [];
+  const ofKeyword = (type: string): string | undefined => {
+    const tokens = aligned
+      .find((layer) => layer.type === type)
+      ?.cells.filter((_cell, index) => highlighted[index]);
+    const values = tokens ?? entry?.fields.find((field) => field.type === type)?.values;
+    return (
+      values
+        ?.map(({ text }) => text)
+        .filter(Boolean)
+        .join(' ') || undefined
+    );
+  };
+  const layers = aligned.map(({ id, type, cells }) => ({ id, type, tokens: cells.map(({ text }) => text) }));
+  return {
+    lemma: ofKeyword('lemma'),
+    pos: ofKeyword('pos'),
+    ...(annotations && { layers, highlighted }),
+    entry,
+  };
+}
+
+export function countRow({
+  resource: { id, title, institution, languages },
+  total,
+  problem,
+}: Pick<HitBatch, 'resource' | 'total' | 'problem'>): Row {
+  return { resource: id, title, institution, language: languages.join(' ') || undefined, total, problem };
+}
+
+/** A row for each hit, and one for the problem. They come in lists, so that a list is parsed only when it is written. */
+export async function* hitRows(batches: Lazy<HitBatch>): AsyncGenerator<Lazy<Row>> {
+  for await (const batch of batches) {
+    const { resource, count, offset, problem } = batch;
+    const languageOf = hitLanguage(resource.languages);
+    const common = countRow({ ...batch, problem: undefined });
+    let done = 0;
+    for await (const array of batch.hits) {
+      const [hits, first] = [unpackHits(array).slice(0, count - done), offset + done + 1];
+      done += hits.length;
+      yield lazily(hits, (hit, index) => ({
+        ...common,
+        language: languageOf(hit),
+        position: first + index,
+        ...keywordInContext(hit),
+        pid: hit.pid,
+        ref: hit.ref,
+        ...annotationsOf(hit, resource.layers),
+      }));
+    }
+    if (problem) yield [countRow(batch)];
+  }
+}

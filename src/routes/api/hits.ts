@@ -1,0 +1,186 @@
+import type { FastifyReply } from 'fastify';
+import Type, { type Static } from 'typebox';
+import type { Catalogue } from '../../catalogue/catalogue.js';
+import { supports, type Resource } from '../../catalogue/model.js';
+import { selectResources } from '../../catalogue/select.js';
+import type { Clock } from '../../clock.js';
+import type { Config } from '../../config/schema.js';
+import { badRequest, HttpError, retryAfter } from '../../errors.js';
+import type { Row } from '../../export/flat-table.js';
+import { COUNT_COLUMNS, countRow, factsOf } from '../../export/hit-rows.js';
+import type { Identity } from '../../identity/identity.js';
+import { parseQuery } from '../../query/parse.js';
+import { phraseToCql } from '../../query/phrase.js';
+import { QuerySyntaxError } from '../../query/scanner.js';
+import type { HarvestedPage, Harvests, NewHarvest } from '../../search/harvest.js';
+import { requireQuery } from '../../search/searches.js';
+import { inEnglish } from '../../sru/languages.js';
+import { lazily } from '../../streaming/lazy-text.js';
+import { ACCESS_PROBLEMS, decideToken } from '../../tokens/decide-token.js';
+import { ANYONE, SEARCHER, type App } from '../route.js';
+import { sendHarvest, sendTable, startHarvest, TableQuery } from './tables.js';
+
+export interface HitRouteParts {
+  config: Config;
+  catalogue: Catalogue;
+  harvests: Harvests;
+  now: Clock;
+}
+
+const QUERY_TYPES = ['cql', 'fcs', 'lex'] as const;
+
+const HitQuery = Type.Object({
+  query: Type.String({ description: 'A word or phrase. One that begins with a quote is CQL' }),
+  queryType: Type.Enum(QUERY_TYPES, { default: 'cql' }),
+  resource: Type.Array(Type.String(), {
+    default: [],
+    description: 'An id or a pid. Without any, all that fit',
+  }),
+  language: Type.Array(Type.String(), { default: [], maxItems: 1000, description: 'An ISO 639 code' }),
+  limit: Type.String({
+    default: '100',
+    pattern: '^([1-9]\\d{0,8}|all)$',
+    description: 'Hits per resource: a number, or all',
+  }),
+  ...TableQuery.properties,
+});
+type HitQuery = Static<typeof HitQuery>;
+
+const RESOURCE_COLUMNS = [
+  'resource',
+  'pid',
+  'title',
+  'institution',
+  'language',
+  'parent',
+  'restriction',
+  'problem',
+  'queryTypes',
+  'layers',
+  'endpoint',
+  'landingPage',
+  'description',
+];
+
+function resourceRow(identity: Identity, resource: Resource): Row {
+  const { pid, parent, restriction, layers, endpoint, landingPage, description } = resource;
+  const { problem } = decideToken(identity, resource);
+  return {
+    ...countRow({
+      resource: factsOf(resource),
+      total: undefined,
+      problem: problem && ACCESS_PROBLEMS[problem],
+    }),
+    ...{
+      pid,
+      parent: parent?.id,
+      restriction,
+      endpoint: endpoint.url,
+      landingPage,
+      description: inEnglish(description),
+    },
+    queryTypes: QUERY_TYPES.filter((type) => supports(resource, type)).join(' '),
+    layers: [...new Set(layers.map(({ type }) => type))].join(' ') || undefined,
+  };
+}
+
+/** A total is left empty, and never made 0, where it is not known. */
+function totalRow({ resource, total, count, problem }: HarvestedPage): Row {
+  const facts = factsOf(resource);
+  if (problem && count === 0) return countRow({ resource: facts, total: total || undefined, problem });
+  if (total === undefined && count > 0)
+    return countRow({ resource: facts, total, problem: 'The endpoint has hits, and reports no total.' });
+  return countRow({ resource: facts, total: total ?? 0, problem });
+}
+
+/** Hits, counts and the catalogue as flat tables. */
+export function hitRoutes(app: App, { config, catalogue, harvests, now }: HitRouteParts): void {
+  const tags = ['tables'];
+
+  function requireCatalogue(): void {
+    if (!catalogue.ready)
+      throw new HttpError(
+        503,
+        'not_ready',
+        'The endpoints are still being scanned. Try again shortly.',
+        retryAfter(5),
+      );
+  }
+
+  function harvestOf({
+    query,
+    queryType,
+    resource: names,
+    language: languages,
+    limit,
+  }: HitQuery): NewHarvest {
+    requireQuery(config, query);
+    const sentQuery = queryType === 'cql' ? phraseToCql(query) : query;
+    const parsed = parseQuery(sentQuery, queryType);
+    if (parsed instanceof QuerySyntaxError)
+      throw badRequest(`The query has a syntax error at character ${parsed.position + 1}. ${parsed.message}`);
+    requireCatalogue();
+    const resources = selectResources(catalogue.snapshot, { names, languages, queryType });
+    return {
+      request: { query, sentQuery, queryType, createdAt: now() },
+      resources,
+      limit: limit === 'all' ? Infinity : Number(limit),
+    };
+  }
+
+  const routes: [
+    url: string,
+    summary: string,
+    send: (fields: HitQuery, reply: FastifyReply) => FastifyReply,
+  ][] = [
+    [
+      '/api/hits',
+      'The hits of a query, one row each',
+      (fields, reply) => sendHarvest(harvests, reply, harvestOf(fields), fields),
+    ],
+    [
+      '/api/counts',
+      'The number of hits in each resource',
+      (fields, reply) => {
+        // One record, since many endpoints give no total, or an error, when they are asked for none.
+        const pages = startHarvest(harvests, reply, { ...harvestOf(fields), limit: 1 });
+        const rows = lazily(pages, (page) => (page.isLast ? [totalRow(page)] : []));
+        return sendTable(
+          reply,
+          `${fields.query} counts`,
+          { name: 'Counts', columns: COUNT_COLUMNS, rows },
+          fields,
+        );
+      },
+    ],
+  ];
+  for (const [url, summary, send] of routes) {
+    const access = { ...SEARCHER.access, searchesOnGet: true } as const;
+    app.get(
+      url,
+      { config: { access }, schema: { summary, tags, querystring: HitQuery } },
+      ({ query }, reply) => send(query, reply),
+    );
+    const consumes = ['application/x-www-form-urlencoded', 'application/json'];
+    app.post(
+      url,
+      { config: SEARCHER, schema: { summary, tags, consumes, body: HitQuery } },
+      ({ body }, reply) => send(body, reply),
+    );
+  }
+
+  app.get(
+    '/api/resources',
+    {
+      config: ANYONE,
+      schema: { summary: 'The catalogue, one row for each resource', tags, querystring: TableQuery },
+    },
+    ({ identity, query }, reply) => {
+      requireCatalogue();
+      const rows = [
+        lazily([...catalogue.snapshot.resources.values()], (resource) => resourceRow(identity, resource)),
+      ];
+      return sendTable(reply, 'resources', { name: 'Resources', columns: RESOURCE_COLUMNS, rows }, query);
+    },
+  );
+}

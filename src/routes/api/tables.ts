@@ -1,0 +1,56 @@
+import type { FastifyReply } from 'fastify';
+import Type, { type Static } from 'typebox';
+import { TABLE_FORMATS, writeTable, type FlatTable, type TableFormat } from '../../export/flat-table.js';
+import { downloadHeaders } from '../../export/formats.js';
+import { factsOf, type HitBatch } from '../../export/hit-rows.js';
+import { hitTable } from '../../export/hit-table.js';
+import type { HarvestedPage, Harvests, NewHarvest } from '../../search/harvest.js';
+import { lazily } from '../../streaming/lazy-text.js';
+import { isBrowserNavigation } from '../plugins/cross-site.js';
+import { closeSignal } from '../plugins/streamed-replies.js';
+
+// Sending tables, for the API and for the downloads on our pages.
+
+export const TableQuery = Type.Object({
+  format: Type.Enum(Object.keys(TABLE_FORMATS) as TableFormat[], { default: 'csv' }),
+  spreadsheet: Type.Optional(
+    Type.Boolean({ description: 'Makes CSV safe to open in a spreadsheet, as it always is for a browser' }),
+  ),
+});
+
+/** If it cannot be finished, the connection is cut, so that no client takes a part for the whole. */
+export function sendTable(
+  reply: FastifyReply,
+  fileName: string,
+  table: FlatTable,
+  { format, spreadsheet }: Static<typeof TableQuery>,
+): FastifyReply {
+  const { request } = reply;
+  const forSpreadsheet = spreadsheet === true || isBrowserNavigation(request.headers);
+  return reply
+    .headers({ ...downloadHeaders(fileName, format), 'x-accel-buffering': 'no' })
+    .sendLive(writeTable(table, { format, forSpreadsheet }, () => request.nextSlice()));
+}
+
+/** It ends with the reply. */
+export function startHarvest(
+  harvests: Harvests,
+  reply: FastifyReply,
+  harvest: NewHarvest,
+): AsyncGenerator<HarvestedPage, void> {
+  return harvests.start(reply.request.identity, harvest, reply.log, closeSignal(reply));
+}
+
+export function sendHarvest(
+  harvests: Harvests,
+  reply: FastifyReply,
+  harvest: NewHarvest,
+  options: Static<typeof TableQuery>,
+): FastifyReply {
+  const { query, queryType, createdAt } = harvest.request;
+  const batches = lazily(startHarvest(harvests, reply, harvest), (page): HitBatch => ({
+    ...page,
+    resource: factsOf(page.resource),
+  }));
+  return sendTable(reply, query, hitTable({ query, queryType, searchedAt: createdAt }, batches), options);
+}

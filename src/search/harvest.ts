@@ -1,0 +1,262 @@
+import { randomUUID } from 'node:crypto';
+import { supports, type Resource } from '../catalogue/model.js';
+import type { Config } from '../config/schema.js';
+import { HttpError, retryAfter, UpstreamError } from '../errors.js';
+import type { Identity } from '../identity/identity.js';
+import type { Log } from '../log/log.js';
+import { decideToken } from '../tokens/decide-token.js';
+import { MEGABYTE } from '../units.js';
+import type { Fetcher } from './fetching/fetcher.js';
+import { JobMaker, roomUnderCap, type Task } from './job-maker.js';
+import { newResult, totalOf, type Result, type SearchRequest } from './model.js';
+import { problemOf, withCapReached, withFailure, withoutPermission, withPage } from './outcome.js';
+import type { HitArray } from './packed-hits.js';
+import type { Searches } from './searches.js';
+import type { Statistics } from './statistics.js';
+import type { UsageLog } from './usage-log.js';
+
+// A harvest pages through the hits of many resources and hands each page on. Unlike a search, it keeps nothing.
+
+export interface HarvestParts {
+  config: Config;
+  fetcher: Fetcher;
+  searches: Searches;
+  statistics: Statistics;
+  usageLog: UsageLog | undefined;
+}
+
+export interface NewHarvest {
+  request: SearchRequest;
+  resources: Resource[];
+  /** Hits per resource. */
+  limit: number;
+}
+
+/** One page of one resource. */
+export interface HarvestedPage {
+  resource: Resource;
+  /** The first `count` hits in these arrays belong to the harvest. */
+  hits: HitArray[];
+  count: number;
+  /** How many hits of the resource came before. */
+  offset: number;
+  /** What the endpoint reports. Undefined if it reports none. */
+  total: number | undefined;
+  isLast: boolean;
+  /** On the last page: why hits up to the limit are missing. */
+  problem: string | undefined;
+}
+
+/** A resource that is being paged through. Its result keeps only the first hits, by which a repeated page is known. */
+interface Cursor extends Omit<Task, 'position'> {
+  previousPage?: Buffer;
+}
+
+const PAGE_SIZE = 250;
+const PAGES_AT_ONCE = 32;
+const HARVESTS_PER_CALLER = 4;
+const MAX_HARVESTS = 64;
+/** While more than this waits on this node for clients to read it, each harvest fetches one page at a time. */
+const MAX_UNREAD_BYTES = 32 * MEGABYTE;
+
+const bytesOf = ({ hits }: HarvestedPage): number => hits.reduce((sum, { length }) => sum + length, 0);
+
+export class Harvests {
+  private readonly running: string[] = [];
+  private unreadBytes = 0;
+
+  constructor(private readonly parts: HarvestParts) {}
+
+  /** Throws at once if the harvest is refused. Nothing is sent until its pages are read, and `signal` ends it. */
+  start(
+    identity: Identity,
+    harvest: NewHarvest,
+    log: Log,
+    signal: AbortSignal,
+  ): AsyncGenerator<HarvestedPage, void> {
+    const { searches, statistics, usageLog } = this.parts;
+    const { caller } = identity;
+    signal.throwIfAborted();
+    if (searches.draining || this.running.length >= MAX_HARVESTS * (this.running.includes(caller) ? 0.5 : 1))
+      throw new HttpError(
+        503,
+        'overloaded',
+        'This node can take no more downloads now. Try again shortly.',
+        retryAfter(5),
+      );
+    if (this.running.filter((other) => other === caller).length >= HARVESTS_PER_CALLER)
+      throw new HttpError(
+        429,
+        'too_many_requests',
+        `You have ${HARVESTS_PER_CALLER} downloads running, which is the limit.`,
+        retryAfter(5),
+      );
+    searches.countSearch(caller);
+    statistics.search();
+
+    const cursors = harvest.resources.map((resource): Cursor => ({
+      resource,
+      access: decideToken(identity, resource),
+      result: newResult(resource.id, 1, false),
+    }));
+    const search = {
+      id: randomUUID(),
+      request: harvest.request,
+      results: cursors.map(({ result }) => result),
+    };
+    usageLog?.search(search);
+    const givenUserID = new Set(
+      cursors.flatMap(({ access: { token } }) => (token?.subject ? token.audience : [])),
+    );
+    const jobs = new JobMaker(search, identity, log, givenUserID, true);
+    this.running.push(caller);
+    signal.addEventListener('abort', () => {
+      this.running.splice(this.running.indexOf(caller), 1);
+      jobs.abort();
+    });
+    return this.pages(cursors, (cursor) => this.nextPage(search.id, harvest, jobs, cursor), signal);
+  }
+
+  /** Each resource has one page under way, and each endpoint keeps half of its slots for other people. */
+  private async *pages(
+    cursors: Cursor[],
+    nextPage: (cursor: Cursor) => Promise<HarvestedPage>,
+    signal: AbortSignal,
+  ): AsyncGenerator<HarvestedPage, void> {
+    const waiting = new Map<string, { cursors: Cursor[]; free: number }>();
+    for (const cursor of cursors) {
+      const { url, maxConcurrentRequests } = cursor.resource.endpoint;
+      const queue = waiting.get(url) ?? { cursors: [], free: Math.ceil(maxConcurrentRequests / 2) };
+      waiting.set(url, queue);
+      queue.cursors.push(cursor);
+    }
+    const arrived: ({ cursor: Cursor; page: HarvestedPage } | { error: unknown })[] = [];
+    let [underWay, ownBytes] = [0, 0];
+    let wake = (): void => undefined;
+    const charge = (bytes: number): void => {
+      if (signal.aborted) return;
+      ownBytes += bytes;
+      this.unreadBytes += bytes;
+    };
+    signal.addEventListener('abort', () => (this.unreadBytes -= ownBytes));
+
+    const fetchMore = (): void => {
+      for (const queue of waiting.values()) {
+        while (queue.free > 0 && underWay < (this.unreadBytes > MAX_UNREAD_BYTES ? 1 : PAGES_AT_ONCE)) {
+          const cursor = queue.cursors.shift();
+          if (!cursor) break;
+          queue.free--;
+          underWay++;
+          void nextPage(cursor)
+            .then(
+              (page) => (charge(bytesOf(page)), arrived.push({ cursor, page })),
+              (error: unknown) => arrived.push({ error }),
+            )
+            .then(() => wake());
+        }
+      }
+    };
+
+    for (;;) {
+      signal.throwIfAborted();
+      fetchMore();
+      if (underWay === 0) return;
+      while (arrived.length === 0) await new Promise<void>((resolve) => (wake = resolve));
+      const outcome = arrived.shift() as (typeof arrived)[number];
+      if ('error' in outcome) throw outcome.error;
+      const { cursor, page } = outcome;
+      yield page;
+      charge(-bytesOf(page));
+      underWay--;
+      const queue = waiting.get(cursor.resource.endpoint.url);
+      if (queue) queue.free++;
+      if (!page.isLast) queue?.cursors.unshift(cursor);
+    }
+  }
+
+  private async nextPage(
+    id: string,
+    { request, limit }: NewHarvest,
+    jobs: JobMaker,
+    cursor: Cursor,
+  ): Promise<HarvestedPage> {
+    const { config, fetcher, usageLog } = this.parts;
+    const { resource, access, result: before } = cursor;
+    const ended = (problem: string | undefined): HarvestedPage => ({
+      resource,
+      hits: [],
+      count: 0,
+      offset: before.count,
+      total: before.total,
+      isLast: true,
+      problem,
+    });
+    if (!supports(resource, request.queryType))
+      return ended(`This resource takes no ${request.queryType} queries.`);
+    if (access.missingPermissions) return ended(problemOf(withoutPermission(before, access)));
+
+    const maxHits = config.limits.harvestedHitsPerResource;
+    const { job } = jobs.jobFor(cursor, Math.min(PAGE_SIZE, limit - before.count, maxHits - before.next + 1));
+    const startedAt = performance.now();
+    let after: Result;
+    try {
+      const page = await fetcher.fetch(job);
+      const [first] = page.hits;
+      const isStuck =
+        first &&
+        cursor.previousPage?.equals(first) &&
+        page.firstPosition !== before.next &&
+        before.next > 1 + page.recordCount;
+      if (isStuck)
+        return ended('The endpoint sends the same page again and again, so no later hits can be fetched.');
+      cursor.previousPage = first;
+      after = withPage(before, page, job.size, access);
+    } catch (error) {
+      if (!(error instanceof UpstreamError)) throw error;
+      after = withFailure(before, error, access);
+    }
+    usageLog?.result({ id }, before, after, performance.now() - startedAt);
+    cursor.result = { ...after, pages: after.pages.slice(0, 1) };
+
+    const allowed = Math.min(limit, resource.endpoint.maxHitsPerResource ?? Infinity, maxHits);
+    const count = Math.min(after.count, allowed);
+    // A total that was exceeded is wrong, so it says nothing of the end.
+    const mayHaveMore =
+      !after.failure &&
+      after.next > before.next &&
+      (after.more === 'likely' || (after.more === 'unlikely' && totalOf(after) > (after.total ?? 0)));
+    const isCapped = after.count >= allowed || roomUnderCap(resource, after) <= 0 || after.next > maxHits;
+    const isLast = !mayHaveMore || isCapped;
+    const page = {
+      resource,
+      hits: after.pages.slice(before.pages.length),
+      count: count - before.count,
+      offset: before.count,
+      isLast,
+    };
+    const total = after.total === undefined ? undefined : totalOf(after);
+    const isExhausted = after.total === after.count || (!mayHaveMore && totalOf(after) === after.count);
+    const hasAll = count >= limit || (count === after.count && isExhausted);
+    return {
+      ...page,
+      total,
+      problem: isLast
+        ? (problemOf(after) ?? (hasAll ? undefined : shortfall(resource, after, isCapped, maxHits)))
+        : undefined,
+    };
+  }
+}
+
+/** Why a resource gave fewer hits than were asked for and than it has, where no error says so. */
+function shortfall(
+  resource: Resource,
+  result: Result,
+  isCapped: boolean,
+  maxHits: number,
+): string | undefined {
+  if (!isCapped) return `The endpoint reports ${totalOf(result)} hits, and sent only ${result.count}.`;
+  const isCentresCap = (resource.endpoint.maxHitsPerResource ?? Infinity) <= maxHits;
+  return isCentresCap
+    ? problemOf(withCapReached(result, resource))
+    : `This service gives at most ${maxHits} hits per resource.`;
+}

@@ -1,0 +1,116 @@
+import { setMaxListeners } from 'node:events';
+import type { Resource } from '../catalogue/model.js';
+import { fingerprint } from '../crypto/secrets.js';
+import type { Identity } from '../identity/identity.js';
+import type { Log } from '../log/log.js';
+import { encode, encodeValue, searchParameters, urlWith } from '../sru/requests.js';
+import type { TokenDecision } from '../tokens/decide-token.js';
+import type { Job } from './fetching/page.js';
+import type { RequestGroup } from './fetching/request-queue.js';
+import type { Result, Search } from './model.js';
+
+/** One result to fetch a page for. */
+export interface Task {
+  position: number;
+  result: Result;
+  resource: Resource;
+  access: TokenDecision;
+}
+
+/** How many more hits the endpoint's `maxHitsPerResource` allows. */
+export const roomUnderCap = ({ endpoint }: Resource, { next }: Result): number =>
+  (endpoint.maxHitsPerResource ?? Infinity) - next + 1;
+
+/** Makes the requests of one search or harvest, with the credentials that each is due. */
+export class JobMaker {
+  readonly encodedQuery: string;
+  /** One controller per endpoint, because adding a listener to a signal takes longer the more listeners it has. */
+  private readonly controllers = new Map<string, AbortController>();
+  private readonly audited = new Set<string>();
+  private readonly queryHash: string;
+
+  constructor(
+    private readonly search: Pick<Search, 'id' | 'request'>,
+    private readonly identity: Identity,
+    private readonly log: Log,
+    /** The endpoints that learn the userID from this search. */
+    private readonly endpointsGivenUserID: Set<string>,
+    private readonly isBackground = false,
+  ) {
+    this.encodedQuery = encodeValue(search.request.sentQuery);
+    this.queryHash = fingerprint(this.encodedQuery);
+  }
+
+  /** Aborts the requests that wait or are in flight, except those to the endpoints in `kept`. */
+  abort(kept?: Set<string>): void {
+    for (const [url, controller] of this.controllers) if (!kept?.has(url)) controller.abort();
+  }
+
+  /** `size` is cut to what the endpoint's `maxHitsPerResource` leaves. */
+  jobFor(
+    { resource, result, access }: Omit<Task, 'position'>,
+    wanted: number,
+  ): { job: Job; requestUrl: string; queryAt: number } {
+    const { queryType, via } = this.search.request;
+    const { endpoint } = resource;
+    const description = endpoint.scan?.description ?? { sruVersion: '2.0', fcsVersion: 2 };
+    const size = Math.min(wanted, roomUnderCap(resource, result));
+    const page = { query: '', queryType, start: result.next, size };
+    const withoutQuery = encode(searchParameters(description, resource, page));
+    const queryOffset = withoutQuery.indexOf('query=') + 'query='.length;
+    const requestUrl = urlWith(endpoint.url, withoutQuery);
+    const job: Job = {
+      resource,
+      parameters: () =>
+        withoutQuery.slice(0, queryOffset) + this.encodedQuery + withoutQuery.slice(queryOffset),
+      key: this.queryHash + requestUrl,
+      size,
+      caller: this.identity.caller,
+      group: this.groupFor(endpoint.url),
+      token: access.token,
+      confirm: this.identity.confirm,
+      onToken: this.audit,
+      sessionKey: this.sessionKeyFor(endpoint.url, access),
+      via,
+      isBackground: this.isBackground,
+    };
+    return { job, requestUrl, queryAt: requestUrl.length - withoutQuery.length + queryOffset };
+  }
+
+  private groupFor(url: string): RequestGroup {
+    let controller = this.controllers.get(url);
+    if (!controller) {
+      this.controllers.set(url, (controller = new AbortController()));
+      setMaxListeners(0, controller.signal);
+    }
+    return controller;
+  }
+
+  /**
+   * The key under which the endpoint's session value is stored. That value must not let the endpoint link a userID to
+   * requests that carry none, so each kind of request has its own key. If this search sends the endpoint the userID,
+   * its other requests there use no session value, because the same query at the same time would reveal the link.
+   */
+  private sessionKeyFor(url: string, { token }: TokenDecision): string | undefined {
+    const { user } = this.identity;
+    if (!user || (!token?.subject && this.endpointsGivenUserID.has(url))) return undefined;
+    return `${user.account} ${token?.subject ? 'named' : token ? 'unnamed' : 'open'} ${url}`;
+  }
+
+  private readonly audit = ({ resource: { endpoint } }: Job, kid: string): void => {
+    if (this.audited.has(endpoint.url)) return;
+    this.audited.add(endpoint.url);
+    const { user, credential } = this.identity;
+    const userID = this.endpointsGivenUserID.has(endpoint.url) ? user?.userID : undefined;
+    const line = {
+      audit: 'endpoint-token',
+      search: this.search.id,
+      endpoint: endpoint.url,
+      account: user?.account,
+      userID,
+      credential,
+      kid,
+    };
+    this.log.info(line, 'endpoint token sent');
+  };
+}
