@@ -1,5 +1,8 @@
 import t from 'tap';
+import { gate } from '../support/basics.js';
 import { startDemo } from '../support/demo.js';
+import { refusal, startEndpoint } from '../support/endpoint.js';
+import { startService } from '../support/service.js';
 import { flawsOf, linesOf, searchFor, startBrowser } from './peers/browser.js';
 
 const newPage = await startBrowser(t);
@@ -68,4 +71,23 @@ t.test('a choice adds up over filters, and survives reload, login and the back b
   await page.goBack();
   t.same(await state(), ['7', 'kept']);
   t.same(page.errors, []);
+});
+
+t.test("the filters' buttons leave a hidden part alone that its parent does not cover", async (t) => {
+  const resources = [
+    { pid: 'open', children: [{ pid: 'covered' }, { pid: 'closed', restriction: 'personalIdentifier' }] },
+    { pid: 'licensed', restriction: 'authOnly', children: [{ pid: 'sample' }] },
+  ];
+  const service = await startService(t, { endpoints: [await startEndpoint(t, { resources })] });
+  const page = await newPage();
+  const tickedAfter = async (access, button) => {
+    await page.goto(service.url);
+    await page.locator('#filter-access').selectOption(access);
+    await page.press(button);
+    return page
+      .locator('[name=resource]:checked')
+      .evaluateAll((boxes) => boxes.map(({ value }) => value.split('#')[1]).sort());
+  };
+  t.same(await tickedAfter('open', 'Select only these'), ['covered', 'open', 'sample']);
+  t.same(await tickedAfter('restricted', 'Remove these'), ['covered', 'open', 'sample']);
 });

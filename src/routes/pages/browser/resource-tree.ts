@@ -18,6 +18,11 @@ const fold = (text: string): string => text.normalize('NFKD').replace(/\p{M}/gu,
 const withDescendants = (nodes: Node[]): Node[] =>
   nodes.flatMap((node) => [node, ...withDescendants(node.children)]);
 
+const coveredChildren = ({ children }: Node): Node[] =>
+  children.filter(({ item }) => item.dataset.apart === undefined);
+const coveredParts = (node: Node): Node[] =>
+  coveredChildren(node).flatMap((part) => [part, ...coveredParts(part)]);
+
 function readNodes(list: Element | null | undefined, inherited = ''): Node[] {
   return [...(list?.children ?? [])].map((child) => {
     const item = child as HTMLElement;
@@ -47,7 +52,7 @@ function tick(node: Node, checked: boolean): void {
 function updateParents(nodes: Node[], ticksParents: (node: Node) => boolean): void {
   for (const node of nodes) {
     updateParents(node.children, ticksParents);
-    const covered = node.children.filter(({ item }) => item.dataset.apart === undefined);
+    const covered = coveredChildren(node);
     if (covered.some(({ box }) => !box.checked)) node.box.checked = false;
     else if (covered.length > 0 && ticksParents(node)) node.box.checked = true;
     node.box.indeterminate =
@@ -55,12 +60,17 @@ function updateParents(nodes: Node[], ticksParents: (node: Node) => boolean): vo
   }
 }
 
-/** The largest subtrees that the filters show: a match whose parts all match, or none of them. */
-function shownSubtrees(nodes: Node[]): Node[] {
+/**
+ * What the filters' buttons change: each match with the parts that it covers, unless only some of those match. A part
+ * that its parent does not cover must match itself.
+ */
+function shownNodes(nodes: Node[], covered: Node[] = []): Node[] {
   return nodes.flatMap((node) => {
-    const parts = withDescendants(node.children);
+    const parts = coveredParts(node);
     const isWhole = parts.every(({ matches }) => matches) || !parts.some(({ matches }) => matches);
-    return node.matches && isWhole ? [node] : shownSubtrees(node.children);
+    return covered.includes(node) || (node.matches && isWhole)
+      ? [node, ...shownNodes(node.children, coveredChildren(node))]
+      : shownNodes(node.children);
   });
 }
 
@@ -125,7 +135,7 @@ export function setUpTree(list: HTMLElement): void {
 
   function select(checked: boolean, onlyThese: boolean): void {
     if (onlyThese) for (const root of roots) tick(root, false);
-    for (const node of shownSubtrees(roots)) tick(node, checked);
+    for (const { box } of shownNodes(roots)) box.checked = checked;
     // A collection that was shown itself is ticked if all that it covers now is.
     choiceChanged(({ matches }) => checked && matches);
   }
