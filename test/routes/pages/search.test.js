@@ -103,6 +103,13 @@ t.test("an expired search and another user's get the same empty form", async (t)
   t.match(foreign, { status: 404, text: /<form id="search"[^]*has expired/ });
   t.same([expired.text, part.text], [foreign.text, foreign.text]);
   t.notMatch(foreign.text, 'secret');
+  for (const [button, form] of Object.entries({ more: { position: 0 }, retry: {}, stop: {} }))
+    for (const path of [url, 'search/gone'])
+      t.match(
+        await client.post(`${path}/${button}`, { form }),
+        { status: 404, text: /<form id="search"[^]*has expired/ },
+        button,
+      );
 });
 
 t.test('a doubtful query is not sent until the user has chosen', async (t) => {

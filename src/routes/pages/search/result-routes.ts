@@ -172,44 +172,51 @@ export function resultPages(app: App, parts: SearchPageParts): void {
   app.post(
     '/search/:id/more',
     { config, schema: { params: ById, body: More } },
-    async ({ identity, params, body, log }, reply) => {
-      const { position, sort, detail, size = FIRST_LINES.size, page = 1, part } = body;
-      const result = (await searches.read(identity, params.id)).results[position];
-      if (!result) throw notFound('resource in this search');
-      // With nothing but a position, the next lines are fetched.
-      const missing =
-        body.size === undefined ? 2 * size : result.more === 'likely' ? page * size - result.count : 0;
-      if (missing > 0)
-        await searches.loadMore(
-          identity,
-          params.id,
-          [result.resourceId],
-          Math.min(Math.max(missing, FIRST_LINES.size), MAX_FETCHED),
-          log,
+    ({ identity, params, body, log }, reply) =>
+      orEmptyForm(reply, async () => {
+        const { position, sort, detail, size = FIRST_LINES.size, page = 1, part } = body;
+        const result = (await searches.read(identity, params.id)).results[position];
+        if (!result) throw notFound('resource in this search');
+        // With nothing but a position, the next lines are fetched.
+        const missing =
+          body.size === undefined ? 2 * size : result.more === 'likely' ? page * size - result.count : 0;
+        if (missing > 0)
+          await searches.loadMore(
+            identity,
+            params.id,
+            [result.resourceId],
+            Math.min(Math.max(missing, FIRST_LINES.size), MAX_FETCHED),
+            log,
+          );
+        const options = Object.entries({ sort, detail, size, page, part }).flatMap(([name, value]) =>
+          value === undefined ? [] : `${name}=${value}`,
         );
-      const options = Object.entries({ sort, detail, size, page, part }).flatMap(([name, value]) =>
-        value === undefined ? [] : `${name}=${value}`,
-      );
-      return reply.redirect(site.path(`/search/${params.id}/results/${position}?${options.join('&')}`), 303);
-    },
+        return reply.redirect(
+          site.path(`/search/${params.id}/results/${position}?${options.join('&')}`),
+          303,
+        );
+      }),
   );
 
   app.post(
     '/search/:id/retry',
     { config, schema: { params: ById, body: Retry } },
-    async ({ identity, params, body, log }, reply) => {
-      const { results } = await searches.read(identity, params.id);
-      const ids = mayRetry(results)
-        .map(({ resourceId }) => resourceId)
-        .filter((id) => !body.endpoint || id.startsWith(`${body.endpoint}#`));
-      const listed = ids.filter((id) => catalogue.snapshot.resources.has(id));
-      if (listed.length > 0) await searches.loadMore(identity, params.id, listed, FIRST_LINES.size, log);
-      return reply.redirect(site.path(`/search/${params.id}`), 303);
-    },
+    ({ identity, params, body, log }, reply) =>
+      orEmptyForm(reply, async () => {
+        const { results } = await searches.read(identity, params.id);
+        const ids = mayRetry(results)
+          .map(({ resourceId }) => resourceId)
+          .filter((id) => !body.endpoint || id.startsWith(`${body.endpoint}#`));
+        const listed = ids.filter((id) => catalogue.snapshot.resources.has(id));
+        if (listed.length > 0) await searches.loadMore(identity, params.id, listed, FIRST_LINES.size, log);
+        return reply.redirect(site.path(`/search/${params.id}`), 303);
+      }),
   );
 
-  app.post('/search/:id/stop', { config, schema: { params: ById } }, async ({ identity, params }, reply) => {
-    await searches.stop(identity, params.id);
-    return reply.redirect(site.path(`/search/${params.id}`), 303);
-  });
+  app.post('/search/:id/stop', { config, schema: { params: ById } }, ({ identity, params }, reply) =>
+    orEmptyForm(reply, async () => {
+      await searches.stop(identity, params.id);
+      return reply.redirect(site.path(`/search/${params.id}`), 303);
+    }),
+  );
 }
