@@ -163,6 +163,27 @@ t.test('lines are paged, in a chosen size, and sorted by either context', async 
   t.same(sorted.text.match(/(?<=<li dir=")\w+/g), ['ltr', 'ltr', 'rtl']);
 });
 
+t.test('sorted lines are paged without fetching, and loading more returns to the first page', async (t) => {
+  endpoint.onSearch = undefined;
+  const { url } = await search({ ...ticked('other'), choice: 'none' });
+  const page = async (form) => {
+    const posted = await client.post(`${url}/more`, {
+      form: { position: 0, sort: 'left', size: 10, ...form },
+    });
+    return (await client.get(posted.location)).text;
+  };
+  const before = endpoint.searches.length;
+  const only = await page({ page: 2 });
+  t.same(
+    [only.includes('Next'), only.includes('name="loadMore"'), endpoint.searches.length],
+    [false, true, before],
+  );
+  const first = await page({ loadMore: true });
+  t.match(plain(first), /Lines 1 to 10 of 40. Only the first 20 are sorted.*Next/);
+  t.equal(new Set([...lines(first), ...lines(await page({ page: 2 }))]).size, 20);
+  t.equal(endpoint.searches.length, before + 1);
+});
+
 t.test('the large demo has the size of a real federation', async (t) => {
   const centres = largeFederation();
   const all = withDescendants(centres.flatMap(({ corpora }) => corpora));

@@ -25,6 +25,10 @@ export type LineOptions = Static<typeof LineOptions>;
 
 export const FIRST_LINES: LineOptions = { sort: 'found', detail: 'line', size: 10, page: 1 };
 
+/** Whether new lines go after the `count` loaded ones. If not, fetching them would change the pages already read. */
+export const keepsOrder = (sort: LineOptions['sort'], count: number): boolean =>
+  sort === 'found' || count >= MAX_SORTED;
+
 /** As in other concordancers, the left context sorts by its last word first. */
 function sortKey(hit: Hit, sort: LineOptions['sort']): string {
   const { left, right } = keywordInContext(hit);
@@ -100,6 +104,11 @@ export function concordance(
   const number = (value: number): string => value.toLocaleString('en');
   const sorted = Math.min(count, MAX_SORTED);
   const details = Object.entries(DETAILS).filter(([name]) => (name as Detail) !== 'layers' || views.advanced);
+  const hasNext = last < count || (more === 'likely' && keepsOrder(sort, count));
+  const loadButton =
+    more === 'likely' &&
+    !keepsOrder(sort, count) &&
+    html`<button name="loadMore" value="true" aria-label="Load more and sort again: ${title}">Load more and sort again</button>`;
   const pageButton = (to: number, text: string): Markup =>
     html`<button name="page" value="${to}" aria-label="${text}: ${title}">${text}</button>`;
   return html`${failure && html`<p class="notice problem">${failure.message}</p>`}${diagnosticLines(result.diagnostics)}
@@ -112,5 +121,5 @@ ${select('Order', 'sort', Object.entries(ORDERS), sort)}${select('Show', 'detail
     SIZES.map((value) => [value, String(value)]),
     size,
   )}
-<button class="apply">Apply</button>${page > 1 && pageButton(page - 1, 'Previous')}${(last < count || more === 'likely') && pageButton(page + 1, 'Next')}</form>`;
+<button class="apply">Apply</button>${page > 1 && pageButton(page - 1, 'Previous')}${hasNext && pageButton(page + 1, 'Next')}${loadButton}</form>`;
 }

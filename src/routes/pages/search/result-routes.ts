@@ -1,10 +1,10 @@
 import type { FastifyReply } from 'fastify';
-import Type from 'typebox';
+import Type, { type Static } from 'typebox';
 import { coveringResources } from '../../../catalogue/cover.js';
 import { supports } from '../../../catalogue/model.js';
 import { fullTitleOf, institutionOf } from '../../../catalogue/names.js';
 import { HttpError, notFound } from '../../../errors.js';
-import { countIn, isFinished, type Search } from '../../../search/model.js';
+import { countIn, isFinished, type Result, type Search } from '../../../search/model.js';
 import { jsonObject, jsonString } from '../../../streaming/lazy-text.js';
 import { html } from '../../../xml/markup.js';
 import { closeSignal } from '../../plugins/streamed-replies.js';
@@ -13,7 +13,7 @@ import { endWithSearch, Resume, streamResults } from '../../search-events.js';
 import { plural } from '../layout.js';
 import { asPage, show, viewFor } from '../show.js';
 import { choiceFromCode, choiceOfIds, rootsOf } from './choice.js';
-import { FIRST_LINES, LineOptions } from './concordance.js';
+import { FIRST_LINES, keepsOrder, LineOptions } from './concordance.js';
 import { formUrl, searchForm, type FormState } from './form.js';
 import { outcomeOf, totalText } from './overview.js';
 import { mayRetry } from './problems.js';
@@ -35,10 +35,26 @@ const Order = Type.Object({ order: Type.Enum(Object.keys(COLUMNS) as Column[], {
 const OneResult = Type.Object({ ...ById.properties, position: Type.Integer() });
 /** `part` asks for the lines alone, which the script puts into the table. */
 const Lines = Type.Object({ ...LineOptions.properties, part: Type.Optional(Type.Boolean()) });
-const More = Type.Object({ ...Type.Partial(Lines).properties, position: Type.Integer() });
+/** `loadMore` fetches another page's worth of lines, whichever page is shown. */
+const More = Type.Object({
+  ...Type.Partial(Lines).properties,
+  position: Type.Integer(),
+  loadMore: Type.Optional(Type.Boolean()),
+});
 const Retry = Type.Object({ endpoint: Type.Optional(Type.String()) });
 
 const MAX_FETCHED = 250;
+
+function linesToFetch(
+  { count, more }: Result,
+  { sort = 'found', size, page = 1, loadMore }: Static<typeof More>,
+): number {
+  // With nothing but a position, the next lines are fetched.
+  if (size === undefined) return 2 * FIRST_LINES.size;
+  if (more !== 'likely') return 0;
+  if (loadMore) return size;
+  return page === 1 || keepsOrder(sort, count) ? page * size - count : 0;
+}
 
 /** The pages of a search that has begun. */
 export function resultPages(app: App, parts: SearchPageParts): void {
@@ -177,9 +193,7 @@ export function resultPages(app: App, parts: SearchPageParts): void {
         const { position, sort, detail, size = FIRST_LINES.size, page = 1, part } = body;
         const result = (await searches.read(identity, params.id)).results[position];
         if (!result) throw notFound('resource in this search');
-        // With nothing but a position, the next lines are fetched.
-        const missing =
-          body.size === undefined ? 2 * size : result.more === 'likely' ? page * size - result.count : 0;
+        const missing = linesToFetch(result, body);
         if (missing > 0)
           await searches.loadMore(
             identity,
