@@ -116,6 +116,13 @@ t.test('a doubtful query is not sent until the user has chosen', async (t) => {
   const cases = [
     [{ query: '[lemma="go"]' }, 'name="readAs" value="fcs"'],
     [{ query: 'cat AND dog' }, 'name="readAs" value="boolean"'],
+    ...['black cat OR white dog', 'cat AND black dog', 'cat AND (dog'].map((query) => [
+      { query },
+      'name="readAs" value="boolean"',
+    ]),
+    [{ query: '"the" []{0,2} "cat"' }, 'name="readAs" value="fcs"'],
+    [{ query: '[lemma="go"]', queryType: 'boolean' }, /has an error[^]*name="readAs" value="fcs"/],
+    [{ query: '𐌰𐌱 )', queryType: 'boolean' }, 'at character 4.'],
     [{ query: 'lemma = go' }, 'name="readAs" value="lex"'],
     [
       { query: '[lemma=go]', queryType: 'fcs' },
@@ -129,6 +136,8 @@ t.test('a doubtful query is not sent until the user has chosen', async (t) => {
   const sent = async (form) => (await search(form), endpoint.last('tree').parameters.query);
   t.equal(await sent({ query: 'cat AND dog', readAs: 'boolean' }), 'cat AND dog');
   t.equal(await sent({ query: 'cat AND dog', sendAs: 'cql' }), '"cat AND dog"');
+  t.equal(await sent({ query: '"Hello," she said' }), '"\\"Hello,\\" she said"');
+  t.equal(await sent({ query: '"black cat"' }), '"black cat"');
   t.equal(await sent({ query: 'cats and dogs' }), '"cats and dogs"');
   t.equal(await sent({ query: '[lemma=go]', sendAs: 'fcs' }), '[lemma=go]');
   await client.get('sru?query=%22a%22+and&x-fcs-context=tree');

@@ -28,18 +28,22 @@ export function readingOf({ query, sentQuery, queryType }: SearchRequest): Readi
 const sendAs = (reading: Reading, label: string): Markup =>
   html`<button name="sendAs" value="${reading}">${label}</button>`;
 
-/** The reading that a query typed as "Word or phrase" was probably meant in. */
+/** Sends the form again, and has the query checked in this reading. */
+const readAs = (reading: Reading): Markup =>
+  html`<button class="primary" name="readAs" value="${reading}">Search as “${READINGS[reading]}”</button>`;
+
+/** The reading that a query's own look suggests, if it is not a plain phrase. */
 function likelierReading(query: string): Reading | undefined {
   if (/\[\s*[!(\s]*[\w:-]+\s*!?=/.test(query.slice(0, 1000))) return 'fcs';
   const parsed = parseQuery(query, 'cql');
-  if (parsed instanceof QuerySyntaxError) return undefined;
-  if (
-    query.includes('=') &&
-    parsed.fields.some((field) => /^(lemma|pos|definition|translation)$/i.test(field))
-  )
+  const fields = parsed instanceof QuerySyntaxError ? undefined : parsed.fields;
+  // A single quoted word is valid in both languages, and has no fields in CQL.
+  if (fields?.length !== 0 && /["[]/.test(query) && !(parseQuery(query, 'fcs') instanceof QuerySyntaxError))
+    return 'fcs';
+  if (query.includes('=') && fields?.some((field) => /^(lemma|pos|definition|translation)$/i.test(field)))
     return 'lex';
   // In lower case these are ordinary words, as in "cats and dogs". After a quote they are sent as CQL anyway.
-  return /\s(AND|OR|NOT)\s/.test(query) &&
+  return /[\s)](AND|OR|NOT)[\s(]/.test(query) &&
     phraseToCql(query) !== query.trim() &&
     !/^\s*\p{Quotation_Mark}/u.test(query)
     ? 'boolean'
@@ -47,10 +51,14 @@ function likelierReading(query: string): Reading | undefined {
 }
 
 function syntaxNotice(query: string, { message, position }: QuerySyntaxError, reading: Reading): Markup {
+  const before = query.slice(0, position);
   const [wrong = ' '] = query.slice(position);
-  return html`<div class="notice problem" role="alert"><p>The query has an error ${position >= query.length ? 'at its end' : `at character ${position + 1}`}. ${message}</p>
-<pre dir="ltr">${query.slice(0, position)}<mark>${wrong}</mark>${query.slice(position + wrong.length)}</pre>
-<p class="actions">${sendAs(reading, 'Send it anyway')}</p></div>`;
+  const likelier = likelierReading(query);
+  // CQL and LexCQL share a grammar, so the error would be the same in the other.
+  const mayHelp = likelier && (likelier === 'fcs') !== (reading === 'fcs');
+  return html`<div class="notice problem" role="alert"><p>The query has an error ${position >= query.length ? 'at its end' : `at character ${Array.from(before).length + 1}`}. ${message}</p>
+<pre dir="ltr">${before}<mark>${wrong}</mark>${query.slice(position + wrong.length)}</pre>
+<p class="actions">${mayHelp && readAs(likelier)}${sendAs(reading, 'Send it anyway')}</p></div>`;
 }
 
 /** Names of the text itself, which every resource has. */
@@ -97,7 +105,7 @@ export function objectionTo(query: string, reading: Reading, resources: Resource
   const likelier = reading === 'cql' && likelierReading(query);
   if (likelier) {
     return html`<div class="notice warning" role="alert"><p>This looks like a query of the type “${READINGS[likelier]}”. As a phrase, it finds only these very characters.</p>
-<p class="actions"><button class="primary" name="readAs" value="${likelier}">Search as “${READINGS[likelier]}”</button>${sendAs('cql', 'Search as a phrase')}</p></div>`;
+<p class="actions">${readAs(likelier)}${sendAs('cql', 'Search as a phrase')}</p></div>`;
   }
   const sent = reading === 'cql' ? phraseToCql(query) : query;
   const parsed = parseQuery(sent, queryTypeOf(reading));
