@@ -91,3 +91,24 @@ t.test("the filters' buttons leave a hidden part alone that its parent does not 
   t.same(await tickedAfter('open', 'Select only these'), ['covered', 'open', 'sample']);
   t.same(await tickedAfter('restricted', 'Remove these'), ['covered', 'open', 'sample']);
 });
+
+t.test(
+  'Back returns to the form after a hint, and a login keeps a query edited above the results',
+  async (t) => {
+    const service = await startService(t, { endpoints: [await startEndpoint(t)] });
+    const page = await newPage();
+    const query = page.getByLabel('Query', { exact: true });
+    await page.goto(`${service.url}?query=cat+AND+dog`);
+    await Promise.all([page.waitForEvent('load'), page.press('Search')]);
+    await page.press('Search as a phrase');
+    await page.locator('#when-finished').waitFor();
+    await page.goBack();
+    t.equal(await query.inputValue(), 'cat AND dog');
+    await searchFor(page, 'first');
+    await query.fill('second');
+    t.match(await page.locator('nav a[href*="/login?"]').getAttribute('href'), 'query%3Dsecond');
+    await page.press('Change the resources');
+    await page.locator('.resources').waitFor();
+    t.equal(await query.inputValue(), 'second');
+  },
+);

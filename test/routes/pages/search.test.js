@@ -193,6 +193,30 @@ t.test('sorted lines are paged without fetching, and loading more returns to the
   t.equal(endpoint.searches.length, before + 1);
 });
 
+t.test(
+  'a choice or query that is too large for a link is left out of it, and the page says so',
+  async (t) => {
+    const parts = Array.from({ length: 3000 }, (_, index) => ({ pid: `p${index}` }));
+    const large = await startEndpoint(t, { resources: [{ pid: 'root', children: parts }] });
+    const user = (await startService(t, { endpoints: [large] })).client();
+    const resource = parts.filter((_, index) => index % 2).map(({ pid }) => large.id(pid));
+    const edit = (form) => user.post('search', { form: { query: 'kept', edit: true, ...form } });
+    const afterLogin = async ({ text }) =>
+      (await user.get(decodeURIComponent(/login\?redirect=([^"]*)/.exec(text)[1]))).text;
+
+    const form = await edit({ resource });
+    t.same([form.status, pids(form.text).length], [200, 1500]);
+    t.match(form.text, 'choice of resources is too large for a link');
+    t.match(await afterLogin(form), /value="kept"[^]*was too large for a link/);
+    t.match(await afterLogin(await edit({ choice: 'all', query: 'я'.repeat(3000) })), 'query was too long');
+    t.match(await edit({ choice: 'all' }), {
+      status: 303,
+      location: /search\?query=kept&queryType=cql&choice=all$/,
+    });
+    t.equal(large.searches.length, 0);
+  },
+);
+
 t.test('the large demo has the size of a real federation', async (t) => {
   const centres = largeFederation();
   const all = withDescendants(centres.flatMap(({ corpora }) => corpora));

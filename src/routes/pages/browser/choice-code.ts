@@ -26,3 +26,39 @@ export function encodeChoice(roots: ChoiceNode[]): string {
   const [fromAll, fromNone] = [encodeFrom(roots, true), encodeFrom(roots, false)];
   return fromAll.length < fromNone.length ? fromAll : fromNone;
 }
+
+/** Servers refuse an address of about 8,000 characters, and a login link holds this one, encoded once more. */
+const MAX_ENCODED_LENGTH = 7000;
+
+/** What a link may have to leave out, and what the page then says. */
+export const TOO_LARGE = {
+  choice: 'This choice of resources is too large for a link. A bookmark or a login keeps only the query.',
+  query:
+    'This query is too long for a link. A bookmark or a login keeps neither it nor the choice of resources.',
+};
+export type Omitted = keyof typeof TOO_LARGE;
+
+export interface FormLink {
+  address: string;
+  omitted?: Omitted;
+}
+
+/** The address of the filled-in form, with as much as fits. */
+export function formLink(
+  path: string,
+  fields: { query: string; queryType: string; choice: string },
+): FormLink {
+  const { query, queryType } = fields;
+  const addressOf = (kept: Record<string, string>): string =>
+    `${path}?${new URLSearchParams(kept).toString()}`;
+  const links: FormLink[] = [
+    { address: addressOf(fields) },
+    { address: addressOf({ query, queryType, omitted: 'choice' }), omitted: 'choice' },
+  ];
+  return (
+    links.find(({ address }) => encodeURIComponent(address).length <= MAX_ENCODED_LENGTH) ?? {
+      address: addressOf({ queryType, omitted: 'query' }),
+      omitted: 'query',
+    }
+  );
+}

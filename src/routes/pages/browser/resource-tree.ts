@@ -1,7 +1,7 @@
 import { encodeChoice, type ChoiceNode } from './choice-code.js';
 import { element } from './dom.js';
 
-// Filters the tree of resources, keeps parents and parts in step, and keeps query and choice in the page's address.
+// Filters the tree of resources, and keeps parents, parts and the form's `choice` in step.
 
 interface Node {
   item: HTMLElement;
@@ -74,7 +74,7 @@ function shownNodes(nodes: Node[], covered: Node[] = []): Node[] {
   });
 }
 
-export function setUpTree(list: HTMLElement): void {
+export function setUpTree(list: HTMLElement, onChoice: () => void): void {
   const form = element<HTMLFormElement>('#search');
   const value = (selector: string): string => element<HTMLInputElement>(selector).value;
   const roots = readNodes(list);
@@ -107,30 +107,20 @@ export function setUpTree(list: HTMLElement): void {
     element('#select-none').textContent = isFiltered ? 'Remove these' : 'Select none';
   }
 
-  /** The address then survives a reload, the back button and a login, and can be passed on. */
-  function remember(): void {
+  function writeChoice(): void {
     const toChoice = ({ item, box, children }: Node): ChoiceNode => ({
       key: item.dataset.key ?? '',
       isTicked: box.checked,
       children: children.map(toChoice),
     });
-    const choice = (element<HTMLInputElement>('[name=choice]').value = encodeChoice(roots.map(toChoice)));
-    const query = new URLSearchParams({
-      query: value('[name=query]'),
-      queryType: value('[name=queryType]'),
-      choice,
-    });
-    const address = `${new URL(form.action).pathname}?${query.toString()}`;
-    const login = document.querySelector<HTMLAnchorElement>('nav a[href*="/login?"]');
-    if (login) login.search = `redirect=${encodeURIComponent(address)}`;
-    // Servers refuse longer addresses.
-    if (address.length < 8000) history.replaceState(null, '', address);
+    element<HTMLInputElement>('[name=choice]').value = encodeChoice(roots.map(toChoice));
   }
 
   function choiceChanged(ticksParents: (node: Node) => boolean = () => false): void {
     updateParents(roots, ticksParents);
     element('#selected-count').textContent = all.filter(({ box }) => box.checked).length.toLocaleString('en');
-    remember();
+    writeChoice();
+    onChoice();
   }
 
   function select(checked: boolean, onlyThese: boolean): void {
@@ -147,8 +137,7 @@ export function setUpTree(list: HTMLElement): void {
   );
   form.addEventListener('input', ({ target }) => {
     const node = all.find(({ box }) => box === target);
-    if (!node)
-      return (target as HTMLInputElement).name === 'query' ? remember() : (applyFilters(), remember());
+    if (!node) return (target as HTMLInputElement).name === 'query' ? undefined : applyFilters();
     tick(node, node.box.checked);
     choiceChanged(({ item }) => node.box.checked && item.contains(node.item));
   });
@@ -163,5 +152,6 @@ export function setUpTree(list: HTMLElement): void {
   );
   element('#filters').hidden = false;
   updateParents(roots, () => false);
+  writeChoice();
   applyFilters();
 }

@@ -1,9 +1,37 @@
 import { setUpAllHits } from './all-hits.js';
+import { formLink, TOO_LARGE } from './choice-code.js';
+import { element } from './dom.js';
 import { setUpTree } from './resource-tree.js';
 import { setUpResults } from './results.js';
 
+const searchForm = document.querySelector<HTMLFormElement>('#search');
 const tree = document.querySelector<HTMLElement>('.resources');
 const results = document.querySelector<HTMLElement>('#results');
-if (tree) setUpTree(tree);
+
+/** Puts query and choice into the login links and the page's address, so that they survive a login, a reload and Back. */
+function remember(form: HTMLFormElement): void {
+  const value = (name: string): string => element<HTMLInputElement>(`[name=${name}]`, form).value;
+  const { address, omitted } = formLink(new URL(form.action).pathname, {
+    query: value('query'),
+    queryType: value('queryType'),
+    choice: value('choice'),
+  });
+  for (const login of document.querySelectorAll<HTMLAnchorElement>(
+    ':is(nav, #locked .notice) a[href*="/login?"]',
+  ))
+    login.search = `redirect=${encodeURIComponent(address)}`;
+  Object.assign(element('#too-large'), { hidden: !omitted, textContent: omitted ? TOO_LARGE[omitted] : '' });
+  // Results keep their own address.
+  if (!results) history.replaceState(null, '', address);
+}
+
+if (searchForm) {
+  if (tree) setUpTree(tree, () => remember(searchForm));
+  searchForm.addEventListener('input', () => remember(searchForm));
+  // The login links in this section are replaced while results arrive.
+  document.querySelector('#locked')?.addEventListener('click', () => remember(searchForm));
+  // A browser cannot go back to the answer to a POST without sending it again.
+  if (searchForm.dataset.posted !== undefined) remember(searchForm);
+}
 if (results) setUpResults(results);
 for (const form of document.querySelectorAll<HTMLFormElement>('form.all-hits')) setUpAllHits(form);

@@ -14,7 +14,7 @@ import { plural } from '../layout.js';
 import { asPage, show, viewFor } from '../show.js';
 import { choiceFromCode, choiceOfIds, rootsOf } from './choice.js';
 import { FIRST_LINES, keepsOrder, LineOptions } from './concordance.js';
-import { formUrl, searchForm, type FormState } from './form.js';
+import { linkToForm, searchForm, type FormState } from './form.js';
 import { outcomeOf, totalText } from './overview.js';
 import { mayRetry } from './problems.js';
 import { missingFieldNotes, readingOf } from './query-help.js';
@@ -74,7 +74,7 @@ export function resultPages(app: App, parts: SearchPageParts): void {
 
   /** A login from these pages returns to the filled-in form, since the user must search again. */
   function pageOf(reply: FastifyReply, search: Search, form = formOf(search)): ResultsView {
-    const view = viewFor(parts, reply, formUrl(site, catalogue.snapshot, form));
+    const view = viewFor(parts, reply, linkToForm(site, catalogue.snapshot, form).address);
     return { view, catalogue, search, nextSlice: () => reply.request.nextSlice() };
   }
 

@@ -13,7 +13,7 @@ import { plural } from '../layout.js';
 import { asPage, show, type PageParts } from '../show.js';
 import { choiceAfterEdit, choiceCode, choiceFromCode, choiceOfIds, rootsOf } from './choice.js';
 import { FIRST_LINES } from './concordance.js';
-import { formUrl, searchForm, type FormState } from './form.js';
+import { linkToForm, searchForm, type FormState } from './form.js';
 import { objectionTo, queryTypeOf, READINGS, type Reading } from './query-help.js';
 
 export interface SearchPageParts extends PageParts {
@@ -28,6 +28,8 @@ const Prefilled = Type.Object({
   query: Type.Optional(Type.String()),
   queryType: Type.Enum(readings, { default: 'cql' }),
   choice: Choice,
+  /** What was too large for the link. */
+  omitted: Type.Optional(Type.Enum(['choice', 'query'])),
   handedOver: Type.Optional(Type.Boolean()),
 });
 const NewSearch = Type.Object({
@@ -37,10 +39,17 @@ const NewSearch = Type.Object({
   choice: Choice,
   /** The form had a box for each resource, so `resource` lists all that are ticked and `choice` is the earlier state. */
   hasTree: Type.Optional(Type.Boolean()),
+  /** Asks for the form with its tree, and starts no search. It is posted since the choice may not fit an address. */
+  edit: Type.Optional(Type.Boolean()),
   /** From the buttons of a hint. The first has the query checked in that reading, and the second does not. */
   readAs: Type.Optional(Type.Enum(readings)),
   sendAs: Type.Optional(Type.Enum(readings)),
 });
+
+const OMITTED = {
+  choice: 'The choice of resources was too large for a link, so all are selected. Choose again.',
+  query: 'The query was too long for a link. Enter it and choose the resources again.',
+};
 
 export const SEARCH_TITLE = 'Search the corpora';
 
@@ -54,12 +63,15 @@ export function showForm(
 ): Promise<FastifyReply> {
   const { snapshot } = parts.catalogue;
   const body = (view: Parameters<typeof searchForm>[0]): Content =>
-    searchForm(view, reply.request.identity, snapshot, form);
+    searchForm(view, reply.request.identity, snapshot, {
+      ...form,
+      isPosted: reply.request.method === 'POST',
+    });
   return show(
     parts,
     reply,
     (view) => ({ title: SEARCH_TITLE, script: 'search', body: body(view) }),
-    formUrl(parts.site, snapshot, form),
+    linkToForm(parts.site, snapshot, form).address,
   );
 }
 
@@ -83,9 +95,10 @@ export function searchPages(app: App, parts: SearchPageParts): void {
           : undefined;
         if (handOver) return showForm(parts, reply, handedOver(handOver));
         const { choice, lost } = choiceFromCode(catalogue.snapshot, query.choice);
-        const notice =
-          lost > 0 &&
-          html`<p class="notice warning">This link chose ${plural(lost, 'resource')} that can no longer be searched.</p>`;
+        const warning = query.omitted
+          ? OMITTED[query.omitted]
+          : lost > 0 && `This link chose ${plural(lost, 'resource')} that can no longer be searched.`;
+        const notice = warning && html`<p class="notice warning">${warning}</p>`;
         return showForm(parts, reply, { query: query.query, reading: query.queryType, choice, notice });
       },
     );
@@ -105,6 +118,11 @@ export function searchPages(app: App, parts: SearchPageParts): void {
         : hasTree
           ? choiceAfterEdit(snapshot, earlier, ids)
           : earlier;
+      if (body.edit) {
+        const form = { query, reading, choice };
+        const { address, omitted } = linkToForm(site, snapshot, form);
+        return omitted ? showForm(parts, reply, form) : reply.redirect(address, 303);
+      }
       const refuse = (notice: Content, status = 400): Promise<FastifyReply> =>
         showForm(parts, reply.code(status), { query, reading, choice, notice });
 
