@@ -1,7 +1,6 @@
 import t from 'tap';
-import { gate } from '../support/basics.js';
 import { startDemo } from '../support/demo.js';
-import { refusal, startEndpoint } from '../support/endpoint.js';
+import { gate, refusal, startEndpoint } from '../support/endpoint.js';
 import { startService } from '../support/service.js';
 import { flawsOf, linesOf, searchFor, startBrowser } from './peers/browser.js';
 
@@ -112,3 +111,42 @@ t.test(
     t.equal(await query.inputValue(), 'second');
   },
 );
+
+t.test('late rows take over the open places, and do not push the failures away', async (t) => {
+  const corpora = (name, total) =>
+    Array.from({ length: 6 }, (_, index) => ({ pid: `${name}${index}`, total }));
+  let held;
+  const endpoints = [
+    await startEndpoint(t, { resources: corpora('early', 20) }),
+    await startEndpoint(t, { resources: corpora('late', 900), onSearch: () => held }),
+    await startEndpoint(t, { onSearch: () => refusal(1) }),
+  ];
+  const service = await startService(t, { endpoints });
+  const page = await newPage({ viewport: { width: 1200, height: 500 } });
+  const begin = async (query) => {
+    held = gate();
+    await page.goto(`${service.url}?query=${query}`);
+    await page.press('Search');
+    await page.locator('.counts', { hasText: '6 still running' }).waitFor();
+  };
+  const finish = async () => {
+    held.open();
+    await page.locator('#when-finished').waitFor();
+  };
+  await begin('cat');
+  await finish();
+  t.same(
+    await page
+      .locator('#hits > tbody:has(.open)')
+      .evaluateAll((rows) => rows.map((row) => [...row.parentNode.tBodies].indexOf(row))),
+    [0, 1, 2, 3, 4],
+  );
+
+  await begin('dog');
+  const failed = page.locator('#failed');
+  await failed.evaluate((section) => section.scrollIntoView({ block: 'center' }));
+  const { y } = await failed.boundingBox();
+  await finish();
+  t.ok(Math.abs((await failed.boundingBox()).y - y) < 2);
+  t.same(page.errors, []);
+});

@@ -11,7 +11,33 @@ interface Progress {
 
 const collator = new Intl.Collator('en', { numeric: true });
 const hitsOf = (row: Row): number => Number(row.dataset.hits);
+const linkOf = (row: Row): HTMLAnchorElement => element<HTMLAnchorElement>('th > a', row);
 const HITS_COLUMN = 3;
+
+/** Rows that the user has opened, closed or paged. They stay as they are. */
+const touched = new WeakSet<Row>();
+
+function isOnScreen(part: Element): boolean {
+  const { top, bottom, height } = part.getBoundingClientRect();
+  return height > 0 && bottom > 0 && top < innerHeight;
+}
+
+/** The section below the table that the user has scrolled to, if any. */
+function sectionInView(table: HTMLTableElement): Element | undefined {
+  const isAtEnd = scrollY + innerHeight >= document.documentElement.scrollHeight - 1;
+  const isPastTable = table.getBoundingClientRect().bottom < innerHeight / 2;
+  if (scrollY === 0 || !(isAtEnd || isPastTable)) return undefined;
+  const shown = [...document.querySelectorAll('#hits ~ section')].filter(isOnScreen);
+  return shown.find((section) => section.getBoundingClientRect().bottom > innerHeight / 2) ?? shown.at(-1);
+}
+
+/** Scrolls along with that section, if the change moves it. */
+function keepingSectionInView(table: HTMLTableElement, change: () => void): void {
+  const section = sectionInView(table);
+  const top = section?.getBoundingClientRect().top ?? 0;
+  change();
+  if (section) scrollBy(0, section.getBoundingClientRect().top - top);
+}
 
 function comparerOf(table: HTMLTableElement): (a: Row, b: Row) => number {
   const column = element<HTMLTableCellElement>('[aria-sort]', table).cellIndex;
@@ -23,6 +49,23 @@ function comparerOf(table: HTMLTableElement): (a: Row, b: Row) => number {
 function sortRows(table: HTMLTableElement): void {
   table.append(...[...table.tBodies].sort(comparerOf(table)));
   element('#sort-again').hidden = true;
+}
+
+/** Sorts the table and makes its first rows the open ones, as on a page that is loaded after the search. */
+async function sortAndOpen(table: HTMLTableElement, mayChange = (): boolean => true): Promise<void> {
+  if (!mayChange()) return;
+  const first = [...table.tBodies].sort(comparerOf(table)).slice(0, Number(table.dataset.open));
+  const closed = first.filter((row) => !row.rows[1] && !touched.has(row));
+  const lines = await Promise.all(closed.map((row) => fetchLines(row, `${linkOf(row).href}?part=true`)));
+  if (!mayChange()) return;
+  keepingSectionInView(table, () => {
+    sortRows(table);
+    for (const row of [...table.tBodies].filter((other) => !touched.has(other))) {
+      const html = lines[closed.indexOf(row)];
+      if (html !== undefined) setLines(row, html);
+      else if (row.rows[1] && !first.includes(row)) removeLines(row);
+    }
+  });
 }
 
 /** Each goes to its place in the order, unless that would push a row that is on the screen. It then goes below those. */
@@ -71,16 +114,25 @@ function listen(results: HTMLElement, table: HTMLTableElement): void {
   });
   events.addEventListener('summary', ({ data }: MessageEvent<string>) => {
     const { parts, running } = JSON.parse(data) as Progress & { parts: Record<string, string> };
-    insertRows(table, arrived.splice(0));
-    for (const [id, html] of Object.entries(parts)) update(element(`#${id}`), html);
+    keepingSectionInView(table, () => {
+      insertRows(table, arrived.splice(0));
+      for (const [id, html] of Object.entries(parts)) update(element(`#${id}`), html);
+    });
     const bar = element<HTMLProgressElement>('progress');
     bar.value = bar.max - running;
   });
   events.addEventListener('done', ({ data }: MessageEvent<string>) => {
     events.close();
-    element('#announcement').textContent = `The search has finished: ${(JSON.parse(data) as Progress).text}.`;
-    element('#while-running').hidden = true;
-    element('#when-finished').hidden = false;
+    const isUnread = (): boolean =>
+      !table.contains(document.activeElement) && ![...table.tBodies].some(isOnScreen);
+    void sortAndOpen(table, isUnread).finally(() =>
+      keepingSectionInView(table, () => {
+        element('#announcement').textContent =
+          `The search has finished: ${(JSON.parse(data) as Progress).text}.`;
+        element('#while-running').hidden = true;
+        element('#when-finished').hidden = false;
+      }),
+    );
   });
   events.addEventListener('error', () => {
     if (events.readyState !== EventSource.CLOSED) return;
@@ -89,28 +141,42 @@ function listen(results: HTMLElement, table: HTMLTableElement): void {
   });
 }
 
+async function fetchLines(row: Row, url: string, body?: URLSearchParams): Promise<string | undefined> {
+  row.setAttribute('aria-busy', 'true');
+  const html = await fetch(url, body && { method: 'POST', body })
+    .then((response) => (response.ok ? response.text() : undefined))
+    .catch(() => undefined);
+  row.removeAttribute('aria-busy');
+  return html;
+}
+
+function setLines(row: Row, html: string): void {
+  const holder = row.rows[1] ?? Object.assign(row.insertRow(), { className: 'open' });
+  Object.assign(holder.cells[0] ?? holder.insertCell(), { colSpan: 5, innerHTML: html });
+  linkOf(row).setAttribute('aria-expanded', 'true');
+}
+
+function removeLines(row: Row): void {
+  row.rows[1]?.remove();
+  linkOf(row).setAttribute('aria-expanded', 'false');
+}
+
 /** Gives false if the lines could not be had, so that the browser can go to the page that says why. */
 async function showLines(row: Row, url: string, body?: URLSearchParams): Promise<boolean> {
-  row.setAttribute('aria-busy', 'true');
-  const response = await fetch(url, body && { method: 'POST', body }).catch(() => undefined);
-  const html = response?.ok ? await response.text() : undefined;
-  row.removeAttribute('aria-busy');
-  if (html === undefined) return false;
-  const cell =
-    (row.rows[1] ?? Object.assign(row.insertRow(), { className: 'open' })).cells[0] ??
-    row.rows[1]?.insertCell();
-  Object.assign(cell ?? {}, { colSpan: 5, innerHTML: html });
-  return true;
+  const html = await fetchLines(row, url, body);
+  if (html !== undefined) setLines(row, html);
+  return html !== undefined;
 }
 
 async function toggleLines(row: Row, link: HTMLAnchorElement): Promise<void> {
-  if (row.rows[1]) row.rows[1].remove();
+  touched.add(row);
+  if (row.rows[1]) removeLines(row);
   else if (!(await showLines(row, `${link.href}?part=true`))) location.href = link.href;
-  link.setAttribute('aria-expanded', String(row.rows.length > 1));
 }
 
 async function submitLines(form: HTMLFormElement, submitter: HTMLElement | null): Promise<void> {
   const row = form.closest('tbody') as Row;
+  touched.add(row);
   const focused = (document.activeElement as HTMLElement | null)?.getAttribute('name');
   const body = new URLSearchParams([...new FormData(form, submitter), ['part', 'true']] as string[][]);
   if (!(await showLines(row, form.action, body))) return form.submit();
@@ -120,7 +186,10 @@ async function submitLines(form: HTMLFormElement, submitter: HTMLElement | null)
 export function setUpResults(results: HTMLElement): void {
   const table = element<HTMLTableElement>('#hits');
   results.classList.add('scripted');
-  element('#sort-again').addEventListener('click', () => sortRows(table));
+  element('#sort-again').addEventListener('click', () => {
+    sortRows(table);
+    void sortAndOpen(table);
+  });
   table.addEventListener('click', (event) => {
     const link = (event.target as HTMLElement).closest<HTMLAnchorElement>('#hits > * > tr > th > a');
     if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;

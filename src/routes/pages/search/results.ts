@@ -86,7 +86,7 @@ function resultTable(page: ResultsView, order: Column): Markup {
   const rows = lazily(positions, (position, index) =>
     resultRow(page, results[position] as Result, position, { isOpen: index < OPEN_AT_ONCE, largest }),
   );
-  return html`<table id="hits" aria-label="Resources with hits"${positions.length === 0 && ' hidden'}><thead><tr>${headings}</tr></thead>${rows}</table>`;
+  return html`<table id="hits" data-open="${OPEN_AT_ONCE}" aria-label="Resources with hits"${positions.length === 0 && ' hidden'}><thead><tr>${headings}</tr></thead>${rows}</table>`;
 }
 
 /** The parts of the page that are replaced as results arrive, by the id of the element that holds each. */
