@@ -16,9 +16,9 @@ const FOLDERS = [
     'crypto',
     'log',
     'config',
-    'fairness',
     'xml',
     'streaming',
+    'fairness',
   ],
 ];
 const ENTRY_FILES = ['app', 'parts', 'jobs', 'metrics'];
@@ -53,6 +53,7 @@ function layer(folder, index) {
           regex: `^(\\.\\./){${depth}}(${above.join('|')})(/|\\.js$)`,
           message: 'Imports point down the layers.',
         },
+        { regex: '^#|^\\./\\.\\.', message: 'Name the file by its shortest relative path.' },
         ...others.filter(Boolean),
       ],
     ),
@@ -70,6 +71,19 @@ export default typescript.config(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+    },
+  },
+  {
+    files: ['src/**/*.ts'],
+    ignores: ['src/cli/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'ImportExpression[source.value=/^(#|\\.\\.)/]',
+          message: 'A dynamic import would pass by the check of the layers.',
+        },
+      ],
     },
   },
   ...FOLDERS.flatMap((folder, index) => (folder === 'cli' ? [] : layer(folder, index))),

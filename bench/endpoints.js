@@ -15,16 +15,19 @@ const faults = Object.values(FAULTS);
 const tls = await keyPair('tls');
 const description = explain(RESOURCES);
 let delay = 0;
+let total = 1000;
 let faultsServed = 0;
 
-/** Ten hits of 25 words. One word is the token's subject, so that a result shows for whom it was fetched. */
-function reply({ query, 'x-fcs-context': pid }, subject) {
-  const hits = Array.from({ length: 10 }, (_, index) => {
-    const words = [...WORDS.slice(index), ...WORDS.slice(0, index)];
+/** Hits of 25 words. One word is the token's subject, so that a result shows for whom it was fetched. */
+function reply({ query, 'x-fcs-context': pid, startRecord, maximumRecords }, subject) {
+  const length = Math.min(maximumRecords, total - startRecord + 1);
+  const hits = Array.from({ length }, (_, offset) => {
+    const index = startRecord - 1 + offset;
+    const words = [...WORDS.slice(index % 10), ...WORDS.slice(0, index % 10)];
     const text = `${words.slice(0, 12).join(' ')} <h:Hit>${query}</h:Hit> ${subject || words[12]} ${words.slice(13, 24).join(' ')}`;
     return record(hitsView(text), `pid="${pid}" ref="https://corpus.example.org/sentence/${1000 + index}"`);
   });
-  return records(hits, 1000);
+  return records(hits, total);
 }
 
 async function listen(_, index) {
@@ -45,6 +48,6 @@ async function listen(_, index) {
   return `https://127.0.0.1:${server.address().port}/sru`;
 }
 
-process.on('message', (message) => process.send((delay = message.delay)));
+process.on('message', (message) => process.send(({ delay = delay, total = total } = message)));
 process.on('disconnect', () => process.exit());
 process.send(await Promise.all(Array.from({ length: count }, listen)));

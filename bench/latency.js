@@ -7,7 +7,7 @@ const DELAY_MS = 100;
 const IDEAL_MS = 300;
 
 /** From before the search is posted until its first result, and its last, has come through the stream. */
-async function timeSearch(user, ids) {
+export async function timeSearch(user, ids) {
   const began = performance.now();
   const id = await user.startSearch(ids, newQuery());
   const headers = { cookie: `fcs-session=${user.cookies.get('fcs-session')}` };

@@ -1,15 +1,18 @@
 // Usage: npm run bench [-- PART...]. Exits with 1 if a target is missed.
 import { cpus } from 'node:os';
 import { cost, cpu } from './cost.js';
+import { harvest } from './harvest.js';
 import { hostile } from './hostile.js';
 import { latency } from './latency.js';
 import { metadata } from './metadata.js';
 import { page } from './page.js';
 import { soak } from './soak.js';
 
-const PARTS = { cost, cpu, latency, metadata, soak, hostile, page };
+const PARTS = { cost, cpu, latency, metadata, soak, hostile, harvest, page };
 const chosen =
-  process.argv.length > 2 ? process.argv.slice(2) : ['cost', 'latency', 'metadata', 'soak', 'hostile'];
+  process.argv.length > 2
+    ? process.argv.slice(2)
+    : ['cost', 'latency', 'metadata', 'soak', 'hostile', 'harvest'];
 if (!chosen.every((name) => Object.hasOwn(PARTS, name))) {
   console.error(`The parts are: ${Object.keys(PARTS).join(', ')}.`);
   process.exit(2);

@@ -311,3 +311,24 @@ t.test('rule 8: access that has ended has ended, also for a search that is under
   held.open();
   t.equal(endpoint.searches.length, 1);
 });
+
+t.test('rule 9: no answer looks complete when it is not', async (t) => {
+  const [endpoint, broken] = [await startEndpoint(t), await startEndpoint(t, { onSearch: () => 'Oops' })];
+  const client = (await startService(t, { endpoints: [endpoint, broken] })).client();
+  const resource = [endpoint.id('open'), endpoint.id('auth'), broken.id('open')];
+  const { id } = await client.search(resource);
+  const form = { query: 'word', resource, format: 'jsonl' };
+  const replies = [
+    await client.post('api/hits', { form }),
+    await client.post('api/counts', { form }),
+    await client.get(`search/${id}/download?format=jsonl`),
+    await client.post(`search/${id}/all-hits`, { form: { format: 'jsonl' } }),
+  ];
+  for (const { text } of replies) {
+    const rows = text
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line));
+    t.same(rows.flatMap((row) => (row.problem ? row.resource : [])).sort(), resource.slice(1).sort());
+  }
+});

@@ -28,7 +28,7 @@ import { downloadRoutes } from './rest/download.js';
 import { searchRoutes } from './rest/search.js';
 import { statisticsRoutes } from './rest/statistics.js';
 import { versionAndUserRoutes } from './rest/version-and-user.js';
-import { PUBLIC, type App } from './route.js';
+import { type App } from './route.js';
 import { gatewayRoutes } from './sru/routes.js';
 
 async function routesBelowPublicUrl(app: App, parts: Parts): Promise<void> {

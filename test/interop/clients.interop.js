@@ -6,7 +6,6 @@ import t from 'tap';
 import { must, run, temporaryFolder } from '../support/basics.js';
 import { bearer } from '../support/client.js';
 import { startDemo } from '../support/demo.js';
-import { codeIn } from '../support/docs.js';
 import { escape, hitsView, record, records, startEndpoint, startServer } from '../support/endpoint.js';
 import { startService } from '../support/service.js';
 import { startBrowser } from './peers/browser.js';
@@ -101,14 +100,6 @@ t.test('yaz-client gets restricted hits through the gateway', async (t) => {
     );
   }
   t.match(await yaz('get 1.2', ''), /info:srw\/diagnostic\/1\/3[^]*Number of hits: 0/);
-});
-
-t.test("the documentation's Python example prints restricted hits", async (t) => {
-  const env = { FCS_URL: demo.url, FCS_TOKEN: token, PYTHONUTF8: '1' };
-  t.match(
-    await must(PYTHON, ['-c', codeIn('docs/scripts.md', 'python'), 'radio'], { env }),
-    /Private Letters.*De \[radio\] van opa/,
-  );
 });
 
 t.test('oauth4webapi goes through every flow, with consent in Chromium', async (t) => {

@@ -55,7 +55,15 @@ t.test('a researcher searches, sees what is locked, logs in and gets the restric
   await page.press('Next: Licensed Newspapers');
   await newspapers.getByText('Lines 11 to').waitFor();
   const [download] = await Promise.all([page.waitForEvent('download'), page.follow('CSV')]);
-  t.match(readFileSync(await download.path(), 'utf8'), '"Zum Jubiläum schenkte');
+  t.match(readFileSync(await download.path(), 'utf8'), /^\ufeffresource,[^]*,Zum Jubiläum schenkte/);
+  const [all] = await Promise.all([
+    page.waitForEvent('download'),
+    page.getByRole('button', { name: 'Download all hits' }).click(),
+  ]);
+  t.equal(readFileSync(await all.path(), 'utf8').match(/,Licensed Newspapers,/g).length, 13);
+  await page.getByText('The download is complete.').waitFor();
+  await page.follow('API');
+  t.same(await flawsOf(page, 'api'), []);
   await page.press('Log out');
   await page.getByRole('link', { name: 'Log in' }).waitFor();
   t.same(page.errors, []);

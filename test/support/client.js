@@ -36,8 +36,9 @@ export class Client {
     }
     const bytes = Buffer.from(await response.arrayBuffer());
     const text = bytes.toString();
-    const isJson = text && response.headers.get('content-type')?.includes('json');
+    const isJson = text && /json\b/.test(response.headers.get('content-type'));
     const all = Object.fromEntries(response.headers);
+    service.checkReply?.(method, pathname, { status: response.status, headers: all, text });
     return {
       status: response.status,
       headers: all,

@@ -8,6 +8,7 @@ import { providerMetadata } from '#src/demo/saml.js';
 import { formatKeys, toSigningKey } from '#src/tokens/key-file.js';
 import { freePort, keyPair, MAIN, start, temporaryFolder, untilReady } from './basics.js';
 import { Client } from './client.js';
+import { replyChecker } from './openapi.js';
 
 /** With `TEST_POSTGRES_URL`, the whole suite runs on PostgreSQL, each service in a schema of its own. */
 export async function newDatabase(server = process.env.TEST_POSTGRES_URL) {
@@ -89,7 +90,7 @@ export async function prepareService({ path = '/', files = {}, ...settings } = {
   return service;
 }
 
-/** The real service in this process, with its log and a clock that can be put forward. */
+/** The real service in this process, with its log and a clock that can be put forward. Clients check its replies against OpenAPI. */
 export async function startService(t, { ready = true, prepare, ...settings } = {}) {
   const service = await prepareService(settings);
   let ahead = 0;
@@ -105,6 +106,7 @@ export async function startService(t, { ready = true, prepare, ...settings } = {
     aggregator = await buildAggregator(config, { now: () => Date.now() + ahead, logTo, prepare });
     service.parts = aggregator.parts;
     await aggregator.app.listen(config.listen);
+    service.checkReply = replyChecker(aggregator.app, new URL(service.url).pathname);
     if (wait) await Promise.all([service.parts.federation.refresh(), service.scan()]);
   };
   service.scan = () => service.parts.scanner.tick().then(() => service.parts.scanner.idle());

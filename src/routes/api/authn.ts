@@ -1,4 +1,3 @@
-import Type, { type Static } from 'typebox';
 import type { Identity } from '../../identity/identity.js';
 import type { LoginParts } from '../login/begin-and-finish.js';
 import { logOut } from '../login/logout.js';

@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import Type, { type Static } from 'typebox';
+import Type from 'typebox';
 import { HttpError } from '../../errors.js';
 import { SESSION_COOKIE } from '../../identity/sessions.js';
 import { isCrossSite } from '../plugins/cross-site.js';
