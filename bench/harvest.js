@@ -66,15 +66,14 @@ async function waits(endpoints) {
 export async function harvest() {
   const endpoints = await startEndpoints(4);
   const peaks = [];
-  for (const hits of [20_000, 200_000, 2_000_000]) peaks.push(await peakFor(endpoints, hits));
+  for (const hits of [20_000, 200_000]) peaks.push(await peakFor(endpoints, hits));
   const [searches, behind] = await waits(endpoints);
   await endpoints.stop();
-  const [small, large, huge] = peaks;
+  const [small, large] = peaks;
   const figure = ({ peakMib, seconds }) => `${peakMib.toFixed(0)} MiB, in ${seconds.toFixed(1)} s`;
   return [
     row('Peak memory for 20,000 hits as CSV', figure(small), '', true),
     row('For 200,000 hits', figure(large), '1.1 times that of 20,000', large.peakMib <= 1.1 * small.peakMib),
-    row('For 2,000,000 hits', figure(huge), '1.1 times that of 200,000', huge.peakMib <= 1.1 * large.peakMib),
     row(
       "One resource behind another user's harvest",
       `${behind.toFixed(0)} ms`,

@@ -8,19 +8,13 @@ const QUOTED_AS_A_WHOLE =
 const quoted = (phrase: string): string =>
   `"${phrase.replace(/\\[*?]|["\\]/g, (found) => (found.length > 1 ? found : `\\${found}`))}"`;
 
-/** A quotation that goes on as prose, as in `"Hello," she said`: no operator or relation of CQL follows it. */
-const QUOTATION_IN_PROSE =
-  /^"(?:[^"\\]|\\.)*"\s*(?![\s=<>()/]|$|(?:and|or|not|prox|sortby|adj|all|any|exact|within|encloses)(?![^\s("/]))/is;
-
-/** Users type plain words, which CQL takes only as one quoted phrase. What begins with a quote is CQL already, unless it is prose. */
+/** Users type plain words, which CQL takes only as one quoted phrase. What begins with a quote is CQL already. */
 export function phraseToCql(typed: string): string {
   const query = typed.trim();
-  const unlessProse = (cql: string): string => (QUOTATION_IN_PROSE.test(cql) ? quoted(query) : cql);
-  if (/^".*"$/s.test(query)) return unlessProse(query);
+  if (/^".*"$/s.test(query)) return query;
   const quotes = query.match(DOUBLE_QUOTES) ?? [];
   const inner = QUOTED_AS_A_WHOLE.exec(query)?.slice(1).find(Boolean)?.trim();
   if (inner) return quoted(inner);
-  if (query.search(DOUBLE_QUOTES) === 0 && quotes.length % 2 === 0)
-    return unlessProse(query.replace(DOUBLE_QUOTES, '"'));
-  return query.startsWith('"') || !/[\s<>=/()"]/.test(query) ? unlessProse(query) : quoted(query);
+  if (query.search(DOUBLE_QUOTES) === 0 && quotes.length % 2 === 0) return query.replace(DOUBLE_QUOTES, '"');
+  return query.startsWith('"') || !/[\s<>=/()"]/.test(query) ? query : quoted(query);
 }

@@ -4,7 +4,13 @@ server:
 aggregator:
   serverUrl: ${ADDRESS_OF_THE_SITE:-https://Search.example.org}
   novelty: 1
-  matomo: { enabled: true, url: 'https://stats.example.org/', siteID: 3, setDomains: "${DOMAINS:-['*.example.org']}" }
+  matomo:
+    {
+      enabled: true,
+      url: 'https://stats.example.org/',
+      siteID: 3,
+      setDomains: "${DOMAINS:-['*.example.org']}",
+    }
   search: { requestTimeoutMs: 20_000, maxConcurrentRequests: 2 }
   scan:
     centreRegistryUrl: https://registry.example.org/

@@ -33,7 +33,7 @@ t.test('a client that stops reading or sending holds little, and is dropped', as
   await owl.post(`api/saved/${saved.id}/publish`);
   const paths = [
     ...['', '/events', '/download?format=csv'].map((path) => `rest/search/${id}${path}`),
-    ...['', '/stream'].map((path) => `search/${id}${path}`),
+    ...[`search/${id}/download`, 'api/hits?query=a&limit=all'],
     ...[`api/saved/${saved.id}`, `saved/${saved.id}`, `api/saved/${saved.id}/download`],
   ];
   for (const [path, socket] of await Promise.all(paths.map(async (path) => [path, await stall(path)]))) {

@@ -180,6 +180,14 @@ async function resultSet(
   return waitUntilFinished(parts, requestContext, id);
 }
 
+/** Every query is passed on, since endpoints may take more than the grammar does. If none did, this says why. */
+function syntaxErrorOf({ query, queryType }: IncomingSearch): Diagnostic[] {
+  const parsed = parseQuery(query, queryType);
+  return parsed instanceof QuerySyntaxError
+    ? [sruDiagnostic(10, `At character ${parsed.position + 1}: ${parsed.message}`)]
+    : [];
+}
+
 /** Answers an SRU search from many resources, as one list with stable positions. */
 export async function mergedSearch(
   parts: GatewayParts,
@@ -205,7 +213,7 @@ export async function mergedSearch(
     if (!supports(resource, queryType))
       diagnostics.push(sruDiagnostic(6, `${pidOf(resource)}: it takes no queryType ${queryType}`));
   }
-  if (searchable.length === 0) return { diagnostics };
+  if (searchable.length === 0) return { diagnostics: [...syntaxErrorOf(incoming), ...diagnostics] };
 
   let search = await resultSet(
     parts,
@@ -255,10 +263,7 @@ export async function mergedSearch(
   );
   if (start > 1 && size > 0 && places.length === 0 && ranOut)
     diagnostics.unshift(sruDiagnostic(61, String(start)));
-  // Every query is passed on, since endpoints may take more than the grammar does. If none did, this says why.
-  const parsed = total() === 0 ? parseQuery(incoming.query, queryType) : undefined;
-  if (parsed instanceof QuerySyntaxError)
-    diagnostics.unshift(sruDiagnostic(10, `At character ${parsed.position + 1}: ${parsed.message}`));
+  if (total() === 0) diagnostics.unshift(...syntaxErrorOf(incoming));
   const all = {
     *[Symbol.iterator](): Generator<Diagnostic> {
       yield* diagnostics;

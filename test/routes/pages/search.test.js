@@ -128,6 +128,8 @@ t.test('a doubtful query is not sent until the user has chosen', async (t) => {
       { query: '[lemma=go]', queryType: 'fcs' },
       /at character 8[^]*\[lemma=<mark>g<\/mark>o][^]*Send it anyway/,
     ],
+    [{ query: '"Hello," she said' }, 'leave the quotes out'],
+    [{ query: '“Hello,” she said' }, 'leave the quotes out'],
     [{ query: '"a" and' }, 'at its end'],
     [{ query: '[pos="X"]', queryType: 'fcs' }, 'None of the chosen resources lists the layer'],
   ];
@@ -136,7 +138,7 @@ t.test('a doubtful query is not sent until the user has chosen', async (t) => {
   const sent = async (form) => (await search(form), endpoint.last('tree').parameters.query);
   t.equal(await sent({ query: 'cat AND dog', readAs: 'boolean' }), 'cat AND dog');
   t.equal(await sent({ query: 'cat AND dog', sendAs: 'cql' }), '"cat AND dog"');
-  t.equal(await sent({ query: '"Hello," she said' }), '"\\"Hello,\\" she said"');
+
   t.equal(await sent({ query: '"black cat"' }), '"black cat"');
   t.equal(await sent({ query: 'cats and dogs' }), '"cats and dogs"');
   t.equal(await sent({ query: '[lemma=go]', sendAs: 'fcs' }), '[lemma=go]');

@@ -100,6 +100,10 @@ export function missingFieldNotes(query: string, reading: Reading, resources: Re
   return missingFields(query, reading, resources).map(({ sentence }) => sentence);
 }
 
+/** A quotation that goes on as prose, as in `"Hello," she said`: no operator or relation of CQL follows it. */
+const QUOTATION_IN_PROSE =
+  /^"(?:[^"\\]|\\.)*"\s*(?![\s=<>()/]|$|(?:and|or|not|prox|sortby|adj|all|any|exact|within|encloses)(?![^\s("/]))/is;
+
 /** A reason to ask the user before the query goes to these resources, with the buttons to go on. */
 export function objectionTo(query: string, reading: Reading, resources: Resource[]): Markup | undefined {
   const likelier = reading === 'cql' && likelierReading(query);
@@ -108,6 +112,10 @@ export function objectionTo(query: string, reading: Reading, resources: Resource
 <p class="actions">${readAs(likelier)}${sendAs('cql', 'Search as a phrase')}</p></div>`;
   }
   const sent = reading === 'cql' ? phraseToCql(query) : query;
+  if (reading === 'cql' && QUOTATION_IN_PROSE.test(sent)) {
+    return html`<div class="notice warning" role="alert"><p>A query that begins with a quote is read as CQL. To search for these words as a phrase, leave the quotes out.</p>
+<p class="actions">${sendAs(reading, 'Send it anyway')}</p></div>`;
+  }
   const parsed = parseQuery(sent, queryTypeOf(reading));
   if (parsed instanceof QuerySyntaxError) return syntaxNotice(sent, parsed, reading);
   const missing = missingFields(query, reading, resources).find(({ isEverywhere }) => isEverywhere);
