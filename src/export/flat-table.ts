@@ -37,6 +37,10 @@ const cellOf = (value: unknown): Cell =>
     ? { text: String(value), isNumber: true }
     : { text: typeof value === 'string' ? value : '' };
 
+/** Where spreadsheets split lines at semicolons, as in German, what follows one begins a cell. */
+const withoutInnerFormulas = (value: unknown): unknown =>
+  typeof value === 'string' ? value.replace(/;(?="?[=+@-])/g, ";'") : value;
+
 function toExcel(
   { name, columns, rows, about }: FlatTable,
   nextSlice: NextSlice,
@@ -65,7 +69,10 @@ export async function* writeTable(
   const empty = Object.fromEntries(columns.map((column) => [column, null]));
   const write = (row: Row): LazyText =>
     format === 'csv'
-      ? stringify([columns.map((column) => row[column])], csv)
+      ? stringify(
+          [columns.map((column) => (forSpreadsheet ? withoutInnerFormulas(row[column]) : row[column]))],
+          csv,
+        )
       : `${JSON.stringify({ ...empty, ...Object.fromEntries(Object.entries(row).filter(([, value]) => value !== undefined)) })}\n`;
   if (format === 'csv') yield Buffer.from(`${forSpreadsheet ? '\ufeff' : ''}${columns.join()}\r\n`);
   for await (const list of rows) {

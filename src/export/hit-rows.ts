@@ -1,4 +1,4 @@
-import type { Resource } from '../catalogue/model.js';
+import type { Endpoint, Resource } from '../catalogue/model.js';
 import { fullTitleOf, institutionOf } from '../catalogue/names.js';
 import { unpackHits, type PackedHits } from '../search/packed-hits.js';
 import { hitLanguage } from '../sru/hit-language.js';
@@ -117,4 +117,18 @@ export async function* hitRows(batches: Lazy<HitBatch>): AsyncGenerator<Lazy<Row
     }
     if (problem) yield [countRow(batch)];
   }
+}
+
+/** An endpoint that never answered a scan has unknown resources, so a table of all resources is incomplete. */
+export function unscannedBatches(endpoints: Endpoint[]): HitBatch[] {
+  return endpoints
+    .filter(({ scan }) => !scan?.description)
+    .map(({ url, scan }) => ({
+      resource: { id: url, title: url, institution: '', languages: [], layers: [] },
+      total: undefined,
+      hits: [],
+      count: 0,
+      offset: 0,
+      problem: `The resources of this endpoint are unknown. ${scan?.failure?.message ?? 'It has not been scanned yet.'}`,
+    }));
 }

@@ -4,12 +4,13 @@ import type { Config } from '../config/schema.js';
 import { HttpError, retryAfter, UpstreamError } from '../errors.js';
 import type { Identity } from '../identity/identity.js';
 import type { Log } from '../log/log.js';
-import { decideToken } from '../tokens/decide-token.js';
+import { decideToken, type TokenDecision } from '../tokens/decide-token.js';
 import { MEGABYTE } from '../units.js';
 import type { Fetcher } from './fetching/fetcher.js';
-import { JobMaker, roomUnderCap, type Task } from './job-maker.js';
-import { newResult, totalOf, type Result, type SearchRequest } from './model.js';
-import { problemOf, withCapReached, withFailure, withoutPermission, withPage } from './outcome.js';
+import { advance, seemsComplete, type Paging, type Step } from './harvest-paging.js';
+import { JobMaker } from './job-maker.js';
+import { newResult, totalOf, type SearchRequest } from './model.js';
+import { problemOf, withCapReached, withFailure, withoutPermission } from './outcome.js';
 import type { HitArray } from './packed-hits.js';
 import type { Searches } from './searches.js';
 import type { Statistics } from './statistics.js';
@@ -47,9 +48,11 @@ export interface HarvestedPage {
   problem: string | undefined;
 }
 
-/** A resource that is being paged through. Its result keeps only the first hits, by which a repeated page is known. */
-interface Cursor extends Omit<Task, 'position'> {
-  previousPage?: Buffer;
+/** A resource that is being paged through. */
+interface Cursor {
+  resource: Resource;
+  access: TokenDecision;
+  paging: Paging;
 }
 
 const PAGE_SIZE = 250;
@@ -97,12 +100,12 @@ export class Harvests {
     const cursors = harvest.resources.map((resource): Cursor => ({
       resource,
       access: decideToken(identity, resource),
-      result: newResult(resource.id, 1, false),
+      paging: { result: newResult(resource.id, 1, false), records: 0 },
     }));
     const search = {
       id: randomUUID(),
       request: harvest.request,
-      results: cursors.map(({ result }) => result),
+      results: cursors.map(({ paging }) => paging.result),
     };
     usageLog?.search(search);
     const givenUserID = new Set(
@@ -181,7 +184,8 @@ export class Harvests {
     cursor: Cursor,
   ): Promise<HarvestedPage> {
     const { config, fetcher, usageLog } = this.parts;
-    const { resource, access, result: before } = cursor;
+    const { resource, access, paging } = cursor;
+    const before = paging.result;
     const ended = (problem: string | undefined): HarvestedPage => ({
       resource,
       hits: [],
@@ -195,68 +199,42 @@ export class Harvests {
       return ended(`This resource takes no ${request.queryType} queries.`);
     if (access.missingPermissions) return ended(problemOf(withoutPermission(before, access)));
 
-    const maxHits = config.limits.harvestedHitsPerResource;
-    const { job } = jobs.jobFor(cursor, Math.min(PAGE_SIZE, limit - before.count, maxHits - before.next + 1));
+    const ownCap = config.limits.harvestedHitsPerResource;
+    const cap = Math.min(resource.endpoint.maxHitsPerResource ?? Infinity, ownCap);
+    const { job } = jobs.jobFor(
+      { resource, access, result: before },
+      Math.min(PAGE_SIZE, limit - before.count, cap - before.next + 1),
+    );
     const startedAt = performance.now();
-    let after: Result;
+    let step: Step;
     try {
-      const page = await fetcher.fetch(job);
-      const [first] = page.hits;
-      const isStuck =
-        first &&
-        cursor.previousPage?.equals(first) &&
-        page.firstPosition !== before.next &&
-        before.next > 1 + page.recordCount;
-      if (isStuck)
-        return ended('The endpoint sends the same page again and again, so no later hits can be fetched.');
-      cursor.previousPage = first;
-      after = withPage(before, page, job.size, access);
+      step = advance(paging, await fetcher.fetch(job), job.size, access);
     } catch (error) {
       if (!(error instanceof UpstreamError)) throw error;
-      after = withFailure(before, error, access);
+      const result = withFailure(before, error, access);
+      const problem = paging.problem ?? (seemsComplete(paging) ? undefined : problemOf(result));
+      step = { paging: { ...paging, result, problem }, hits: [], hasMore: false };
     }
+    cursor.paging = step.paging;
+    const { result: after, records, problem } = step.paging;
     usageLog?.result({ id }, before, after, performance.now() - startedAt);
-    cursor.result = { ...after, pages: after.pages.slice(0, 1) };
 
-    const allowed = Math.min(limit, resource.endpoint.maxHitsPerResource ?? Infinity, maxHits);
-    const count = Math.min(after.count, allowed);
-    // A total that was exceeded is wrong, so it says nothing of the end.
-    const mayHaveMore =
-      !after.failure &&
-      after.next > before.next &&
-      (after.more === 'likely' || (after.more === 'unlikely' && totalOf(after) > (after.total ?? 0)));
-    const isCapped = after.count >= allowed || roomUnderCap(resource, after) <= 0 || after.next > maxHits;
-    const isLast = !mayHaveMore || isCapped;
-    const page = {
+    const count = Math.min(after.count, limit, cap);
+    const isLast = !step.hasMore || count >= Math.min(limit, cap) || after.next > cap;
+    const isCutShort = count < limit && (count < after.count || (step.hasMore && records !== after.total));
+    const capped =
+      cap < ownCap
+        ? problemOf(withCapReached(after, resource))
+        : `This service gives at most ${cap} hits per resource.`;
+    return {
       resource,
-      hits: after.pages.slice(before.pages.length),
+      hits: step.hits,
       count: count - before.count,
       offset: before.count,
+      // A total below what has arrived is no total.
+      total: after.total === undefined || after.total < records ? undefined : totalOf(after),
       isLast,
-    };
-    const total = after.total === undefined ? undefined : totalOf(after);
-    const isExhausted = after.total === after.count || (!mayHaveMore && totalOf(after) === after.count);
-    const hasAll = count >= limit || (count === after.count && isExhausted);
-    return {
-      ...page,
-      total,
-      problem: isLast
-        ? (problemOf(after) ?? (hasAll ? undefined : shortfall(resource, after, isCapped, maxHits)))
-        : undefined,
+      problem: isLast ? (problem ?? (isCutShort ? capped : undefined)) : undefined,
     };
   }
-}
-
-/** Why a resource gave fewer hits than were asked for and than it has, where no error says so. */
-function shortfall(
-  resource: Resource,
-  result: Result,
-  isCapped: boolean,
-  maxHits: number,
-): string | undefined {
-  if (!isCapped) return `The endpoint reports ${totalOf(result)} hits, and sent only ${result.count}.`;
-  const isCentresCap = (resource.endpoint.maxHitsPerResource ?? Infinity) <= maxHits;
-  return isCentresCap
-    ? problemOf(withCapReached(result, resource))
-    : `This service gives at most ${maxHits} hits per resource.`;
 }

@@ -1,4 +1,4 @@
-import type { FastifyReply } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import Type, { type Static } from 'typebox';
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { supports, type Resource } from '../../catalogue/model.js';
@@ -7,7 +7,7 @@ import type { Clock } from '../../clock.js';
 import type { Config } from '../../config/schema.js';
 import { badRequest, HttpError, retryAfter } from '../../errors.js';
 import type { Row } from '../../export/flat-table.js';
-import { COUNT_COLUMNS, countRow, factsOf } from '../../export/hit-rows.js';
+import { COUNT_COLUMNS, countRow, factsOf, unscannedBatches, type HitBatch } from '../../export/hit-rows.js';
 import type { Identity } from '../../identity/identity.js';
 import { parseQuery } from '../../query/parse.js';
 import { phraseToCql } from '../../query/phrase.js';
@@ -45,6 +45,24 @@ const HitQuery = Type.Object({
   ...TableQuery.properties,
 });
 type HitQuery = Static<typeof HitQuery>;
+
+/** A filter that is passed over would have the whole federation searched. */
+function refuseStrayFields(
+  { method, url, query, body }: FastifyRequest,
+  _reply: FastifyReply,
+  done: () => void,
+): void {
+  if (method === 'POST' && Object.keys(query as object).length > 0)
+    throw badRequest('With POST, every parameter belongs in the body.');
+  const known = Object.keys(HitQuery.properties);
+  const stray = Object.keys((method === 'POST' ? body : query) ?? {}).find((name) => !known.includes(name));
+  if (stray !== undefined)
+    throw badRequest(`There is no parameter "${stray.slice(0, 100)}". There are: ${known.join(', ')}.`);
+  // Empty values do not get past the parser, so they are looked for in the URL.
+  const empty = /[?&](resource|language)=?(?:&|$)/.exec(url)?.[1];
+  if (empty) throw badRequest(`"${empty}" is empty.`);
+  done();
+}
 
 const RESOURCE_COLUMNS = [
   'resource',
@@ -107,6 +125,9 @@ export function hitRoutes(app: App, { config, catalogue, harvests, now }: HitRou
       );
   }
 
+  const unscanned = ({ resource }: HitQuery): HitBatch[] =>
+    resource.length > 0 ? [] : unscannedBatches(catalogue.snapshot.endpoints);
+
   function harvestOf({
     query,
     queryType,
@@ -136,7 +157,7 @@ export function hitRoutes(app: App, { config, catalogue, harvests, now }: HitRou
     [
       '/api/hits',
       'The hits of a query, one row each',
-      (fields, reply) => sendHarvest(harvests, reply, harvestOf(fields), fields),
+      (fields, reply) => sendHarvest(harvests, reply, harvestOf(fields), fields, unscanned(fields)),
     ],
     [
       '/api/counts',
@@ -144,11 +165,14 @@ export function hitRoutes(app: App, { config, catalogue, harvests, now }: HitRou
       (fields, reply) => {
         // One record, since many endpoints give no total, or an error, when they are asked for none.
         const pages = startHarvest(harvests, reply, { ...harvestOf(fields), limit: 1 });
-        const rows = lazily(pages, (page) => (page.isLast ? [totalRow(page)] : []));
+        async function* rows(): AsyncGenerator<Row[]> {
+          yield unscanned(fields).map(countRow);
+          for await (const page of pages) if (page.isLast) yield [totalRow(page)];
+        }
         return sendTable(
           reply,
           `${fields.query} counts`,
-          { name: 'Counts', columns: COUNT_COLUMNS, rows },
+          { name: 'Counts', columns: COUNT_COLUMNS, rows: rows() },
           fields,
         );
       },
@@ -158,13 +182,21 @@ export function hitRoutes(app: App, { config, catalogue, harvests, now }: HitRou
     const access = { ...SEARCHER.access, searchesOnGet: true } as const;
     app.get(
       url,
-      { config: { access }, schema: { summary, tags, querystring: HitQuery } },
+      {
+        config: { access },
+        preValidation: refuseStrayFields,
+        schema: { summary, tags, querystring: HitQuery },
+      },
       ({ query }, reply) => send(query, reply),
     );
     const consumes = ['application/x-www-form-urlencoded', 'application/json'];
     app.post(
       url,
-      { config: SEARCHER, schema: { summary, tags, consumes, body: HitQuery } },
+      {
+        config: SEARCHER,
+        preValidation: refuseStrayFields,
+        schema: { summary, tags, consumes, body: HitQuery },
+      },
       ({ body }, reply) => send(body, reply),
     );
   }
@@ -179,6 +211,10 @@ export function hitRoutes(app: App, { config, catalogue, harvests, now }: HitRou
       requireCatalogue();
       const rows = [
         lazily([...catalogue.snapshot.resources.values()], (resource) => resourceRow(identity, resource)),
+        unscannedBatches(catalogue.snapshot.endpoints).map((batch) => ({
+          ...countRow(batch),
+          endpoint: batch.resource.id,
+        })),
       ];
       return sendTable(reply, 'resources', { name: 'Resources', columns: RESOURCE_COLUMNS, rows }, query);
     },

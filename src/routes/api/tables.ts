@@ -5,7 +5,6 @@ import { downloadHeaders } from '../../export/formats.js';
 import { factsOf, type HitBatch } from '../../export/hit-rows.js';
 import { hitTable } from '../../export/hit-table.js';
 import type { HarvestedPage, Harvests, NewHarvest } from '../../search/harvest.js';
-import { lazily } from '../../streaming/lazy-text.js';
 import { isBrowserNavigation } from '../plugins/cross-site.js';
 import { closeSignal } from '../plugins/streamed-replies.js';
 
@@ -46,11 +45,13 @@ export function sendHarvest(
   reply: FastifyReply,
   harvest: NewHarvest,
   options: Static<typeof TableQuery>,
+  first: HitBatch[] = [],
 ): FastifyReply {
   const { query, queryType, createdAt } = harvest.request;
-  const batches = lazily(startHarvest(harvests, reply, harvest), (page): HitBatch => ({
-    ...page,
-    resource: factsOf(page.resource),
-  }));
-  return sendTable(reply, query, hitTable({ query, queryType, searchedAt: createdAt }, batches), options);
+  const pages = startHarvest(harvests, reply, harvest);
+  async function* batches(): AsyncGenerator<HitBatch> {
+    yield* first;
+    for await (const page of pages) yield { ...page, resource: factsOf(page.resource) };
+  }
+  return sendTable(reply, query, hitTable({ query, queryType, searchedAt: createdAt }, batches()), options);
 }

@@ -130,8 +130,8 @@ export const API_SCHEMAS: Record<string, Schema> = {
     total: orNull(number),
   }),
   ResourceRow: object({
-    'resource pid title institution restriction queryTypes endpoint': text,
-    'language parent problem layers landingPage description': textOrNull,
+    'resource title institution endpoint': text,
+    'pid restriction queryTypes language parent problem layers landingPage description': textOrNull,
   }),
   OAuthMetadata: object({
     'issuer authorization_endpoint token_endpoint revocation_endpoint introspection_endpoint': text,

@@ -213,7 +213,8 @@ export async function mergedSearch(
     if (!supports(resource, queryType))
       diagnostics.push(sruDiagnostic(6, `${pidOf(resource)}: it takes no queryType ${queryType}`));
   }
-  if (searchable.length === 0) return { diagnostics: [...syntaxErrorOf(incoming), ...diagnostics] };
+  if (searchable.length === 0)
+    return { diagnostics: diagnostics.length > 0 ? diagnostics : syntaxErrorOf(incoming) };
 
   let search = await resultSet(
     parts,

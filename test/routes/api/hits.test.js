@@ -145,6 +145,22 @@ t.test('whatever ends a resource early is said, and earlier hits are kept', asyn
       /./,
       ({ parameters }) => numberedHits({ parameters: { ...parameters, startRecord: 1 } }, 700),
     ],
+    'two hits in each record': [
+      500,
+      /400.*250/,
+      (request) => records(first(request) ? Array(250).fill(record(hitsView('a') + hitsView('b'))) : [], 400),
+    ],
+    'a damaged first page': [
+      3,
+      /./,
+      (request) =>
+        records(first(request) ? Array(250).fill(record('')) : Array(3).fill(record(hitsView('a'))), 253),
+    ],
+    'startRecord ignored, and no true total': [
+      250,
+      /repeats/,
+      ({ parameters }) => numberedHits({ parameters: { ...parameters, startRecord: 1 } }, 250),
+    ],
     'our own cap': [1000, /at most 1000/, (request) => numberedHits(request, 5000)],
   };
   for (const [name, [count, problem, onSearch]] of Object.entries(cases)) {
@@ -165,12 +181,51 @@ t.test('whatever ends a resource early is said, and earlier hits are kept', asyn
   );
 });
 
+t.test(
+  'a total that is too low does not end the paging, and an error past the end is no problem',
+  async (t) => {
+    const pagesOf =
+      (size, more) =>
+      ({ parameters }) =>
+        numberedHits({ parameters: { ...parameters, maximumRecords: size } }, 333)
+          .replace('>333<', `>${size}<`)
+          .replace(
+            '</s:records>',
+            `$&${more ? `<s:nextRecordPosition>${+parameters.startRecord + size}</s:nextRecordPosition>` : ''}`,
+          );
+    const cases = [
+      [333, pagesOf(100)],
+      [333, pagesOf(37, true)],
+      [20, (request) => (request.parameters.startRecord === '1' ? numberedHits(request, 20) : refusal(1))],
+    ];
+    for (const [count, onSearch] of cases) {
+      odd.onSearch = onSearch;
+      t.same(
+        (await rows(anyone, { resource: 'odd', limit: 'all' })).map(({ position }) => position),
+        upTo(count),
+      );
+    }
+  },
+);
+
+t.test('an endpoint that never answered a scan is named in every table', async (t) => {
+  const down = await startEndpoint(t, { onExplain: () => 'Oops' });
+  const client = (await startService(t, { endpoints: [down, licensed] })).client();
+  for (const route of ['hits', 'counts', 'resources'])
+    t.match(
+      (await rows(client, {}, route)).find(({ resource }) => resource === down.url),
+      { problem: /unknown/ },
+      route,
+    );
+  t.equal((await rows(client, { resource: 'licensed' })).length, 1);
+});
+
 t.test('text is exact for programs, and safe for spreadsheets', async (t) => {
-  odd.onSearch = () => oneHit(`${escape('=1+1, "so" ')}<h:Hit>-猫</h:Hit>`);
+  odd.onSearch = () => oneHit(`${escape('=1+1, "so" ')}<h:Hit>-猫</h:Hit>;=2`);
   const csv = async (fields, options) =>
     (await anyone.get(pathOf({ resource: 'odd', format: 'csv', ...fields }), options)).text;
-  t.match(await csv(), /^resource,[^]*,"=1\+1, ""so"" ",-猫,/);
-  const safe = /^\ufeffresource,[^]*,"'=1\+1, ""so"" ",'-猫,/;
+  t.match(await csv(), /^resource,[^]*,"=1\+1, ""so"" ",-猫,;=2,/);
+  const safe = /^\ufeffresource,[^]*,"'=1\+1, ""so"" ",'-猫,;'=2,/;
   t.match(await csv({ spreadsheet: true }), safe);
   t.match(await csv({}, { headers: { 'sec-fetch-dest': 'document', accept: 'text/html' } }), safe);
 });
@@ -204,6 +259,8 @@ t.test('a mistake is a 400 that names it, and nothing is sent', async (t) => {
     [{ query: '[word="a"', queryType: 'fcs' }, /character 10/],
     [{ query: '"a" AND' }, /syntax/],
     [{ query: ' ' }, /query/],
+    [{ lang: 'deu' }, /"lang"/],
+    [{ resource: '' }, /empty/],
     [{ limit: 0 }, /limit/],
     [{ format: 'xml' }, /format/],
   ];
