@@ -39,7 +39,7 @@ print(repr(jwt.decode(token, key, ['RS256'], required, issuer=issuer, audience=a
 t.test("Python's readers get the same text back from every export", async (t) => {
   const parts = ['=SUM(1;2)  "Grüße" <&> ', '-猫😀', '\t@end'];
   const layers =
-    '<Advanced><Segments><Segment id="a"/><Segment id="b"/></Segments><Layers><Layer id="urn:pos"><Span ref="b">NOUN</Span></Layer></Layers></Advanced>';
+    '<Advanced><Segments><Segment id="a"/><Segment id="b"/></Segments><Layers><Layer id="urn:word"><Span ref="a">the</Span><Span ref="b">cat</Span></Layer><Layer id="urn:pos"><Span ref="b">NOUN</Span></Layer></Layers></Advanced>';
   const list = [
     record(
       hitsView(`${escape(parts[0])}<h:Hit>${parts[1]}</h:Hit>${parts[2]}`),
@@ -79,6 +79,7 @@ print(json.dumps({
     ['PID', 'REFERENCE', 'LEFT CONTEXT', 'KEYWORD', 'RIGHT CONTEXT'],
     ['p', 'https://a.example/', ...cells],
     ['PID', 'REFERENCE', 'LAYERID', 'SPANS'],
+    ['q', '', 'urn:word', 'the', 'cat'],
     ['q', '', 'urn:pos', '', 'NOUN'],
   ];
   t.same(read.ods, table(parts));

@@ -31,13 +31,20 @@ export function sendTable(
     .sendLive(writeTable(table, { format, forSpreadsheet }, () => request.nextSlice()));
 }
 
-/** It ends with the reply. */
+const CONFIRM_EVERY_MS = 1000;
+
+/** It ends with the reply, and with the caller's credential, even while it waits for an endpoint. */
 export function startHarvest(
   harvests: Harvests,
   reply: FastifyReply,
   harvest: NewHarvest,
 ): AsyncGenerator<HarvestedPage, void> {
-  return harvests.start(reply.request.identity, harvest, reply.log, closeSignal(reply));
+  const { identity } = reply.request;
+  const closed = closeSignal(reply);
+  const pages = harvests.start(identity, harvest, reply.log, closed);
+  const timer = setInterval(() => void identity.confirm().catch(() => reply.raw.destroy()), CONFIRM_EVERY_MS);
+  closed.addEventListener('abort', () => clearInterval(timer));
+  return pages;
 }
 
 export function sendHarvest(
