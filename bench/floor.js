@@ -13,9 +13,12 @@ const dispatcher = new Agent({
 
 async function fetchOne(url, { pid, restriction }, query) {
   if (restriction) sign('sha256', Buffer.from(url + pid + query), key);
-  const { body } = await request(`${url}?query=${query}&x-fcs-context=${encodeURIComponent(pid)}`, {
-    dispatcher,
-  });
+  const { body } = await request(
+    `${url}?query=${query}&startRecord=1&maximumRecords=10&x-fcs-context=${encodeURIComponent(pid)}`,
+    {
+      dispatcher,
+    },
+  );
   await body.dump();
 }
 
