@@ -1,9 +1,9 @@
 import { startBrowser } from '../test/interop/peers/browser.js';
 import { startDemo } from '../test/support/demo.js';
 import { row } from './stage.js';
+import { median } from './workload.js';
 
 const RUNS = 3;
-const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
 /** The CPU time of the page's main thread, in seconds, while `act` runs. */
 async function browserSeconds(page, act) {
