@@ -5,7 +5,7 @@ import typescript from 'typescript-eslint';
 
 // A folder may import only from those after it (docs/architecture.md), so there is no cycle between folders.
 const FOLDERS = [
-  ...['cli', 'demo', 'routes'],
+  ...['cli', 'demo', 'guard', 'routes'],
   ...['saved', 'export', 'search', 'tokens', 'delegation', 'permissions', 'catalogue', 'identity'],
   ...[
     'outbound',
@@ -21,6 +21,7 @@ const FOLDERS = [
     'fairness',
   ],
 ];
+const SERVICES = [...FOLDERS.slice(FOLDERS.indexOf('routes'), FOLDERS.indexOf('outbound')), 'database'];
 const ENTRY_FILES = ['app', 'parts', 'jobs', 'metrics'];
 const BASE_FILES = ['errors', 'clock', 'units'];
 
@@ -39,6 +40,10 @@ const restrict = (files, patterns) => ({
 function layer(folder, index) {
   const above = [...FOLDERS.slice(0, index), ...(folder === 'demo' ? [] : ENTRY_FILES)];
   const others = [
+    folder === 'guard' && {
+      regex: `^\\.\\./(${SERVICES.join('|')})/(?!identity\\.js$)|^@?fastify`,
+      message: "The guard loads none of the aggregator's services.",
+    },
     index > FOLDERS.indexOf('routes') && { regex: '^@?fastify', message: 'Only routes/ knows Fastify.' },
     ['sru', 'query'].includes(folder) && {
       regex: '^(undici|node:(http|https|net|tls|dns))$',

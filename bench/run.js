@@ -1,6 +1,7 @@
 // Usage: npm run bench [-- PART...]. Exits with 1 if a target is missed.
 import { cpus } from 'node:os';
 import { cost, cpu } from './cost.js';
+import { guard } from './guard.js';
 import { harvest } from './harvest.js';
 import { hostile } from './hostile.js';
 import { latency } from './latency.js';
@@ -8,11 +9,11 @@ import { metadata } from './metadata.js';
 import { page } from './page.js';
 import { soak } from './soak.js';
 
-const PARTS = { cost, cpu, latency, metadata, soak, hostile, harvest, page };
+const PARTS = { cost, cpu, latency, metadata, soak, hostile, harvest, page, guard };
 const chosen =
   process.argv.length > 2
     ? process.argv.slice(2)
-    : ['cost', 'latency', 'metadata', 'soak', 'hostile', 'harvest'];
+    : ['cost', 'latency', 'metadata', 'soak', 'hostile', 'harvest', 'guard'];
 if (!chosen.every((name) => Object.hasOwn(PARTS, name))) {
   console.error(`The parts are: ${Object.keys(PARTS).join(', ')}.`);
   process.exit(2);

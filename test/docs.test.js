@@ -1,6 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import t from 'tap';
+import { GuardSchema } from '#src/config/guard.js';
 import { parseConfig } from '#src/config/load.js';
 import { ConfigSchema } from '#src/config/schema.js';
 import { cli, freePort, ROOT, start, until } from './support/basics.js';
@@ -121,7 +122,8 @@ t.test("the centre's example endpoint guards its corpus", async (t) => {
     service.file,
   ]);
   t.match(JSON.parse(stdout), {
-    summary: { pass: 13, warning: 0, fail: 0, undecided: 0 },
+    verdict: 'guarded',
+    summary: { warning: 0, fail: 0, undecided: 0 },
     findings: { 3: { happened: 'hits came back' } },
   });
   await service.restart({ endpoints: [{ url }] });
@@ -142,4 +144,13 @@ t.test('the architecture page leads from every URL to a file that exists', async
   await startService(t, { prepare: (app) => app.addHook('onRoute', ({ url }) => urls.push(url)) });
   const isListed = (url) => named.some((prefix) => `${url}/`.startsWith(`${prefix}/`));
   t.same([urls.length > 50, urls.filter((url) => !['/', '*'].includes(url) && !isListed(url))], [true, []]);
+});
+
+t.test("every key of the guard's file is documented", async (t) => {
+  const documented = rowsOf('docs/endpoints.md').flatMap(([key]) => key.match(/(?<=`)[^`, ]+(?=`)/g) ?? []);
+  const keys = keysOf(GuardSchema, '').map(([key]) => key.replace(/^default\..*/, 'default'));
+  t.same(
+    keys.filter((key) => !documented.includes(key)),
+    [],
+  );
 });

@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
 import type { Config } from '../config/schema.js';
-import { listenError, listenUntilStopped } from './serve.js';
+import { listenError } from './listen.js';
+import { listenUntilStopped } from './serve.js';
 
 /** The demo's address is part of its configuration, so the port must be known before it is built. */
 async function usablePort(listen: Config['listen']): Promise<number> {
@@ -16,7 +17,9 @@ const SMALL_TOUR = `  1. Search for "radio". Some resources are locked, and say 
   2. Log in as Demo Owl and search again: now they give hits.
   3. Log in as the other accounts to see what each identifier opens.
   4. Try the query types Advanced, with [pos="ADJ"] [pos="NOUN"], and Lexical, with lemma = radio.
-  5. On Demo Owl's account page, make a token for curl, or admit Demo Fox to the Field Interviews.`;
+  5. On Demo Owl's account page, make a token for curl, or admit Demo Fox to the Field Interviews.
+
+The Demo Institute's endpoint checks nothing itself. The guard (docs/endpoints.md) protects its Licensed Novels.`;
 
 const LARGE_TOUR = `  1. Search for any word. The hits are made up. Some endpoints are slow or down, and some resources are locked.
   2. Log in as Demo Owl and search again: now most of the locked ones give hits.

@@ -1,9 +1,12 @@
 #!/usr/bin/env node
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
-import { loadConfig } from '../config/load.js';
+import { readText } from '../config/files.js';
+import { isGuardConfig, parseGuardConfig } from '../config/guard.js';
+import { parseConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
 import { SetupError } from '../errors.js';
+import type { CheckOptions } from './check-endpoint/command.js';
 
 // Each command loads its own code when it is called, so `serve` never has the demo's.
 
@@ -18,11 +21,19 @@ const program = new Command('fcs-aggregator')
   .showHelpAfterError('Run "fcs-aggregator --help" for the commands.')
   .exitOverride();
 
-function config(): Promise<Config> {
-  const file = program.opts<{ config?: string }>().config;
-  return file
-    ? loadConfig(file)
-    : program.error('error: name the configuration file with --config or FCS_CONFIG');
+function configFile(): string {
+  return (
+    program.opts<{ config?: string }>().config ||
+    program.error('error: name the configuration file with --config or FCS_CONFIG')
+  );
+}
+
+async function config(): Promise<Config> {
+  const file = configFile();
+  const text = await readText(file);
+  if (isGuardConfig(text, file))
+    throw new SetupError(`${file} has the key upstream or aggregators, so it is for "fcs-aggregator guard".`);
+  return parseConfig(text, file);
 }
 
 function port(text: string): number {
@@ -51,9 +62,23 @@ program
   .action(async () => (await import('./serve.js')).serve(await config()));
 
 program
+  .command('guard')
+  .description("run a centre's proxy, which checks tokens in front of an unmodified endpoint")
+  .action(async () => {
+    const file = configFile();
+    await (await import('./guard.js')).guard(parseGuardConfig(await readText(file), file));
+  });
+
+program
   .command('check-config')
-  .description('check the configuration and the files that it names, contacting nothing')
-  .action(async () => (await import('./check-config.js')).checkConfig(await config()));
+  .description("check the service's or the guard's configuration and its files, contacting nothing")
+  .action(async () => {
+    const file = configFile();
+    const text = await readText(file);
+    if (isGuardConfig(text, file))
+      await (await import('./guard.js')).checkGuardConfig(parseGuardConfig(text, file));
+    else await (await import('./check-config.js')).checkConfig(parseConfig(text, file));
+  });
 
 const keys = program.command('keys').description('manage the keys that sign endpoint tokens');
 keys
@@ -100,8 +125,14 @@ program
   .argument('<url>', 'the endpoint, exactly as it is registered', url)
   .option('--query <cql>', 'a query that finds hits in the restricted resources', 'the')
   .option('--subject <userID>', 'the userID in the tokens', 'check-endpoint@aggregator.invalid')
+  .option(
+    '--permissions <name...>',
+    "the permissions in the tokens (default: the endpoint's permissionsDesired)",
+  )
+  .option('--all', 'try every restricted resource, not only one of each kind')
+  .option('--strict', 'exit with 1 also when nothing was proved')
   .option('--json', 'print the findings as JSON')
-  .action(async (endpoint: string, options: { query: string; subject: string; json?: boolean }) => {
+  .action(async (endpoint: string, options: CheckOptions) => {
     const { checkEndpointCommand } = await import('./check-endpoint/command.js');
     if (!(await checkEndpointCommand(await config(), endpoint, options))) process.exitCode = FAILURE;
   });

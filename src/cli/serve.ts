@@ -1,16 +1,8 @@
 import { once } from 'node:events';
 import { buildAggregator, type Aggregator } from '../app.js';
 import type { Config } from '../config/schema.js';
-import { codeOf, messageOf, SetupError } from '../errors.js';
 import { tuneHeap } from './heap.js';
-
-export function listenError(error: unknown, { host, port }: Config['listen']): SetupError {
-  const why =
-    codeOf(error) === 'EADDRINUSE'
-      ? 'the port is in use. Stop what uses it, or set another port in the configuration (for the demo, --port).'
-      : messageOf(error);
-  return new SetupError(`Cannot listen on ${host}:${port}: ${why}`);
-}
+import { listenError, stopSignal } from './listen.js';
 
 /** Listens until SIGTERM or SIGINT, then lets running searches finish. */
 export async function listenUntilStopped(
@@ -19,8 +11,7 @@ export async function listenUntilStopped(
   onListening?: () => void,
 ): Promise<void> {
   const { app, parts } = aggregator;
-  // The handlers stay, since npm and terminals often send a signal twice.
-  const stopped = new Promise((stop) => process.on('SIGTERM', stop).on('SIGINT', stop));
+  const stopped = stopSignal();
   try {
     await app.ready();
     await app.listen(listen).catch((error: unknown) => Promise.reject(listenError(error, listen)));

@@ -1,4 +1,4 @@
-import { createPrivateKey, randomUUID, X509Certificate, type KeyObject } from 'node:crypto';
+import { createPrivateKey, createPublicKey, randomUUID, X509Certificate, type KeyObject } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { link, mkdir, open, readFile, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
@@ -78,6 +78,20 @@ export function parseRsaKey(text: string, origin: string): KeyObject {
     throw new SetupError(`The key in ${origin} ${found}. Use an RSA key of ${MINIMUM_BITS} bits or more.`);
   }
   return key;
+}
+
+/** An RSA public key or a certificate, as SPKI in PEM. */
+export async function readPublicKey(path: string): Promise<string> {
+  const text = await readText(path);
+  if (text.includes('PRIVATE KEY')) throw new SetupError(`${path} holds a private key. Give the public one.`);
+  try {
+    const key = createPublicKey(pemBlocks(text, /PUBLIC KEY$|^CERTIFICATE$/)[0] ?? '');
+    if ((key.asymmetricKeyDetails?.modulusLength ?? 0) >= MINIMUM_BITS)
+      return String(key.export({ type: 'spki', format: 'pem' }));
+  } catch {
+    // The message below says what is wanted.
+  }
+  throw new SetupError(`${path} holds no RSA public key of ${MINIMUM_BITS} bits or more in PEM.`);
 }
 
 /** For a folder, this makes its renames outlast a power cut. */

@@ -1,10 +1,11 @@
 import { dirname, resolve } from 'node:path';
+import type { Static, TSchema } from 'typebox';
 import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type Document } from 'yaml';
 import { messageOf, SetupError } from '../errors.js';
 import { readText } from './files.js';
 import { findProblems, type KeyPath, type Problem } from './rules.js';
 import { ConfigSchema, isPostgresUrl, type Config } from './schema.js';
-import { readBySchema, type Environment, type Field } from './yaml-reader.js';
+import { readBySchema, type Environment } from './yaml-reader.js';
 
 export interface YamlFile {
   /** Every scalar is a string, so that a secret such as `0012` stays as it was written. */
@@ -59,22 +60,31 @@ export function keyName(key: KeyPath): string {
   return steps.join('').slice(1) || 'the file';
 }
 
-/** Throws a `SetupError` that lists every problem with its key, line and remedy. */
-export function parseConfig(text: string, file: string, environment: Environment = process.env): Config {
+/** Reads a file by its schema. Throws a `SetupError` that lists every problem with its key, line and remedy. */
+export function parseBySchema<Schema extends TSchema>(
+  schema: Schema,
+  /** Finds what is wrong between keys that are each valid. `written` is the file before defaults and blanks. */
+  rules: (config: Static<Schema>, written: unknown) => Iterable<Problem>,
+  text: string,
+  file: string,
+  environment: Environment,
+): Static<Schema> {
   const { data, lineOf } = parseYaml(text, file);
-  const directory = dirname(resolve(file));
   const problems: Problem[] = [];
-  const config = readBySchema(data, ConfigSchema as Field, { directory, environment, problems }) as Config;
-  if (problems.length === 0) problems.push(...findProblems(config));
-  if (problems.length > 0) {
-    const lines = problems.map(
-      ([key, message]) => `${file}, line ${lineOf(key)}: ${keyName(key)}: ${message}`,
-    );
-    throw new SetupError(lines.join('\n'));
-  }
+  const reading = { directory: dirname(resolve(file)), environment, problems };
+  const config = readBySchema(data, schema, reading) as Static<Schema>;
+  if (problems.length === 0) problems.push(...rules(config, data));
+  if (problems.length === 0) return config;
+  throw new SetupError(
+    problems.map(([key, message]) => `${file}, line ${lineOf(key)}: ${keyName(key)}: ${message}`).join('\n'),
+  );
+}
+
+export function parseConfig(text: string, file: string, environment: Environment = process.env): Config {
+  const config = parseBySchema(ConfigSchema, findProblems, text, file, environment);
   return isPostgresUrl(config.database)
     ? config
-    : { ...config, database: resolve(directory, config.database) };
+    : { ...config, database: resolve(dirname(file), config.database) };
 }
 
 export async function loadConfig(file: string): Promise<Config> {

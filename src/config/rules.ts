@@ -4,9 +4,11 @@ import { isPostgresUrl, type Config } from './schema.js';
 export type KeyPath = (string | number)[];
 export type Problem = [key: KeyPath, message: string];
 
-function* repeated(key: string, field: string, values: string[]): Iterable<Problem> {
+export function* repeated(key: string, field: string, values: string[]): Iterable<Problem> {
+  const seen = new Set<string>();
   for (const [index, value] of values.entries()) {
-    if (values.indexOf(value) < index) yield [[key, index, field], `${value} is listed twice. Keep one.`];
+    if (seen.has(value)) yield [[key, index, field], `${value} is listed twice. Keep one.`];
+    seen.add(value);
   }
 }
 

@@ -21,6 +21,9 @@ export type IdentifierAttribute = (typeof IDENTIFIER_ATTRIBUTES)[number];
 const name = (): Type.TString =>
   matching('^[A-Za-z0-9][\\w.-]*$', 'a name of letters, digits, ".", "_" and "-"');
 
+export const tokenHeader = (): Type.TString =>
+  matching('^[A-Za-z][A-Za-z0-9-]*$', 'the name of an HTTP header', 'Authentication');
+
 const Endpoint = Type.Object({
   url: url(),
   institution: Optional(text()),
@@ -30,7 +33,7 @@ const Endpoint = Type.Object({
   enabled: flag(true),
   overrideOnly: flag(false),
   maxConcurrentRequests: Optional(whole(1, 1000)),
-  tokenHeader: matching('^[A-Za-z][A-Za-z0-9-]*$', 'the name of an HTTP header', 'Authentication'),
+  tokenHeader: tokenHeader(),
   delegatedAccess: flag(true),
   maxHitsPerResource: Optional(whole(1, MANY)),
   permissionsRequired: list(text()),

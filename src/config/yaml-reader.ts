@@ -107,10 +107,10 @@ function fill(input: unknown, key: KeyPath, reading: Reading): unknown {
 
 function readFilled(input: unknown, field: Field, key: KeyPath, reading: Reading): unknown {
   if (input === UNSET) return undefined;
-  if (field.shorthandFor && typeof input === 'string')
-    return {
-      [field.shorthandFor]: readScalar(input, field.properties?.[field.shorthandFor] ?? {}, key, reading),
-    };
+  if (field.shorthandFor && typeof input === 'string') {
+    const value = readScalar(input, field.properties?.[field.shorthandFor] ?? {}, key, reading);
+    return value && readMapping({ [field.shorthandFor]: value }, field, key, reading);
+  }
   if (field.type === 'object') return readMapping(input, field, key, reading);
   if (field.type !== 'array') return readScalar(input, field, key, reading);
   const items: unknown[] = Array.isArray(input) ? input : [input];

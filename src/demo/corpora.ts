@@ -27,6 +27,8 @@ export interface Centre {
   delayMs?: number;
   /** It describes itself, and answers every search with an HTTP error. */
   isDown?: boolean;
+  /** Its endpoint announces no restriction and checks no token. The guard in front of it does both. */
+  isGuarded?: boolean;
 }
 
 export const LAYERS = ['word', 'lemma', 'pos'] as const;
@@ -162,5 +164,5 @@ export const CENTRES: Record<'library' | 'lexicon' | 'archive' | 'institute', Ce
   library: { name: 'Demo Library', version: '2.0', corpora: library },
   lexicon: { name: 'Demo Lexicon Office', version: '2.0', corpora: [dictionary] },
   archive: { name: 'Demo Archive', version: '2.0', corpora: archive },
-  institute: { name: 'Demo Institute', version: '1.2', corpora: institute },
+  institute: { name: 'Demo Institute', version: '1.2', corpora: institute, isGuarded: true },
 };

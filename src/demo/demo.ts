@@ -8,9 +8,11 @@ import { selfSignedCertificate } from '../crypto/certificate.js';
 import { generateRsaKey, privatePem } from '../crypto/rsa.js';
 import { randomSecret } from '../crypto/secrets.js';
 import { anonymous, bareUser } from '../identity/identity.js';
+import { createLog } from '../log/log.js';
 import type { BuildOptions } from '../parts.js';
 import { CENTRES, INTERVIEWS } from './corpora.js';
 import { startEndpoint } from './endpoint.js';
+import { startGuardedEndpoint } from './guarded-endpoint.js';
 import { largeFederation } from './large-federation.js';
 import { DEMO_SCOPE, demoProviderRoutes, LOGIN_PATH, OWL } from './provider-routes.js';
 import { providerMetadata } from './saml.js';
@@ -47,14 +49,19 @@ export async function buildDemo(
   };
   const archive = { id: 'demo-archive', secret: randomSecret() };
   const setup = { tls, issuer: publicUrl, aggregator: { aggregatorUrl: publicUrl, ...archive } };
+  const directory = await mkdtemp(join(tmpdir(), 'fcs-demo-'));
+  const tlsFile = join(directory, 'tls.pem');
+  await writeFile(tlsFile, tls.cert);
+  const guardLog = createLog('warn', options.logTo ?? process.stdout);
   const endpoints = await Promise.all(
     (large ? largeFederation() : Object.values(CENTRES)).map(async (centre) => ({
       centre,
-      ...(await startEndpoint(centre, setup)),
+      ...(await (centre.isGuarded
+        ? startGuardedEndpoint(centre, setup, tlsFile, guardLog)
+        : startEndpoint(centre, setup))),
     })),
   );
 
-  const directory = await mkdtemp(join(tmpdir(), 'fcs-demo-'));
   const cleanUp = async (): Promise<void> => {
     for (const endpoint of endpoints) endpoint.close();
     await rm(directory, { recursive: true, force: true });
@@ -74,7 +81,6 @@ export async function buildDemo(
   });
 
   try {
-    await writeFile(join(directory, 'tls.pem'), tls.cert);
     await writeFile(join(directory, 'provider.xml'), providerMetadata(provider));
     await writeFile(configFile, text);
     const aggregator = await buildAggregator(parseConfig(text, configFile), options);

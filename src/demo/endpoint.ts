@@ -47,8 +47,11 @@ export async function startEndpoint(
     request: IncomingMessage,
     { query, queryType, context, start, size }: IncomingSearch,
   ): Promise<LazyText> {
-    const chosen = all.filter(({ pid, restriction }) => (context ? pid === context : restriction === 'none'));
-    const [first] = chosen;
+    const asked = context?.split(',');
+    const chosen = all.filter(({ pid, restriction }) => asked?.includes(pid) ?? restriction === 'none');
+    // A list is searched only if all in it are open.
+    const [first] =
+      chosen.length > 1 && chosen.some(({ restriction }) => restriction !== 'none') ? [] : chosen;
     if (!first) return refuse(invalidPid(context ?? ''));
     const restriction = first.restriction === 'unknown' ? 'personalIdentifier' : first.restriction;
     const verdict = await verifier.check(

@@ -1,7 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
-import { createSecureContext, rootCertificates, type ConnectionOptions } from 'node:tls';
+import type { ConnectionOptions } from 'node:tls';
 import { Agent } from 'undici';
-import { readCertificates } from '../config/files.js';
 import type { Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
 import { UpstreamError } from '../errors.js';
@@ -9,6 +8,7 @@ import type { Reply } from '../sru/model.js';
 import { publicLookup, refusePrivateLiteral } from './addresses.js';
 import { ReplyReader, type ReadLimits } from './reply-reader.js';
 import type { Spool } from './spool.js';
+import { tlsOptions } from './tls.js';
 
 export interface OutboundRequest extends ReadLimits {
   url: string;
@@ -74,11 +74,9 @@ export class HttpClient {
   private readonly publicOnly: Agents;
 
   private constructor(
-    tls: ConnectionOptions,
+    connect: ConnectionOptions,
     private readonly allowPrivateAddresses: boolean,
   ) {
-    // This is set explicitly, so that NODE_TLS_REJECT_UNAUTHORIZED cannot switch the check off.
-    const connect = { ...tls, rejectUnauthorized: true };
     this.anywhere = agentsFor(connect);
     this.publicOnly = agentsFor({ ...connect, lookup: publicLookup });
   }
@@ -87,12 +85,7 @@ export class HttpClient {
     certificateAuthorities,
     allowPrivateAddresses,
   }: Config['network']): Promise<HttpClient> {
-    if (certificateAuthorities.length === 0) return new HttpClient({}, allowPrivateAddresses);
-    // Naming any authority replaces Node's whole list, the extra ones included.
-    const files = [...certificateAuthorities, process.env.NODE_EXTRA_CA_CERTS ?? ''].filter(Boolean);
-    const own = (await Promise.all(files.map(readCertificates))).flat().map(String);
-    const secureContext = createSecureContext({ ca: [...rootCertificates, ...own] });
-    return new HttpClient({ secureContext }, allowPrivateAddresses);
+    return new HttpClient(await tlsOptions(certificateAuthorities), allowPrivateAddresses);
   }
 
   /** Sends a request and follows redirects. Rejects with an `UpstreamError`, or with the signal's reason. */

@@ -25,6 +25,8 @@ export interface SruRequestOptions extends Pick<OutboundRequest, 'timeoutMs' | '
   via?: string;
   /** Sends a GET, however long its URL. */
   forceGet?: boolean;
+  /** Sends a POST, however short its form. */
+  forcePost?: boolean;
 }
 
 export interface ReceivedReply {
@@ -94,7 +96,9 @@ export class SruClient {
     const { token, via, timeoutMs, signal } = options;
     const { url, form } = options.forceGet
       ? { url: urlWith(endpoint.url, parameters), form: undefined }
-      : addressOf(endpoint.url, parameters);
+      : options.forcePost
+        ? { url: endpoint.url, form: parameters }
+        : addressOf(endpoint.url, parameters);
     const tokens: string[] = [];
     const reply = await this.http.receive({
       url,

@@ -61,13 +61,13 @@ export function readResourceInfo(
 }
 
 /** FCS AAI 2.2: each resource declares its own, and inherits none. */
-function readRestriction(resource: XmlElement, note: (message: string) => void): Restriction {
+export function readRestriction(resource: XmlElement, note?: (message: string) => void): Restriction {
   const stated = childText(resource, 'AvailabilityRestriction');
   if (!stated) return 'none';
   const known = (['authOnly', 'personalIdentifier'] as const).find(
     (name) => name.toLowerCase() === stated.toLowerCase(),
   );
-  if (!known) note(`The restriction "${stated.slice(0, 100)}" is unknown, so no token is sent.`);
+  if (!known) note?.(`The restriction "${stated.slice(0, 100)}" is unknown, so no token is sent.`);
   return known ?? 'unknown';
 }
 
@@ -91,12 +91,14 @@ function take(reading: Reading, size: number): void {
     throw new UpstreamError('too-large', 'the description has too many resources and references');
 }
 
+/** The `Resource` elements directly below a description or resource. Some servers leave out `Resources`. */
+export function resourceElements(parent: XmlElement): XmlElement[] {
+  return [parent, ...children(parent, 'Resources')].flatMap((holder) => children(holder, 'Resource'));
+}
+
 function readResources(parent: XmlElement, reading: Reading): ResourceDescription[] {
   const { declared, pids, notes } = reading;
-  const elements = [parent, ...children(parent, 'Resources')].flatMap((holder) =>
-    children(holder, 'Resource'),
-  );
-  return elements.flatMap((element) => {
+  return resourceElements(parent).flatMap((element) => {
     const pid = attribute(element, 'pid');
     const note = (message: string): void =>
       void (notes.length < MAX_NOTES && notes.push({ pid: pid?.slice(0, 2000), message }));

@@ -19,6 +19,7 @@ const SRU_MESSAGES: Record<string, string> = {
   10: 'Query syntax error',
   12: 'Too many characters in query',
   48: 'Query feature unsupported',
+  50: 'Result sets not supported',
   59: 'Result set created with valid partial results available',
   61: 'First record position out of range',
   66: 'Unknown schema for retrieval',

@@ -16,6 +16,10 @@ export interface VerifierOptions {
   header?: string;
   /** Default: 5. */
   clockToleranceSeconds?: number;
+  /**
+   * Accepts tokens without `exp`, as the Java aggregator sends them, for 60 seconds from their `iat`. Default: false.
+   */
+  allowMissingExpiry?: boolean;
   /** How many unexpired tokens are remembered. Default: 100,000. */
   replayCacheSize?: number;
   fetch?: typeof fetch;
@@ -52,6 +56,8 @@ export interface Verifier {
   ): Promise<Verdict>;
 }
 
+const LIFETIME_WITHOUT_EXPIRY_SECONDS = 60;
+
 function keysFrom({
   jwksUrl,
   publicKey,
@@ -63,7 +69,7 @@ function keysFrom({
   throw new TypeError('A verifier needs a key: give exactly one of jwksUrl and publicKey.');
 }
 
-function bearerToken(headers: Headers, name: string): string | undefined {
+export function bearerToken(headers: Headers, name: string): string | undefined {
   const value: unknown =
     typeof headers.get === 'function'
       ? headers.get(name)
@@ -104,18 +110,19 @@ export function createVerifier(options: VerifierOptions): Verifier {
         algorithms: ['RS256'],
         audience,
         issuer,
-        requiredClaims: ['exp', 'jti'],
+        requiredClaims: [options.allowMissingExpiry ? 'iat' : 'exp', 'jti'],
         clockTolerance: clockToleranceSeconds,
         currentDate: new Date(now()),
       }));
     } catch (error) {
       return refuse(3, reasonFor(error));
     }
-    const seen = replays.admit(
-      String(claims.jti),
-      ((claims.exp ?? 0) + clockToleranceSeconds + 1) * 1000,
-      now(),
-    );
+    const { iat = 0, exp = iat + LIFETIME_WITHOUT_EXPIRY_SECONDS } = claims;
+    const seconds = now() / 1000;
+    if (claims.exp === undefined && iat > seconds + clockToleranceSeconds)
+      return refuse(3, "The token's claim iat is missing or wrong.");
+    if (seconds >= exp + clockToleranceSeconds + 1) return refuse(3, 'The token has expired.');
+    const seen = replays.admit(String(claims.jti), (exp + clockToleranceSeconds + 1) * 1000, now());
     if (seen !== 'new')
       return refuse(3, seen === 'full' ? 'Too many tokens at once.' : 'The token was used before.');
     const userID = needsUserID && typeof claims.sub === 'string' ? claims.sub : undefined;

@@ -105,4 +105,12 @@ export const BAD_CASES: Case[] = [
     remedy: 'For personalIdentifier, refuse a token whose sub is missing or empty.',
     token: changed(() => ({ sub: undefined })),
   },
+  {
+    name: 'empty subject',
+    required: true,
+    personalOnly: true,
+    rule: '2.2: personalIdentifier needs a userID',
+    remedy: 'For personalIdentifier, refuse a token whose sub is empty. Every authOnly token is such a one.',
+    token: changed(() => ({ sub: '' })),
+  },
 ];

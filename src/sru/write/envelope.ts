@@ -6,18 +6,19 @@ export const SRU_MEDIA_TYPE = 'application/xml; charset=utf-8';
 
 const OASIS = 'http://docs.oasis-open.org/ns/search-ws';
 
+export function writeDiagnostic(version: SruVersion, { uri, details, message }: Diagnostic): Markup {
+  const namespace = version === '2.0' ? `${OASIS}/diagnostic` : 'http://www.loc.gov/zing/srw/diagnostic/';
+  return xml`
+<diag:diagnostic xmlns:diag="${namespace}"><diag:uri>${uri}</diag:uri>${[
+    details && xml`<diag:details>${details}</diag:details>`,
+    message && xml`<diag:message>${message}</diag:message>`,
+  ]}</diag:diagnostic>`;
+}
+
 /** `diagnostics` is gone through twice. */
 export function writeDiagnostics(version: SruVersion, diagnostics: Iterable<Diagnostic>): Content {
-  const namespace = version === '2.0' ? `${OASIS}/diagnostic` : 'http://www.loc.gov/zing/srw/diagnostic/';
   const [first] = diagnostics;
-  const items = lazily(
-    diagnostics,
-    ({ uri, details, message }) => xml`
-<diag:diagnostic xmlns:diag="${namespace}"><diag:uri>${uri}</diag:uri>${[
-      details && xml`<diag:details>${details}</diag:details>`,
-      message && xml`<diag:message>${message}</diag:message>`,
-    ]}</diag:diagnostic>`,
-  );
+  const items = lazily(diagnostics, (diagnostic) => writeDiagnostic(version, diagnostic));
   return first && xml`<sru:diagnostics>${items}</sru:diagnostics>`;
 }
 

@@ -1,0 +1,111 @@
+import type { GuardConfig, RuleConfig } from '../config/guard.js';
+import { comparableUserID } from '../identity/identity.js';
+import { readRestriction, resourceElements } from '../sru/description.js';
+import { attribute, type XmlElement } from '../xml/read.js';
+
+/** Who may search a restricted resource. */
+export interface Rule {
+  restriction: 'authOnly' | 'personalIdentifier';
+  /** UserIDs in their comparable form. */
+  admit?: Set<string>;
+  permissions?: string[];
+  /** The resource about which the aggregator's decision point is asked. */
+  decisionPoint?: string;
+}
+
+export interface GuardedResource {
+  pid: string;
+  /** A caller must meet all of them. It has several if the description lists it in several places. */
+  rules: Set<Rule>;
+  children: Set<GuardedResource>;
+}
+
+/** The upstream's resources, each with the rules that apply to it. */
+export interface Policy {
+  top: Set<GuardedResource>;
+  resources: Map<string, GuardedResource>;
+  /** The pids of the guard's file that the upstream does not list. */
+  missing: string[];
+}
+
+const NOBODY: Rule = { restriction: 'personalIdentifier', admit: new Set() };
+const DECLARED: Record<string, Rule | undefined> = {
+  authOnly: { restriction: 'authOnly' },
+  personalIdentifier: { restriction: 'personalIdentifier' },
+  unknown: NOBODY,
+};
+
+function ruleOf(
+  pid: string,
+  { restriction, admit, permissions, decisionPoint }: RuleConfig,
+): Rule | undefined {
+  if (restriction === 'none') return undefined;
+  return {
+    restriction,
+    admit: admit && new Set(admit.map(comparableUserID)),
+    permissions,
+    decisionPoint: decisionPoint ? pid : undefined,
+  };
+}
+
+/** What the description announces for a resource: the strictest of its rules. */
+export function restrictionOf({ rules }: GuardedResource): RuleConfig['restriction'] {
+  if (rules.size === 0) return 'none';
+  return [...rules].every(({ restriction }) => restriction === 'authOnly')
+    ? 'authOnly'
+    : 'personalIdentifier';
+}
+
+/**
+ * A resource has the rule of its own entry in the file, else that of its nearest listed ancestor, else the default.
+ * Unless it has its own entry, a restriction that the upstream declares for it applies as well.
+ *
+ * While a listed pid is missing it may have been renamed, so every pid that `known` lacks is closed to all.
+ */
+export function buildPolicy(config: GuardConfig, description: XmlElement, known?: Policy): Policy {
+  const entries = new Map(config.resources.map((entry) => [entry.pid, ruleOf(entry.pid, entry)]));
+  const resources = new Map<string, GuardedResource>();
+  const declared = new Map<GuardedResource, Rule>();
+  const top = new Set<GuardedResource>();
+
+  function read(parent: XmlElement, siblings: Set<GuardedResource>): void {
+    for (const element of resourceElements(parent)) {
+      const pid = attribute(element, 'pid');
+      if (!pid) {
+        read(element, siblings);
+        continue;
+      }
+      const resource = resources.get(pid) ?? { pid, rules: new Set(), children: new Set() };
+      resources.set(pid, resource);
+      siblings.add(resource);
+      const rule = DECLARED[readRestriction(element)];
+      if (rule && !entries.has(pid)) declared.set(resource, rule);
+      read(element, resource.children);
+    }
+  }
+  read(description, top);
+
+  const visited = new Map<Rule | undefined, Set<GuardedResource>>();
+  function apply(resource: GuardedResource, inherited: Rule | undefined): void {
+    const rule = entries.has(resource.pid) ? entries.get(resource.pid) : inherited;
+    const reached = visited.get(rule) ?? new Set();
+    if (reached.has(resource)) return;
+    visited.set(rule, reached.add(resource));
+    if (rule) resource.rules.add(rule);
+    for (const part of resource.children) apply(part, rule);
+  }
+  for (const resource of top) apply(resource, config.default && ruleOf(resource.pid, config.default));
+  for (const [resource, rule] of declared) resource.rules.add(rule);
+
+  const missing = [...entries.keys()].filter((pid) => !resources.has(pid));
+  if (known && missing.length > 0)
+    for (const [pid, { rules }] of resources) if (!known.resources.has(pid)) rules.add(NOBODY);
+  return { top, resources, missing };
+}
+
+/** These resources and all below them, each once. */
+export function withParts(resources: Iterable<GuardedResource>): Set<GuardedResource> {
+  const all = new Set(resources);
+  for (const { children } of all) for (const part of children) all.add(part);
+  return all;
+}

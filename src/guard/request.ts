@@ -1,0 +1,99 @@
+import type { IncomingMessage } from 'node:http';
+import { sruDiagnostic } from '../sru/diagnostics.js';
+import type { Diagnostic } from '../sru/model.js';
+import { requestedOperation, type IncomingParameters } from '../sru/write/request.js';
+
+export type GuardRequest = { received: IncomingParameters } & (
+  | { operation: 'refuse'; diagnostic: Diagnostic }
+  | { operation: 'explain'; passed: IncomingParameters }
+  | { operation: 'searchRetrieve'; passed: IncomingParameters; context: string | undefined }
+);
+
+const MAX_BODY_BYTES = 1_000_000;
+const WORD = /^[\w.:/#+-]{1,200}$/;
+const NUMBER = /^\d{1,9}$/;
+
+/** The only parameters that reach the upstream, each with the values that it may have. */
+const COMMON = {
+  operation: /^(explain|searchRetrieve)$/,
+  version: /^(1\.[12]|2\.0)$/,
+  recordPacking: /^(xml|string|packed|unpacked)$/,
+  recordXMLEscaping: /^(xml|string)$/,
+};
+const PASSED: Record<'explain' | 'searchRetrieve', Record<string, RegExp>> = {
+  explain: { ...COMMON, 'x-fcs-endpoint-description': /^(true|false)$/ },
+  searchRetrieve: {
+    ...COMMON,
+    queryType: WORD,
+    startRecord: NUMBER,
+    maximumRecords: NUMBER,
+    recordSchema: WORD,
+    'x-fcs-dataviews': /^[\p{L}\p{N}_.:/+, -]{1,2000}$/u,
+    'x-fcs-rewrites-allowed': /^(true|false)$/,
+    // An upstream that decodes twice would find a second context in a query that names the parameter.
+    query: /^(?![^]*x-(fcs|cmd)-context)[^\0\ufffd]+$/i,
+  },
+};
+const CONTEXT = ['x-fcs-context', 'x-cmd-context'];
+/** SRU lets a server pass over extensions that it does not know. The other two are wishes. */
+const IGNORED = /^(x-(?!fcs-(context|dataviews|endpoint-description)$)|httpAccept$|resultSetTTL$)/;
+const BAD_VALUE: Record<string, number | undefined> = {
+  version: 5,
+  recordPacking: 71,
+  recordXMLEscaping: 71,
+};
+
+/** Undefined if the body is too long. The rest is still read, so that the refusal reaches the client. */
+async function readBody(request: IncomingMessage): Promise<string | undefined> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of request as AsyncIterable<Buffer>)
+    if ((bytes += chunk.length) <= MAX_BODY_BYTES) chunks.push(chunk);
+  return bytes > MAX_BODY_BYTES ? undefined : Buffer.concat(chunks).toString();
+}
+
+/** `own` are the names of the parameters in the endpoint's public URL, which every client sends along. */
+export async function readRequest(request: IncomingMessage, own: Set<string>): Promise<GuardRequest> {
+  const inUrl = /\?(.*)/s.exec(request.url ?? '')?.[1];
+  const body = request.method === 'POST' ? await readBody(request) : '';
+  const pairs = [...new URLSearchParams(inUrl), ...new URLSearchParams(body)];
+  const received: IncomingParameters = Object.fromEntries(pairs);
+  const refuse = (number: number, details: string): GuardRequest => ({
+    received,
+    operation: 'refuse',
+    diagnostic: sruDiagnostic(number, details),
+  });
+  if (body === undefined) {
+    received.operation ??= 'searchRetrieve';
+    return refuse(12, `The request has more than ${MAX_BODY_BYTES} bytes`);
+  }
+
+  // A scan lists the terms of an index, and FCS has no way to limit that to some resources.
+  const operation = requestedOperation(received);
+  if (operation !== 'explain' && operation !== 'searchRetrieve') return refuse(4, operation);
+  const passed: IncomingParameters = {};
+  const seen = new Set<string>();
+  for (const [name, value] of pairs) {
+    const isContext = operation === 'searchRetrieve' && CONTEXT.includes(name);
+    const allowed = Object.hasOwn(PASSED[operation], name) ? PASSED[operation][name] : undefined;
+    if (!allowed && !isContext) {
+      if (own.has(name) || IGNORED.test(name)) continue;
+      return refuse(8, name);
+    }
+    if (seen.has(name)) return refuse(6, `${name} is given twice`);
+    seen.add(name);
+    if (!allowed || value === '') continue;
+    if (!allowed.test(value)) return refuse(BAD_VALUE[name] ?? 6, name === 'version' ? '2.0' : name);
+    passed[name] = value;
+  }
+  if (operation === 'explain') return { received, operation, passed };
+  if (!passed.query?.trim()) return refuse(7, 'query');
+  // CQL can name the result set of an earlier search, which may have been somebody else's.
+  if (/resultSetId\b[^]*\w/i.test(passed.query)) return refuse(50, 'resultSetId');
+  return {
+    received,
+    operation,
+    passed,
+    context: received['x-fcs-context']?.trim() || received['x-cmd-context'],
+  };
+}
