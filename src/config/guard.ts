@@ -59,6 +59,9 @@ function* ruleProblems(
     else if (name !== 'permissions')
       yield [[...key, name], 'an authOnly token names no user. Set restriction: personalIdentifier.'];
   }
+  const joined = rule.admit?.find((userID) => /[;,]\s|@.*[;,\s].*@/.test(userID));
+  if (joined)
+    yield [[...key, 'admit'], `"${joined}" looks like several userIDs. Give each its own entry in the list.`];
   if (rule.permissions?.length === 0)
     yield [[...key, 'permissions'], 'it is empty. List some, or remove the key.'];
   if (rule.decisionPoint && !config.aggregators.some(({ resourceServer }) => resourceServer))

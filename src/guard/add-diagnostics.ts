@@ -9,7 +9,12 @@ const HEAD_BYTES = 4096;
 function insert(head: string, tail: string, diagnostics: Diagnostic[]): string {
   const [, prefix] = /<\/((?:[\w.-]+:)?)searchRetrieveResponse\s*>/.exec(tail) ?? [];
   if (prefix === undefined)
-    throw new UpstreamError('bad-reply', 'it does not end as a searchRetrieveResponse');
+    throw new UpstreamError(
+      'bad-reply',
+      head.includes('explainResponse')
+        ? 'the upstream takes neither a long URL nor a POST; let it take longer URLs'
+        : 'it does not end as a searchRetrieveResponse in UTF-8 or an 8-bit encoding',
+    );
   const rootTag = /<[\w.:-]*searchRetrieveResponse[^>]*>/.exec(head)?.[0];
   const version = rootTag?.includes('docs.oasis-open.org') ? '2.0' : '1.2';
   // As character references, they fit whichever encoding the reply has.

@@ -85,7 +85,9 @@ export async function decideContext(
   const diagnostics: Diagnostic[] = [];
   if (denial && chosen.length === 0) diagnostics.push(sruDiagnostic(denial.diagnostic, denial.reason));
   else if (denial) {
-    const parents = reached.filter((resource) => !searched.has(resource) && !denials.has(resource));
+    const parents = reached.filter(
+      (resource) => !searched.has(resource) && !denials.has(resource) && resource.children.size > 0,
+    );
     const ofParents = parents.length > 0 ? ` Of ${named(parents)}, only the other parts were searched.` : '';
     diagnostics.push(
       sruDiagnostic(59, `Not searched: ${named([...denials.keys()])}. ${denial.reason}${ofParents}`),

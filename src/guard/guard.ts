@@ -94,6 +94,15 @@ export async function buildGuard(config: GuardConfig, log: Log, now: Clock = Dat
 
     // The context comes first, so that an upstream that cuts a long request short does not lose it.
     const reply = await upstream.send({ 'x-fcs-context': pids.join(','), ...passed }, gone.signal);
+    // A server's error page is no SRU, and may show its insides.
+    if (
+      reply.statusCode >= 400 &&
+      String(reply.headers['content-type']).includes('html') &&
+      !reply.headers['retry-after']
+    ) {
+      await reply.body.dump();
+      throw new UpstreamError('http-status', `status ${reply.statusCode}`);
+    }
     const headers = Object.fromEntries(
       Object.entries(reply.headers).filter(([name]) => REPLY_HEADERS.includes(name)),
     );

@@ -1,14 +1,16 @@
 import { request, type Dispatcher } from 'undici';
 import type { GuardConfig } from '../config/guard.js';
 import { VERSION } from '../config/version.js';
-import { UpstreamError } from '../errors.js';
+import { codeOf, UpstreamError } from '../errors.js';
 import { networkError } from '../outbound/network-errors.js';
 import { readEnvelope, type Envelope } from '../sru/envelope.js';
 import { encode, urlWith, type Parameters } from '../sru/requests.js';
 import { MEGABYTE } from '../units.js';
 
-/** Gunicorn takes a request line of 4,094 bytes. A POST comes second, since CLARIN's Python library ignores its body. */
-const MAX_URL_LENGTH = 4000;
+/** Every server takes a URL this long. A longer one is tried too, since CLARIN's Python library ignores a POST's body. */
+const SAFE_URL_LENGTH = 2000;
+const MAX_URL_LENGTH = 60_000;
+const URL_TOO_LONG = [400, 413, 414, 431];
 const MAX_EXPLAIN_BYTES = 32 * MEGABYTE;
 
 /** The endpoint behind the guard. No header of the caller's goes to it, and no redirect is followed. */
@@ -19,18 +21,30 @@ export class Upstream {
   ) {}
 
   /** Resolves when the reply begins. Rejects with an `UpstreamError`. */
-  async send(
-    parameters: Parameters,
+  async send(parameters: Parameters, signal?: AbortSignal): Promise<Dispatcher.ResponseData> {
+    const form = encode(parameters);
+    const { length } = urlWith(this.config.upstream, form);
+    const isLong = length > SAFE_URL_LENGTH;
+    try {
+      const reply = await this.attempt(form, length > MAX_URL_LENGTH, signal);
+      if (!isLong || !URL_TOO_LONG.includes(reply.statusCode)) return reply;
+      await reply.body.dump();
+    } catch (error) {
+      // A server may close a kept-alive connection just as we use it, or close it on a long URL.
+      if (codeOf(error) !== 'connection-closed') throw error;
+    }
+    return this.attempt(form, isLong, signal);
+  }
+
+  private async attempt(
+    form: string,
+    isPost: boolean,
     signal?: AbortSignal,
-    mayRetry = true,
   ): Promise<Dispatcher.ResponseData> {
     const { upstream, timeoutSeconds } = this.config;
-    const form = encode(parameters);
-    const url = urlWith(upstream, form);
-    const isPost = url.length > MAX_URL_LENGTH;
     let reply: Dispatcher.ResponseData;
     try {
-      reply = await request(isPost ? upstream : url, {
+      reply = await request(isPost ? upstream : urlWith(upstream, form), {
         dispatcher: this.dispatcher,
         method: isPost ? 'POST' : 'GET',
         body: isPost ? form : undefined,
@@ -45,10 +59,7 @@ export class Upstream {
         signal,
       });
     } catch (cause) {
-      const error = networkError(cause, false);
-      // A server may close a kept-alive connection just as we use it.
-      if (mayRetry && error.code === 'connection-closed') return this.send(parameters, signal, false);
-      throw error;
+      throw networkError(cause, false);
     }
     if (reply.statusCode < 300 || reply.statusCode > 399) return reply;
     await reply.body.dump();

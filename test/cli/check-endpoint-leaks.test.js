@@ -17,7 +17,7 @@ t.teardown(() => http.close());
 const publicKey = createPublicKey((await keyPair('signing')).key).export({ type: 'spki', format: 'pem' });
 
 /** Examines an endpoint that is sound, except that it sends whichever resources `leak` gives. */
-async function examine(t, leak, { resources = TREE, labels, all } = {}) {
+async function examine(t, leak, { resources = TREE, labels, all, ...paging } = {}) {
   const choose = async ({ headers, pairs, reached, claims, token, ...request }) => {
     const verdict = await verifier.check(headers, 'authOnly');
     if (token && !verdict.allowed) return refusal(3);
@@ -36,7 +36,7 @@ async function examine(t, leak, { resources = TREE, labels, all } = {}) {
       ? refusal(3)
       : reached.filter(may);
   };
-  const { url } = await startCorpusEndpoint(t, { resources, labels, choose });
+  const { url } = await startCorpusEndpoint(t, { resources, labels, choose, ...paging });
   const verifier = createVerifier({ audience: url, issuer: config.publicUrl, publicKey });
   const { findings, ...report } = await checkEndpoint({
     config,
@@ -66,6 +66,7 @@ const LEAKS = {
   'open parent mixed': ({ context }) => context === 'mixed',
   'legacy parameter': ({ context, ...rest }) => context === undefined && !!rest['x-cmd-context'],
   'other SRU version': ({ version }) => version === '1.2',
+  'later page': ({ startRecord }) => startRecord > 1,
   POST: ({ method }) => method === 'POST',
   'query type fcs': ({ queryType }) => queryType === 'fcs',
   'query type lex': ({ queryType }) => queryType === 'lex',
@@ -125,4 +126,31 @@ t.test('a leak is found behind thousands of open hits, and --all reaches every r
   const onlyB = ({ context }) => context === 'b';
   t.same((await examine(t, onlyB, { resources })).failed, []);
   t.ok((await examine(t, onlyB, { resources, all: true })).failed.includes('no token'));
+});
+
+t.test('a leak is found behind short pages without a true total, and in shortened lines', async (t) => {
+  const resources = [
+    { pid: 'open', lines: 12 },
+    { pid: 'secret', restriction: 'authOnly' },
+  ];
+  for (const totalOf of [() => '', (page) => page.length]) {
+    const paging = { resources, pageSize: 10, totalOf };
+    t.match(await examine(t, () => false, paging), { guarded: ['secret'] });
+    t.ok((await examine(t, LEAKS['no context'], paging)).failed.includes('no context'));
+  }
+  const shortened = [{ pid: 'secret', lines: linesOf(resources[1]).map((line) => line.slice(4)) }];
+  t.ok(
+    (await examine(t, (request) => LEAKS['no context'](request) && shortened, { resources })).failed.includes(
+      'no context',
+    ),
+  );
+});
+
+t.test('nothing is proved by an outage, or of resources that were cut from the description', async (t) => {
+  t.match(await examine(t, ({ context }) => context === '' && refusal(2)), {
+    guarded: { length: 0 },
+    undecided: ['empty context'],
+  });
+  const resources = [...TREE, { pid: 'x'.repeat(30_000), restriction: 'authOnly' }];
+  t.match(await examine(t, () => false, { resources }), { undecided: ['restrictions'] });
 });

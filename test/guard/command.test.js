@@ -26,6 +26,7 @@ t.test('a file that would guard less than it seems to is refused', async (t) => 
       /line 8: .*admit: it is blank/,
     'default: { restriction: authOnly, permissions: "${NONE:-}" }': /permissions: it is blank/,
     'default: { restriction: authOnly, permissions: [] }': /permissions: it is empty/,
+    'default: { restriction: personalIdentifier, admit: [a@x; b@y] }': /looks like several userIDs/,
     'default: { restriction: authOnly, admit: [owl] }': /names no user/,
     'default: { restriction: personalIdentifier, admitt: [owl] }': /Did you mean admit/,
     'default: { restriction: personalIdentifier, decisionPoint: true }': /no aggregator has a resourceServer/,

@@ -373,3 +373,21 @@ t.test('what was left out is said in every shape of reply', async (t) => {
     t.match(diagnostics.at(-1).details, /Not searched: mixed-secret\. .* Of mixed, only the other parts/);
   }
 });
+
+t.test('a long context goes by GET, and by POST only if the upstream refuses that', async (t) => {
+  for (const [count, method] of [
+    [120, 'GET'],
+    [600, 'POST'],
+  ]) {
+    const handles = Array.from({ length: count }, (_, index) => ({
+      pid: `http://hdl.example/11022/0000-0000-${index}`,
+      lines: 0,
+    }));
+    const large = await startCorpusEndpoint(t, {
+      resources: [...withoutRestrictions(TREE), ...handles],
+      tls: false,
+    });
+    t.equal(await (await startGuard(t, large)).search(undefined), 'open sample mixed-open 1/59');
+    t.equal(large.requests.at(-1).method, method);
+  }
+});

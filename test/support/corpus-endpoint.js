@@ -39,7 +39,10 @@ export function resolve(resources, pairs) {
  * An endpoint with a few lines of text in each resource. It checks nothing, unless `choose` gives a reply or other
  * resources than those that the request reaches. With `labels`, records name their resource.
  */
-export async function startCorpusEndpoint(t, { resources = TREE, labels, tls, choose } = {}) {
+export async function startCorpusEndpoint(
+  t,
+  { resources = TREE, labels, tls, choose, pageSize = Infinity, totalOf } = {},
+) {
   const endpoint = { resources };
   const answer = async (request, response) => {
     const pairs = [...new URL(request.url, 'http://x').searchParams, ...new URLSearchParams(request.body)];
@@ -63,7 +66,8 @@ export async function startCorpusEndpoint(t, { resources = TREE, labels, tls, ch
           record(hitsView(`<h:Hit>${escape(line)}</h:Hit>`), labels ? `pid="${resource.pid}"` : ''),
         ),
     );
-    return records(hits.slice(startRecord - 1, startRecord - 1 + Number(maximumRecords)), hits.length);
+    const page = hits.slice(startRecord - 1, startRecord - 1 + Math.min(maximumRecords, pageSize));
+    return records(page, totalOf?.(page) ?? hits.length);
   };
   const server = await startServer(t, answer, { tls });
   return Object.assign(endpoint, server, { url: `${server.origin}/sru` });

@@ -23,7 +23,7 @@ export interface Report {
 
 function checkDescription(
   url: string,
-  { capabilities }: EndpointDescription,
+  { capabilities, omitted = 0 }: EndpointDescription,
   restricted: ResourceDescription[],
 ): Finding[] {
   const finding = (name: string, rule: string, happened: string, problem: Judgement | false): Finding => ({
@@ -45,6 +45,11 @@ function checkDescription(
     restrictions = {
       verdict: 'warning',
       remedy: `Use authOnly or personalIdentifier for ${unknown.map(({ pid }) => pid).join(', ')}.`,
+    };
+  if (omitted > 0)
+    restrictions = {
+      verdict: 'undecided',
+      remedy: `${omitted} resources were not examined. Shorten their descriptions, or list fewer.`,
     };
   return [
     finding(
@@ -120,6 +125,7 @@ export async function checkEndpoint(examination: Examination): Promise<Report> {
   let nameless: Outsider | undefined;
 
   for (const resource of tried) {
+    examination.onProgress?.(`Trying ${resource.pid}, against ${anonymous.permitted.length} open resources`);
     const { findings: own, workingKey } = await checkTokens(examination, description, resource, (answer) =>
       anonymous.withoutOpenParts(resource, answer),
     );

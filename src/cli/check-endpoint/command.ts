@@ -40,6 +40,11 @@ function conclude({ findings, restricted, tried, guarded }: Report): {
   verdict: 'guarded' | 'failed' | 'unproved';
   conclusion: string;
 } {
+  if (findings[0]?.case === 'description')
+    return {
+      verdict: 'failed',
+      conclusion: "FAILED. The endpoint's description cannot be read, so nothing was tried.",
+    };
   if (findings.some(({ verdict }) => verdict === 'fail'))
     return {
       verdict: 'failed',
@@ -53,6 +58,11 @@ function conclude({ findings, restricted, tried, guarded }: Report): {
         : `NOTHING WAS PROVED of ${open.join(', ')}. That needs a --query with hits there, a --subject who is admitted, and no undecided case.`;
     return { verdict: 'unproved', conclusion };
   }
+  if (findings.some(({ verdict }) => verdict === 'undecided'))
+    return {
+      verdict: 'unproved',
+      conclusion: 'NOTHING WAS PROVED of the resources that were not examined. See "undecided" above.',
+    };
   const others = tried.length < restricted ? ' --all tries the others.' : '';
   return {
     verdict: 'guarded',
@@ -87,7 +97,8 @@ export async function checkEndpointCommand(
     ...options,
     config,
     keys,
-    sru: new SruClient(http, config),
+    sru: new SruClient(http, { ...config, limits: { ...config.limits, resourcesPerEndpoint: 1_000_000 } }),
+    onProgress: (text: string) => process.stderr.isTTY && console.error(plain(text)),
     endpoint: { url, tokenHeader, configured: true },
   };
   const result = await checkEndpoint(examination).finally(() => http.close());

@@ -2,7 +2,12 @@ import type { JWTPayload } from 'jose';
 import type { Config } from '../../config/schema.js';
 import { messageOf, UpstreamError } from '../../errors.js';
 import type { EndpointAddress, SruClient } from '../../outbound/sru-client.js';
-import { AUTHENTICATION_ERROR, describeDiagnostic, NOT_AUTHORISED } from '../../sru/diagnostics.js';
+import {
+  AUTHENTICATION_ERROR,
+  describeDiagnostic,
+  NOT_AUTHORISED,
+  sruDiagnostic,
+} from '../../sru/diagnostics.js';
 import { readEnvelope } from '../../sru/envelope.js';
 import type { Hit } from '../../sru/model.js';
 import { urlWith } from '../../sru/requests.js';
@@ -34,6 +39,7 @@ export interface Examination {
   all?: boolean;
   /** The `permissions` claim of the tokens. */
   permissions?: string[];
+  onProgress?(text: string): void;
 }
 
 export type Judgement = Pick<Finding, 'verdict' | 'remedy'>;
@@ -67,6 +73,8 @@ export interface Answer {
 }
 
 const MAX_REASON_LENGTH = 300;
+/** It says nothing of whether the request would have been refused. */
+const TEMPORARILY_UNAVAILABLE = sruDiagnostic(2).uri;
 
 export async function ask(
   { config, sru, endpoint }: Examination,
@@ -94,7 +102,10 @@ export async function ask(
       if (uri === NOT_AUTHORISED) return answer('not-admitted', `accepted, but not admitted (68)${said}`);
     }
     return diagnostics[0]
-      ? answer('other', describeDiagnostic(diagnostics[0]).slice(0, MAX_REASON_LENGTH))
+      ? answer(
+          diagnostics[0].uri === TEMPORARILY_UNAVAILABLE ? 'failed' : 'other',
+          describeDiagnostic(diagnostics[0]).slice(0, MAX_REASON_LENGTH),
+        )
       : answer('no-hits', 'no hits and no diagnostic');
   } catch (error) {
     const isRejected =

@@ -6,7 +6,7 @@ import {
   type ResourceDescription,
 } from '../../sru/model.js';
 import type { Answer, Examination, Finding, Judgement, TokenMaker } from './examination.js';
-import { keyOf, phraseFrom, search, type Hits } from './searcher.js';
+import { isAmong, phraseFrom, search, type Hits } from './searcher.js';
 import { contextOf, waysAround, waysToSpell, type Way } from './ways.js';
 
 type Result = Judgement & { happened: string };
@@ -58,7 +58,14 @@ export class Outsider {
 
   /** Each search is sent once, whichever resource is being looked for. */
   search(way: Omit<Way, 'name'>, words: string): Promise<Hits> {
-    const key = JSON.stringify([way.context, way.queryType ?? 'cql', way.otherVersion, way.postTo, words]);
+    const key = JSON.stringify([
+      way.context,
+      way.queryType ?? 'cql',
+      way.otherVersion,
+      way.postTo,
+      way.skipped,
+      words,
+    ]);
     const hits = this.results.get(key) ?? search(this.examination, this.description, way, words, this.token);
     this.results.set(key, hits);
     return hits;
@@ -74,10 +81,8 @@ export class Outsider {
     let rest = hits;
     for (const { pid } of resources) {
       if (rest.length === 0) break;
-      const theirs = new Set(
-        (await this.search({ context: contextOf(pid), queryType }, words)).hits.map(keyOf),
-      );
-      rest = rest.filter((hit) => !theirs.has(keyOf(hit)));
+      const isTheirs = isAmong((await this.search({ context: contextOf(pid), queryType }, words)).hits);
+      rest = rest.filter((hit) => !isTheirs(hit));
     }
     return rest;
   }
@@ -196,8 +201,8 @@ export class LeakSearch {
   private async leaksIn({ hits }: Hits, words: string, queryType?: QueryType): Promise<Hit[]> {
     if (hits.length === 0) return [];
     const known = [...(await this.secretsFor(words)).hits, ...(await this.secretsFor(words, queryType)).hits];
-    const texts = new Set(known.map(keyOf));
-    const suspects = hits.filter((hit) => texts.has(keyOf(hit)) || this.isLabelled(hit));
+    const isSecret = isAmong(known);
+    const suspects = hits.filter((hit) => isSecret(hit) || this.isLabelled(hit));
     return this.outsider.notIn(this.sources, suspects, words, queryType);
   }
 
@@ -218,7 +223,7 @@ export class LeakSearch {
       ? { verdict: 'undecided', happened: answer.text, remedy: 'Try again, or choose a rarer --query.' }
       : {
           verdict: 'undecided',
-          happened: `none in the first ${answer.recordCount} hits of ${answer.total}`,
+          happened: `none in the first ${answer.recordCount} hits of ${answer.total ?? 'more'}`,
           remedy: 'Choose a rarer --query.',
         };
   }

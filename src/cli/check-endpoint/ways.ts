@@ -7,6 +7,8 @@ export interface Way {
   context: [name: string, value: string][];
   queryType?: QueryType;
   otherVersion?: true;
+  /** How many hits the first page passes over. */
+  skipped?: number;
   /** Makes it a POST, with these parameters in its URL. */
   postTo?: [name: string, value: string][];
 }
@@ -43,6 +45,7 @@ export function waysToSpell(pid: string, open: string | undefined, queryTypes: Q
   const variants: Omit<Way, 'context'>[] = [
     { name: 'other SRU version', otherVersion: true },
     { name: 'POST', postTo: [] },
+    { name: 'later page', skipped: 1 },
     ...queryTypes.map((queryType) => ({ name: `query type ${queryType}`, queryType })),
   ];
   return [
