@@ -137,7 +137,11 @@ export const ConfigSchema = Type.Object({
   logLevel: oneOf(['debug', 'info', 'warn', 'error', 'silent'], 'info'),
   usageLog: section({ enabled: flag(false), queries: flag(false) }),
   shutdownSeconds: amount(0, 3600, 25),
-  network: section({ certificateAuthorities: list(path()), allowPrivateAddresses: flag(false) }),
+  network: section({
+    certificateAuthorities: list(path()),
+    allowPrivateAddresses: flag(false),
+    http2: flag(true),
+  }),
   registry: Optional(Type.Object({ url: url() })),
   scan: section({ intervalMinutes: amount(0.01, 525_600, 720), timeoutSeconds: amount(0.1, 3600, 60) }),
   endpoints: list(Endpoint),

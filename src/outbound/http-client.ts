@@ -1,14 +1,15 @@
 import { setImmediate } from 'node:timers/promises';
-import type { ConnectionOptions } from 'node:tls';
-import { Agent } from 'undici';
 import type { Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
 import { UpstreamError } from '../errors.js';
 import type { Reply } from '../sru/model.js';
 import { publicLookup, refusePrivateLiteral } from './addresses.js';
+import { Connector } from './connector.js';
+import { Http2Failure } from './http2-connection.js';
 import { ReplyReader, type ReadLimits } from './reply-reader.js';
 import type { Spool } from './spool.js';
 import { tlsOptions } from './tls.js';
+import { Transport } from './transport.js';
 
 export interface OutboundRequest extends ReadLimits {
   url: string;
@@ -34,12 +35,9 @@ interface Hop {
   onNewConnection?: boolean;
 }
 
-interface Agents {
-  keptAlive: Agent;
-  singleUse: Agent;
-}
-
 const MAX_REDIRECTS = 5;
+/** A server that reloads refuses the requests that were on their way. After so many refusals, HTTP/1.1 is tried. */
+const MAX_REFUSALS = 3;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const USER_AGENT = `fcs-aggregator/${VERSION}`;
 
@@ -59,33 +57,31 @@ function nextHop(hop: Hop, reply: Reply<unknown>, secretParameter: string | unde
   return { url, form, atFirstOrigin };
 }
 
-function agentsFor(connect: Agent.Options['connect']): Agents {
-  // Our own deadline covers the whole reply, so undici's timers are off.
-  const options = { connect, headersTimeout: 0, bodyTimeout: 0, allowH2: false };
-  return {
-    keptAlive: new Agent({ ...options, keepAliveTimeout: 30_000 }),
-    singleUse: new Agent({ ...options, pipelining: 0 }),
-  };
+function isWorthRetrying(error: unknown, { sink }: OutboundRequest): boolean {
+  if (!(error instanceof UpstreamError)) return false;
+  // A server may close a kept-alive connection just as we use it. A sink cannot take back the start of a reply.
+  return error.code === 'connection-closed' || (error instanceof Http2Failure && !sink);
 }
 
 /** The one client for every request that leaves the service. */
 export class HttpClient {
-  private readonly anywhere: Agents;
-  private readonly publicOnly: Agents;
-
   private constructor(
-    connect: ConnectionOptions,
+    private readonly anywhere: Transport,
+    private readonly publicOnly: Transport,
     private readonly allowPrivateAddresses: boolean,
-  ) {
-    this.anywhere = agentsFor(connect);
-    this.publicOnly = agentsFor({ ...connect, lookup: publicLookup });
-  }
+  ) {}
 
   static async create({
     certificateAuthorities,
     allowPrivateAddresses,
+    http2,
   }: Config['network']): Promise<HttpClient> {
-    return new HttpClient(await tlsOptions(certificateAuthorities), allowPrivateAddresses);
+    const tls = await tlsOptions(certificateAuthorities);
+    return new HttpClient(
+      new Transport(new Connector(tls), http2),
+      new Transport(new Connector(tls, publicLookup), http2),
+      allowPrivateAddresses,
+    );
   }
 
   /** Sends a request and follows redirects. Rejects with an `UpstreamError`, or with the signal's reason. */
@@ -99,13 +95,14 @@ export class HttpClient {
     const deadline = performance.now() + request.timeoutMs;
     let hop: Hop = { url: new URL(request.url), form: request.form, atFirstOrigin: true };
     let mayRetry = true;
+    let refusals = 0;
     for (let redirects = 0; redirects <= MAX_REDIRECTS;) {
       let reply: Reply<Spool>;
       try {
         reply = await this.attempt(request, hop, deadline);
       } catch (error) {
-        // A server may close a kept-alive connection just as we use it.
-        if (!mayRetry || !(error instanceof UpstreamError) || error.code !== 'connection-closed') throw error;
+        if (error instanceof Http2Failure && error.wasRefused && ++refusals < MAX_REFUSALS) continue;
+        if (!mayRetry || !isWorthRetrying(error, request)) throw error;
         mayRetry = false;
         hop = { ...hop, onNewConnection: true };
         continue;
@@ -121,11 +118,7 @@ export class HttpClient {
   }
 
   async close(): Promise<void> {
-    const agents = [this.anywhere, this.publicOnly].flatMap(({ keptAlive, singleUse }) => [
-      keptAlive,
-      singleUse,
-    ]);
-    await Promise.all(agents.map((agent) => agent.destroy()));
+    await Promise.all([this.anywhere.close(), this.publicOnly.close()]);
   }
 
   private async attempt(request: OutboundRequest, hop: Hop, deadline: number): Promise<Reply<Spool>> {
@@ -140,9 +133,9 @@ export class HttpClient {
       ...request.headers,
     };
     if (form !== undefined) headers['content-type'] = 'application/x-www-form-urlencoded; charset=UTF-8';
-    if (request.credentials && atFirstOrigin && url.protocol === 'https:') {
-      Object.assign(headers, await request.credentials());
-    }
+    const credentials =
+      request.credentials && atFirstOrigin && url.protocol === 'https:' ? await request.credentials() : {};
+    Object.assign(headers, credentials);
     signal?.throwIfAborted();
 
     let reader: ReplyReader | undefined;
@@ -155,10 +148,17 @@ export class HttpClient {
     try {
       return await new Promise<Reply<Spool>>((resolve, reject) => {
         reader = new ReplyReader(request, resolve, reject);
-        const method = form === undefined ? 'GET' : 'POST';
-        const options = { origin: url.origin, path: url.pathname + url.search, method, headers, body: form };
-        const { keptAlive, singleUse } = unguarded ? this.anywhere : this.publicOnly;
-        (hop.onNewConnection ? singleUse : keptAlive).dispatch(options, reader);
+        const wire = {
+          origin: url.origin,
+          path: url.pathname + url.search,
+          method: form === undefined ? ('GET' as const) : ('POST' as const),
+          headers,
+          body: form,
+          secretHeaders: [':path', ...Object.keys(credentials)],
+        };
+        const transport = unguarded ? this.anywhere : this.publicOnly;
+        if (hop.onNewConnection) transport.sendOnNewConnection(wire, reader);
+        else transport.send(wire, reader);
       });
     } finally {
       clearTimeout(timer);

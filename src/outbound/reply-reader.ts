@@ -14,6 +14,12 @@ export interface ReadLimits {
   sink?: (chunk: Buffer) => void;
 }
 
+interface Controller {
+  abort(reason: Error): void;
+  pause(): void;
+  resume(): void;
+}
+
 function decoderFor(encoding: string, first: Buffer): Transform | undefined {
   // Some servers compress without saying so.
   if (encoding.includes('gzip') || (first[0] === 0x1f && first[1] === 0x8b)) return createGunzip();
@@ -23,9 +29,9 @@ function decoderFor(encoding: string, first: Buffer): Transform | undefined {
   return undefined;
 }
 
-/** Collects one reply from undici, decompressed and bounded. It uses no stream unless it must decompress. */
+/** Collects one reply, decompressed and bounded. It uses no stream unless it must decompress. */
 export class ReplyReader implements Dispatcher.DispatchHandler {
-  private controller: Dispatcher.DispatchController | undefined;
+  private controller: Controller | undefined;
   private decoder: Transform | undefined;
   private failure: Error | undefined;
   private settled = false;
@@ -51,7 +57,7 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
     this.reject(error);
   }
 
-  onRequestStart(controller: Dispatcher.DispatchController): void {
+  onRequestStart(controller: Controller): void {
     this.controller = controller;
     if (this.failure) controller.abort(this.failure);
   }
@@ -61,7 +67,7 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
     this.headers = headers;
   }
 
-  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+  onResponseData(controller: Controller, chunk: Buffer): void {
     if (this.receivedBytes === 0) this.startDecoder(controller, chunk);
     this.receivedBytes += chunk.length;
     if (!this.decoder) this.accept(chunk);
@@ -80,7 +86,7 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
     this.abort(networkError(error, this.status !== 0));
   }
 
-  private startDecoder(controller: Dispatcher.DispatchController, first: Buffer): void {
+  private startDecoder(controller: Controller, first: Buffer): void {
     const decoder = decoderFor(String(this.headers['content-encoding'] ?? '').toLowerCase(), first);
     this.decoder = decoder
       ?.on('data', (chunk: Buffer) => this.accept(chunk))

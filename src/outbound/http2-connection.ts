@@ -1,0 +1,167 @@
+import {
+  connect,
+  constants,
+  sensitiveHeaders,
+  type ClientHttp2Session,
+  type ClientHttp2Stream,
+} from 'node:http2';
+import type { Socket } from 'node:net';
+import { codeOf, UpstreamError } from '../errors.js';
+import { MEGABYTE } from '../units.js';
+import type { ReplyReader } from './reply-reader.js';
+
+// undici 7 speaks HTTP/2 too, but it drops the requests in flight at a GOAWAY, and takes a reset stream for a whole one.
+
+export interface WireRequest {
+  origin: string;
+  path: string;
+  method: 'GET' | 'POST';
+  headers: Record<string, string>;
+  body: string | undefined;
+  /** The names of the headers that hold a credential. */
+  secretHeaders: string[];
+}
+
+/** A request that failed over HTTP/2, and may succeed if it is sent again. */
+export class Http2Failure extends UpstreamError {
+  /** `wasRefused` means that the server has said that it did not begin to work on it. */
+  constructor(
+    replyHadBegun: boolean,
+    readonly wasRefused = false,
+  ) {
+    super(replyHadBegun ? 'cut-short' : 'connection-closed');
+  }
+}
+
+export const IDLE_MS = 30_000;
+/** A server sends its settings as soon as the handshake ends. */
+const SETTINGS_WITHIN_MS = 3000;
+const MISDIRECTED = 421;
+const { NGHTTP2_CANCEL, NGHTTP2_REFUSED_STREAM } = constants;
+
+/** One HTTP/2 connection, which carries all requests to its origin. */
+export class Http2Connection {
+  private readonly session: ClientHttp2Session;
+  private readonly idleTimer: NodeJS.Timeout;
+  private openStreams = 0;
+  private hasAnswered = false;
+
+  /** `onMisbehaviour` is called if the server should be asked over HTTP/1.1 from now on. */
+  constructor(
+    origin: string,
+    private readonly socket: Socket,
+    private readonly onMisbehaviour: () => void,
+  ) {
+    // With the default windows of 64 KB, a large reply would take a round trip for each 64 KB.
+    this.session = connect(origin, {
+      createConnection: () => socket,
+      settings: { enablePush: false, initialWindowSize: MEGABYTE },
+    });
+    this.idleTimer = setTimeout(() => this.openStreams === 0 && this.destroy(), IDLE_MS).unref();
+    const settingsTimer = setTimeout(() => this.destroy(), SETTINGS_WITHIN_MS).unref();
+    this.session
+      .once('remoteSettings', () => {
+        clearTimeout(settingsTimer);
+        if (!this.session.destroyed) this.session.setLocalWindowSize(8 * MEGABYTE);
+      })
+      // Each stream gets the error too.
+      .on('error', () => undefined)
+      .once('close', () => {
+        clearTimeout(settingsTimer);
+        clearTimeout(this.idleTimer);
+        // A graceful close would stay open if the server does not respond.
+        socket.destroy();
+      });
+  }
+
+  /** False after a GOAWAY, although the requests in flight go on. */
+  get takesRequests(): boolean {
+    return !this.session.closed && !this.session.destroyed;
+  }
+
+  send({ path, method, headers, body, secretHeaders }: WireRequest, reader: ReplyReader): void {
+    let stream: ClientHttp2Stream;
+    try {
+      stream = this.session.request({
+        ':method': method,
+        ':path': path,
+        ...headers,
+        ...(body !== undefined && { 'content-length': Buffer.byteLength(body) }),
+        // These are not compressed, since the connection also carries text that other users choose.
+        [sensitiveHeaders]: secretHeaders,
+      });
+    } catch {
+      this.session.close();
+      return reader.abort(new Http2Failure(false, true));
+    }
+    this.openStreams++;
+    this.read(stream, reader);
+    if (body !== undefined) stream.end(body);
+  }
+
+  destroy(): void {
+    this.session.destroy(new Error('the connection was closed'), NGHTTP2_CANCEL);
+    this.socket.destroy();
+  }
+
+  private read(stream: ClientHttp2Stream, reader: ReplyReader): void {
+    let hasBegun = false;
+    let isOver = false;
+    let missingBytes = 0;
+    let errorCode = '';
+    const controller = {
+      pause: () => stream.pause(),
+      resume: () => stream.resume(),
+      abort: (reason: Error) => {
+        isOver = true;
+        // The connection may be dead, or HTTP/2 may be what the server hangs on. Later requests get a new one.
+        if (codeOf(reason) === 'timeout') this.retire();
+        stream.close(NGHTTP2_CANCEL);
+        stream.resume();
+      },
+    };
+    stream.on('response', (headers) => {
+      const status = headers[':status'] ?? 0;
+      if (status === MISDIRECTED) {
+        this.onMisbehaviour();
+        return reader.abort(new Http2Failure(false));
+      }
+      hasBegun = this.hasAnswered = true;
+      missingBytes = status === 304 ? 0 : Number(headers['content-length'] ?? 0);
+      reader.onResponseStart(controller, status, headers);
+    });
+    stream.on('data', (chunk: Buffer) => {
+      missingBytes -= chunk.length;
+      if (!isOver) reader.onResponseData(controller, chunk);
+    });
+    // A stream that was reset ends too, and only its code tells.
+    stream.on('end', () => {
+      if (isOver || !hasBegun || stream.rstCode || missingBytes > 0) return;
+      isOver = true;
+      reader.onResponseEnd();
+    });
+    stream.on('error', (error) => (errorCode = codeOf(error)));
+    stream.on('close', () => {
+      if (--this.openStreams === 0) this.idleTimer.refresh();
+      if (isOver) return;
+      const wasRefused = stream.rstCode === NGHTTP2_REFUSED_STREAM && !hasBegun;
+      const brokeProtocol = /^ERR_HTTP2_(ERROR|STREAM_ERROR|SESSION_ERROR)$/.test(errorCode);
+      if (!wasRefused && (brokeProtocol || !this.hasAnswered)) this.onMisbehaviour();
+      // If only the connection was lost, the reply is as much cut short as it would be over HTTP/1.1.
+      reader.abort(
+        hasBegun && !brokeProtocol ? new UpstreamError('cut-short') : new Http2Failure(hasBegun, wasRefused),
+      );
+    });
+    reader.onRequestStart(controller);
+  }
+
+  private retire(): void {
+    if (!this.hasAnswered) this.onMisbehaviour();
+    this.session.close();
+  }
+
+  /** Takes no more requests, and closes when those in flight have ended. */
+  close(): void {
+    this.session.close();
+  }
+}
