@@ -8,12 +8,28 @@ import { latency } from './latency.js';
 import { metadata } from './metadata.js';
 import { page } from './page.js';
 import { soak } from './soak.js';
+import { cold } from './cold.js';
+import { federation } from './federation.js';
+import { postgres } from './postgres.js';
 
-const PARTS = { cost, cpu, latency, metadata, soak, hostile, harvest, page, guard };
+const PARTS = {
+  cost,
+  cpu,
+  cold,
+  postgres,
+  federation,
+  latency,
+  metadata,
+  soak,
+  hostile,
+  harvest,
+  page,
+  guard,
+};
 const chosen =
   process.argv.length > 2
     ? process.argv.slice(2)
-    : ['cost', 'latency', 'metadata', 'soak', 'hostile', 'harvest', 'guard'];
+    : Object.keys(PARTS).filter((name) => name !== 'cpu' && name !== 'page');
 if (!chosen.every((name) => Object.hasOwn(PARTS, name))) {
   console.error(`The parts are: ${Object.keys(PARTS).join(', ')}.`);
   process.exit(2);

@@ -34,6 +34,7 @@ export async function startPostgres(t) {
         ['-D', 'data', '-h', '127.0.0.1', '-p', port, '-k', folder, '-N', '300'],
         options,
       );
+      postgres.pid = server.pid;
       t.teardown(postgres.stop);
       await until(() => server.output.includes('ready to accept connections'));
     },
