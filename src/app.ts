@@ -28,7 +28,7 @@ export async function buildAggregator(
   if (config.frontend.directory) requireFrontend(config.frontend.directory);
   const closing = new AbortController();
   const parts = await buildParts(config, options, closing.signal);
-  const { site, searches, leases, database } = parts;
+  const { site, searches, leases, cluster, database } = parts;
 
   const app = await createServer(config, site, parts.log, parts.slicer);
   options.prepare?.(app);
@@ -51,9 +51,15 @@ export async function buildAggregator(
     await app.close();
     clearTimeout(impatience);
     closing.abort();
+    cluster?.notifications.close();
 
     // The database may hang, so these are not waited for long.
-    const lastWrites = Promise.allSettled([jobs, searches.maintain(), parts.keyChoice.synchronise()])
+    const lastWrites = Promise.allSettled([
+      jobs,
+      searches.maintain(),
+      parts.keyChoice.synchronise(),
+      cluster?.statistics.write(),
+    ])
       .then(() => leases?.releaseAll())
       .catch(() => undefined);
     await Promise.race([

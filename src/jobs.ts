@@ -5,7 +5,8 @@ import type { Parts } from './parts.js';
 
 /** Starts the background work, which goes on until `parts.signal` aborts. Resolves when it has ended. */
 export async function runJobs(parts: Parts): Promise<void> {
-  const { keys, keyChoice, scanner, federation, searches, leases, database, now, log, signal } = parts;
+  const { keys, keyChoice, scanner, federation, searches, leases, cluster, database, now, log, signal } =
+    parts;
 
   /** A lasting problem is logged when it begins and when it ends, not at every turn. */
   async function every(ms: number, job: string, work: () => Promise<unknown> | void): Promise<void> {
@@ -40,6 +41,10 @@ export async function runJobs(parts: Parts): Promise<void> {
       const problem = await parts.databaseHealth.problem();
       if (problem) throw new Error(problem);
     }),
+    every(60_000, 'old statistics', () => parts.statistics.prune()),
+    cluster && every(5000, 'notifications', () => cluster.notifications.check()),
+    cluster && every(100, 'slots', () => cluster.slots.maintain()),
+    cluster && every(1000, 'statistics', () => cluster.statistics.synchronise()),
     every(60_000, 'expiry', () => deleteExpired(database, now())),
   ]);
   await scanner.idle();

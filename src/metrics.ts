@@ -66,7 +66,7 @@ export function metricsServer({
     ...metric('searches_total', 'Searches begun on this node'),
     collect() {
       this.reset();
-      this.inc(statistics.searches);
+      this.inc(statistics.searchesHere);
     },
   });
   gauge('database_up', '1 if the database takes writes', async () =>

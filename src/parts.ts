@@ -3,6 +3,7 @@ import type { DestinationStream, Logger } from 'pino';
 import { Catalogue } from './catalogue/catalogue.js';
 import { Scanner } from './catalogue/scanner.js';
 import type { Clock } from './clock.js';
+import { buildCluster, type Cluster } from './cluster.js';
 import { isPostgresUrl, type Config } from './config/schema.js';
 import { siteOf, type Site } from './config/site.js';
 import { loadServerSecret, pseudonyms } from './crypto/secrets.js';
@@ -11,10 +12,11 @@ import { DatabaseHealth } from './database/health.js';
 import { Leases } from './database/leases.js';
 import { Locks } from './database/locks.js';
 import { openDatabase } from './database/open.js';
+import { countUse } from './database/rate-counts.js';
 import type { Database } from './database/tables.js';
 import { BearerSecrets } from './delegation/bearer-secrets.js';
 import { Grants } from './delegation/grants.js';
-import { rateLimit } from './fairness/rate-limit.js';
+import { rateLimit, type RateLimit } from './fairness/rate-limit.js';
 import { TimeSlicer } from './fairness/time-slicer.js';
 import { Accounts } from './identity/accounts.js';
 import { Federation } from './identity/federation/federation.js';
@@ -38,7 +40,7 @@ import { Sender } from './search/fetching/sender.js';
 import { handOversIn, type HandOver } from './search/hand-over.js';
 import { Harvests } from './search/harvest.js';
 import { Searches } from './search/searches.js';
-import { Statistics } from './search/statistics.js';
+import { Statistics } from './search/statistics/statistics.js';
 import { MemoryStore } from './search/store/memory-store.js';
 import { SharedStore } from './search/store/shared-store.js';
 import { UsageLog } from './search/usage-log.js';
@@ -68,6 +70,7 @@ export interface Parts {
   storage: DocumentStorage;
   /** Present when several nodes may share the database. */
   leases: Leases | undefined;
+  cluster: Cluster | undefined;
   http: HttpClient;
   keys: KeyRing;
   keyChoice: KeyChoice;
@@ -77,7 +80,8 @@ export interface Parts {
   scopeStore: ScopeStore;
   accounts: Accounts;
   sessions: Sessions;
-  countLogin: (address: string) => void;
+  countLogin: (address: string) => Promise<void>;
+  countHandOver: RateLimit;
   catalogue: Catalogue;
   scanner: Scanner;
   secrets: BearerSecrets;
@@ -115,13 +119,18 @@ export async function buildParts(
   const locks = new Locks(database, leases !== undefined);
   const storage = { database, now, pseudonymOf: pseudonyms(deriveKey) };
   const slicer = new TimeSlicer();
+  const statistics = new Statistics(now, leases?.node);
+  const cluster = leases && buildCluster({ config, database, locks, leases, statistics, log });
+  const limitRate = (what: string, perMinute: number, kind = what): RateLimit =>
+    rateLimit(what, perMinute, now, cluster && ((caller) => countUse(storage, kind, caller)));
 
   const endpointTokens = new EndpointTokens(config, keys, deriveKey, now);
   const keyChoice = new KeyChoice(keys, database, now);
   const accounts = new Accounts(database, federation, now);
   const scopeStore = new ScopeStore(database, federation, now);
   const sessions = new Sessions(config, accounts, deriveKey, now);
-  const limitLogins = rateLimit('logins', config.limits.loginsPerMinute, now);
+  const limitLogins = limitRate('logins', config.limits.loginsPerMinute);
+  const countSearch = limitRate('searches', config.limits.searchesPerMinute);
 
   const sru = new SruClient(http, config, slicer);
   const catalogue = new Catalogue(config, storage);
@@ -131,31 +140,44 @@ export async function buildParts(
   const groups = new Groups(database, locks, now);
   const decisions = new DecisionPoint(database, locks, groups, config.limits.registeredResourcesPerUser);
 
-  const statistics = new Statistics(now);
   const fetcher = new Fetcher({
     config,
     sru,
     sender: new Sender(config, sru, endpointTokens, keyChoice, new PageReader(slicer)),
     statistics,
+    sharedSlots: cluster?.slots,
     now,
     signal,
   });
   const bounds = [config.limits.keptSearchMegabytes * MEGABYTE, config.search.keepMinutes * 60_000] as const;
-  const store = leases ? new SharedStore(storage, leases, ...bounds) : new MemoryStore(...bounds, now);
+  const store = cluster
+    ? new SharedStore(storage, leases, cluster.notifications, ...bounds)
+    : new MemoryStore(...bounds, now);
   const usageLog = config.usageLog.enabled ? new UsageLog(log, config.usageLog.queries) : undefined;
-  const searches = new Searches({ usageLog, config, catalogue, fetcher, store, slicer, statistics, now });
+  const searches = new Searches({
+    usageLog,
+    config,
+    catalogue,
+    fetcher,
+    store,
+    slicer,
+    statistics,
+    countSearch,
+    now,
+  });
 
   await Promise.all([catalogue.restore(), keyChoice.synchronise(), scopeStore.load()]);
   return {
     ...{ config, site: siteOf(config.publicUrl), log, now, signal, slicer, database, storage, leases, http },
     ...{ keys, keyChoice, samlService, federation, accounts, sessions, catalogue, scanner },
     ...{ secrets, groups, decisions, statistics, fetcher, searches },
-    ...{ logOutput, scopeStore, databaseHealth: new DatabaseHealth(database) },
+    ...{ cluster, logOutput, scopeStore, databaseHealth: new DatabaseHealth(database) },
     removedProviders: new RemovedProviders({ config, accounts, federation, now, log }),
     countLogin: (address) => limitLogins(clientNetwork(address)),
+    countHandOver: limitRate('searches', config.limits.searchesPerMinute, 'hand-overs'),
     grants: new Grants(config, database, locks, secrets, now),
     credentials: new Credentials(accounts, secrets, endpointTokens, permissionsByRoles(config, groups), now),
-    harvests: new Harvests({ config, fetcher, searches, statistics, usageLog }),
+    harvests: new Harvests({ config, fetcher, searches, statistics, usageLog, countSearch }),
     handOvers: handOversIn(storage),
     saved: new SavedResults({ config, database, locks, slicer, decisions, searches, catalogue, now }),
   };

@@ -3,12 +3,24 @@ import { SAVED_SERVER, type Database } from './tables.js';
 
 /** Deletes what has expired. Readers check the time themselves, so this only bounds what is kept. */
 export async function deleteExpired(database: Database, now: number): Promise<void> {
-  for (const table of ['documents', 'searches', 'secrets', 'grants', 'provider_scopes'] as const) {
+  for (const table of [
+    'documents',
+    'searches',
+    'secrets',
+    'grants',
+    'provider_scopes',
+    'rate_counts',
+    'statistics',
+  ] as const) {
     await database.deleteFrom(table).where('expires_at', '<', now).execute();
   }
   await database
     .deleteFrom('leases')
     .where('expires_at', '<', now - 3_600_000)
+    .execute();
+  await database
+    .deleteFrom('node_slots')
+    .where('node', 'not in', database.selectFrom('leases').select('holder'))
     .execute();
   // Registration is the last step of saving a result, so an unregistered one was interrupted by a crash.
   const registered = database

@@ -5,11 +5,12 @@ import type { Database } from './tables.js';
 export const LEASE_MS = 6000;
 
 /** PostgreSQL's clock, so that the nodes' own need not agree. */
-const NOW = sql<number>`extract(epoch from clock_timestamp()) * 1000`;
+export const NOW = sql<number>`extract(epoch from clock_timestamp()) * 1000`;
 
 /** Leases on names. One node has a lease for as long as it keeps renewing it. */
 export class Leases {
   readonly node = randomUUID();
+  private heartbeatAt = -Infinity;
 
   constructor(private readonly database: Database) {}
 
@@ -32,7 +33,14 @@ export class Leases {
 
   /** Shows the other nodes that this one is alive. */
   async heartbeat(): Promise<void> {
+    const startedAt = performance.now();
     await this.acquire(`node:${this.node}`);
+    this.heartbeatAt = startedAt;
+  }
+
+  /** Makes sure that the other nodes count this one as alive, before it takes on work. */
+  async requireHeartbeat(): Promise<void> {
+    if (performance.now() - this.heartbeatAt > LEASE_MS / 3) await this.heartbeat();
   }
 
   async liveNodes(): Promise<Set<string>> {

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { PostgresDialect, type Dialect, type PostgresPool, type PostgresPoolClient } from 'kysely';
 import pg from 'pg';
 import { DatabaseUnavailableError } from './errors.js';
+import { HARMLESS_IF_LATE } from './tables.js';
 
 /**
  * The name of a deployment's connections in `pg_stat_activity`. Several deployments may share a database, each with
@@ -11,6 +12,13 @@ export function applicationName(connectionString: string): string {
   const options = new URLSearchParams(connectionString.split('?')[1]).get('options') ?? '';
   return `fcs-aggregator ${createHash('sha256').update(options).digest('hex').slice(0, 8)}`;
 }
+
+const connectionOptions = (connectionString: string): pg.ClientConfig => ({
+  connectionString,
+  connectionTimeoutMillis: 3000,
+  keepAlive: true,
+  application_name: applicationName(connectionString),
+});
 
 export interface Timeouts {
   /** After this long we abandon a statement and close its connection. */
@@ -33,6 +41,10 @@ const isAboutStatement = (error: unknown): boolean =>
 const wasCancelled = (error: unknown): boolean =>
   error instanceof pg.DatabaseError && /^(57014|40|25P03)/.test(error.code ?? '');
 
+const settings = ({ serverMs }: Timeouts, scope: 'session' | 'local'): string =>
+  `set ${scope} statement_timeout = ${serverMs}; set ${scope} idle_in_transaction_session_timeout = ${serverMs};
+   select set_config('synchronous_commit', 'on', ${scope === 'local'}) where current_setting('synchronous_commit') = 'off'`;
+
 const socketOf = (client: pg.ClientBase): { destroy(error?: Error): void } =>
   (client as pg.Client).connection.stream;
 
@@ -48,12 +60,7 @@ class FailSafePool implements PostgresPool {
     connectionString: string,
     private readonly timeouts: Timeouts,
   ) {
-    this.pool = new pg.Pool({
-      connectionString,
-      connectionTimeoutMillis: 3000,
-      keepAlive: true,
-      application_name: applicationName(connectionString),
-    });
+    this.pool = new pg.Pool({ ...connectionOptions(connectionString), pipeline: true });
     // A lost connection fails its next statement. Without a listener, its error event would end the process.
     this.pool.on('error', () => undefined);
     this.pool.on('connect', (client) => {
@@ -68,31 +75,40 @@ class FailSafePool implements PostgresPool {
     const client = await this.take();
     let inDoubt = false;
     let inTransaction = false;
+    /** A `begin` that is sent together with the next statement, since each round trip waits for a busy event loop. */
+    let pendingBegin: string | undefined;
     const send = async (text: string, values?: unknown[]): Promise<pg.QueryResult> => {
       if (inDoubt) throw new DatabaseUnavailableError('the connection was lost');
+      const begun = pendingBegin && this.queryWithTimeout(client, pendingBegin);
+      pendingBegin = undefined;
       try {
-        return await this.queryWithTimeout(client, text, values);
+        return (await Promise.all([this.queryWithTimeout(client, text, values), Promise.resolve(begun)]))[0];
       } catch (error) {
         inDoubt ||= error instanceof DatabaseUnavailableError;
         throw error;
       }
     };
+    // The settings are repeated, since a pooler such as PgBouncer gives each transaction any of its connections.
+    const begin = (text: string): { command: 'BEGIN'; rows: [] } => {
+      inTransaction = true;
+      pendingBegin = `${text}; ${settings(this.timeouts, 'local')}`;
+      return { command: 'BEGIN', rows: [] };
+    };
     const query = async (
       text: string,
       values: unknown[],
-    ): Promise<pg.QueryResult | { command: 'ROLLBACK'; rows: [] }> => {
+    ): Promise<pg.QueryResult | { command: 'BEGIN' | 'ROLLBACK'; rows: [] }> => {
       // Closing the connection rolls back, and the error that led here must not be hidden.
       if (text === 'rollback' && inDoubt) return { command: 'ROLLBACK', rows: [] };
-      if (/^(begin|start transaction)/.test(text)) inTransaction = true;
-      if (inTransaction || /^\s*select\b/.test(text)) {
+      if (/^(begin|start transaction)/.test(text)) return begin(text);
+      if (inTransaction || /^\s*select\b/.test(text) || text.endsWith(HARMLESS_IF_LATE)) {
         const result = await send(text, values);
         if (text === 'commit' || text === 'rollback') inTransaction = false;
         return result;
       }
       // A single write gets a transaction too. Otherwise one that hung in transit could be applied much later, and undo
       // a newer write.
-      inTransaction = true;
-      await send('begin');
+      begin('begin');
       try {
         return await send(text, values);
       } finally {
@@ -128,14 +144,9 @@ class FailSafePool implements PostgresPool {
   }
 
   private async setUp(client: pg.PoolClient): Promise<pg.PoolClient> {
-    const { serverMs } = this.timeouts;
     this.clients.set(client, this.generation);
     try {
-      await this.queryWithTimeout(
-        client,
-        `set statement_timeout = ${serverMs}; set idle_in_transaction_session_timeout = ${serverMs};
-         select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'`,
-      );
+      await this.queryWithTimeout(client, settings(this.timeouts, 'session'));
       return client;
     } catch (error) {
       client.release(true);
@@ -168,4 +179,25 @@ class FailSafePool implements PostgresPool {
 
 export function postgresDialect(connectionString: string, timeouts: Timeouts): Dialect {
   return new PostgresDialect({ pool: new FailSafePool(connectionString, timeouts) });
+}
+
+/** Listens to a channel on a connection of its own. `onEnd` is called when that has closed. */
+export async function listenTo(
+  connectionString: string,
+  channel: string,
+  hear: (notification: pg.Notification) => void,
+  onEnd: () => void,
+): Promise<{ close(): void }> {
+  const client = new pg.Client({ ...connectionOptions(connectionString), query_timeout: SERVING.clientMs });
+  const close = (): void => socketOf(client).destroy();
+  client.on('error', close).on('notification', hear);
+  try {
+    await client.connect();
+    await client.query(`listen ${channel}`);
+  } catch (error) {
+    close();
+    throw new DatabaseUnavailableError(error);
+  }
+  client.once('end', onEnd);
+  return { close };
 }

@@ -6,6 +6,19 @@ export interface Tables {
   /** JSON values stored under a name, such as a login in progress. */
   documents: { name: string; value: string; expires_at: number; kind: string; caller: string; bytes: number };
   leases: { name: string; holder: string; expires_at: number };
+  /** The slots that a node holds or waits for, as JSON by endpoint URL. */
+  node_slots: { node: string; claims: string };
+  /** How often a caller has done something in the minute that ends at `expires_at`. */
+  rate_counts: { name: string; count: number; expires_at: number };
+  /** One node's figures of one hour, as JSON. Under the empty `url` are its counts of searches. */
+  statistics: {
+    node: string;
+    hour: number;
+    url: string;
+    figures: string;
+    written_at: number;
+    expires_at: number;
+  };
   accounts: {
     id: string;
     salt: string | null;
@@ -103,6 +116,9 @@ const EVERY_TABLE: Record<keyof Tables, true> = {
   migrations: true,
   documents: true,
   leases: true,
+  node_slots: true,
+  rate_counts: true,
+  statistics: true,
   accounts: true,
   provider_scopes: true,
   endpoints: true,
@@ -121,3 +137,6 @@ const EVERY_TABLE: Record<keyof Tables, true> = {
 };
 
 export const TABLE_NAMES = Object.keys(EVERY_TABLE);
+
+/** Ends a write that may be applied late, or after it was given up. On PostgreSQL it then needs no transaction. */
+export const HARMLESS_IF_LATE = '/* harmless if late */';

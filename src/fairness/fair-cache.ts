@@ -41,6 +41,10 @@ export class FairCache<K, V> {
     return this.entries.get(key)?.value;
   }
 
+  sizeOf(key: K): number {
+    return this.entries.get(key)?.size ?? 0;
+  }
+
   get(key: K): V | undefined {
     const entry = this.entries.get(key);
     if (entry) this.set(key, entry.value, entry.share.owner, entry.size);

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { supports, type Resource } from '../catalogue/model.js';
 import type { Config } from '../config/schema.js';
 import { HttpError, retryAfter, UpstreamError } from '../errors.js';
+import type { RateLimit } from '../fairness/rate-limit.js';
 import type { Identity } from '../identity/identity.js';
 import type { Log } from '../log/log.js';
 import { decideToken, type TokenDecision } from '../tokens/decide-token.js';
@@ -13,7 +14,7 @@ import { newResult, totalOf, type SearchRequest } from './model.js';
 import { problemOf, withCapReached, withFailure, withoutPermission } from './outcome.js';
 import type { HitArray } from './packed-hits.js';
 import type { Searches } from './searches.js';
-import type { Statistics } from './statistics.js';
+import type { Statistics } from './statistics/statistics.js';
 import type { UsageLog } from './usage-log.js';
 
 // A harvest pages through the hits of many resources and hands each page on. Unlike a search, it keeps nothing.
@@ -23,6 +24,7 @@ export interface HarvestParts {
   fetcher: Fetcher;
   searches: Searches;
   statistics: Statistics;
+  countSearch: RateLimit;
   usageLog: UsageLog | undefined;
 }
 
@@ -70,15 +72,16 @@ export class Harvests {
 
   constructor(private readonly parts: HarvestParts) {}
 
-  /** Throws at once if the harvest is refused. Nothing is sent until its pages are read, and `signal` ends it. */
-  start(
+  /** Rejects if the harvest is refused. Nothing is sent until its pages are read, and `signal` ends it. */
+  async start(
     identity: Identity,
     harvest: NewHarvest,
     log: Log,
     signal: AbortSignal,
-  ): AsyncGenerator<HarvestedPage, void> {
-    const { searches, statistics, usageLog } = this.parts;
+  ): Promise<AsyncGenerator<HarvestedPage, void>> {
+    const { searches, statistics, usageLog, countSearch } = this.parts;
     const { caller } = identity;
+    await countSearch(caller);
     signal.throwIfAborted();
     if (searches.draining || this.running.length >= MAX_HARVESTS * (this.running.includes(caller) ? 0.5 : 1))
       throw new HttpError(
@@ -94,7 +97,6 @@ export class Harvests {
         `You have ${HARVESTS_PER_CALLER} downloads running, which is the limit.`,
         retryAfter(5),
       );
-    searches.countSearch(caller);
     statistics.search();
 
     const cursors = harvest.resources.map((resource): Cursor => ({

@@ -4,7 +4,7 @@ import { supports, type Resource } from '../catalogue/model.js';
 import type { Clock } from '../clock.js';
 import type { Config } from '../config/schema.js';
 import { badRequest, HttpError, notFound, retryAfter, UpstreamError } from '../errors.js';
-import { rateLimit } from '../fairness/rate-limit.js';
+import type { RateLimit } from '../fairness/rate-limit.js';
 import { anonymous, type Identity } from '../identity/identity.js';
 import type { Log } from '../log/log.js';
 import { phraseToCql } from '../query/phrase.js';
@@ -15,7 +15,7 @@ import { queryBytesOf, requireCapacity, type Load } from './capacity.js';
 import type { Task } from './job-maker.js';
 import { isFinished, newResult, type Result, type Search } from './model.js';
 import { Run, type RunParts } from './run.js';
-import type { Statistics } from './statistics.js';
+import type { Statistics } from './statistics/statistics.js';
 
 export interface NewSearch {
   query: string;
@@ -53,14 +53,15 @@ export class Searches {
   draining = false;
   /** Requests that were admitted but are not running yet, because the store is still being written. */
   private readonly starting = new Set<Load>();
-  /** Counts towards `limits.searchesPerMinute`, and throws past it. */
-  readonly countSearch: (caller: string) => void;
 
   constructor(
-    private readonly parts: RunParts & { catalogue: Catalogue; statistics: Statistics; now: Clock },
-  ) {
-    this.countSearch = rateLimit('searches', parts.config.limits.searchesPerMinute, parts.now);
-  }
+    private readonly parts: RunParts & {
+      catalogue: Catalogue;
+      statistics: Statistics;
+      countSearch: RateLimit;
+      now: Clock;
+    },
+  ) {}
 
   async start(identity: Identity, newSearch: NewSearch, log: Log): Promise<Search> {
     const { config, store, statistics, now } = this.parts;
@@ -88,7 +89,7 @@ export class Searches {
       createdAt: now(),
     };
     const search: Search = { id: randomUUID(), request, results, revision: 0, readers: new Set() };
-    const load = this.admit(identity, sentQuery, tasks.length, this.countSearch);
+    const load = await this.admit(identity, sentQuery, tasks.length, this.parts.countSearch);
     if (!(await store.add(search, identity.caller).finally(() => this.starting.delete(load)))) {
       throw new HttpError(
         503,
@@ -105,7 +106,10 @@ export class Searches {
 
   /** Looks a search up. Only its owner can read one with a personal result. Anyone with the id can read any other. */
   async read(identity: Identity, id: string): Promise<Search> {
-    const search = await this.parts.store.get(id);
+    return this.requireReadable(identity, await this.parts.store.get(id));
+  }
+
+  private requireReadable(identity: Identity, search: Search | undefined): Search {
     const readable = ({ personal, resourceId }: Result): boolean =>
       !personal ||
       mayReadPersonal(identity, search?.request.owner, this.parts.catalogue.describe(resourceId).endpoint);
@@ -115,14 +119,15 @@ export class Searches {
 
   /** Yields the search now and whenever it may have changed, until it is finished. Access is checked each time. */
   async *watch(identity: Identity, id: string, signal: AbortSignal): AsyncGenerator<Search> {
+    let current: Search | undefined;
     while (!signal.aborted) {
-      const search = await this.read(identity, id);
+      const search = this.requireReadable(identity, current ?? (await this.parts.store.get(id)));
       await identity.confirm();
       const { revision } = search;
       const finished = isFinished(search);
       yield search;
       if (finished) return;
-      if (search.revision === revision) await this.parts.store.changed(search);
+      current = search.revision === revision ? await this.parts.store.changed(search) : undefined;
       await this.parts.slicer.nextSlice(identity.caller);
     }
   }
@@ -159,7 +164,7 @@ export class Searches {
       ];
     });
 
-    const load = this.admit(identity, search.request.sentQuery, chosen.length);
+    const load = await this.admit(identity, search.request.sentQuery, chosen.length);
     const claimed: Task[] = [];
     try {
       for (const task of tasks) if (await store.claim(search, task.position, task.result)) claimed.push(task);
@@ -248,12 +253,12 @@ export class Searches {
    * Adds the requests to `starting`, or throws an `HttpError` if there is no capacity. `count` applies a rate limit,
    * and may throw too.
    */
-  private admit(
+  private async admit(
     identity: Identity,
     sentQuery: string,
     requests: number,
-    count?: (caller: string) => void,
-  ): Load {
+    count?: RateLimit,
+  ): Promise<Load> {
     if (this.draining)
       throw new HttpError(503, 'shutting_down', 'This node is shutting down. Try again.', retryAfter(1));
     const others: (Load & { run?: Run })[] = [
@@ -262,10 +267,13 @@ export class Searches {
     ];
     const load = { identity, sentQuery, queryBytes: queryBytesOf(sentQuery), requests };
     const displaced = requireCapacity(this.parts.config.limits, others, load);
-    count?.(identity.caller);
+    this.starting.add(load);
+    await count?.(identity.caller).catch((error: unknown) => {
+      this.starting.delete(load);
+      throw error;
+    });
     for (const { run } of displaced)
       run?.stop(new UpstreamError('limit', 'the queue was full, and your searches held the most of it'));
-    this.starting.add(load);
     return load;
   }
 

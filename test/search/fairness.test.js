@@ -74,7 +74,7 @@ t.test('stopping the search that leads a shared request does not stop the others
 
 t.test('a stopped search leaves the queue at once, though no slot is free', async (t) => {
   const [first, stopped, last] = [1, 2, 3].map(() => new AbortController());
-  const queue = new RequestQueue(1, { isPaused: () => false, skipReasonFor: () => undefined });
+  const queue = new RequestQueue({ limit: 1 }, { isPaused: () => false, skipReasonFor: () => undefined });
   const acquire = (caller, group) => queue.acquire({ caller, group });
   const release = await acquire('owl', first);
   const [gone, next] = [acquire('fox', stopped), acquire('fox', last)];

@@ -12,7 +12,7 @@ import { codeOf, messageOf, SetupError } from '../../errors.js';
 import type { DatabaseCopier } from './database-copier.js';
 
 /** Their rows last an hour at most, and hold restricted hits. */
-const WITHOUT_ROWS = ['leases', 'searches', 'search_results'];
+const WITHOUT_ROWS = ['leases', 'node_slots', 'rate_counts', 'statistics', 'searches', 'search_results'];
 
 /** Parameters of a URL that `pg` takes, and that PostgreSQL's own programs would refuse. */
 const ONLY_FOR_PG = /^(ssl|uselibpqcompat|binary|\w+_timeout)=/;

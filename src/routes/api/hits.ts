@@ -152,7 +152,7 @@ export function hitRoutes(app: App, { config, catalogue, harvests, now }: HitRou
   const routes: [
     url: string,
     summary: string,
-    send: (fields: HitQuery, reply: FastifyReply) => FastifyReply,
+    send: (fields: HitQuery, reply: FastifyReply) => Promise<FastifyReply>,
   ][] = [
     [
       '/api/hits',
@@ -162,9 +162,9 @@ export function hitRoutes(app: App, { config, catalogue, harvests, now }: HitRou
     [
       '/api/counts',
       'The number of hits in each resource',
-      (fields, reply) => {
+      async (fields, reply) => {
         // One record, since many endpoints give no total, or an error, when they are asked for none.
-        const pages = startHarvest(harvests, reply, { ...harvestOf(fields), limit: 1 });
+        const pages = await startHarvest(harvests, reply, { ...harvestOf(fields), limit: 1 });
         async function* rows(): AsyncGenerator<Row[]> {
           yield unscanned(fields).map(countRow);
           for await (const page of pages) if (page.isLast) yield [totalRow(page)];

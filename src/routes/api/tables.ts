@@ -34,28 +34,28 @@ export function sendTable(
 const CONFIRM_EVERY_MS = 1000;
 
 /** It ends with the reply, and with the caller's credential, even while it waits for an endpoint. */
-export function startHarvest(
+export async function startHarvest(
   harvests: Harvests,
   reply: FastifyReply,
   harvest: NewHarvest,
-): AsyncGenerator<HarvestedPage, void> {
+): Promise<AsyncGenerator<HarvestedPage, void>> {
   const { identity } = reply.request;
   const closed = closeSignal(reply);
-  const pages = harvests.start(identity, harvest, reply.log, closed);
+  const pages = await harvests.start(identity, harvest, reply.log, closed);
   const timer = setInterval(() => void identity.confirm().catch(() => reply.raw.destroy()), CONFIRM_EVERY_MS);
   closed.addEventListener('abort', () => clearInterval(timer));
   return pages;
 }
 
-export function sendHarvest(
+export async function sendHarvest(
   harvests: Harvests,
   reply: FastifyReply,
   harvest: NewHarvest,
   options: Static<typeof TableQuery>,
   first: HitBatch[] = [],
-): FastifyReply {
+): Promise<FastifyReply> {
   const { query, queryType, createdAt } = harvest.request;
-  const pages = startHarvest(harvests, reply, harvest);
+  const pages = await startHarvest(harvests, reply, harvest);
   async function* batches(): AsyncGenerator<HitBatch> {
     yield* first;
     for await (const page of pages) yield { ...page, resource: factsOf(page.resource) };

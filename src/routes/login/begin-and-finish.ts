@@ -18,7 +18,7 @@ export interface LoginParts {
   accounts: Accounts;
   sessions: Sessions;
   federation: Federation;
-  countLogin: (address: string) => void;
+  countLogin: (address: string) => Promise<void>;
   now: Clock;
 }
 

@@ -141,7 +141,7 @@ export async function samlRoutes(
     '/login',
     { config: PUBLIC_PAGE, schema: { summary: 'Begin a login', querystring: LoginQuery } },
     async (request, reply) => {
-      countLogin(request.ip);
+      await countLogin(request.ip);
       if (isAtOtherLoopbackName(request, site)) return reply.redirect(site.origin + request.url);
       const { caller } = request.identity;
       const { discovered } = request.query;

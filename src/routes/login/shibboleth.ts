@@ -29,7 +29,7 @@ export function shibbolethRoutes(app: App, parts: LoginParts, shibboleth: Shibbo
     '/login',
     { config: PUBLIC_PAGE, schema: { summary: 'Begin a login', querystring: LoginQuery } },
     async (request, reply) => {
-      countLogin(request.ip);
+      await countLogin(request.ip);
       const target = loginTarget(site, request.query);
       const release = readHeaders(request.headers, shibboleth, config.login.userIDAttributes);
       if (release) {

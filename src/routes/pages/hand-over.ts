@@ -1,12 +1,11 @@
 import Type from 'typebox';
 import Value from 'typebox/value';
-import type { Clock } from '../../clock.js';
 import type { Config } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
 import { randomSecret } from '../../crypto/secrets.js';
 import type { Documents } from '../../database/documents.js';
 import { badRequest } from '../../errors.js';
-import { rateLimit } from '../../fairness/rate-limit.js';
+import type { RateLimit } from '../../fairness/rate-limit.js';
 import { HAND_OVER_COOKIE, HAND_OVER_SECONDS, type HandOver } from '../../search/hand-over.js';
 import { clientNetwork } from '../plugins/client-address.js';
 import { PUBLIC_PAGE, type App } from '../route.js';
@@ -15,7 +14,7 @@ export interface HandOverParts {
   config: Config;
   site: Site;
   handOvers: Documents<HandOver>;
-  now: Clock;
+  countHandOver: RateLimit;
 }
 
 const upTo = (maxLength: number): Type.TOptional<Type.TString> => Type.Optional(Type.String({ maxLength }));
@@ -45,14 +44,13 @@ function readContext(json: string | undefined): HandOver['context'] {
  * The route to which other sites post a prepared search. It stores the search and redirects, because the GET that
  * follows carries the session cookie and a cross-site POST does not.
  */
-export function handOverRoute(app: App, { config, site, handOvers, now }: HandOverParts): void {
+export function handOverRoute(app: App, { config, site, handOvers, countHandOver }: HandOverParts): void {
   const HandedOver = Type.Object({
     query: upTo(config.limits.queryLength),
     mode: upTo(100),
     'x-aggregation-context': Type.Optional(Type.String()),
     'x-consortia': upTo(2000),
   });
-  const count = rateLimit('searches', config.limits.searchesPerMinute, now);
   app.post(
     '/',
     {
@@ -61,7 +59,7 @@ export function handOverRoute(app: App, { config, site, handOvers, now }: HandOv
       schema: { summary: 'Hand a search over', tags: ['search'], body: HandedOver },
     },
     async ({ body, ip, identity }, reply) => {
-      count(clientNetwork(ip));
+      await countHandOver(clientNetwork(ip));
       const { query, mode, 'x-consortia': consortia } = body;
       const id = randomSecret();
       await handOvers.put(

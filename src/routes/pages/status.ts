@@ -6,7 +6,7 @@ import type { Federation } from '../../identity/federation/federation.js';
 import type { SourceStatus } from '../../identity/federation/source.js';
 import type { LogOutput } from '../../log/output.js';
 import type { Fetcher } from '../../search/fetching/fetcher.js';
-import type { Statistics } from '../../search/statistics.js';
+import type { Statistics } from '../../search/statistics/statistics.js';
 import { withDescendants } from '../../sru/model.js';
 import { lazily } from '../../streaming/lazy-text.js';
 import type { KeyChoice } from '../../tokens/key-choice.js';
@@ -39,8 +39,8 @@ function remarks(summary: string, lines: string[]): Content {
 function endpointRow({ fetcher, statistics, keyChoice, keys }: StatusParts, endpoint: Endpoint): Content[] {
   const { url, scan, institution, resources } = endpoint;
   const skipReason = fetcher.skipReasonFor(url);
-  const activity = statistics.endpoints.get(url);
-  const failed = [...(activity?.failures.values() ?? [])].reduce((sum, count) => sum + count, 0);
+  const activity = statistics.activityOf(url);
+  const failed = Object.values(activity?.failures ?? {}).reduce((sum, count) => sum + count, 0);
   const oldKey = keyChoice.lagging(url);
   const notes = notesOf(endpoint).map(({ pid, message }) => (pid ? `${pid}: ${message}` : message));
 

@@ -2,7 +2,7 @@ import type { Endpoint, Resource } from '../../catalogue/model.js';
 import { UpstreamError } from '../../errors.js';
 import { withDescendants } from '../../sru/model.js';
 import { CircuitBreaker, FAILURES_TO_SKIP } from './circuit-breaker.js';
-import { RequestQueue, type QueuedRequest, type RequestGroup } from './request-queue.js';
+import { RequestQueue, type QueuedRequest, type RequestGroup, type Slots } from './request-queue.js';
 import { RetryAfterPause } from './retry-after.js';
 
 /**
@@ -39,17 +39,20 @@ export class EndpointScheduler {
 
   /** `explain` sends the request that probes the endpoint, and rejects while the endpoint is still down. */
   constructor(
-    slots: number,
+    makeSlots: (onRaise: () => void) => Slots,
     private readonly explain: (endpoint: Endpoint) => Promise<unknown>,
     private readonly shutdown: AbortSignal,
   ) {
     const describe = (code: string): string => `the last cause was "${code}"; it is probed until it recovers`;
     this.breaker = new CircuitBreaker(describe, () => this.probe(), shutdown);
-    this.queue = new RequestQueue(slots, {
-      isPaused: () => this.pause.isActive,
-      skipReasonFor: (request) =>
-        this.refusal ?? (request && this.resourceBreakers.get(request.resource.id)?.refusal),
-    });
+    this.queue = new RequestQueue(
+      makeSlots(() => this.queue.advance()),
+      {
+        isPaused: () => this.pause.isActive,
+        skipReasonFor: (request) =>
+          this.refusal ?? (request && this.resourceBreakers.get(request.resource.id)?.refusal),
+      },
+    );
   }
 
   /** Why all requests are being skipped, if they are. */

@@ -6,11 +6,12 @@ import { FairCache } from '../../fairness/fair-cache.js';
 import type { SruClient } from '../../outbound/sru-client.js';
 import { explainParameters } from '../../sru/requests.js';
 import { MEGABYTE } from '../../units.js';
-import type { Statistics } from '../statistics.js';
+import type { Statistics } from '../statistics/statistics.js';
 import { EndpointScheduler } from './endpoint-scheduler.js';
 import type { Job, Page } from './page.js';
 import { LONGEST_WAIT_MS } from './retry-after.js';
 import type { Sender } from './sender.js';
+import type { SharedSlots } from './shared-slots.js';
 
 const CACHE_BYTES = 16 * MEGABYTE;
 
@@ -19,6 +20,8 @@ export interface FetcherParts {
   sru: SruClient;
   sender: Sender;
   statistics: Statistics;
+  /** Present when several nodes may share the endpoints. */
+  sharedSlots: SharedSlots | undefined;
   now: Clock;
   signal: AbortSignal;
 }
@@ -166,7 +169,12 @@ export class Fetcher {
   private schedulerOf(endpoint: Endpoint): EndpointScheduler {
     let scheduler = this.schedulers.get(endpoint.url);
     if (!scheduler) {
-      scheduler = new EndpointScheduler(endpoint.maxConcurrentRequests, this.explain, this.parts.signal);
+      const { url, maxConcurrentRequests: limit } = endpoint;
+      scheduler = new EndpointScheduler(
+        (onRaise) => this.parts.sharedSlots?.slotsOf(url, limit, onRaise) ?? { limit },
+        this.explain,
+        this.parts.signal,
+      );
       this.schedulers.set(endpoint.url, scheduler);
     }
     return scheduler;

@@ -22,6 +22,13 @@ export interface QueueRules {
   skipReasonFor(request?: QueuedRequest): UpstreamError | undefined;
 }
 
+/** How many requests this node may have in flight at one endpoint. */
+export interface Slots {
+  readonly limit: number;
+  /** Called after each change, with the number of requests in flight, and that number plus those that wait. */
+  report?(active: number, demand: number): void;
+}
+
 interface Waiter {
   request: QueuedRequest;
   resolve(release: () => void): void;
@@ -31,12 +38,13 @@ interface Waiter {
 /** Limits the number of concurrent requests to one endpoint. Waiting callers are served round-robin. */
 export class RequestQueue {
   private active = 0;
+  private waiting = 0;
   private readonly foreground = new Map<string, Waiter[]>();
   private readonly background = new Map<string, Waiter[]>();
   private readonly watchedForAbort = new WeakSet<RequestGroup>();
 
   constructor(
-    private readonly slots: number,
+    private readonly slots: Slots,
     private readonly rules: QueueRules,
   ) {}
 
@@ -48,6 +56,7 @@ export class RequestQueue {
       const waiters = waitersByCaller.get(caller) ?? [];
       waiters.push({ request, resolve, reject });
       waitersByCaller.set(caller, waiters);
+      this.waiting++;
       this.advance();
       if (waiters.length === 0 || this.watchedForAbort.has(group)) return;
       this.watchedForAbort.add(group);
@@ -62,9 +71,11 @@ export class RequestQueue {
         const others = waiters.filter(({ request }) => request.group !== group);
         if (others.length === waiters.length) continue;
         for (const waiter of waiters) if (waiter.request.group === group) waiter.reject(reason);
+        this.waiting -= waiters.length - others.length;
         if (others.length > 0) waitersByCaller.set(caller, others);
         else waitersByCaller.delete(caller);
       }
+    this.report();
   }
 
   /**
@@ -74,15 +85,21 @@ export class RequestQueue {
   advance(): void {
     this.serve(this.foreground);
     if (this.foreground.size === 0) this.serve(this.background);
+    this.report();
+  }
+
+  private report(): void {
+    this.slots.report?.(this.active, this.active + this.waiting);
   }
 
   private serve(waitersByCaller: Map<string, Waiter[]>): void {
     for (const [caller, waiters] of waitersByCaller) {
-      if (!this.rules.skipReasonFor() && (this.rules.isPaused() || this.active >= this.slots)) return;
+      if (!this.rules.skipReasonFor() && (this.rules.isPaused() || this.active >= this.slots.limit)) return;
       const waiter = waiters.shift();
       waitersByCaller.delete(caller);
       if (waiters.length > 0) waitersByCaller.set(caller, waiters);
       if (!waiter) continue;
+      this.waiting--;
       const { signal } = waiter.request.group;
       const refusal: unknown = signal.aborted ? signal.reason : this.rules.skipReasonFor(waiter.request);
       if (refusal) waiter.reject(refusal);

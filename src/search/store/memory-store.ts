@@ -3,21 +3,19 @@ import { FairCache } from '../../fairness/fair-cache.js';
 import { bytesOf, bytesOfSearch, isFinished, type Result, type Search } from '../model.js';
 import { Overflow } from './overflow.js';
 import type { SearchStore } from './store.js';
+import { Watchers } from './watchers.js';
 
 interface Entry {
   search: Search;
   caller: string;
   usedAt: number;
-  change?: { promise: Promise<void>; announce(): void };
 }
-
-/** `changed` resolves after this long at the latest, because watchers check their credential each time it does. */
-const LONGEST_WAIT_MS = 750;
 
 /** Keeps searches in this process. When it is full, it evicts a search of the caller who uses the most memory. */
 export class MemoryStore implements SearchStore {
   private readonly kept: FairCache<string, Entry>;
   private readonly overflow = new Overflow();
+  private readonly watchers = new Watchers();
 
   constructor(
     maxBytes: number,
@@ -59,7 +57,7 @@ export class MemoryStore implements SearchStore {
     const revised = { ...result, revision: ++search.revision };
     const stored = this.overflow.keep(search, revised, earlier.pages.length);
     search.results[position] = stored;
-    kept.change?.announce();
+    this.watchers.wake(search.id);
     return stored;
   }
 
@@ -76,21 +74,8 @@ export class MemoryStore implements SearchStore {
     for (const kept of this.kept.values()) if (kept.search.request.owner === account) this.delete(kept);
   }
 
-  changed(search: Search): Promise<void> {
-    const kept = this.kept.peek(search.id);
-    if (!kept) return Promise.resolve();
-    if (!kept.change) {
-      let resolve: () => void;
-      const announce = (): void => {
-        clearTimeout(timer);
-        kept.change = undefined;
-        // Resolving later lets watchers read results that arrive together in one go.
-        setImmediate(resolve);
-      };
-      const timer = setTimeout(announce, LONGEST_WAIT_MS).unref();
-      kept.change = { promise: new Promise((done) => (resolve = done)), announce };
-    }
-    return kept.change.promise;
+  changed({ id }: Search): Promise<Search | undefined> {
+    return this.kept.peek(id) ? this.watchers.wait(id) : Promise.resolve(undefined);
   }
 
   announceStop(): Promise<void> {
@@ -105,10 +90,10 @@ export class MemoryStore implements SearchStore {
     return Promise.resolve(running.filter((id) => !this.kept.peek(id)));
   }
 
-  private delete({ search, change }: Entry): void {
+  private delete({ search }: Entry): void {
     this.kept.delete(search.id);
     this.overflow.release(search);
-    change?.announce();
+    this.watchers.wake(search.id);
   }
 
   private hasExpired({ usedAt, search }: Entry): boolean {

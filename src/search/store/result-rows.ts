@@ -1,7 +1,7 @@
-import { sql } from 'kysely';
+import { sql, type RawBuilder } from 'kysely';
 import type { Database, Tables } from '../../database/tables.js';
 import { MEGABYTE } from '../../units.js';
-import type { Result } from '../model.js';
+import { bytesOf, type Result } from '../model.js';
 
 // Reads and writes results in the table `search_results`, in statements of bounded size.
 
@@ -12,22 +12,18 @@ const BYTES_PER_STATEMENT = 2 * MEGABYTE;
 /** About what a row takes in the table and its index, beside its texts. */
 const ROW_BYTES = 200;
 
-export function toRow(
-  search_id: string,
-  position: number,
-  { pages, revision, ...state }: Result,
-  node: string,
-): Row {
-  return {
-    search_id,
-    position,
-    revision,
-    node: state.state === 'running' ? node : null,
-    state: JSON.stringify(state),
-    // A line break is a safe separator, because the JSON contains none.
-    hits: pages.join('\n'),
-  };
+/** A result that is to be written. */
+export interface Change {
+  position: number;
+  result: Result;
+  /** The row has this many of its hit arrays already. With 0, the row's hits are replaced. */
+  storedPages: number;
+  /** It replaces a finished result, which no node is fetching. */
+  isEmptied?: boolean;
 }
+
+export const stateOf = (result: Result): string =>
+  JSON.stringify({ ...result, pages: undefined, revision: undefined });
 
 export function toResult({ state, revision, hits }: Row): Result {
   const pages = hits ? hits.split('\n').map((page) => Buffer.from(page)) : [];
@@ -47,37 +43,98 @@ function* inBatches<T>(items: Iterable<T>, bytesOf: (item: T) => number): Genera
   if (batch.length > 0) yield batch;
 }
 
+/** A safe separator of hit arrays, because their JSON contains no line break. */
+const LINE_BREAK = Buffer.from('\n');
+
 /**
- * Inserts rows. An existing row is replaced only if the node `holder` is fetching it or, with `orFinished`, if no node
- * is.
+ * The changes as a table `given`. All their texts travel in one binary parameter, since escaping them and giving each a
+ * parameter of its own took most of the time of a write.
  */
-export async function upsertRows(
+function given(changes: Change[]): RawBuilder<unknown> {
+  const texts: Buffer[] = [];
+  let end = 1;
+  const append = (text: Buffer): number => (texts.push(text), (end += text.length));
+  const rows = changes.map(({ position, result, storedPages, isEmptied = false }, place) => {
+    const state_at = end;
+    const hits_at = append(Buffer.from(stateOf(result)));
+    for (const [index, page] of result.pages.entries()) {
+      if (index < storedPages) continue;
+      if (index > 0) append(LINE_BREAK);
+      append(Buffer.isBuffer(page) ? page : Buffer.from(page.toString()));
+    }
+    const { state } = result;
+    return {
+      position,
+      place,
+      running: state === 'running',
+      appends: storedPages > 0,
+      emptied: isEmptied,
+      state_at,
+      hits_at,
+      end_at: end,
+    };
+  });
+  return sql`(select position, place, running, appends, emptied,
+      convert_from(substr(texts, state_at, hits_at - state_at), 'UTF8') as state,
+      convert_from(substr(texts, hits_at, end_at - hits_at), 'UTF8') as hits
+    from (select ${Buffer.concat(texts)}::bytea as texts) as bytes, json_to_recordset(${JSON.stringify(rows)}::json) as places (
+      position integer, place integer, running boolean, appends boolean, emptied boolean,
+      state_at integer, hits_at integer, end_at integer)) as given`;
+}
+
+const bytesOfChange = ({ result }: Change): number => bytesOf(result);
+
+/** Inserts a new search, whose results `node` is going to fetch. Call it in a transaction. */
+export async function insertSearch(
   database: Database,
-  rows: Iterable<Row>,
-  holder: string | null,
-  orFinished = false,
+  search: Tables['searches'],
+  results: Result[],
+  node: string,
 ): Promise<void> {
-  for (const batch of inBatches(rows, ({ state, hits }) => state.length + hits.length)) {
-    await database
-      .insertInto('search_results')
-      .values(batch)
-      .onConflict((conflict) =>
-        conflict
-          .columns(['search_id', 'position'])
-          .doUpdateSet((eb) => ({
-            revision: eb.ref('excluded.revision'),
-            node: eb.ref('excluded.node'),
-            state: eb.ref('excluded.state'),
-            hits: eb.ref('excluded.hits'),
-          }))
-          .where(
-            orFinished ? sql`coalesce(search_results.node, ${holder})` : 'search_results.node',
-            '=',
-            holder,
-          ),
-      )
-      .execute();
+  const changes = results.map((result, position) => ({ position, result, storedPages: 0 }));
+  let withSearch = sql`with search as (${database.insertInto('searches').values(search)})`;
+  for (const batch of inBatches(changes, bytesOfChange)) {
+    await sql`${withSearch} insert into search_results (search_id, position, revision, node, state, hits)
+      select ${search.id}, position, 0, case when running then ${node} end, state, hits from ${given(batch)}`.execute(
+      database,
+    );
+    withSearch = sql``;
   }
+}
+
+/**
+ * Replaces those of the results that the node `holder` is fetching, or that are emptied. Call it in a transaction. The
+ * changes get the search's next revisions, and the lock on its row makes revisions become visible in order.
+ *
+ * Returns the last of those revisions, or undefined unless every change was made.
+ */
+export async function updateRows(
+  database: Database,
+  id: string,
+  changes: Change[],
+  holder: string,
+  notify: RawBuilder<unknown>,
+): Promise<number | undefined> {
+  let revision: number | undefined;
+  let made = 0;
+  for (const batch of inBatches(changes, bytesOfChange)) {
+    const {
+      rows: [head],
+    } = await sql<{ revision: number; made: number }>`
+      with head as (update searches set revision = revision + ${batch.length} where id = ${id} returning revision, ${notify}),
+      changed as (
+        update search_results as kept
+        set revision = head.revision - ${batch.length} + place + 1, node = case when running then ${holder} end,
+          state = given.state, hits = case when appends then kept.hits || given.hits else given.hits end
+        from head, ${given(batch)}
+        where search_id = ${id} and kept.position = given.position and (node = ${holder} or (emptied and node is null))
+        returning 1)
+      select revision, (select count(*)::integer from changed) as made from head`.execute(database);
+    if (!head) return undefined;
+    ({ revision } = head);
+    made += head.made;
+  }
+  return made === changes.length ? revision : undefined;
 }
 
 /** Passes each row that changed after revision `after` to `take`, in order of position and from one snapshot. */

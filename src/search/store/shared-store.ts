@@ -1,29 +1,35 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../clock.js';
 import type { DocumentStorage } from '../../database/documents.js';
 import { ignoreUnavailable } from '../../database/errors.js';
 import type { Leases } from '../../database/leases.js';
+import type { Notifications } from '../../database/notifications.js';
 import type { Database } from '../../database/tables.js';
 import { trimHeaviest } from '../../database/trim.js';
 import { summaryOf } from '../../errors.js';
-import { FairCache } from '../../fairness/fair-cache.js';
 import { bytesOf, bytesOfSearch, type Result, type Search, type SearchRequest } from '../model.js';
-import { Overflow } from './overflow.js';
-import { measureSearches, readChangedRows, toResult, toRow, upsertRows, type Row } from './result-rows.js';
+import { Copies, type Copy, type StoredResult } from './copies.js';
+import {
+  insertSearch,
+  measureSearches,
+  readChangedRows,
+  stateOf,
+  toResult,
+  updateRows,
+  type Change,
+} from './result-rows.js';
 import type { SearchStore } from './store.js';
+import { Watchers } from './watchers.js';
+import { WriteQueue } from './write-queue.js';
 
-type Changes = Map<number, Result>;
-
-/** A search as this node last read it, and which node is fetching each running result. */
-interface Copy {
-  search: Search;
-  nodes: Map<number, string>;
-}
-
+/** How often a watcher looks for other nodes' results while no notifications arrive. */
 const POLL_MS = 100;
 const CHECK_COPIES_MS = 10_000;
 /** The store is measured and trimmed each time this fraction of its limit has been written. */
 const TRIM_STEP = 1 / 16;
+
+/** A search's name in notifications. Its whole id would let those who hear it read the search. */
+const nameOf = (id: string): string => id.slice(0, 13);
 
 function withNodeLost(result: Result): Result {
   return { ...result, state: 'done', failure: { code: 'node-lost', message: summaryOf('node-lost') } };
@@ -36,15 +42,16 @@ function withNodeLost(result: Result): Result {
 export class SharedStore implements SearchStore {
   private readonly database: Database;
   private readonly now: Clock;
-  private readonly copies: FairCache<string, Copy>;
-  private readonly overflow = new Overflow();
+  private readonly copies: Copies;
+  private readonly writes = new WriteQueue((id, changes) => this.writeOwn(id, changes));
+  private readonly watchers = new Watchers();
+  /** The names of searches that another node has changed since this one began to read them. */
+  private readonly announced = new LRUCache<string, true>({ max: 10_000 });
   /** For each search, the read that is under way and the one that waits for it. */
   private readonly reads = new Map<
     string,
     { running: Promise<unknown>; next?: Promise<Search | undefined> }
   >();
-  private readonly unwritten = new Map<string, Changes>();
-  private readonly emptied = new WeakSet<Result>();
   /**
    * For each search that runs here, the value of `searches.stops` when it started. A higher value means that it must
    * stop.
@@ -53,27 +60,26 @@ export class SharedStore implements SearchStore {
   private readonly unmeasured = new Set<string>();
   private writtenSinceTrim = 0;
   private copiesCheckedAt = 0;
-  private writing: Promise<void> | undefined;
 
   constructor(
     private readonly storage: DocumentStorage,
     private readonly leases: Leases,
+    private readonly notifications: Notifications,
     private readonly maxBytes: number,
     private readonly keepMs: number,
   ) {
     ({ database: this.database, now: this.now } = storage);
-    this.copies = new FairCache({
-      maxSize: maxBytes,
-      isInUse: ({ search }) => this.reads.has(search.id),
-      onEvict: ({ search }) => this.overflow.release(search),
-    });
+    this.copies = new Copies(maxBytes, (id) => this.reads.has(id));
+    notifications.on('search', (name) => this.announce(name));
   }
 
   async add(search: Search, caller: string): Promise<boolean> {
     const { id, request, results } = search;
     const bytes = bytesOfSearch(search);
     if (bytes > this.maxBytes / 2) return false;
-    await this.leases.heartbeat();
+    const { node } = this.leases;
+    const pseudonym = this.storage.pseudonymOf(caller);
+    await this.leases.requireHeartbeat();
     await this.database.transaction().execute(async (transaction) => {
       const row = {
         id,
@@ -82,13 +88,14 @@ export class SharedStore implements SearchStore {
         stops: 0,
         owner: request.owner ?? null,
         expires_at: this.now() + this.keepMs,
-        caller: this.storage.pseudonymOf(caller),
+        caller: pseudonym,
         bytes,
       };
-      await transaction.insertInto('searches').values(row).execute();
-      const rows = results.map((result, position) => toRow(id, position, result, this.leases.node));
-      await upsertRows(transaction, rows, null);
+      await insertSearch(transaction, row, results, node);
     });
+    const nodes = new Map(results.map((_, position) => [position, node]));
+    this.copies.add({ search, caller: pseudonym, nodes, completeUpTo: 0 });
+    for (const position of nodes.keys()) this.writes.expect(id, position, 0);
     this.stopsSeen.set(id, 0);
     this.writtenSinceTrim += bytes;
     return true;
@@ -108,37 +115,36 @@ export class SharedStore implements SearchStore {
 
   async claim(search: Search, position: number, running: Result): Promise<boolean> {
     const { id } = search;
-    await this.leases.heartbeat();
+    await this.leases.requireHeartbeat();
     const claiming = this.database.transaction().execute(async (transaction) => {
-      const head = await this.reserveRevisions(transaction, id, 1);
+      const head = await this.reserveRevision(transaction, id);
       if (!head) return undefined;
-      const { node, state } = toRow(id, position, { ...running, pages: [] }, this.leases.node);
       const { numUpdatedRows } = await transaction
         .updateTable('search_results')
-        .set({ node, state, revision: head.revision })
+        .set({ node: this.leases.node, state: stateOf(running), revision: head.revision })
         .where((eb) => eb.and({ search_id: id, position, revision: running.revision }))
         .executeTakeFirst();
       return numUpdatedRows > 0n ? head : undefined;
     });
     const claimed = await claiming.catch((error: unknown) => {
       // The commit may have succeeded despite the error. The result would then stay running for ever, so fail it.
+      this.writes.expect(id, position, running.pages.length);
       this.put(search, position, withNodeLost(running));
       throw error;
     });
-    if (claimed) this.stopsSeen.set(id, claimed.stops);
-    return claimed !== undefined;
+    if (!claimed) return false;
+    this.stopsSeen.set(id, claimed.stops);
+    this.writes.expect(id, position, running.pages.length);
+    return true;
   }
 
   put({ id }: Search, position: number, result: Result): Result {
-    this.unwritten.set(id, (this.unwritten.get(id) ?? new Map<number, Result>()).set(position, result));
-    // After a failure `maintain` tries again, and reports it.
-    this.flush().catch(() => undefined);
+    this.writes.add(id, { position, result });
     return result;
   }
 
-  empty(search: Search, position: number, emptied: Result): void {
-    this.emptied.add(emptied);
-    this.put(search, position, emptied);
+  empty({ id }: Search, position: number, result: Result): void {
+    this.writes.add(id, { position, result, isEmptied: true });
   }
 
   /** Always true, because `trim` makes room after writing. */
@@ -147,16 +153,17 @@ export class SharedStore implements SearchStore {
   }
 
   forget(account: string): void {
-    for (const { search } of this.copies.values())
-      if (search.request.owner === account) this.dropCopy(search);
+    for (const search of this.copies.all()) if (search.request.owner === account) this.copies.drop(search);
   }
 
-  changed(): Promise<void> {
-    return sleep(POLL_MS);
+  changed({ id }: Search): Promise<Search | undefined> {
+    const name = nameOf(id);
+    if (this.announced.has(name)) return Promise.resolve(undefined);
+    return this.watchers.wait(name, this.notifications.arrive ? undefined : POLL_MS);
   }
 
   async announceStop({ id }: Search): Promise<void> {
-    await this.flush();
+    await this.writes.flush(id);
     await this.database
       .updateTable('searches')
       .set((eb) => ({ stops: eb('stops', '+', 1) }))
@@ -166,7 +173,8 @@ export class SharedStore implements SearchStore {
 
   async maintain(running: string[]): Promise<string[]> {
     for (const id of this.stopsSeen.keys()) if (!running.includes(id)) this.stopsSeen.delete(id);
-    await this.flush();
+    await this.writes.maintain();
+    await this.trim();
     await this.dropStaleCopies();
     if (running.length === 0) return [];
     const heads = await this.database
@@ -180,7 +188,13 @@ export class SharedStore implements SearchStore {
     return running.filter((id) => !continuing.has(id));
   }
 
+  private announce(name: string): void {
+    this.announced.set(name, true);
+    this.watchers.wake(name);
+  }
+
   private async read(id: string): Promise<Search | undefined> {
+    this.announced.delete(nameOf(id));
     const head = await this.database
       .selectFrom('searches')
       .selectAll()
@@ -195,46 +209,32 @@ export class SharedStore implements SearchStore {
         .execute()
         .catch(ignoreUnavailable);
     }
-    const known = this.copies.get(id);
-    const copy: Copy = known ?? {
-      search: {
-        id,
-        request: JSON.parse(head.request) as SearchRequest,
-        results: [],
-        revision: -1,
-        readers: new Set(),
-      },
-      nodes: new Map(),
-    };
-    const { revision } = copy.search;
-    if (!known) this.copies.set(id, copy, head.caller, 0);
-    if (head.revision > revision) await this.catchUp(copy);
-    if (await this.failOrphans(copy)) await this.catchUp(copy);
-    if (this.copies.peek(id) !== copy) {
-      // It was evicted meanwhile, which closed its file.
-      this.overflow.release(copy.search);
-      return this.read(id);
-    }
-    if (copy.search.revision > revision) {
-      const bytes = bytesOfSearch(copy.search);
-      this.copies.delete(id);
-      this.copies.makeRoom(head.caller, Math.min(bytes, this.maxBytes / 2));
-      this.copies.set(id, copy, head.caller, bytes);
-    }
+    const copy =
+      this.copies.get(id) ??
+      this.copies.add({
+        search: {
+          id,
+          request: JSON.parse(head.request) as SearchRequest,
+          results: [],
+          revision: -1,
+          readers: new Set(),
+        },
+        caller: head.caller,
+        nodes: new Map(),
+        completeUpTo: -1,
+      });
+    if (head.revision > copy.completeUpTo) await this.catchUp(copy, head.revision);
+    if (await this.failOrphans(copy)) await this.catchUp(copy, head.revision);
+    if (!this.copies.has(copy)) return this.read(id);
     // A search without results was evicted from the database while it was being read.
     return copy.search.results.length > 0 ? copy.search : undefined;
-  }
-
-  private dropCopy(search: Search): void {
-    this.copies.delete(search.id);
-    this.overflow.release(search);
   }
 
   /** Drops the copies of searches that have expired, or that another node has deleted. */
   private async dropStaleCopies(): Promise<void> {
     if (performance.now() - this.copiesCheckedAt < CHECK_COPIES_MS) return;
     this.copiesCheckedAt = performance.now();
-    const copies = [...this.copies.values()].map(({ search }) => search);
+    const copies = this.copies.all();
     if (copies.length === 0) return;
     const heads = await this.database
       .selectFrom('searches')
@@ -242,7 +242,7 @@ export class SharedStore implements SearchStore {
       .where('expires_at', '>', this.now())
       .execute();
     const kept = new Set(heads.map(({ id }) => id));
-    for (const search of copies) if (!kept.has(search.id)) this.dropCopy(search);
+    for (const search of copies) if (!kept.has(search.id)) this.copies.drop(search);
   }
 
   private async trim(): Promise<void> {
@@ -255,48 +255,36 @@ export class SharedStore implements SearchStore {
     await trimHeaviest(this.database, { table: 'searches', key: 'id' }, limit);
   }
 
-  /** Writes the pending changes. Only one flush runs at a time, so changes that arrive meanwhile form one batch. */
-  private flush(): Promise<void> {
-    return (this.writing ??= (async () => {
-      await sleep(0);
-      try {
-        for (const [id, changes] of this.unwritten) {
-          const batch = new Map(changes);
-          await this.write(id, batch, this.leases.node);
-          for (const [position, result] of batch) {
-            this.writtenSinceTrim += bytesOf(result);
-            if (changes.get(position) === result) changes.delete(position);
-          }
-          this.unwritten.delete(id);
-          if (changes.size > 0) this.unwritten.set(id, changes);
-          this.unmeasured.add(id);
-          await this.trim();
-        }
-      } finally {
-        this.writing = undefined;
-      }
-    })());
+  /** Writes this node's results. If no other change came between, they go into its copy without being read back. */
+  private async writeOwn(id: string, changes: Change[]): Promise<void> {
+    const last = await this.write(id, changes, this.leases.node);
+    const copy = this.copies.get(id);
+    if (copy && last === copy.completeUpTo + changes.length) {
+      const stored = changes.map(({ position, result }, index) =>
+        this.copies.prepare(copy, {
+          position,
+          node: null,
+          result: { ...result, revision: copy.completeUpTo + index + 1 },
+        }),
+      );
+      this.copies.apply(copy, stored, last);
+      this.watchers.wake(nameOf(id), this.copies.has(copy) ? copy.search : undefined);
+    } else this.announce(nameOf(id));
+    for (const { result } of changes) this.writtenSinceTrim += bytesOf(result);
+    this.unmeasured.add(id);
   }
 
-  /**
-   * Updates a copy from the database. All changed rows are applied at once, so that no reader sees a partial update.
-   */
-  private async catchUp({ search, nodes }: Copy): Promise<void> {
-    const changed: [position: number, node: string | null, result: Result][] = [];
-    await readChangedRows(this.database, search.id, search.revision, (row) => {
-      const result = toResult(row);
-      // A result only grows, unless it was emptied. So its first hit arrays are already stored, and are reused.
-      const kept = search.results[row.position]?.pages ?? [];
-      const known = kept.every(({ length }, index) => length === result.pages[index]?.length) ? kept : [];
-      result.pages = [...known, ...result.pages.slice(known.length)];
-      changed.push([row.position, row.node, this.overflow.keep(search, result, known.length)]);
+  /** Reads what has changed in the database, where the search has reached at least `revision`. */
+  private async catchUp(copy: Copy, revision: number): Promise<void> {
+    const { id } = copy.search;
+    const changed: StoredResult[] = [];
+    await readChangedRows(this.database, id, copy.completeUpTo, (row) => {
+      changed.push(
+        this.copies.prepare(copy, { position: row.position, node: row.node, result: toResult(row) }),
+      );
     });
-    for (const [position, node, result] of changed) {
-      search.results[position] = result;
-      search.revision = Math.max(search.revision, result.revision);
-      if (node) nodes.set(position, node);
-      else nodes.delete(position);
-    }
+    this.copies.apply(copy, changed, revision);
+    this.watchers.wake(nameOf(id));
   }
 
   /** Fails the results that dead nodes were fetching. Returns true if there were any. */
@@ -310,38 +298,29 @@ export class SharedStore implements SearchStore {
       const orphans = [...search.results.entries()].filter(([position]) => nodes.get(position) === node);
       await this.write(
         search.id,
-        new Map(orphans.map(([position, result]) => [position, withNodeLost(result)])),
+        orphans.map(([position, result]) => ({
+          position,
+          result: withNodeLost(result),
+          storedPages: result.pages.length,
+        })),
         node,
       );
     }
     return dead.length > 0;
   }
 
-  /** Replaces those of the results that `holder` is still fetching, and finished ones that were emptied. */
-  private async write(id: string, changes: Changes, holder: string): Promise<void> {
-    if (changes.size === 0) return;
-    const { emptied } = this;
-    await this.database.transaction().execute(async (transaction) => {
-      const head = await this.reserveRevisions(transaction, id, changes.size);
-      if (!head) return;
-      let { revision } = head;
-      function* rows(wereEmptied: boolean): Generator<Row> {
-        for (const [position, result] of changes)
-          if (emptied.has(result) === wereEmptied)
-            yield toRow(id, position, { ...result, revision: revision-- }, holder);
-      }
-      await upsertRows(transaction, rows(false), holder);
-      await upsertRows(transaction, rows(true), holder, true);
-    });
+  private write(id: string, changes: Change[], holder: string): Promise<number | undefined> {
+    const notify = this.notifications.notify('search', nameOf(id));
+    return this.database
+      .transaction()
+      .execute((transaction) => updateRows(transaction, id, changes, holder, notify));
   }
 
-  /** Reserves `count` revision numbers. The lock on the search's row makes them become visible in order. */
-  private reserveRevisions(
+  private reserveRevision(
     transaction: Database,
     id: string,
-    count: number,
   ): Promise<{ revision: number; stops: number } | undefined> {
-    const query = transaction.updateTable('searches').set((eb) => ({ revision: eb('revision', '+', count) }));
+    const query = transaction.updateTable('searches').set((eb) => ({ revision: eb('revision', '+', 1) }));
     return query.where('id', '=', id).returning(['revision', 'stops']).executeTakeFirst();
   }
 }

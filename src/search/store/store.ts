@@ -19,8 +19,8 @@ export interface SearchStore {
   makeRoom(search: Search, bytes: number): boolean;
   /** Deletes this node's copies of an account's searches. The database deletes its rows together with the account. */
   forget(account: string): void;
-  /** Resolves when the search may have changed, and at the latest after some seconds. */
-  changed(search: Search): Promise<void>;
+  /** Resolves when the search may have changed, and within a second. It gives the search if that is known to be current. */
+  changed(search: Search): Promise<Search | undefined>;
   /** Tells the other nodes to stop their part of a search. */
   announceStop(search: Search): Promise<void>;
   /**

@@ -3,7 +3,8 @@ import type { Config } from '../../../config/schema.js';
 import { summaryOf } from '../../../errors.js';
 import { countIn, type Search } from '../../../search/model.js';
 import type { Searches } from '../../../search/searches.js';
-import type { Statistics, Timing } from '../../../search/statistics.js';
+import { entriesOf, type Timing } from '../../../search/statistics/activity.js';
+import type { Statistics } from '../../../search/statistics/statistics.js';
 import { kindOf } from '../../../sru/diagnostics.js';
 import { inEnglish } from '../../../sru/languages.js';
 import { withDescendants } from '../../../sru/model.js';
@@ -115,12 +116,16 @@ export function lastScanText({ config }: StatisticsParts, endpoints: Endpoint[])
 
 export function recentSearchesText({ config, statistics }: StatisticsParts, endpoints: Endpoint[]): LazyText {
   const institutions = byInstitution(endpoints, ({ url }) => {
-    const activity = statistics.endpoints.get(url);
+    const activity = statistics.activityOf(url);
     return (
       activity && {
         ...activity,
-        errors: [...activity.failures].map(([code, count]) => [code, summaryOf(code), count]),
-        diagnostics: [...activity.diagnostics].map(([uri, count]) => [uri, kindOf({ uri }).message, count]),
+        errors: entriesOf(activity.failures).map(([code, count]) => [code, summaryOf(code), count]),
+        diagnostics: entriesOf(activity.diagnostics).map(([uri, count]) => [
+          uri,
+          kindOf({ uri }).message,
+          count,
+        ]),
       }
     );
   });
@@ -147,12 +152,12 @@ export function searchCountsJson({ statistics, searches }: StatisticsParts, now:
       },
     ];
   });
-  return { searchesTotal: statistics.searches, searchesInWindow: Object.fromEntries(windows) };
+  return { searchesTotal: statistics.searchesTotal, searchesInWindow: Object.fromEntries(windows) };
 }
 
 /**
  * A search's progress and expected remaining time. The estimates are in seconds and use each endpoint's mean
- * response time on this node. An estimate is -1 if the endpoint has no such time yet.
+ * response time. An estimate is -1 if the endpoint has no such time yet.
  */
 export function searchStatusJson(
   { statistics, searches }: StatisticsParts,
@@ -173,7 +178,7 @@ export function searchStatusJson(
     for (const { url } of requests) counts.set(url, (counts.get(url) ?? 0) + 1);
     return Object.fromEntries(
       [...new Set(own)].map(({ url, maxConcurrentRequests }) => {
-        const activity = statistics.endpoints.get(url);
+        const activity = statistics.activityOf(url);
         const rounds = Math.ceil((counts.get(url) ?? 0) / maxConcurrentRequests);
         return [url, activity ? (rounds * activity.execution.sumMs) / activity.requests / 1000 : -1];
       }),
