@@ -9,14 +9,18 @@ x-node: &node
   restart: unless-stopped
   stop_grace_period: 35s
   environment:
+    FCS_CONFIG: /app/config/cluster.yaml
     PUBLIC_URL: ${PUBLIC_URL:-http://127.0.0.1:8080/}
     DATABASE_URL: postgres://fcs@postgres/fcs
     PGPASSWORD: ${POSTGRES_PASSWORD:-}
   volumes:
-    - ./config/cluster.yaml:/app/config.yaml:ro
+    # The whole folder, with the metadata and certificates that cluster.yaml names.
+    - ./config:/app/config:ro
     - keys:/app/keys
     - cache:/app/data
-  networks: [cluster]
+  networks:
+    # nginx finds all nodes under this one name.
+    cluster: { aliases: [aggregator] }
   depends_on:
     postgres: { condition: service_healthy }
 
@@ -56,7 +60,7 @@ services:
 networks:
   cluster:
     ipam:
-      # The nodes believe X-Forwarded-For from this network alone.
+      # The nodes believe X-Forwarded-For from this network alone. The host's TLS proxy comes from its gateway.
       config: [{ subnet: 172.30.40.0/24 }]
 
 volumes:

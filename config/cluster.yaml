@@ -1,4 +1,6 @@
+# yaml-language-server: $schema=config.schema.json
 # For each node of the "cluster" profile in docker-compose.yml. Add your endpoints and login.
+# Put the metadata and certificates that they need into this folder, which the nodes see.
 publicUrl: ${PUBLIC_URL:-http://127.0.0.1:8080/}
 listen:
   host: ${LISTEN_HOST:-0.0.0.0}

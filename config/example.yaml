@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=config.schema.json
 # A complete deployment. Only publicUrl is required; docs/configuration.md lists every key.
 # Paths start at this file. Check your copy with: fcs-aggregator check-config --config FILE
 
@@ -37,6 +38,7 @@ roles:
     when: { eduPersonScopedAffiliation: ['member@*'] }
     grants: [licence.academic]
 
+# network: { proxy: http://proxy.example.org:3128, noProxy: [example.org] }
 # administrators: [operator@example.org]
 # frontend: { directory: webapp }
 # metrics: { host: 127.0.0.1, port: 9464 }

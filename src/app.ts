@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config } from './config/schema.js';
+import { codeOf, messageOf, SetupError } from './errors.js';
 import { runJobs } from './jobs.js';
 import { buildParts, type BuildOptions, type Parts } from './parts.js';
 import { registerRoutes } from './routes/index.js';
@@ -20,6 +21,20 @@ const LAST_POLL_MS = 2000;
 const LAST_REQUESTS_MS = 3000;
 const LAST_WRITES_MS = 1000;
 
+async function buildApp(parts: Parts, options: { prepare?(app: App): void }): Promise<App> {
+  const app = await createServer(parts.config, parts.site, parts.log, parts.slicer);
+  options.prepare?.(app);
+  try {
+    await registerRoutes(app, parts);
+  } catch (error) {
+    if (codeOf(error) !== 'FST_ERR_DUPLICATED_ROUTE') throw error;
+    throw new SetupError(
+      `login.saml.acsPath or the path of publicUrl collides with a route of the service. Choose another. (${messageOf(error)})`,
+    );
+  }
+  return app;
+}
+
 /** Builds the service, whose background work begins when it listens. `prepare` sees the server before any route is added. */
 export async function buildAggregator(
   config: Config,
@@ -28,11 +43,12 @@ export async function buildAggregator(
   if (config.frontend.directory) requireFrontend(config.frontend.directory);
   const closing = new AbortController();
   const parts = await buildParts(config, options, closing.signal);
-  const { site, searches, leases, cluster, database } = parts;
+  const { searches, leases, cluster, database } = parts;
 
-  const app = await createServer(config, site, parts.log, parts.slicer);
-  options.prepare?.(app);
-  await registerRoutes(app, parts);
+  const app = await buildApp(parts, options).catch(async (error: unknown) => {
+    await Promise.all([parts.http.close(), database.destroy()]);
+    throw error;
+  });
   let jobs: Promise<void> | undefined;
   app.addHook('onListen', (done) => {
     jobs = runJobs(parts);

@@ -1,19 +1,12 @@
 import { createServer, type Server } from 'node:http';
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { Endpoint } from './catalogue/model.js';
 import type { Parts } from './parts.js';
+import { expiriesOf } from './routes/pages/status/expiries.js';
+import { healthOf, STATES, type Health } from './routes/pages/status/health.js';
 
-/** Prometheus metrics, for a listener of their own. Their only labels are endpoints and outcomes. */
-export function metricsServer({
-  statistics,
-  searches,
-  catalogue,
-  fetcher,
-  keyChoice,
-  federation,
-  databaseHealth,
-  logOutput,
-}: Parts): Server {
+/** Prometheus metrics, for a listener of their own. No label holds a query or a user. */
+export function metricsServer(parts: Parts): Server {
+  const { statistics, searches, catalogue, federation, databaseHealth, logOutput } = parts;
   const registry = new Registry();
   collectDefaultMetrics({ register: registry });
   const metric = (name: string, help: string): { name: string; help: string; registers: Registry[] } => ({
@@ -48,18 +41,14 @@ export function metricsServer({
         this.set(await read());
       },
     });
-  const endpointGauge = (
-    name: string,
-    help: string,
-    read: (endpoint: Endpoint) => number | boolean,
-  ): unknown =>
+  const endpointGauge = (name: string, help: string, read: (health: Health) => boolean): unknown =>
     new Gauge({
       ...metric(`endpoint_${name}`, help),
       labelNames: ['endpoint'],
       collect() {
         this.reset();
         for (const endpoint of catalogue.snapshot.endpoints)
-          this.set({ endpoint: endpoint.url }, Number(read(endpoint)));
+          this.set({ endpoint: endpoint.url }, Number(read(healthOf(parts, endpoint))));
       },
     });
   new Counter({
@@ -86,16 +75,28 @@ export function metricsServer({
     'Metadata sources whose last refresh failed',
     () => federation.status().filter(({ problem }) => problem).length,
   );
+  gauge('registry_failing', '1 if the Centre Registry could not be read', () =>
+    Number(!!catalogue.registry?.problem),
+  );
   endpointGauge(
     'up',
-    '1 if the last scan worked and requests are not being skipped',
-    ({ url, scan }) => !!scan && !scan.failure && !fetcher.skipReasonFor(url),
+    '0 if its last scan or its latest searches failed, or it is being skipped',
+    ({ state }) => STATES[state].isUp,
   );
+  endpointGauge('tokens_refused', '1 if it refused the latest token', ({ refusesTokens }) => refusesTokens);
   endpointGauge(
     'key_lagging',
     '1 if it last took an older signing key',
-    ({ url }) => keyChoice.lagging(url) !== undefined,
+    ({ keyProblem }) => keyProblem !== undefined,
   );
+  new Gauge({
+    ...metric('expiry_timestamp_seconds', 'When a certificate or login metadata expires'),
+    labelNames: ['kind', 'name'],
+    collect() {
+      this.reset();
+      for (const { kind, name, expiresAt } of expiriesOf(parts)) this.set({ kind, name }, expiresAt / 1000);
+    },
+  });
 
   return createServer((request, response) => {
     if (request.url?.split('?')[0] !== '/metrics')

@@ -8,6 +8,7 @@ import { registrationProblems } from '../identity/saml/registration.js';
 import { generatedSamlKeyFile, readSamlKey, SAML_KEY_BITS } from '../identity/saml/service.js';
 import { requireFrontend } from '../routes/pages/official-frontend.js';
 import { readKeys } from '../tokens/key-file.js';
+import { checkDatabase, checkFolders, checkListeners, rehearseStart } from './check-start.js';
 
 /** Gives warnings, and throws what would stop the service or its logins. */
 type Check = (config: Config) => string[] | Promise<string[]>;
@@ -23,6 +24,7 @@ const settings: Check = ({
   login,
   administrators,
   resourceServers,
+  network,
 }) => {
   const isHttps = /^https:/i.test(publicUrl);
   const isLocal = ['127.0.0.1', 'localhost', '[::1]'].includes(new URL(publicUrl).hostname);
@@ -39,6 +41,14 @@ const settings: Check = ({
     ...when(
       isHttps && trustedProxies.length === 0,
       'trustedProxies is empty, so behind a proxy all anonymous users share one rate limit.',
+    ),
+    ...when(
+      trustedProxies.some((proxy) => proxy.endsWith('/0')),
+      'trustedProxies believes every address, so a caller can choose their own and escape the rate limits. Name your proxies.',
+    ),
+    ...when(
+      !network.proxy && (process.env.HTTPS_PROXY ?? process.env.https_proxy),
+      'HTTPS_PROXY is set, but is not used. To use it, write network: { proxy: "${HTTPS_PROXY}" }.',
     ),
     ...when(
       endpoints.length === 0 && !registry,
@@ -153,7 +163,7 @@ const ourMetadata: Check = async (config) => {
 
 export async function checkConfig(config: Config): Promise<void> {
   const errors: string[] = [];
-  for (const check of [settings, files, metadata, ourMetadata]) {
+  for (const check of [settings, files, checkFolders, checkDatabase, checkListeners, metadata, ourMetadata]) {
     try {
       for (const warning of await check(config)) console.log(`Note: ${warning}`);
     } catch (error) {
@@ -161,5 +171,6 @@ export async function checkConfig(config: Config): Promise<void> {
     }
   }
   if (errors.length > 0) throw new SetupError(errors.join('\n'));
+  await rehearseStart(config);
   console.log(`The configuration is valid. Tokens will have the issuer ${config.publicUrl}`);
 }

@@ -1,9 +1,10 @@
 #!/usr/bin/env node
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { readText } from '../config/files.js';
-import { isGuardConfig, parseGuardConfig } from '../config/guard.js';
+import { GuardSchema, isGuardConfig, parseGuardConfig } from '../config/guard.js';
+import { jsonSchemaOf } from '../config/json-schema.js';
 import { parseConfig } from '../config/load.js';
-import type { Config } from '../config/schema.js';
+import { ConfigSchema, type Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
 import { SetupError } from '../errors.js';
 import type { CheckOptions } from './check-endpoint/command.js';
@@ -78,6 +79,17 @@ program
     if (isGuardConfig(text, file))
       await (await import('./guard.js')).checkGuardConfig(parseGuardConfig(text, file));
     else await (await import('./check-config.js')).checkConfig(parseConfig(text, file));
+  });
+
+program
+  .command('config-schema')
+  .description("print the configuration's JSON Schema, for editors")
+  .option('--guard', "print that of the guard's file")
+  .action(({ guard }: { guard?: boolean }) => {
+    const schema = guard
+      ? jsonSchemaOf(GuardSchema, 'fcs-aggregator guard')
+      : jsonSchemaOf(ConfigSchema, 'fcs-aggregator');
+    console.log(JSON.stringify(schema, null, 2));
   });
 
 const keys = program.command('keys').description('manage the keys that sign endpoint tokens');

@@ -1,8 +1,8 @@
 import Type, { type Static } from 'typebox';
 import { amount, flag, list, oneOf, path, secret, section, text, url, whole } from './fields.js';
 import { parseBySchema, parseYaml } from './load.js';
-import { repeated, type KeyPath, type Problem } from './rules.js';
-import { tokenHeader } from './schema.js';
+import { network, repeated, type KeyPath, type Problem } from './rules.js';
+import { outboundFields, tokenHeader } from './schema.js';
 import type { Environment } from './yaml-reader.js';
 
 const { Optional } = Type;
@@ -36,7 +36,7 @@ export const GuardSchema = Type.Object({
   tokenHeader: tokenHeader(),
   timeoutSeconds: amount(0.1, 3600, 120),
   refreshSeconds: amount(0.1, 86_400, 60),
-  network: section({ certificateAuthorities: list(path()) }),
+  network: section(outboundFields),
 });
 
 export type GuardConfig = Static<typeof GuardSchema>;
@@ -77,6 +77,7 @@ const isSecure = (address: string): boolean =>
 function* findProblems(config: GuardConfig, written: unknown): Iterable<Problem> {
   const { aggregators, resources, upstream } = config;
   const asWritten = written as { resources?: unknown; default?: unknown };
+  yield* network(config);
   if (aggregators.length === 0) yield [['aggregators'], 'no token would be accepted. List an issuer.'];
   if ([...resources, config.default].every((rule) => !rule || rule.restriction === 'none'))
     yield [['resources'], 'nothing is restricted. List a resource with its restriction, or set default.'];

@@ -1,4 +1,5 @@
-import ipaddr from 'ipaddr.js';
+import { databaseUrlProblem } from './database-url.js';
+import { isNetwork, parseNoProxy, splitNoProxy } from './networks.js';
 import { isPostgresUrl, type Config } from './schema.js';
 
 export type KeyPath = (string | number)[];
@@ -19,13 +20,35 @@ function* site(config: Config): Iterable<Problem> {
   if (config.database.includes('://') && !isPostgresUrl(config.database)) {
     yield [['database'], 'only postgres:// URLs are understood. For SQLite give the path of a file.'];
   }
+  const urlProblem = isPostgresUrl(config.database) && databaseUrlProblem(config.database);
+  if (urlProblem) yield [['database'], urlProblem];
+  const { listen, metrics } = config;
+  const sharesHost =
+    [listen.host, metrics?.host].some((host) => host === '0.0.0.0' || host === '::') ||
+    listen.host === metrics?.host;
+  if (listen.port > 0 && metrics?.port === listen.port && sharesHost)
+    yield [['metrics', 'port'], 'it is the same as listen.port. Give another.'];
+  for (const [index, origin] of config.cors.origins.entries()) {
+    if (origin !== '*' && !URL.canParse(origin))
+      yield [['cors', 'origins', index], `${origin} is no origin. Give one like https://portal.example.org.`];
+  }
   for (const [index, proxy] of config.trustedProxies.entries()) {
-    if (!ipaddr.isValid(proxy) && !ipaddr.isValidCIDR(proxy)) {
+    if (!isNetwork(proxy)) {
       yield [['trustedProxies', index], `${proxy} is no address. Give one like 127.0.0.1 or 10.0.0.0/8.`];
     }
   }
   if (config.cors.credentials && config.cors.origins.includes('*')) {
     yield [['cors', 'credentials'], 'every site could act as the user. Name the origins in place of "*".'];
+  }
+}
+
+export function* network(config: { network: { noProxy: string[] } }): Iterable<Problem> {
+  for (const entry of splitNoProxy(config.network.noProxy)) {
+    if (!parseNoProxy(entry))
+      yield [
+        ['network', 'noProxy'],
+        `${entry} is no host. Give a name like example.org, an address, or a network like 10.0.0.0/8.`,
+      ];
   }
 }
 
@@ -37,7 +60,9 @@ function* endpoints(config: Config): Iterable<Problem> {
   );
   for (const [index, { tokenHeader }] of config.endpoints.entries()) {
     if (
-      /^(host|connection|via|accept.*|content-.*|transfer-encoding|upgrade|user-agent)$/i.test(tokenHeader)
+      /^(host|connection|keep-alive|te|expect|proxy-.*|via|cdn-loop|accept.*|content-.*|transfer-encoding|upgrade|user-agent)$/i.test(
+        tokenHeader,
+      )
     ) {
       yield [['endpoints', index, 'tokenHeader'], `HTTP needs ${tokenHeader} itself. Use Authentication.`];
     }
@@ -129,5 +154,5 @@ function* roles(config: Config): Iterable<Problem> {
 
 /** What is wrong between keys that are each valid on their own. */
 export function findProblems(config: Config): Problem[] {
-  return [site, endpoints, login, delegation, roles].flatMap((rule) => [...rule(config)]);
+  return [site, network, endpoints, login, delegation, roles].flatMap((rule) => [...rule(config)]);
 }

@@ -24,6 +24,20 @@ const name = (): Type.TString =>
 export const tokenHeader = (): Type.TString =>
   matching('^[A-Za-z][A-Za-z0-9-]*$', 'the name of an HTTP header', 'Authentication');
 
+/** The keys of `network` that the guard has too. */
+export const outboundFields = {
+  certificateAuthorities: list(path()),
+  proxy: Optional(
+    Type.String({
+      pattern: '^[Hh][Tt][Tt][Pp][Ss]?://[^\\s/?#]+/?$',
+      isUrl: true,
+      isSecret: true,
+      expected: 'a URL such as http://proxy.example.org:3128, with any user:password@ percent-encoded',
+    }),
+  ),
+  noProxy: list(text()),
+};
+
 const Endpoint = Type.Object({
   url: url(),
   institution: Optional(text()),
@@ -137,11 +151,7 @@ export const ConfigSchema = Type.Object({
   logLevel: oneOf(['debug', 'info', 'warn', 'error', 'silent'], 'info'),
   usageLog: section({ enabled: flag(false), queries: flag(false) }),
   shutdownSeconds: amount(0, 3600, 25),
-  network: section({
-    certificateAuthorities: list(path()),
-    allowPrivateAddresses: flag(false),
-    http2: flag(true),
-  }),
+  network: section({ ...outboundFields, allowPrivateAddresses: flag(false), http2: flag(true) }),
   registry: Optional(Type.Object({ url: url() })),
   scan: section({ intervalMinutes: amount(0.01, 525_600, 720), timeoutSeconds: amount(0.1, 3600, 60) }),
   endpoints: list(Endpoint),

@@ -21,7 +21,7 @@ function refusingNul(dialect: Dialect): Dialect {
 async function connect(location: string, purpose: 'SERVING' | 'MIGRATING'): Promise<Database> {
   const postgres = isPostgresUrl(location) ? await import('./postgres.js') : undefined;
   const dialect = postgres
-    ? postgres.postgresDialect(location, postgres[purpose])
+    ? await postgres.postgresDialect(location, postgres[purpose])
     : await sqliteDialect(location);
   return new Kysely<Tables>({ dialect: refusingNul(dialect) });
 }
@@ -45,6 +45,15 @@ export async function openDatabase(location: string): Promise<Database> {
   } catch (error) {
     await database?.destroy();
     if (error instanceof SetupError) throw error;
-    throw new SetupError(`Cannot open the database ${redactedLocation(location)}: ${messageOf(error)}`);
+    throw new SetupError(
+      `Cannot open the database ${redactedLocation(location)}: ${messageOf(error)}${tlsRemedy(messageOf(error))}`,
+    );
   }
+}
+
+function tlsRemedy(message: string): string {
+  if (message.includes('does not support SSL')) return '. Turn TLS on at the server, or use sslmode=prefer.';
+  return /certificate|altnames/.test(message)
+    ? ". Here sslmode=require verifies the server's certificate and name. Name its authority with sslrootcert=FILE, or use sslmode=no-verify."
+    : '';
 }

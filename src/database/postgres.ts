@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { PostgresDialect, type Dialect, type PostgresPool, type PostgresPoolClient } from 'kysely';
 import pg from 'pg';
+import { driverUrl } from './driver-url.js';
 import { DatabaseUnavailableError } from './errors.js';
 import { HARMLESS_IF_LATE } from './tables.js';
 
@@ -177,8 +178,8 @@ class FailSafePool implements PostgresPool {
   }
 }
 
-export function postgresDialect(connectionString: string, timeouts: Timeouts): Dialect {
-  return new PostgresDialect({ pool: new FailSafePool(connectionString, timeouts) });
+export async function postgresDialect(location: string, timeouts: Timeouts): Promise<Dialect> {
+  return new PostgresDialect({ pool: new FailSafePool(await driverUrl(location), timeouts) });
 }
 
 /** Listens to a channel on a connection of its own. `onEnd` is called when that has closed. */
@@ -188,7 +189,10 @@ export async function listenTo(
   hear: (notification: pg.Notification) => void,
   onEnd: () => void,
 ): Promise<{ close(): void }> {
-  const client = new pg.Client({ ...connectionOptions(connectionString), query_timeout: SERVING.clientMs });
+  const client = new pg.Client({
+    ...connectionOptions(await driverUrl(connectionString)),
+    query_timeout: SERVING.clientMs,
+  });
   const close = (): void => socketOf(client).destroy();
   client.on('error', close).on('notification', hear);
   try {

@@ -5,6 +5,8 @@ import type { Clock } from '../clock.js';
 import type { GuardConfig } from '../config/guard.js';
 import { messageOf, summaryOf, UpstreamError } from '../errors.js';
 import type { Log } from '../log/log.js';
+import { Connector, connectWith } from '../outbound/connector.js';
+import { OutboundProxy } from '../outbound/proxy.js';
 import { tlsOptions } from '../outbound/tls.js';
 import { sruDiagnostic } from '../sru/diagnostics.js';
 import type { Diagnostic } from '../sru/model.js';
@@ -52,9 +54,17 @@ function audit(log: Log, { pids, diagnostics, restricted }: Decision): void {
 
 /** Throws a `SetupError` if a key file cannot be read, or the upstream does not list what is to be guarded. */
 export async function buildGuard(config: GuardConfig, log: Log, now: Clock = Date.now): Promise<Guard> {
-  const dispatcher = new Agent({ connect: await tlsOptions(config.network.certificateAuthorities) });
+  const { certificateAuthorities, proxy, noProxy } = config.network;
+  const tls = await tlsOptions(certificateAuthorities);
+  const agentOf = (connector: Connector): Agent =>
+    new Agent({ connect: connectWith((url) => connector.open(url, ['http/1.1'])) });
+  // The upstream is the centre's own, so it is never reached through the proxy.
+  const dispatcher = agentOf(new Connector({ tls }));
+  const toAggregators = proxy
+    ? agentOf(new Connector({ tls, proxy: new OutboundProxy(proxy, noProxy) }))
+    : dispatcher;
   const fetchFromAggregator = ((url: string, init: object) =>
-    fetch(url, { ...init, dispatcher })) as typeof globalThis.fetch;
+    fetch(url, { ...init, dispatcher: toAggregators })) as typeof globalThis.fetch;
   const authenticate = await createAuthentication(config, fetchFromAggregator, now);
   const upstream = new Upstream(config, dispatcher);
   const descriptions = await Descriptions.load(config, upstream, log, now).catch(async (error: unknown) => {
@@ -144,9 +154,9 @@ export async function buildGuard(config: GuardConfig, log: Log, now: Clock = Dat
     // A reply that breaks off must not end as if it were whole.
     handle: (request, response) => void answer(request, response).catch(() => response.destroy()),
     refresh: () => descriptions.refresh(),
-    close() {
+    async close() {
       clearInterval(timer);
-      return dispatcher.destroy();
+      await Promise.all([dispatcher.destroy(), toAggregators.destroy()]);
     },
   };
 }

@@ -1,6 +1,8 @@
-import { lookup } from 'node:dns';
-import type { LookupFunction } from 'node:net';
+import dns from 'node:dns';
+import { isIP } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import ipaddr from 'ipaddr.js';
+import { LRUCache } from 'lru-cache';
 import { UpstreamError } from '../errors.js';
 
 export function isPublicAddress(address: string): boolean {
@@ -11,25 +13,37 @@ function privateAddress(host: string): UpstreamError {
   return new UpstreamError('private-address', `${host}; see network.allowPrivateAddresses`);
 }
 
-/**
- * Throws if the host is a private IP address. Node does no DNS lookup for an IP address, so `publicLookup` never sees
- * it.
- */
-export function refusePrivateLiteral(url: URL): void {
-  const host = url.hostname.replace(/^\[|\]$/g, '');
-  if (ipaddr.isValid(host) && !isPublicAddress(host)) throw privateAddress(host);
+export function addressesOf(host: string): Promise<string[]> {
+  if (isIP(host)) return Promise.resolve([host]);
+  return new Promise((resolve, reject) => {
+    dns.lookup(host, { all: true }, (error, found) =>
+      error ? reject(error) : resolve(found.map(({ address }) => address)),
+    );
+  });
 }
 
+/** Call it with the very addresses that the socket will use, which prevents DNS rebinding. */
+export function refusePrivate(host: string, addresses: string[]): void {
+  if (!addresses.every(isPublicAddress)) throw privateAddress(host);
+}
+
+const LOCAL_NAME = /^[^.]+$|\.(localhost|localdomain|local|internal|home\.arpa)$/;
+const LOOKUP_WITHIN_MS = 2000;
+
 /**
- * A DNS lookup that refuses private addresses. It checks the addresses that the socket will use, which prevents DNS
- * rebinding.
+ * Refuses private hosts as far as that is possible when a proxy makes the connection. Behind a proxy, public names often
+ * do not resolve here, so an unknown name passes unless it is a local one by its form.
  */
-export const publicLookup: LookupFunction = (host, options, done) => {
-  lookup(host, { ...options, all: true }, (error, found) => {
-    const first = error ? undefined : found[0];
-    if (!first) done(error, []);
-    else if (!found.every(({ address }) => isPublicAddress(address))) done(privateAddress(host), []);
-    else if (options.all) done(null, found);
-    else done(null, first.address, first.family);
-  });
-};
+export class ProxiedHostCheck {
+  private readonly lookups = new LRUCache<string, Promise<string[]>>({ max: 10_000, ttl: 60_000 });
+
+  async refusePrivate(host: string): Promise<void> {
+    if (!isIP(host) && LOCAL_NAME.test(host)) throw privateAddress(host);
+    let lookup = this.lookups.get(host);
+    if (!lookup) {
+      lookup = Promise.race([addressesOf(host).catch(() => []), sleep(LOOKUP_WITHIN_MS, [], { ref: false })]);
+      this.lookups.set(host, lookup);
+    }
+    refusePrivate(host, await lookup);
+  }
+}

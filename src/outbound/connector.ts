@@ -1,64 +1,140 @@
 import { once } from 'node:events';
-import { connect as connectTcp, isIP, type LookupFunction, type Socket } from 'node:net';
+import { isIP, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import { LRUCache } from 'lru-cache';
-import { UpstreamError } from '../errors.js';
+import type { buildConnector } from 'undici';
+import { hostOf, portOf } from '../config/networks.js';
+import { messageOf, UpstreamError } from '../errors.js';
+import { HOUR_MS } from '../units.js';
+import { addressesOf, ProxiedHostCheck, refusePrivate } from './addresses.js';
+import type { OutboundProxy } from './proxy.js';
+import { connectToAny } from './tcp.js';
 
 export type Protocol = 'h2' | 'http/1.1';
 
+export interface ConnectorOptions {
+  tls: ConnectionOptions;
+  proxy?: OutboundProxy;
+  /** Refuses private and loopback addresses. */
+  publicOnly?: boolean;
+  /** Told when the certificate of an origin expires, at each full handshake. */
+  onCertificate?(origin: string, expiresAt: number): void;
+}
+
 const CONNECT_TIMEOUT_MS = 10_000;
 /** A resumed session shows no certificate, so the certificate is checked again after this long. */
-const RESUME_FOR_MS = 3_600_000;
+const RESUME_FOR_MS = HOUR_MS;
 
-/** Opens TCP and TLS connections, and resumes TLS sessions. */
+/** Opens TCP and TLS connections, directly or through the proxy, and resumes TLS sessions. */
 export class Connector {
   /** The latest session ticket of each origin. An entry's age counts from its full handshake. */
   private readonly sessions = new LRUCache<string, { ticket?: Buffer }>({ max: 2000, ttl: RESUME_FOR_MS });
+  private readonly proxiedHosts = new ProxiedHostCheck();
 
-  constructor(
-    private readonly tls: ConnectionOptions,
-    private readonly lookup?: LookupFunction,
-  ) {}
+  constructor(private readonly options: ConnectorOptions) {}
 
-  /** Resolves once the connection is up and, for https, its certificate is verified. */
-  async open(url: URL, protocols: Protocol[]): Promise<Socket> {
-    const isTls = url.protocol === 'https:';
-    const host = url.hostname.replace(/^\[|\]$/g, '');
-    const address = { host, port: Number(url.port) || (isTls ? 443 : 80), lookup: this.lookup };
-    const socket = isTls ? this.startTls(url.origin, address, protocols) : connectTcp(address);
-    // An error may come before the socket's user listens. They learn of it when the socket closes.
-    socket.on('error', () => undefined);
-    const timer = setTimeout(
-      () => socket.destroy(new UpstreamError('timeout', 'no connection')),
-      CONNECT_TIMEOUT_MS,
-    ).unref();
-    try {
-      await once(socket, isTls ? 'secureConnect' : 'connect');
-      return socket.setNoDelay(true).setKeepAlive(true, 60_000);
-    } catch (error) {
-      this.sessions.delete(url.origin);
-      throw error;
-    } finally {
-      clearTimeout(timer);
-    }
+  proxyFor(url: URL): OutboundProxy | undefined {
+    return this.options.proxy?.isFor(url) ? this.options.proxy : undefined;
   }
 
-  private startTls(
-    origin: string,
-    address: ConnectionOptions & { host: string },
+  /** Resolves once the connection is up and, for https, its certificate is verified. */
+  open(url: URL, protocols: Protocol[]): Promise<Socket> {
+    const proxy = this.proxyFor(url);
+    return withinTimeout(async (signal) => {
+      if (!proxy) return this.openDirectly(url, protocols, signal, this.options.publicOnly);
+      await this.checkProxied(url);
+      const socket = await this.openToProxy(proxy);
+      try {
+        await proxy.tunnel(socket, url, signal);
+      } catch (error) {
+        socket.destroy();
+        throw error;
+      }
+      return this.secure(socket, url, protocols, signal);
+    });
+  }
+
+  /** The operator named the proxy, so it may be at a private address. */
+  openToProxy({ url }: OutboundProxy): Promise<Socket> {
+    return withinTimeout((signal) => this.openDirectly(url, ['http/1.1'], signal, false)).catch(
+      (error: unknown) => {
+        throw new UpstreamError(
+          'unreachable',
+          `there is no connection to the outbound proxy (${messageOf(error)})`,
+        );
+      },
+    );
+  }
+
+  /** Rejects if the proxy must not be asked for this URL. */
+  async checkProxied(url: URL): Promise<void> {
+    if (this.options.publicOnly) await this.proxiedHosts.refusePrivate(hostOf(url));
+  }
+
+  private async openDirectly(
+    url: URL,
     protocols: Protocol[],
-  ): Socket {
+    signal: AbortSignal,
+    publicOnly = false,
+  ): Promise<Socket> {
+    const addresses = await addressesOf(url.hostname.replace(/^\[|\]$/g, ''));
+    if (publicOnly) refusePrivate(hostOf(url), addresses);
+    return this.secure(await connectToAny(addresses, portOf(url), signal), url, protocols, signal);
+  }
+
+  private async secure(plain: Socket, url: URL, protocols: Protocol[], signal: AbortSignal): Promise<Socket> {
+    if (url.protocol !== 'https:') return plain;
+    const { origin } = url;
+    const host = hostOf(url);
     let session = this.sessions.get(origin);
     const socket = connectTls({
-      ...this.tls,
-      ...address,
-      servername: isIP(address.host) ? undefined : address.host.replace(/\.$/, ''),
+      ...this.options.tls,
+      socket: plain,
+      host,
+      servername: isIP(host) ? undefined : host,
       ALPNProtocols: protocols,
       session: session?.ticket,
     });
+    socket.on('error', () => undefined);
+    socket.once('secureConnect', () => {
+      if (socket.isSessionReused()) return;
+      this.sessions.set(origin, (session = {}));
+      this.options.onCertificate?.(origin, Date.parse(socket.getPeerCertificate().valid_to));
+    });
     // Node emits tickets only after it has verified the server.
-    return socket
-      .once('secureConnect', () => socket.isSessionReused() || this.sessions.set(origin, (session = {})))
-      .on('session', (ticket: Buffer) => session && (session.ticket = ticket));
+    socket.on('session', (ticket: Buffer) => session && (session.ticket = ticket));
+    try {
+      await once(socket, 'secureConnect', { signal });
+      return socket;
+    } catch (error) {
+      this.sessions.delete(origin);
+      socket.destroy();
+      throw error;
+    }
   }
 }
+
+async function withinTimeout(open: (signal: AbortSignal) => Promise<Socket>): Promise<Socket> {
+  const timeout = new AbortController();
+  const timer = setTimeout(() => timeout.abort(), CONNECT_TIMEOUT_MS).unref();
+  try {
+    return await open(timeout.signal);
+  } catch (error) {
+    throw timeout.signal.aborted && !(error instanceof UpstreamError)
+      ? new UpstreamError('timeout', 'no connection')
+      : error;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Lets an undici agent get its connections from `open`. */
+export const connectWith =
+  (open: (url: URL) => Promise<Socket>): buildConnector.connector =>
+  ({ protocol, hostname, port }, done) => {
+    const url = new URL(`${protocol}//${hostname.includes(':') ? `[${hostname}]` : hostname}:${port}`);
+    open(url).then(
+      (socket) => done(null, socket),
+      (error: Error) => done(error, null),
+    );
+  };

@@ -1,11 +1,13 @@
 import { setImmediate } from 'node:timers/promises';
+import type { ConnectionOptions } from 'node:tls';
+import { LRUCache } from 'lru-cache';
 import type { Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
 import { UpstreamError } from '../errors.js';
 import type { Reply } from '../sru/model.js';
-import { publicLookup, refusePrivateLiteral } from './addresses.js';
 import { Connector } from './connector.js';
 import { Http2Failure } from './http2-connection.js';
+import { OutboundProxy, PROXY_AUTHENTICATION_REQUIRED, proxyRefusal } from './proxy.js';
 import { ReplyReader, type ReadLimits } from './reply-reader.js';
 import type { Spool } from './spool.js';
 import { tlsOptions } from './tls.js';
@@ -65,23 +67,30 @@ function isWorthRetrying(error: unknown, { sink }: OutboundRequest): boolean {
 
 /** The one client for every request that leaves the service. */
 export class HttpClient {
-  private constructor(
-    private readonly anywhere: Transport,
-    private readonly publicOnly: Transport,
-    private readonly allowPrivateAddresses: boolean,
-  ) {}
+  private readonly anywhere: Transport;
+  private readonly publicOnly: Transport;
+  private readonly certificates = new LRUCache<string, number>({ max: 10_000 });
 
-  static async create({
-    certificateAuthorities,
-    allowPrivateAddresses,
-    http2,
-  }: Config['network']): Promise<HttpClient> {
-    const tls = await tlsOptions(certificateAuthorities);
-    return new HttpClient(
-      new Transport(new Connector(tls), http2),
-      new Transport(new Connector(tls, publicLookup), http2),
-      allowPrivateAddresses,
-    );
+  private constructor(
+    private readonly network: Config['network'],
+    tls: ConnectionOptions,
+  ) {
+    const options = {
+      tls,
+      proxy: network.proxy ? new OutboundProxy(network.proxy, network.noProxy) : undefined,
+      onCertificate: (origin: string, expiresAt: number) => this.certificates.set(origin, expiresAt),
+    };
+    this.anywhere = new Transport(new Connector(options), network.http2);
+    this.publicOnly = new Transport(new Connector({ ...options, publicOnly: true }), network.http2);
+  }
+
+  static async create(network: Config['network']): Promise<HttpClient> {
+    return new HttpClient(network, await tlsOptions(network.certificateAuthorities));
+  }
+
+  /** When the TLS certificate that this URL's server last showed expires. */
+  certificateExpiry(url: string): number | undefined {
+    return URL.canParse(url) ? this.certificates.get(new URL(url).origin) : undefined;
   }
 
   /** Sends a request and follows redirects. Rejects with an `UpstreamError`, or with the signal's reason. */
@@ -109,6 +118,10 @@ export class HttpClient {
       }
       // undici frees a connection one event loop iteration after its reply. An earlier request would open a new one.
       await setImmediate();
+      if (reply.status === PROXY_AUTHENTICATION_REQUIRED) {
+        reply.body.discard();
+        throw proxyRefusal(reply.status);
+      }
       if (!REDIRECTS.has(reply.status) || !reply.headers.location) return reply;
       reply.body.discard();
       hop = nextHop(hop, reply, request.secretParameter);
@@ -124,8 +137,7 @@ export class HttpClient {
   private async attempt(request: OutboundRequest, hop: Hop, deadline: number): Promise<Reply<Spool>> {
     const { url, form, atFirstOrigin } = hop;
     const { signal } = request;
-    const unguarded = this.allowPrivateAddresses || (request.configured && atFirstOrigin);
-    if (!unguarded) refusePrivateLiteral(url);
+    const unguarded = this.network.allowPrivateAddresses || (request.configured && atFirstOrigin);
 
     const headers: Record<string, string> = {
       'user-agent': USER_AGENT,

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import type { Config } from '../config/schema.js';
 import { TimeSlicer } from '../fairness/time-slicer.js';
 import type { ResourceLimit } from '../sru/description-limit.js';
@@ -8,6 +7,7 @@ import type { Reply } from '../sru/model.js';
 import { addressOf, AUTHENTICATION_TOKEN, encode, urlWith, type Parameters } from '../sru/requests.js';
 import { MEGABYTE } from '../units.js';
 import type { HttpClient, OutboundRequest } from './http-client.js';
+import { loopHeaders, loopName } from './loop.js';
 import { ReplyThread } from './reply-thread.js';
 import { LARGE_BYTES, type Spool } from './spool.js';
 
@@ -21,7 +21,7 @@ export interface EndpointAddress {
 export interface SruRequestOptions extends Pick<OutboundRequest, 'timeoutMs' | 'signal'> {
   /** Signs a new token, for each attempt that may carry one. */
   token?: () => Promise<string>;
-  /** The `Via` header of the request that caused this one. */
+  /** The aggregators that the request which caused this one has come through. */
   via?: string;
   /** Sends a GET, however long its URL. */
   forceGet?: boolean;
@@ -35,14 +35,9 @@ export interface ReceivedReply {
   tokens: string[];
 }
 
-/** This deployment's name in the `Via` header. The gateway uses it to detect a request that has looped back. */
-export function viaName(publicUrl: string): string {
-  return `fcs-${createHash('sha256').update(publicUrl).digest('hex').slice(0, 16)}`;
-}
-
 /** Sends SRU requests to endpoints. */
 export class SruClient {
-  private readonly via: string;
+  private readonly loopName: string;
   private readonly maxBytes: number;
   private readonly maxResources: number;
   private readonly thread = new ReplyThread<ResourceLimit, ExplainReply>(
@@ -56,7 +51,7 @@ export class SruClient {
     private readonly slicer = new TimeSlicer(),
   ) {
     this.maxResources = config.limits.resourcesPerEndpoint;
-    this.via = `1.1 ${viaName(config.publicUrl)}`;
+    this.loopName = loopName(config.publicUrl);
     this.maxBytes = config.limits.replyMegabytes * MEGABYTE;
   }
 
@@ -105,7 +100,7 @@ export class SruClient {
       form,
       headers: {
         accept: 'application/sru+xml, application/xml, text/xml, */*',
-        via: via ? `${via}, ${this.via}` : this.via,
+        ...loopHeaders(this.loopName, via),
       },
       configured: endpoint.configured,
       maxBytes: this.maxBytes,

@@ -7,6 +7,7 @@ import helmet from '@fastify/helmet';
 import swagger from '@fastify/swagger';
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox';
 import Fastify, { LogController, type FastifyBaseLogger, type FastifyRequest } from 'fastify';
+import { networkMatcher } from '../config/networks.js';
 import type { Config } from '../config/schema.js';
 import type { Site } from '../config/site.js';
 import { VERSION } from '../config/version.js';
@@ -111,7 +112,9 @@ export async function createServer(
     logController: new LogController({ disableRequestLogging: true }),
     genReqId: ({ headers }) =>
       /^[\x20-\x7e]{1,200}$/.exec(String(headers['x-transaction-id'] ?? ''))?.[0] ?? randomUUID(),
-    trustProxy: config.trustedProxies.length > 0 && config.trustedProxies,
+    trustProxy: config.trustedProxies.length > 0 && networkMatcher(config.trustedProxies),
+    // A login link holds its query URL-encoded twice, and so may the Referer.
+    http: { maxHeaderSize: 32 * 1024 },
     bodyLimit: Math.floor(config.limits.bodyMegabytes * MEGABYTE),
     requestTimeout: 120_000,
     schemaErrorFormatter: explainInvalid,

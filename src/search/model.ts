@@ -15,7 +15,7 @@ export interface SearchRequest {
   /** The account that began the search. */
   owner?: string;
   createdAt: number;
-  /** The `Via` header of the gateway request behind this search. */
+  /** The aggregators that the gateway request behind this search has come through. */
   via?: string;
 }
 

@@ -25,6 +25,10 @@ export interface Envelope {
 }
 
 export const MAX_DIAGNOSTICS = 50;
+export const REPLACED_BYTES = sruDiagnostic(
+  1,
+  'Bytes that do not fit the encoding of the reply were replaced',
+);
 const MAX_WAIT_MS = 3_600_000;
 
 function waitOf({ status, headers }: Reply): number | undefined {
@@ -104,9 +108,6 @@ export function readEnvelope(reply: Reply, secrets: string[] = []): Envelope {
     }
     if (failed) throw unreadable('no diagnostic says why');
   }
-  const remarks = [
-    ...(lossy ? [sruDiagnostic(1, 'Bytes that do not fit the encoding of the reply were replaced')] : []),
-    ...(repaired ? [REPAIRED] : []),
-  ];
+  const remarks = [...(lossy ? [REPLACED_BYTES] : []), ...(repaired ? [REPAIRED] : [])];
   return { root, version: versionOf(root), diagnostics, remarks };
 }

@@ -1,3 +1,5 @@
+import type { Remark } from './remarks.js';
+
 export type SruVersion = '1.1' | '1.2' | '2.0';
 export type QueryType = 'cql' | 'fcs' | 'lex';
 export type Capability = 'basic-search' | 'advanced-search' | 'lex-search' | 'authenticated-search';
@@ -134,6 +136,7 @@ export interface SearchReply {
   diagnostics: Diagnostic[];
   /** The endpoint's own session value, of the extension `info:srw/extension/2/auth-1.0`. */
   authenticationToken: string | undefined;
+  remarks: Remark[];
 }
 
 /** A resource's description with nothing but what is given. */

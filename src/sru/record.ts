@@ -17,12 +17,19 @@ import type { MarkedText } from './hit-text.js';
 import { safeLink } from './links.js';
 import { VIEWS, type Diagnostic, type Hit } from './model.js';
 import { repairCharacters, REPAIRED } from './repair.js';
+import type { Remark } from './remarks.js';
 
 /** What the records of one reply have given so far. */
 export interface Collected {
   /** One that had no text of its own still lacks `text` and `marks`. */
   hits: Partial<Hit>[];
   problems: Diagnostic[];
+  remarks: Set<Remark>;
+}
+
+function leaveOut({ problems, remarks }: Collected, why: Diagnostic): void {
+  problems.push(why);
+  remarks.add('unreadable-record');
 }
 
 const MAX_HITS = 5000;
@@ -61,7 +68,8 @@ function unwrapped(elements: XmlElement[]): XmlElement[] {
 }
 
 /** A resource should be one hit. Where a view comes again, as in some endpoints' fragments, a new hit begins. */
-function readResource(resource: XmlElement, { hits, problems }: Collected): void {
+function readResource(resource: XmlElement, collected: Collected): void {
+  const { hits, problems } = collected;
   const first = hits.length;
   let other: { view: XmlElement; source: Source } | undefined;
 
@@ -117,7 +125,7 @@ function readResource(resource: XmlElement, { hits, problems }: Collected): void
 
   readViews(resource, {});
   if (hits.length === first && other) addText(other.source, { text: plainTextOf(other.view), marks: [] });
-  if (hits.length === first) problems.push(sruDiagnostic(67, 'A record has no data view with text'));
+  if (hits.length === first) leaveOut(collected, sruDiagnostic(67, 'A record has no data view with text'));
 }
 
 /** A record that was sent as text may hold several resources, as one in XML may. */
@@ -152,10 +160,11 @@ export function readRecord(record: XmlElement, collected: Collected): number {
     contents = contentsOf(record, collected);
   } catch (error) {
     if (!(error instanceof XmlError)) throw error;
-    problems.push(sruDiagnostic(1, `A record sent as text cannot be read: ${error.message}`));
+    leaveOut(collected, sruDiagnostic(1, `A record sent as text cannot be read: ${error.message}`));
     return 0;
   }
-  if (contents.length === 0) problems.push(sruDiagnostic(1, 'A record cannot be read: it holds no element'));
+  if (contents.length === 0)
+    leaveOut(collected, sruDiagnostic(1, 'A record cannot be read: it holds no element'));
   for (const content of contents) {
     if (content.name === 'Resource' && namespaceOf(content)?.includes('clarin.eu/fcs') !== false) {
       readResource(content, collected);
@@ -168,14 +177,15 @@ export function readRecord(record: XmlElement, collected: Collected): number {
           ? children(content, 'diagnostic')
           : [];
     const schema = (childText(record, 'recordSchema') ?? 'none').slice(0, 200);
-    problems.push(
-      diagnostic
-        ? readDiagnostic(diagnostic)
-        : sruDiagnostic(
-            67,
-            `A record is <${content.name.slice(0, 60)}> (schema ${schema}), not an FCS resource`,
-          ),
-    );
+    if (diagnostic) problems.push(readDiagnostic(diagnostic));
+    else
+      leaveOut(
+        collected,
+        sruDiagnostic(
+          67,
+          `A record is <${content.name.slice(0, 60)}> (schema ${schema}), not an FCS resource`,
+        ),
+      );
   }
   return contents.length;
 }

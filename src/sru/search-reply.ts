@@ -2,9 +2,10 @@ import { UpstreamError } from '../errors.js';
 import { child, childText, descendants, namespaceOf, textOf, type XmlElement } from '../xml/read.js';
 import { standInText } from './data-views.js';
 import { sruDiagnostic } from './diagnostics.js';
-import { MAX_DIAGNOSTICS, type Envelope } from './envelope.js';
+import { MAX_DIAGNOSTICS, REPLACED_BYTES, type Envelope } from './envelope.js';
 import type { Diagnostic, Hit, SearchReply } from './model.js';
 import { readRecord, recordsIn, type Collected } from './record.js';
+import { REPAIRED } from './repair.js';
 import { tidyLines } from './tidy-text.js';
 
 const AUTH_EXTENSION = 'info:srw/extension/2/auth-1.0';
@@ -34,14 +35,20 @@ export function readSearchReply(
   const sent = isSearch ? recordsIn(root) : [];
   const isCut = sent.length > maxRecords;
   const records = isCut ? sent.slice(0, maxRecords) : sent;
-  const collected: Collected = { hits: [], problems: [...diagnostics, ...remarks] };
+  const collected: Collected = { hits: [], problems: [...diagnostics, ...remarks], remarks: new Set() };
   const { hits, problems } = collected;
   if (isCut) {
     const why = `The endpoint sent more records than were asked for. Only ${maxRecords} of a page are kept`;
     problems.unshift(sruDiagnostic(59, why));
+    collected.remarks.add('too-many-records');
   }
   const resources = records.reduce((sum, record) => sum + readRecord(record, collected), 0);
-  tidyLines(hits.filter((hit): hit is Hit => hit.text !== undefined));
+  tidyLines(
+    hits.filter((hit): hit is Hit => hit.text !== undefined),
+    collected.remarks,
+  );
+  if (problems.includes(REPAIRED)) collected.remarks.add('not-well-formed');
+  if (problems.includes(REPLACED_BYTES)) collected.remarks.add('wrong-encoding');
   for (const hit of hits) if (hit.text === undefined) Object.assign(hit, standInText(hit));
   const total = count(root, 'numberOfRecords');
   const nextPosition = count(root, 'nextRecordPosition');
@@ -59,5 +66,6 @@ export function readSearchReply(
     firstPosition: count(records[0], 'recordPosition'),
     diagnostics: distinctDiagnostics(problems),
     authenticationToken: textOf(token).trim() || undefined,
+    remarks: [...collected.remarks],
   };
 }

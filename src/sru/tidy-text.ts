@@ -1,6 +1,7 @@
 import { decodeXML } from 'entities/decode';
 import { withoutForbiddenCharacters } from '../xml/markup.js';
 import { fragmentsOf, joinFragments, type Fragment, type MarkedText } from './hit-text.js';
+import type { Remark } from './remarks.js';
 
 // The Java backend trims each piece of a hit, joins the pieces with a space and unescapes once more, and endpoints
 // rely on that. These rules give their hits the same text, and spare Chinese, punctuation and marks inside a word.
@@ -105,10 +106,17 @@ function withSpaces(line: MarkedText, stripped: Stripped): MarkedText {
 }
 
 /** Changes the lines of one reply in place. They are taken together, since only all of them show an endpoint's habit. */
-export function tidyLines(lines: MarkedText[]): void {
-  for (const line of lines) if (needsTidying(line)) Object.assign(line, tidied(line));
+export function tidyLines(lines: MarkedText[], remarks?: Set<Remark>): void {
+  for (const line of lines) {
+    if (!needsTidying(line)) continue;
+    if (isEscapedTwice(line.text)) remarks?.add('escaped-twice');
+    Object.assign(line, tidied(line));
+  }
   const stripped = strippedIn(lines);
-  for (const line of lines)
-    if (stripped.before || stripped.after || line.marks.length > 1)
-      Object.assign(line, withSpaces(line, stripped));
+  for (const line of lines) {
+    if (!stripped.before && !stripped.after && line.marks.length <= 1) continue;
+    const spaced = withSpaces(line, stripped);
+    if (spaced.text !== line.text) remarks?.add('missing-spaces');
+    Object.assign(line, spaced);
+  }
 }

@@ -18,6 +18,7 @@ t.test('migrations run once, and a newer schema is refused', async (t) => {
     { version: 2 },
     { version: 3 },
     { version: 4 },
+    { version: 5 },
   ]);
   await opened[0].insertInto('migrations').values({ version: 99 }).execute();
   await Promise.all(opened.map((database) => database.destroy()));

@@ -1,14 +1,14 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createLocalJWKSet, jwtVerify } from 'jose';
 import t from 'tap';
 import { loginResponse, signElement } from '#src/demo/saml.js';
-import { cli, freePort, start, until, untilReady } from '../support/basics.js';
+import { cli, freePort, until, untilReady } from '../support/basics.js';
 import { Client, parseEvents } from '../support/client.js';
 import { gate, refusal, startEndpoint } from '../support/endpoint.js';
 import { prepareService, principal, serve } from '../support/service.js';
 import { startPostgres } from './peers/postgres.js';
-import { shipped } from './peers/shipped.js';
+import { shipped, startShippedNginx } from './peers/shipped.js';
 
 const postgres = await startPostgres(t);
 const endpoint = await startEndpoint(t, { total: 30 });
@@ -32,7 +32,7 @@ writeFileSync(
 );
 const env = {
   PUBLIC_URL: service.url,
-  LISTEN_HOST: '127.0.0.1',
+  LISTEN_PORT: await freePort(),
   PROXY_NETWORK: '127.0.0.1',
   DATABASE_URL: postgres.url,
   KEYS_DIRECTORY: 'new-keys',
@@ -40,28 +40,14 @@ const env = {
 };
 
 // Both start at once, on an empty database and with no keys.
+const hosts = ['127.0.0.2', '127.0.0.3'];
 const [one, two] = await Promise.all(
-  [1, 2].map(async () => {
-    const port = await freePort();
-    const node = { port, file, url: `http://127.0.0.1:${port}/` };
-    return Object.assign(node, { process: await serve(t, node, { env: { ...env, LISTEN_PORT: port } }) });
+  hosts.map(async (LISTEN_HOST) => {
+    const node = { file, url: `http://${LISTEN_HOST}:${env.LISTEN_PORT}/` };
+    return Object.assign(node, { process: await serve(t, node, { env: { ...env, LISTEN_HOST } }) });
   }),
 );
-mkdirSync(join(folder, 'nginx'));
-const site = shipped('nginx.conf', {
-  'node1:4019': `127.0.0.1:${one.port}`,
-  'node2:4019': `127.0.0.1:${two.port}`,
-  'listen 8080': `listen 127.0.0.1:${settings.listen.port}`,
-  '/var/log/nginx': folder,
-});
-const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
-  (name) => `${name}_temp_path ${folder}/nginx/${name};`,
-);
-writeFileSync(
-  join(folder, 'nginx.conf'),
-  `daemon off; master_process off; pid ${folder}/nginx.pid; events {} http { access_log off; ${temporary.join(' ')} ${site} }`,
-);
-start(t, '/usr/sbin/nginx', ['-e', 'stderr', '-c', join(folder, 'nginx.conf')]);
+const nginx = await startShippedNginx(t, settings.listen.port, hosts, env.LISTEN_PORT);
 await untilReady(service.url);
 
 /** The same browser, reaching one node directly. */
@@ -115,7 +101,7 @@ t.test('any node serves any request', async (t) => {
   const script = await user.script();
   await script.get(`sru?query=a&x-authenticationToken=${script.token}`);
   t.notMatch(
-    await until(() => /GET \/sru.*/.exec(readFileSync(join(folder, 'access.log'), 'utf8'))?.[0]),
+    await until(() => /GET \/sru.*/.exec(readFileSync(join(nginx.folder, 'access.log'), 'utf8'))?.[0]),
     'fcs_pat',
     'nginx logs no token',
   );

@@ -62,6 +62,8 @@ for (const path of ['/', '/fcs/']) {
       t.ok(await page.getByRole('tab', { name }).isVisible());
     await picture('statistics');
     for (const other of ['help', 'about']) await page.goto(demo.url + other, { waitUntil: 'networkidle' });
+    await page.follow('Your account, tokens and login help');
+    t.ok(await page.getByText('owl@demo.example').first().isVisible(), 'a link leads to the account');
     t.same(page.errors, [], 'no console error');
   });
 }

@@ -79,6 +79,7 @@ t.test('no token is signed while its user cannot be confirmed', async (t) => {
   });
   const { relay, owl } = await behindRelay(t, { endpoints: [slow] });
   await owl.startSearch(slow.ids);
+  await until(() => slow.searches.length > 0);
   relay.holdsNew = true;
   relay.hang();
   const hungAt = Date.now();
@@ -88,7 +89,6 @@ t.test('no token is signed while its user cannot be confirmed', async (t) => {
     slow.searches.filter(({ claims }) => (claims.iat + 5) * 1000 > hungAt + 2000),
     [],
   );
-  t.ok(slow.searches.length > 0);
 });
 
 t.test('on a read-only server the node is unready and still reads, and it recovers', async (t) => {

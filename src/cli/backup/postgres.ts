@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import pg from 'pg';
 import { syncToDisk } from '../../config/files.js';
+import { driverUrl } from '../../database/driver-url.js';
 import { LEASE_MS } from '../../database/leases.js';
 import { redactedLocation } from '../../database/open.js';
 import { applicationName } from '../../database/postgres.js';
@@ -22,6 +23,7 @@ function forTools(location: string): string {
   const kept = query
     ?.split('&')
     .filter((pair) => !ONLY_FOR_PG.test(pair) || pair.startsWith('connect_timeout='))
+    .map((pair) => (pair === 'sslmode=no-verify' ? 'sslmode=require' : pair))
     .join('&');
   return kept ? `${address}?${kept}` : address;
 }
@@ -52,7 +54,7 @@ async function runTool(tool: string, args: string[], location?: string): Promise
 export function postgresCopier(location: string, asidePrefix: string): DatabaseCopier {
   async function ask<Row extends object>(query: string, values?: unknown[]): Promise<Row[]> {
     const client = new pg.Client({
-      connectionString: location,
+      connectionString: await driverUrl(location),
       connectionTimeoutMillis: 10_000,
       query_timeout: 30_000,
     });

@@ -1,3 +1,4 @@
+import type { X509Certificate } from 'node:crypto';
 import { access, constants } from 'node:fs/promises';
 import type { Clock } from '../../clock.js';
 import { readBytes, readCertificates } from '../../config/files.js';
@@ -22,10 +23,9 @@ const MAX_WORDS = 10;
 
 async function openSource(
   source: MetadataSourceConfig,
+  certificates: X509Certificate[] | undefined,
   { config, ...rest }: FederationContext,
 ): Promise<Source> {
-  const certificates =
-    source.certificate === undefined ? undefined : await readCertificates(source.certificate);
   const context = {
     ...rest,
     keys: certificates?.map(({ publicKey }) => publicKey),
@@ -49,14 +49,27 @@ export class Federation {
 
   private constructor(
     private readonly sources: Source[],
+    /** For each source, when the last of its signing certificates expires. */
+    private readonly certificateExpiries: (number | undefined)[],
     private readonly blocked: string[],
     private readonly now: Clock,
   ) {}
 
   static async open(context: FederationContext): Promise<Federation> {
     const { saml, shibboleth, blockedProviders } = context.config.login;
-    const sources = (saml ?? shibboleth)?.metadata.map((source) => openSource(source, context)) ?? [];
-    return new Federation(await Promise.all(sources), blockedProviders, context.now);
+    const configured = (saml ?? shibboleth)?.metadata ?? [];
+    const certificates = await Promise.all(
+      configured.map(async ({ certificate }) =>
+        certificate === undefined ? undefined : readCertificates(certificate),
+      ),
+    );
+    const sources = await Promise.all(
+      configured.map((source, index) => openSource(source, certificates[index], context)),
+    );
+    const expiries = certificates.map(
+      (all) => all && Math.max(...all.map(({ validTo }) => Date.parse(validTo))),
+    );
+    return new Federation(sources, expiries, blockedProviders, context.now);
   }
 
   /** Refreshes each source that is due, unless it is being refreshed. A slow one delays no other. */
@@ -71,7 +84,10 @@ export class Federation {
   }
 
   status(): SourceStatus[] {
-    return this.sources.map((source) => source.status());
+    return this.sources.map((source, index) => ({
+      ...source.status(),
+      certificateExpiresAt: this.certificateExpiries[index],
+    }));
   }
 
   get ready(): boolean {

@@ -15,6 +15,7 @@ export interface SourceStatus {
   skipped: string[];
   checkedAt?: number;
   validUntil?: number;
+  certificateExpiresAt?: number;
   problem?: string;
   warning?: string;
 }

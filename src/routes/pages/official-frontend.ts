@@ -71,6 +71,7 @@ ${STYLES.map((style) => html`<link rel="stylesheet" href="${site.path(`/r/${styl
 </head>
 <body>
 <noscript><p>This page needs JavaScript. <a href="${site.path('/search')}">The plain search page</a> does not.</p></noscript>
+${settings.AUTH_ENABLED && html`<nav class="container small text-end py-1" aria-label="Account"><a href="${site.path('/account')}">Your account, tokens and login help</a></nav>`}
 <div id="root"></div>
 </body>
 </html>`;

@@ -5,8 +5,8 @@ import { adminPages } from './admin/routes.js';
 import { savedPages } from './saved/routes.js';
 import { resultPages } from './search/result-routes.js';
 import { searchPages, type SearchPageParts } from './search/routes.js';
-import { show } from './show.js';
-import { statusPage, type StatusParts } from './status.js';
+import type { StatusParts } from './status/page.js';
+import { statusPages } from './status/routes.js';
 
 const ASSETS = {
   'style.css': 'text/css',
@@ -30,10 +30,7 @@ export async function pageRoutes(
       reply.header('cache-control', 'public, max-age=600').type(`${type}; charset=utf-8`).send(content),
     );
   }
-  app.get('/status', { config: { access: { who: 'anyone' }, page: true } }, async (_request, reply) => {
-    const page = await statusPage(parts);
-    return show(parts, reply, () => page);
-  });
+  statusPages(app, parts);
   searchPages(app, parts);
   resultPages(app, parts);
   accountPages(app, parts);

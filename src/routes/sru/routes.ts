@@ -3,7 +3,7 @@ import Type from 'typebox';
 import type { Site } from '../../config/site.js';
 import { Documents, type DocumentStorage } from '../../database/documents.js';
 import { HttpError, retryAfter } from '../../errors.js';
-import { viaName } from '../../outbound/sru-client.js';
+import { hasComeThrough, loopName, trailOf } from '../../outbound/loop.js';
 import { sruDiagnostic } from '../../sru/diagnostics.js';
 import { AUTHENTICATION_TOKEN } from '../../sru/requests.js';
 import { writeDiagnosticReply } from '../../sru/write/diagnostic-reply.js';
@@ -37,7 +37,7 @@ export function gatewayRoutes(
     lifetimeMs: config.search.keepMinutes * 60_000,
     maxMegabytes: 16,
   });
-  const ownName = viaName(config.publicUrl);
+  const ownName = loopName(config.publicUrl);
   const about = { url: site.url('/sru'), title: 'Federated Content Search', maximumRecords: MAXIMUM_RECORDS };
 
   app.setErrorHandler((error, request, reply) => {
@@ -65,9 +65,7 @@ export function gatewayRoutes(
         ...(method === 'POST' && { body: Parameters }),
       },
       async handler(request, reply) {
-        // Only the `Via` entries of aggregators are forwarded, and not those of the proxies that a client is behind.
-        const viaNames = request.headers.via?.match(/fcs-[0-9a-f]{16}/g) ?? ([] as string[]);
-        if (viaNames.includes(ownName))
+        if (hasComeThrough(request.headers, ownName))
           throw new HttpError(508, 'loop', 'This request came from this very aggregator, and would loop.');
         const incoming = readIncomingRequest(parametersOf(request));
         const { format } = incoming;
@@ -80,14 +78,9 @@ export function gatewayRoutes(
           const described = incoming.wantsDescription ? describeCatalogue(catalogue.snapshot) : undefined;
           return reply.sendLazily(writeExplainReply(format, { ...about, resources: described }));
         }
-        const via =
-          viaNames
-            .slice(0, 20)
-            .map((name) => `1.1 ${name}`)
-            .join(', ') || undefined;
         const requestContext = {
           identity: request.identity,
-          via,
+          via: trailOf(request.headers),
           signal: closeSignal(reply),
           log: request.log,
         };

@@ -6,6 +6,7 @@ import { FairCache } from '../../fairness/fair-cache.js';
 import type { SruClient } from '../../outbound/sru-client.js';
 import { explainParameters } from '../../sru/requests.js';
 import { MEGABYTE } from '../../units.js';
+import { judge } from '../statistics/judge.js';
 import type { Statistics } from '../statistics/statistics.js';
 import { EndpointScheduler } from './endpoint-scheduler.js';
 import type { Job, Page } from './page.js';
@@ -134,26 +135,22 @@ export class Fetcher {
     const { sender, statistics } = this.parts;
     const { url } = job.resource.endpoint;
     const sentAt = performance.now();
-    try {
-      const page = await sender.send(job, release);
-      scheduler.succeeded(job);
+    const record = (outcome: Page | UpstreamError): void =>
       statistics.request({
         url,
         queueMs: sentAt - queuedAt,
         ms: performance.now() - sentAt,
-        diagnostics: page.diagnostics,
+        ...judge(outcome, job.token !== undefined),
       });
+    try {
+      const page = await sender.send(job, release);
+      scheduler.succeeded(job);
+      record(page);
       return page;
     } catch (error) {
       if (error instanceof UpstreamError) {
         scheduler.failed(error, job);
-        statistics.request({
-          url,
-          queueMs: sentAt - queuedAt,
-          ms: performance.now() - sentAt,
-          diagnostics: [],
-          failure: error.code,
-        });
+        record(error);
       }
       throw error;
     }

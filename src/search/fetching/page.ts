@@ -3,6 +3,7 @@ import { UpstreamError } from '../../errors.js';
 import { sruDiagnostic } from '../../sru/diagnostics.js';
 import { readEnvelope } from '../../sru/envelope.js';
 import type { Diagnostic, Hit, Reply, SearchReply } from '../../sru/model.js';
+import type { Remark } from '../../sru/remarks.js';
 import { readSearchReply } from '../../sru/search-reply.js';
 import type { TokenContent } from '../../tokens/endpoint-tokens.js';
 import type { Views } from '../model.js';
@@ -41,6 +42,7 @@ export interface Page {
   nextPosition: number | undefined;
   firstPosition: number | undefined;
   diagnostics: Diagnostic[];
+  remarks: Remark[];
   views: Views;
   /** Whether an `authenticationToken` was sent or received, in which case the page belongs to one user. */
   inEndpointSession: boolean;
@@ -100,6 +102,7 @@ function toPage(reply: SearchReply, secrets: string[]): Page {
     nextPosition,
     firstPosition,
     diagnostics,
+    remarks: reply.remarks,
     views: {
       advanced: hits.some(({ annotations }) => annotations),
       lex: hits.some(({ entry }) => entry),

@@ -1,13 +1,23 @@
 import type { FailureCode } from '../../errors.js';
 import { kindOf } from '../../sru/diagnostics.js';
 import type { Diagnostic } from '../../sru/model.js';
+import type { Remark } from '../../sru/remarks.js';
 
-export interface RequestOutcome {
+export interface Judgement {
+  /** Why no usable reply came, if none did. */
+  failure?: FailureCode;
+  /** No usable reply came, or only a diagnostic about the endpoint itself. */
+  hasFailed: boolean;
+  /** What became of the request's token, if the reply tells. */
+  token?: 'accepted' | 'refused';
+  diagnostics: Diagnostic[];
+  remarks: Remark[];
+}
+
+export interface RequestOutcome extends Judgement {
   url: string;
   queueMs: number;
   ms: number;
-  diagnostics: Diagnostic[];
-  failure?: FailureCode;
 }
 
 export interface Timing {
@@ -28,7 +38,16 @@ export interface EndpointActivity {
   failures: Counts<FailureCode>;
   /** By the URI of the diagnostic's kind. */
   diagnostics: Counts<string>;
+  remarks: Counts<Remark>;
+  failed: number;
+  tokensRefused: number;
+  /** When a token was last accepted and last refused, or 0. */
+  tokenTimes: Record<'accepted' | 'refused', number>;
+  /** The latest requests, oldest first. */
+  recent: [time: number, hasFailed: boolean][];
 }
+
+const RECENT_REQUESTS = 20;
 
 export const noActivity = (): EndpointActivity => ({
   requests: 0,
@@ -36,6 +55,11 @@ export const noActivity = (): EndpointActivity => ({
   execution: { sumMs: 0, maxMs: 0 },
   failures: {},
   diagnostics: {},
+  remarks: {},
+  failed: 0,
+  tokensRefused: 0,
+  tokenTimes: { accepted: 0, refused: 0 },
+  recent: [],
 });
 
 export const entriesOf = <K extends string>(counts: Counts<K>): [K, number][] =>
@@ -52,23 +76,33 @@ function addTime(timing: Timing, sumMs: number, maxMs = sumMs): void {
 
 export function addOutcome(
   activity: EndpointActivity,
-  { queueMs, ms, failure, diagnostics }: RequestOutcome,
+  { queueMs, ms, failure, diagnostics, remarks, hasFailed, token }: RequestOutcome,
+  time: number,
 ): void {
   activity.requests++;
   addTime(activity.queue, queueMs);
   addTime(activity.execution, ms);
   if (failure) count(activity.failures, failure);
   for (const diagnostic of diagnostics) count(activity.diagnostics, kindOf(diagnostic).uri);
+  for (const remark of remarks) count(activity.remarks, remark);
+  if (hasFailed) activity.failed++;
+  if (token === 'refused') activity.tokensRefused++;
+  if (token) activity.tokenTimes[token] = time;
+  if (activity.recent.push([time, hasFailed]) > RECENT_REQUESTS) activity.recent.shift();
 }
 
 export function sumOf(activities: EndpointActivity[]): EndpointActivity {
   const sum = noActivity();
   for (const activity of activities) {
-    sum.requests += activity.requests;
+    for (const name of ['requests', 'failed', 'tokensRefused'] as const) sum[name] += activity[name];
+    for (const name of ['accepted', 'refused'] as const)
+      sum.tokenTimes[name] = Math.max(sum.tokenTimes[name], activity.tokenTimes[name]);
+    sum.recent.push(...activity.recent);
     for (const name of ['queue', 'execution'] as const)
       addTime(sum[name], activity[name].sumMs, activity[name].maxMs);
-    for (const name of ['failures', 'diagnostics'] as const)
+    for (const name of ['failures', 'diagnostics', 'remarks'] as const)
       for (const [key, more] of entriesOf<string>(activity[name])) count<string>(sum[name], key, more);
   }
+  sum.recent = sum.recent.sort(([a], [b]) => a - b).slice(-RECENT_REQUESTS);
   return sum;
 }

@@ -18,7 +18,13 @@ export interface Tally<Figures = EndpointActivity | SearchCounts> {
   figures: Figures;
 }
 
-export const HOURS_KEPT = 24;
+export interface HourFigures {
+  requests: number;
+  failed: number;
+  sumMs: number;
+}
+
+const HOURS_KEPT = 24;
 
 export const expiryOf = ({ hour, url }: Tally): number =>
   url ? (hour + HOURS_KEPT) * HOUR_MS : (hour + 1) * HOUR_MS + 7 * DAY_MS;
@@ -53,7 +59,7 @@ export class Statistics {
   }
 
   request(outcome: RequestOutcome): void {
-    addOutcome(this.own(outcome.url, noActivity), outcome);
+    addOutcome(this.own(outcome.url, noActivity), outcome, this.now());
     this.onRequest?.(outcome);
   }
 
@@ -89,6 +95,20 @@ export class Statistics {
   activityOf(url: string): EndpointActivity | undefined {
     const tallies = this.read<EndpointActivity>(url);
     return tallies.length > 0 ? sumOf(tallies.map(({ figures }) => figures)) : undefined;
+  }
+
+  /** An endpoint's requests in each hour of the last day, oldest first. */
+  hoursOf(url: string): HourFigures[] {
+    const hours = Array.from({ length: HOURS_KEPT }, () => ({ requests: 0, failed: 0, sumMs: 0 }));
+    const first = this.hourNow() - HOURS_KEPT + 1;
+    for (const { hour, figures } of this.read<EndpointActivity>(url)) {
+      const sum = hours[hour - first];
+      if (!sum) continue;
+      sum.requests += figures.requests;
+      sum.failed += figures.failed;
+      sum.sumMs += figures.execution.sumMs;
+    }
+    return hours;
   }
 
   /** Deletes expired tallies. It needs to be called only now and then. */

@@ -1,11 +1,11 @@
-import { chownSync, readdirSync } from 'node:fs';
+import { chownSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort, must, start, temporaryFolder, until } from '../../support/basics.js';
+import { freePort, keyPair, must, start, temporaryFolder, until } from '../../support/basics.js';
 
 const VERSIONS = '/usr/lib/postgresql';
 
 /** A new PostgreSQL cluster from Debian's package, which can be stopped and started again. */
-export async function startPostgres(t) {
+export async function startPostgres(t, { tls = false } = {}) {
   const program = (name) => join(VERSIONS, readdirSync(VERSIONS).sort().at(-1), 'bin', name);
   const folder = temporaryFolder();
   const port = String(await freePort());
@@ -23,6 +23,17 @@ export async function startPostgres(t) {
     options,
   );
 
+  if (tls) {
+    const { key, cert } = await keyPair('tls');
+    for (const [name, text] of [
+      ['server.key', key],
+      ['server.crt', cert],
+    ]) {
+      writeFileSync(join(folder, 'data', name), text, { mode: 0o600 });
+      if (options.uid) chownSync(join(folder, 'data', name), options.uid, options.gid);
+    }
+  }
+
   let server;
   const postgres = {
     url: `postgres://fcs@127.0.0.1:${port}/postgres`,
@@ -31,7 +42,7 @@ export async function startPostgres(t) {
       server = start(
         t,
         program('postgres'),
-        ['-D', 'data', '-h', '127.0.0.1', '-p', port, '-k', folder, '-N', '300'],
+        ['-D', 'data', '-h', '127.0.0.1', '-p', port, '-k', folder, '-N', '300', ...(tls ? ['-l'] : [])],
         options,
       );
       postgres.pid = server.pid;

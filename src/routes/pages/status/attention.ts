@@ -1,0 +1,94 @@
+import type { Clock } from '../../../clock.js';
+import type { DatabaseHealth } from '../../../database/health.js';
+import type { LogOutput } from '../../../log/output.js';
+import { html, type Content } from '../../../xml/markup.js';
+import { plural, time } from '../layout.js';
+import { EXPIRY_KINDS, expiriesOf, isNear, publicName, type ExpiryParts } from './expiries.js';
+import { STATES, type Health } from './health.js';
+
+export interface AttentionParts extends ExpiryParts {
+  databaseHealth: DatabaseHealth;
+  logOutput: LogOutput | undefined;
+  now: Clock;
+}
+
+export interface Concern {
+  tone: 'problem' | 'warning';
+  text: Content;
+}
+
+export const withoutPaths = (problem: string | undefined): string | undefined =>
+  problem?.replace(/'\/[^']*'/g, 'the file');
+
+async function* ofService({
+  databaseHealth,
+  logOutput,
+  catalogue,
+  federation,
+}: AttentionParts): AsyncGenerator<Concern> {
+  if (await databaseHealth.problem())
+    yield {
+      tone: 'problem',
+      text: 'The database cannot be reached or written, so logins and other changes fail. Its disk may be full. The log has the cause.',
+    };
+  if (logOutput?.problem)
+    yield {
+      tone: 'problem',
+      text: `The log cannot be written, and ${plural(logOutput.lostLines, 'line')} of it got lost. Its disk may be full.`,
+    };
+  for (const { name, problem, usable } of federation.status()) {
+    const what = usable ? 'cannot be refreshed' : 'is unusable, so its logins fail';
+    if (problem)
+      yield {
+        tone: usable ? 'warning' : 'problem',
+        text: html`The login metadata <code>${publicName(name)}</code> ${what}: ${withoutPaths(problem)}`,
+      };
+  }
+  if (catalogue.registry?.problem)
+    yield {
+      tone: 'warning',
+      text: `The Centre Registry could not be read, so its list is stale. ${catalogue.registry.problem}`,
+    };
+}
+
+function* ofExpiries(parts: AttentionParts): Generator<Concern> {
+  const now = parts.now();
+  for (const { kind, name, expiresAt } of expiriesOf(parts).filter((expiry) => isNear(expiry, now))) {
+    const { what, remedy } = EXPIRY_KINDS[kind];
+    const isOver = expiresAt <= now;
+    yield {
+      tone: isOver ? 'problem' : 'warning',
+      text: html`${what} <code>${name}</code> ${isOver ? 'expired' : 'expires'} on ${time(expiresAt)}. ${remedy}`,
+    };
+  }
+}
+
+function* ofEndpoint(
+  { endpoint, state, reason, refusesTokens, keyProblem }: Health,
+  index: number,
+): Generator<Concern> {
+  const name = html`<a href="#endpoint-${index}">${endpoint.institution.name}</a> (<code>${endpoint.url}</code>)`;
+  if (reason)
+    yield {
+      tone: STATES[state].tone === 'problem' ? 'problem' : 'warning',
+      text: html`${name} is ${state.toLowerCase()}. ${reason}`,
+    };
+  if (refusesTokens)
+    yield {
+      tone: 'problem',
+      text: html`${name} refuses our tokens, so its restricted resources stay closed. Run <code>check-endpoint</code> to learn why.`,
+    };
+  if (keyProblem)
+    yield {
+      tone: 'warning',
+      text: html`${name} has not loaded the new signing key. Ask the centre to load it.`,
+    };
+}
+
+/** What the operator should look at, the worst first. */
+export async function concernsOf(parts: AttentionParts, healths: Health[]): Promise<Concern[]> {
+  const all: Concern[] = [];
+  for await (const concern of ofService(parts)) all.push(concern);
+  all.push(...ofExpiries(parts), ...healths.flatMap((health, index) => [...ofEndpoint(health, index)]));
+  return all.sort((a, b) => Number(b.tone === 'problem') - Number(a.tone === 'problem'));
+}

@@ -1,0 +1,83 @@
+import { isStale, type Endpoint } from '../../../catalogue/model.js';
+import { summaryOf } from '../../../errors.js';
+import type { Fetcher } from '../../../search/fetching/fetcher.js';
+import { entriesOf, type EndpointActivity } from '../../../search/statistics/activity.js';
+import type { Statistics } from '../../../search/statistics/statistics.js';
+import { kindOf } from '../../../sru/diagnostics.js';
+import type { KeyChoice } from '../../../tokens/key-choice.js';
+import type { KeyRing } from '../../../tokens/key-ring.js';
+
+export interface HealthParts {
+  fetcher: Fetcher;
+  statistics: Statistics;
+  keys: KeyRing;
+  keyChoice: KeyChoice;
+}
+
+export const STATES = {
+  Failing: { tone: 'problem', isUp: false },
+  Skipped: { tone: 'problem', isUp: false },
+  Stale: { tone: 'warning', isUp: false },
+  Unreliable: { tone: 'warning', isUp: true },
+  'Being scanned': { tone: 'warning', isUp: false },
+  Working: { tone: 'good', isUp: true },
+  'Not searched lately': { tone: 'neutral', isUp: true },
+} as const;
+
+/** What `/status`, its reports and the metrics say about an endpoint. It holds no query and no user. */
+export interface Health {
+  endpoint: Endpoint;
+  state: keyof typeof STATES;
+  reason?: string;
+  activity: EndpointActivity | undefined;
+  /** The latest token whose fate is known was refused. */
+  refusesTokens: boolean;
+  keyProblem?: 'Lags on an older key' | 'Last took a retired key';
+}
+
+const FAILURES_IN_A_ROW = 5;
+const UNRELIABLE_SHARE = 1 / 4;
+
+/** The failures and diagnostics of the last day, the most frequent first. */
+export function causesOf({ failures, diagnostics }: EndpointActivity): [message: string, count: number][] {
+  return [
+    ...entriesOf(failures).map(([code, count]): [string, number] => [summaryOf(code), count]),
+    ...entriesOf(diagnostics).map(([uri, count]): [string, number] => [
+      `${kindOf({ uri }).message} (${uri}).`,
+      count,
+    ]),
+  ].sort(([, a], [, b]) => b - a);
+}
+
+function stateBySearches(activity: EndpointActivity | undefined): Pick<Health, 'state' | 'reason'> {
+  if (!activity) return { state: 'Not searched lately' };
+  const failed = activity.recent.map(([, hasFailed]) => hasFailed);
+  const count = failed.filter(Boolean).length;
+  const isFailing = failed.slice(-FAILURES_IN_A_ROW).every(Boolean);
+  if (!isFailing && count < failed.length * UNRELIABLE_SHARE) return { state: 'Working' };
+  const [cause = ''] = causesOf(activity)[0] ?? [];
+  const share =
+    failed.length === 1
+      ? 'Its only search request failed.'
+      : `${count} of its last ${failed.length} search requests failed.`;
+  return { state: isFailing ? 'Failing' : 'Unreliable', reason: `${share} ${cause}` };
+}
+
+export function healthOf({ fetcher, statistics, keys, keyChoice }: HealthParts, endpoint: Endpoint): Health {
+  const { url, scan } = endpoint;
+  const activity = statistics.activityOf(url);
+  const skipReason = fetcher.skipReasonFor(url);
+  const oldKey = keyChoice.lagging(url);
+  let condition = stateBySearches(activity);
+  if (!scan) condition = { state: 'Being scanned' };
+  else if (skipReason) condition = { state: 'Skipped', reason: skipReason.message };
+  else if (scan.failure && condition.state !== 'Failing')
+    condition = { state: isStale(endpoint) ? 'Stale' : 'Failing', reason: scan.failure.message };
+  return {
+    endpoint,
+    ...condition,
+    activity,
+    refusesTokens: activity !== undefined && activity.tokenTimes.refused > activity.tokenTimes.accepted,
+    keyProblem: oldKey ? (keys.find(oldKey) ? 'Lags on an older key' : 'Last took a retired key') : undefined,
+  };
+}
