@@ -1,4 +1,4 @@
-import { cpuOf, inTurns, ratioRow, row, startEndpoints, startFloor, startSearcher } from './stage.js';
+import { cpuOf, inTurns, ratioRow, row, startEndpoints, startBaseline, startSearcher } from './stage.js';
 
 /** In a round of the workload. At ten times the size, a round is one search. */
 const SEARCHES = 10;
@@ -24,19 +24,19 @@ async function startWorkload(scale) {
 async function measure(scales) {
   const workloads = [];
   for (const scale of scales) workloads.push(await startWorkload(scale));
-  const floor = await startFloor(workloads[0].urls);
-  const floorRound = async () => (await cpuOf(floor, () => floor.search(SEARCHES))) / SEARCHES;
-  const [floorMs, ...cpuMs] = await inTurns([floorRound, ...workloads.map(({ round }) => round)]);
+  const baseline = await startBaseline(workloads[0].urls);
+  const baselineRound = async () => (await cpuOf(baseline, () => baseline.search(SEARCHES))) / SEARCHES;
+  const [baselineMs, ...cpuMs] = await inTurns([baselineRound, ...workloads.map(({ round }) => round)]);
   const figures = [];
   for (const [index, { keptMib }] of workloads.entries()) {
-    figures.push({ floorMs, cpuMs: cpuMs[index], keptMib: await keptMib() });
+    figures.push({ baselineMs, cpuMs: cpuMs[index], keptMib: await keptMib() });
   }
-  await Promise.all([floor, ...workloads].map(({ stop }) => stop()));
+  await Promise.all([baseline, ...workloads].map(({ stop }) => stop()));
   return figures;
 }
 
-const cpuRows = ({ cpuMs, floorMs, keptMib }) => [
-  ratioRow('Warm CPU per search, against the floor', cpuMs, floorMs, 2.8),
+const cpuRows = ({ cpuMs, baselineMs, keptMib }) => [
+  ratioRow('Warm CPU per search, against the baseline', cpuMs, baselineMs, 2.8),
   row('Memory per kept search', `${keptMib.toFixed(2)} MiB`, '2 MiB', keptMib <= 2),
 ];
 

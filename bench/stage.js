@@ -29,8 +29,8 @@ export async function startEndpoints(count, faulty = 0, protocol = '') {
   return { ...child, urls, ids: urls.flatMap((url) => RESOURCES.map(({ pid }) => `${url}#${pid}`)) };
 }
 
-export async function startFloor(urls) {
-  const child = launch(here('floor.js'), []);
+export async function startBaseline(urls) {
+  const child = launch(here('baseline.js'), []);
   await child.next();
   const search = (searches = 1) => child.ask({ urls, searches });
   return { stop: child.stop, search, cpuMs: () => search(0) };
@@ -66,7 +66,7 @@ export async function startSearcher({ urls, ids }, settings, pollMs = 100) {
   return { ...service, user, search };
 }
 
-/** The CPU time that a floor or service uses while `work` runs. */
+/** The CPU time that a baseline or service uses while `work` runs. */
 export async function cpuOf(contender, work) {
   const before = await contender.cpuMs();
   await work();

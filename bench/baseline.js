@@ -34,7 +34,7 @@ process.on('message', async ({ urls, searches }) => {
   secureContext ??= tls.createSecureContext({ ca: await authoritiesOf(urls) });
   for (let search = 0; search < searches; search++) {
     await Promise.all(
-      urls.flatMap((url) => RESOURCES.map((resource) => fetchOne(url, resource, `floor${search}`))),
+      urls.flatMap((url) => RESOURCES.map((resource) => fetchOne(url, resource, `baseline${search}`))),
     );
   }
   const { user, system } = process.cpuUsage();
