@@ -13,7 +13,7 @@ for (const path of ['/', '/fcs/']) {
     const picture = (name) =>
       process.env.SCREENSHOTS && page.screenshot({ path: `${process.env.SCREENSHOTS}/official-${name}.png` });
     await page.goto(demo.url);
-    await page.getByRole('link', { name: /Log ?in/i }).click();
+    await page.getByRole('link', { name: /^\s*Log ?in/i }).click();
     await page.press('Demo Owl');
     await page.getByText('Demo Owl').waitFor();
 
