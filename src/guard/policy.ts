@@ -56,11 +56,23 @@ export function restrictionOf({ rules }: GuardedResource): RuleConfig['restricti
     : 'personalIdentifier';
 }
 
+/** Closes new pids to all, and keeps the rules that the others had, also through a parent that is gone. */
+function keepClosed(resources: Policy['resources'], known: Policy): void {
+  for (const [pid, { rules, children }] of resources) {
+    const before = known.resources.get(pid);
+    for (const rule of before?.rules ?? [NOBODY]) rules.add(rule);
+    // A restricted part that is no longer listed may still be in the index, so its parent is not searched whole.
+    for (const part of withParts(before?.children ?? []))
+      if (part.rules.size > 0 && !resources.has(part.pid))
+        children.add({ pid: part.pid, rules: new Set([NOBODY]), children: new Set() });
+  }
+}
+
 /**
  * A resource has the rule of its own entry in the file, else that of its nearest listed ancestor, else the default.
  * Unless it has its own entry, a restriction that the upstream declares for it applies as well.
  *
- * While a listed pid is missing it may have been renamed, so every pid that `known` lacks is closed to all.
+ * While a listed pid is missing it may have been renamed, so nothing opens that was not open in `known`.
  */
 export function buildPolicy(config: GuardConfig, description: XmlElement, known?: Policy): Policy {
   const entries = new Map(config.resources.map((entry) => [entry.pid, ruleOf(entry.pid, entry)]));
@@ -98,8 +110,7 @@ export function buildPolicy(config: GuardConfig, description: XmlElement, known?
   for (const [resource, rule] of declared) resource.rules.add(rule);
 
   const missing = [...entries.keys()].filter((pid) => !resources.has(pid));
-  if (known && missing.length > 0)
-    for (const [pid, { rules }] of resources) if (!known.resources.has(pid)) rules.add(NOBODY);
+  if (known && missing.length > 0) keepClosed(resources, known);
   return { top, resources, missing };
 }
 

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { unescape } from 'node:querystring';
 import { sruDiagnostic } from '../sru/diagnostics.js';
 import type { Diagnostic } from '../sru/model.js';
 import { requestedOperation, type IncomingParameters } from '../sru/write/request.js';
@@ -30,8 +31,7 @@ const PASSED: Record<'explain' | 'searchRetrieve', Record<string, RegExp>> = {
     recordSchema: WORD,
     'x-fcs-dataviews': /^[\p{L}\p{N}_.:/+, -]{1,2000}$/u,
     'x-fcs-rewrites-allowed': /^(true|false)$/,
-    // An upstream that decodes twice would find a second context in a query that names the parameter.
-    query: /^(?![^]*x-(fcs|cmd)-context)[^\0\ufffd]+$/i,
+    query: /^[^\0\ufffd]+$/,
   },
 };
 const CONTEXT = ['x-fcs-context', 'x-cmd-context'];
@@ -88,8 +88,11 @@ export async function readRequest(request: IncomingMessage, own: Set<string>): P
   }
   if (operation === 'explain') return { received, operation, passed };
   if (!passed.query?.trim()) return refuse(7, 'query');
+  // An upstream that decodes its parameters more than once would find in the query what is hidden there.
+  const decoded = unescape(unescape(unescape(passed.query)));
+  if (/x-(fcs|cmd)-context/i.test(decoded)) return refuse(6, 'query');
   // CQL can name the result set of an earlier search, which may have been somebody else's.
-  if (/resultSetId\b[^]*\w/i.test(passed.query)) return refuse(50, 'resultSetId');
+  if (/resultSetId\b[^]*\w/i.test(decoded)) return refuse(50, 'resultSetId');
   return {
     received,
     operation,

@@ -4,7 +4,7 @@ import { readEnvelope } from '#src/sru/envelope.js';
 import { readExplainReply } from '#src/sru/explain-reply.js';
 import { withDescendants } from '#src/sru/model.js';
 import { SEEDED, until } from '../support/basics.js';
-import { flat, startCorpusEndpoint, TREE, withoutRestrictions } from '../support/corpus-endpoint.js';
+import { resolve, flat, startCorpusEndpoint, TREE, withoutRestrictions } from '../support/corpus-endpoint.js';
 import {
   diagnostic,
   envelope,
@@ -256,6 +256,35 @@ t.test('a pid that the upstream lacks stops the start, and a renamed one stays c
   await t.rejects(startGuard(t, upstream), /cannot be guarded.*connection refused/);
   const down = await guard.send('query=a&x-fcs-context=open');
   t.match([down.status, await down.text()], [502, /diagnostic\/1\/2<.*cannot be reached\.</]);
+});
+
+t.test('no part opens when its restricted parent is renamed, or it leaves the description', async (t) => {
+  const tree = (parent, secret) => [
+    { pid: parent, children: [{ pid: 'letters-1900' }] },
+    { pid: 'mixed', children: [{ pid: 'mixed-open' }, ...secret] },
+  ];
+  const indexed = tree('letters', [{ pid: 'mixed-secret' }]);
+  const upstream = await startCorpusEndpoint(t, {
+    resources: indexed,
+    tls: false,
+    choose: ({ pairs }) => resolve(indexed, pairs),
+  });
+  const guard = await startGuard(t, upstream, {
+    resources: ['letters', 'mixed-secret'].map((pid) => ({ pid, restriction: 'authOnly' })),
+  });
+  upstream.resources = tree('post', []);
+  await guard.refresh();
+  t.equal(await guard.search('letters-1900'), '1/3');
+  for (const context of ['mixed', undefined])
+    t.match(await guard.search(context), /^(?!.*(secret|letters)).*mixed-open/);
+});
+
+t.test('a second context in the query is refused, however often it is encoded', async (t) => {
+  const guard = await startGuard(t, await startUpstream(t));
+  for (const name of ['x-fcs-context', 'x-fcs-%63ontext', 'x%252Dcmd-context%zz']) {
+    const reply = await guard.send(`x-fcs-context=open&query=${encodeURIComponent(`a&${name}=letters`)}`);
+    t.match(await reply.text(), 'diagnostic/1/6<', name);
+  }
 });
 
 t.test("admission by list or permission, and the Java aggregator's tokens", async (t) => {
