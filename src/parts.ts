@@ -107,7 +107,7 @@ export async function buildParts(
   const destination = logTo ?? new LogOutput();
   const logOutput = destination instanceof LogOutput ? destination : undefined;
   const log = createLog(config.logLevel, destination);
-  const http = await HttpClient.create(config.network);
+  const http = await HttpClient.create(config.network, log);
   const federation = await Federation.open({ config, http, now, log, signal });
   const [keys, deriveKey, samlService] = await Promise.all([
     KeyRing.open(config.keysDirectory),

@@ -1,12 +1,13 @@
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
-import { connect as connectTls, type ConnectionOptions } from 'node:tls';
+import { connect as connectTls, type ConnectionOptions, type TLSSocket } from 'node:tls';
 import { LRUCache } from 'lru-cache';
 import type { buildConnector } from 'undici';
 import { hostOf, portOf } from '../config/networks.js';
-import { messageOf, UpstreamError } from '../errors.js';
+import { codeOf, UpstreamError } from '../errors.js';
 import { HOUR_MS } from '../units.js';
 import { addressesOf, ProxiedHostCheck, refusePrivate } from './addresses.js';
+import { networkError } from './network-errors.js';
 import type { OutboundProxy } from './proxy.js';
 import { connectToAny } from './tcp.js';
 
@@ -58,10 +59,9 @@ export class Connector {
   openToProxy({ url }: OutboundProxy): Promise<Socket> {
     return withinTimeout((signal) => this.openDirectly(url, ['http/1.1'], signal, false)).catch(
       (error: unknown) => {
-        throw new UpstreamError(
-          'unreachable',
-          `there is no connection to the outbound proxy (${messageOf(error)})`,
-        );
+        // The message is public, and a system error's own text would give away the proxy's address.
+        const cause = /^E[A-Z_]+$/.test(codeOf(error)) ? codeOf(error) : codeOf(networkError(error, false));
+        throw new UpstreamError('unreachable', `there is no connection to the outbound proxy (${cause})`);
       },
     );
   }
@@ -99,7 +99,7 @@ export class Connector {
     socket.once('secureConnect', () => {
       if (socket.isSessionReused()) return;
       this.sessions.set(origin, (session = {}));
-      this.options.onCertificate?.(origin, Date.parse(socket.getPeerCertificate().valid_to));
+      this.options.onCertificate?.(origin, expiryOf(socket));
     });
     // Node emits tickets only after it has verified the server.
     socket.on('session', (ticket: Buffer) => session && (session.ticket = ticket));
@@ -112,6 +112,14 @@ export class Connector {
       throw error;
     }
   }
+}
+
+/** When the server's certificate or one of its chain expires, whichever is first. */
+function expiryOf(socket: TLSSocket): number {
+  const chain = new Set([socket.getPeerCertificate(true)]);
+  // The root is its own issuer.
+  for (const { issuerCertificate } of chain) if (issuerCertificate) chain.add(issuerCertificate);
+  return Math.min(...[...chain].map(({ valid_to }) => Date.parse(valid_to)));
 }
 
 async function withinTimeout(open: (signal: AbortSignal) => Promise<Socket>): Promise<Socket> {

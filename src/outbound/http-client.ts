@@ -4,6 +4,7 @@ import { LRUCache } from 'lru-cache';
 import type { Config } from '../config/schema.js';
 import { VERSION } from '../config/version.js';
 import { UpstreamError } from '../errors.js';
+import type { Log } from '../log/log.js';
 import type { Reply } from '../sru/model.js';
 import { Connector } from './connector.js';
 import { Http2Failure } from './http2-connection.js';
@@ -74,18 +75,25 @@ export class HttpClient {
   private constructor(
     private readonly network: Config['network'],
     tls: ConnectionOptions,
+    log: Log | undefined,
   ) {
     const options = {
       tls,
       proxy: network.proxy ? new OutboundProxy(network.proxy, network.noProxy) : undefined,
       onCertificate: (origin: string, expiresAt: number) => this.certificates.set(origin, expiresAt),
     };
-    this.anywhere = new Transport(new Connector(options), network.http2);
-    this.publicOnly = new Transport(new Connector({ ...options, publicOnly: true }), network.http2);
+    const onFallback = (origin: string, reason: string): void =>
+      log?.info({ origin, reason }, 'HTTP/2 does not work with this server, so HTTP/1.1 is used for an hour');
+    this.anywhere = new Transport(new Connector(options), network.http2, onFallback);
+    this.publicOnly = new Transport(
+      new Connector({ ...options, publicOnly: true }),
+      network.http2,
+      onFallback,
+    );
   }
 
-  static async create(network: Config['network']): Promise<HttpClient> {
-    return new HttpClient(network, await tlsOptions(network.certificateAuthorities));
+  static async create(network: Config['network'], log?: Log): Promise<HttpClient> {
+    return new HttpClient(network, await tlsOptions(network.certificateAuthorities), log);
   }
 
   /** When the TLS certificate that this URL's server last showed expires. */
@@ -118,7 +126,7 @@ export class HttpClient {
       }
       // undici frees a connection one event loop iteration after its reply. An earlier request would open a new one.
       await setImmediate();
-      if (reply.status === PROXY_AUTHENTICATION_REQUIRED) {
+      if (reply.status === PROXY_AUTHENTICATION_REQUIRED && this.network.proxy) {
         reply.body.discard();
         throw proxyRefusal(reply.status);
       }

@@ -33,24 +33,36 @@ export class Http2Failure extends UpstreamError {
   }
 }
 
+/** What a connection learns of its server. */
+export interface ServerObserver {
+  answered(): void;
+  /** The connection hung or closed before its first reply. A slow query or a restart can cause that too. */
+  stayedSilent(): void;
+  /** The server should be asked over HTTP/1.1 from now on. */
+  misbehaved(reason: string): void;
+}
+
 export const IDLE_MS = 30_000;
 /** A server sends its settings as soon as the handshake ends. */
 const SETTINGS_WITHIN_MS = 3000;
+/** Apache works on six streams of a new connection at a time, whatever it announces. Further ones would wait unseen. */
+const MAX_STREAMS = 6;
 const MISDIRECTED = 421;
 const { NGHTTP2_CANCEL, NGHTTP2_REFUSED_STREAM } = constants;
 
-/** One HTTP/2 connection, which carries all requests to its origin. */
+/** One HTTP/2 connection, which carries several requests to its origin at once. */
 export class Http2Connection {
+  /** Resolves when the server's settings have come, or the connection has closed without them. */
+  readonly settled: Promise<void>;
   private readonly session: ClientHttp2Session;
   private readonly idleTimer: NodeJS.Timeout;
   private openStreams = 0;
-  private hasAnswered = false;
+  private outcome: 'answered' | 'stayedSilent' | undefined;
 
-  /** `onMisbehaviour` is called if the server should be asked over HTTP/1.1 from now on. */
   constructor(
     origin: string,
     private readonly socket: Socket,
-    private readonly onMisbehaviour: () => void,
+    private readonly observer: ServerObserver,
   ) {
     // With the default windows of 64 KB, a large reply would take a round trip for each 64 KB.
     this.session = connect(origin, {
@@ -59,24 +71,30 @@ export class Http2Connection {
     });
     this.idleTimer = setTimeout(() => this.openStreams === 0 && this.destroy(), IDLE_MS).unref();
     const settingsTimer = setTimeout(() => this.destroy(), SETTINGS_WITHIN_MS).unref();
-    this.session
-      .once('remoteSettings', () => {
-        clearTimeout(settingsTimer);
-        if (!this.session.destroyed) this.session.setLocalWindowSize(8 * MEGABYTE);
-      })
-      // Each stream gets the error too.
-      .on('error', () => undefined)
-      .once('close', () => {
-        clearTimeout(settingsTimer);
-        clearTimeout(this.idleTimer);
-        // A graceful close would stay open if the server does not respond.
-        socket.destroy();
-      });
+    this.settled = new Promise((resolve) => {
+      this.session
+        .once('remoteSettings', ({ maxConcurrentStreams = Infinity }) => {
+          clearTimeout(settingsTimer);
+          if (!this.session.destroyed) this.session.setLocalWindowSize(8 * MEGABYTE);
+          if (maxConcurrentStreams < MAX_STREAMS)
+            this.giveUp(`its limit of streams is ${maxConcurrentStreams}`);
+          resolve();
+        })
+        // Each stream gets the error too.
+        .on('error', () => undefined)
+        .once('close', () => {
+          clearTimeout(settingsTimer);
+          clearTimeout(this.idleTimer);
+          // A graceful close would stay open if the server does not respond.
+          socket.destroy();
+          resolve();
+        });
+    });
   }
 
   /** False after a GOAWAY, although the requests in flight go on. */
   get takesRequests(): boolean {
-    return !this.session.closed && !this.session.destroyed;
+    return !this.session.closed && !this.session.destroyed && this.openStreams < MAX_STREAMS;
   }
 
   send({ path, method, headers, body, secretHeaders }: WireRequest, reader: ReplyReader): void {
@@ -107,7 +125,8 @@ export class Http2Connection {
   private read(stream: ClientHttp2Stream, reader: ReplyReader): void {
     let hasBegun = false;
     let isOver = false;
-    let missingBytes = 0;
+    let expectedBytes = 0;
+    let receivedBytes = 0;
     let errorCode = '';
     const controller = {
       pause: () => stream.pause(),
@@ -123,20 +142,21 @@ export class Http2Connection {
     stream.on('response', (headers) => {
       const status = headers[':status'] ?? 0;
       if (status === MISDIRECTED) {
-        this.onMisbehaviour();
+        this.giveUp('it answered with status 421');
         return reader.abort(new Http2Failure(false));
       }
-      hasBegun = this.hasAnswered = true;
-      missingBytes = status === 304 ? 0 : Number(headers['content-length'] ?? 0);
+      hasBegun = true;
+      this.noteOnce('answered');
+      expectedBytes = status === 304 ? 0 : Number(headers['content-length'] ?? 0);
       reader.onResponseStart(controller, status, headers);
     });
     stream.on('data', (chunk: Buffer) => {
-      missingBytes -= chunk.length;
+      receivedBytes += chunk.length;
       if (!isOver) reader.onResponseData(controller, chunk);
     });
     // A stream that was reset ends too, and only its code tells.
     stream.on('end', () => {
-      if (isOver || !hasBegun || stream.rstCode || missingBytes > 0) return;
+      if (isOver || !hasBegun || stream.rstCode || receivedBytes < expectedBytes) return;
       isOver = true;
       reader.onResponseEnd();
     });
@@ -146,22 +166,27 @@ export class Http2Connection {
       if (isOver) return;
       const wasRefused = stream.rstCode === NGHTTP2_REFUSED_STREAM && !hasBegun;
       const brokeProtocol = /^ERR_HTTP2_(ERROR|STREAM_ERROR|SESSION_ERROR)$/.test(errorCode);
-      if (!wasRefused && (brokeProtocol || !this.hasAnswered)) this.onMisbehaviour();
-      // If only the connection was lost, the reply is as much cut short as it would be over HTTP/1.1.
-      reader.abort(
-        hasBegun && !brokeProtocol ? new UpstreamError('cut-short') : new Http2Failure(hasBegun, wasRefused),
-      );
+      if (!wasRefused && brokeProtocol) this.giveUp(`a stream failed with ${errorCode}`);
+      else if (!wasRefused && !this.outcome) this.retire();
+      reader.abort(new Http2Failure(hasBegun, wasRefused));
     });
     reader.onRequestStart(controller);
   }
 
+  /** Takes no more requests, and closes when those in flight have ended. */
   private retire(): void {
-    if (!this.hasAnswered) this.onMisbehaviour();
+    this.noteOnce('stayedSilent');
     this.session.close();
   }
 
-  /** Takes no more requests, and closes when those in flight have ended. */
-  close(): void {
+  private giveUp(reason: string): void {
+    this.observer.misbehaved(reason);
     this.session.close();
+  }
+
+  private noteOnce(outcome: 'answered' | 'stayedSilent'): void {
+    if (this.outcome) return;
+    this.outcome = outcome;
+    this.observer[outcome]();
   }
 }

@@ -15,6 +15,11 @@ export function networkError(error: unknown, replyHadBegun: boolean): UpstreamEr
   const message = messageOf(error).slice(0, 200);
   if (/CERT|SELF_SIGNED|UNABLE_TO_(VERIFY|GET)/.test(code))
     return new UpstreamError('certificate', CERTIFICATE_PROBLEMS[code] ?? message);
+  if (code === 'ERR_SSL_WRONG_VERSION_NUMBER' || code === 'ERR_SSL_PACKET_LENGTH_TOO_LONG')
+    return new UpstreamError(
+      'unreachable',
+      'this port does not speak TLS; check the port, and whether the URL should begin with http',
+    );
   if (code === 'UND_ERR_CONNECT_TIMEOUT') return new UpstreamError('timeout', 'no connection');
   if (code === 'UND_ERR_HEADERS_TIMEOUT' || code === 'UND_ERR_BODY_TIMEOUT')
     return new UpstreamError('timeout');

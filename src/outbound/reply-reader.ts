@@ -20,6 +20,12 @@ interface Controller {
   resume(): void;
 }
 
+/**
+ * The connection is paused only when this much waits to be decompressed. If a server closes a paused connection, both
+ * undici and Node's HTTP/2 fail the reply, even a whole one.
+ */
+const MAX_BACKLOG_BYTES = 2 * MEGABYTE;
+
 function decoderFor(encoding: string, first: Buffer): Transform | undefined {
   // Some servers compress without saying so.
   if (encoding.includes('gzip') || (first[0] === 0x1f && first[1] === 0x8b)) return createGunzip();
@@ -47,6 +53,10 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
     private readonly reject: (error: Error) => void,
   ) {}
 
+  get isSettled(): boolean {
+    return this.settled;
+  }
+
   abort(error: Error): void {
     if (this.settled) return;
     this.settled = true;
@@ -72,7 +82,8 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
     this.receivedBytes += chunk.length;
     if (!this.decoder) this.accept(chunk);
     else if (this.receivedBytes > this.limits.maxBytes) this.abort(this.tooLarge());
-    else if (!this.decoder.write(chunk)) controller.pause();
+    else if (!this.decoder.write(chunk) && this.decoder.writableLength > MAX_BACKLOG_BYTES)
+      controller.pause();
   }
 
   onResponseEnd(): void {

@@ -3,7 +3,7 @@ import { TLSSocket } from 'node:tls';
 import { LRUCache } from 'lru-cache';
 import { Agent } from 'undici';
 import { connectWith, type Connector } from './connector.js';
-import { Http2Connection, IDLE_MS, type WireRequest } from './http2-connection.js';
+import { Http2Connection, IDLE_MS, type ServerObserver, type WireRequest } from './http2-connection.js';
 import type { ReplyReader } from './reply-reader.js';
 
 /** How long an origin is asked over HTTP/1.1, once it has offered nothing else or has misbehaved. */
@@ -18,11 +18,14 @@ export class Transport {
   private readonly singleUse: Agent;
   private toProxy: Agent | undefined;
   private readonly http1Origins = new LRUCache<string, true>({ max: 10_000, ttl: HTTP1_FOR_MS });
-  private readonly http2 = new Map<string, Http2Connection>();
-  /** Also those that take no more requests. */
-  private readonly allHttp2 = new Set<Http2Connection>();
+  /** By origin. There are several while one is full, or is finishing its requests after a GOAWAY. */
+  private readonly http2 = new Map<string, Http2Connection[]>();
+  /** Connections that wait for their server's settings. */
+  private readonly starting = new Set<Http2Connection>();
+  /** The origins whose last HTTP/2 connection brought a reply. One silent connection is forgiven them. */
+  private readonly answering = new LRUCache<string, true>({ max: 10_000 });
   /** The handshakes that will tell which protocol an origin speaks. */
-  private readonly negotiations = new Map<string, Promise<Http2Connection | undefined>>();
+  private readonly negotiations = new Map<string, Promise<void>>();
   /** Sockets whose handshake chose HTTP/1.1, until undici takes them. */
   private readonly spares = new Map<string, Socket>();
   private isClosed = false;
@@ -30,6 +33,7 @@ export class Transport {
   constructor(
     private readonly connector: Connector,
     private readonly offersHttp2: boolean,
+    private readonly onFallback: (origin: string, reason: string) => void,
   ) {
     const connect = connectWith((url) => {
       const spare = this.spares.get(url.origin);
@@ -44,12 +48,14 @@ export class Transport {
   send(request: WireRequest, reader: ReplyReader): void {
     const { origin } = request;
     if (this.forward(request, reader)) return;
-    const sendOn = (connection?: Http2Connection): unknown =>
-      connection ? connection.send(request, reader) : this.keptAlive.dispatch(request, reader);
-    const connection = this.http2.get(origin);
-    if (connection?.takesRequests) sendOn(connection);
-    else if (!this.offersHttp2 || this.http1Origins.has(origin) || !origin.startsWith('https:')) sendOn();
-    else this.negotiation(origin).then(sendOn, (error: Error) => reader.onResponseError(undefined, error));
+    if (!this.offersHttp2 || this.http1Origins.has(origin) || !origin.startsWith('https:'))
+      return void this.keptAlive.dispatch(request, reader);
+    const connection = this.http2.get(origin)?.find(({ takesRequests }) => takesRequests);
+    if (connection) return connection.send(request, reader);
+    this.negotiation(origin).then(
+      () => reader.isSettled || this.send(request, reader),
+      (error: Error) => reader.onResponseError(undefined, error),
+    );
   }
 
   /** Sends over HTTP/1.1, on a connection that is opened for this request alone. */
@@ -59,7 +65,7 @@ export class Transport {
 
   async close(): Promise<void> {
     this.isClosed = true;
-    for (const connection of this.allHttp2) connection.destroy();
+    for (const connection of [...this.starting, ...[...this.http2.values()].flat()]) connection.destroy();
     await Promise.all([this.keptAlive.destroy(), this.singleUse.destroy(), this.toProxy?.destroy()]);
   }
 
@@ -87,7 +93,7 @@ export class Transport {
     return true;
   }
 
-  private negotiation(origin: string): Promise<Http2Connection | undefined> {
+  private negotiation(origin: string): Promise<void> {
     let negotiation = this.negotiations.get(origin);
     if (!negotiation) {
       negotiation = this.negotiate(origin).finally(() => this.negotiations.delete(origin));
@@ -96,7 +102,8 @@ export class Transport {
     return negotiation;
   }
 
-  private async negotiate(origin: string): Promise<Http2Connection | undefined> {
+  /** Opens a connection, and notes which protocol the origin speaks. */
+  private async negotiate(origin: string): Promise<void> {
     const socket = await this.connector.open(new URL(origin), ['h2', 'http/1.1']);
     if (socket instanceof TLSSocket && socket.alpnProtocol === 'h2' && !this.isClosed)
       return this.startHttp2(origin, socket);
@@ -104,20 +111,35 @@ export class Transport {
     this.spares.set(origin, socket);
     // undici does not ask for it if it has idle connections.
     setImmediate(() => this.spares.get(origin) === socket && this.spares.delete(origin) && socket.destroy());
-    return undefined;
   }
 
-  private startHttp2(origin: string, socket: Socket): Http2Connection {
-    const connection = new Http2Connection(origin, socket, () => {
-      this.http1Origins.set(origin, true);
-      connection.close();
-    });
-    this.http2.set(origin, connection);
-    this.allHttp2.add(connection);
+  private async startHttp2(origin: string, socket: Socket): Promise<void> {
+    const observer = this.observerOf(origin);
+    const connection = new Http2Connection(origin, socket, observer);
+    this.starting.add(connection);
+    await connection.settled;
+    this.starting.delete(connection);
+    if (!connection.takesRequests) {
+      connection.destroy();
+      return observer.stayedSilent();
+    }
+    this.http2.set(origin, [...(this.http2.get(origin) ?? []), connection]);
     socket.once('close', () => {
-      this.allHttp2.delete(connection);
-      if (this.http2.get(origin) === connection) this.http2.delete(origin);
+      const others = this.http2.get(origin)?.filter((other) => other !== connection) ?? [];
+      if (others.length > 0) this.http2.set(origin, others);
+      else this.http2.delete(origin);
     });
-    return connection;
+  }
+
+  private observerOf(origin: string): ServerObserver {
+    const misbehaved = (reason: string): void => {
+      if (!this.isClosed && !this.http1Origins.has(origin)) this.onFallback(origin, reason);
+      this.http1Origins.set(origin, true);
+    };
+    return {
+      misbehaved,
+      answered: () => this.answering.set(origin, true),
+      stayedSilent: () => this.answering.delete(origin) || misbehaved('it does not answer'),
+    };
   }
 }

@@ -1,9 +1,11 @@
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { gzipSync } from 'node:zlib';
 import t from 'tap';
 import { until } from '../support/basics.js';
-import { gate, startEndpoint } from '../support/endpoint.js';
+import { gate, oneHit, startEndpoint } from '../support/endpoint.js';
 import { startService } from '../support/service.js';
 import { startApacheBefore, startNginxBefore } from './peers/web-servers.js';
 
@@ -57,6 +59,32 @@ for (const [name, { start, goesAwayOften }] of Object.entries(SERVERS)) {
     t.strictSame(await search(), ALL);
     t.match(connections(), { length: 1, 0: 'HTTP/2.0' });
     t.ok(most <= 4, `${most} at once`);
+  });
+
+  t.test(`${name} loses no compressed reply when it closes the connection after it`, async (t) => {
+    const { endpoint, search } = await setUp(t, start, goesAwayOften);
+    for (const bytes of [50_000, 1_500_000]) {
+      const reply = gzipSync(`${oneHit('<h:Hit>a</h:Hit>')}<!--${randomBytes(bytes).toString('hex')}-->`);
+      endpoint.onSearch = (_, response) => (response.setHeader('content-encoding', 'gzip'), reply);
+      t.strictSame(await search(), { '1 hits': 40 });
+    }
+  });
+
+  t.test(`${name}: requests that hang hold up no other endpoint on the host`, async (t) => {
+    const held = gate();
+    const endpoint = await startEndpoint(t, {
+      resources: resources.slice(0, 4),
+      tls: false,
+      onSearch: ({ parameters }) => (parameters.query === 'slow' ? held : undefined),
+    });
+    const { origin } = await start(t, endpoint.origin);
+    const urls = [0, 1, 2, 3, 4].map((index) => `${origin}/sru?site=${index}`);
+    const client = (await startService(t, { endpoints: urls.map((url) => ({ url })) })).client();
+    const idsAt = (url) => resources.slice(0, 4).map(({ pid }) => `${url}#${pid}`);
+    await client.startSearch(urls.slice(1).flatMap(idsAt), { query: 'slow' });
+    await until(() => endpoint.searches.length === 16);
+    t.match(await client.search([`${urls[0]}#r0`]), [{ records: { length: 3 } }]);
+    held.open();
   });
 
   t.test(

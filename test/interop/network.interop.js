@@ -82,7 +82,7 @@ t.test('a chain without its intermediate certificate is named, and both remedies
     ['leaf', 'intermediate', 'subjectAltName=IP:127.0.0.1'],
   ]) {
     const signing = signer ? `-CA ${signer}.pem -CAkey ${signer}.key ` : '';
-    const args = `req -x509 -newkey rsa:2048 -nodes -days 5 -subj /CN=${name} ${signing}-addext ${extension} -keyout ${name}.key -out ${name}.pem`;
+    const args = `req -x509 -newkey rsa:2048 -nodes -days ${name === 'intermediate' ? 5 : 400} -subj /CN=${name} ${signing}-addext ${extension} -keyout ${name}.key -out ${name}.pem`;
     await must('openssl', args.split(' '), { cwd });
   }
   writeFileSync(join(cwd, 'full.pem'), read('leaf.pem') + read('intermediate.pem'));

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { constants, createSecureServer } from 'node:http2';
@@ -26,7 +27,11 @@ async function setUp(t, answer, { http2 = true, server, ...options } = {}) {
   server.on('connection', (socket) => raw.push(socket));
   const closeAll = () => raw.splice(0).forEach((socket) => socket.destroy());
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  const client = await HttpClient.create({ certificateAuthorities: [authority], http2 });
+  const log = [];
+  const client = await HttpClient.create(
+    { certificateAuthorities: [authority], http2 },
+    { info: ({ reason }) => log.push(reason) },
+  );
   t.teardown(() => (closeAll(), server.close(), client.close()));
   const url = `https://127.0.0.1:${server.address().port}/`;
   const send = (more) =>
@@ -35,7 +40,7 @@ async function setUp(t, answer, { http2 = true, server, ...options } = {}) {
       ({ code, name }) => (name === 'AbortError' ? name : code),
     );
   const sendAll = (count) => Promise.all(Array.from({ length: count }, () => send()));
-  return { send, sendAll, sockets, closeAll };
+  return { send, sendAll, sockets, closeAll, log };
 }
 const sayNew = (_, response) => response.end('new');
 
@@ -46,12 +51,38 @@ t.test('one connection carries all requests, unless HTTP/2 is turned off', async
     [['new', 'new', 'new'], ['new', 'new'], 1],
   );
   t.equal(await (await setUp(t, sayNew, { http2: false })).send(), 'old');
-  t.same(await (await setUp(t, sayNew, { settings: { maxConcurrentStreams: 1 } })).sendAll(4), [
-    'new',
-    'new',
-    'new',
-    'new',
-  ]);
+});
+
+t.test('no request waits for a stream', async (t) => {
+  const narrow = await setUp(t, sayNew, { settings: { maxConcurrentStreams: 1 } });
+  t.same([await narrow.sendAll(2), narrow.log], [['old', 'old'], ['its limit of streams is 1']]);
+  const held = gate();
+  let asked = 0;
+  const { sendAll, sockets } = await setUp(
+    t,
+    async (_, response) => (asked++, await held, response.end('new')),
+  );
+  const replies = sendAll(14);
+  await until(() => asked === 14);
+  held.open();
+  t.same([[...new Set(await replies)], sockets.length], [['new'], 3]);
+});
+
+t.test('one slow query on a new connection does not turn HTTP/2 off, and two do', async (t) => {
+  let hanging = 0;
+  const { send } = await setUp(t, (request, response) =>
+    request.method === 'POST' ? hanging++ : response.end('new'),
+  );
+  await send();
+  const hang = async () => {
+    const before = hanging;
+    while (hanging === before) t.equal(await send({ form: 'slow', timeoutMs: 500 }), 'timeout');
+  };
+  await hang();
+  await hang();
+  t.equal(await send(), 'new');
+  for (let count = 0; count < 3; count++) await hang();
+  t.equal(await send(), 'old');
 });
 
 t.test('forms, large and compressed replies, limits and aborts work as over HTTP/1.1', async (t) => {
@@ -134,6 +165,20 @@ t.test('a server that misbehaves is asked over HTTP/1.1, at once and from then o
 t.test('a reply whose connection breaks is never taken for a whole one', async (t) => {
   const { send, closeAll } = await setUp(t, (_, response) => response.write('ne'));
   t.equal(await send({ sink: () => closeAll() }), 'cut-short');
+});
+
+t.test('a compressed reply is whole though its server closes the connection after it', async (t) => {
+  const large = randomBytes(50_000).toString('hex');
+  const server = createHttpsServer(tls, ({ socket }, response) =>
+    response.end(gzipSync(large), () => socket.end()),
+  );
+  const { send } = await setUp(t, undefined, { server });
+  const replies = [];
+  while (replies.length < 10) replies.push(await send());
+  t.same(
+    replies.filter((reply) => reply !== large),
+    [],
+  );
 });
 
 t.test('a new connection resumes the TLS session, and finding out the protocol wastes none', async (t) => {
