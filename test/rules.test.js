@@ -78,6 +78,14 @@ t.test(
   },
 );
 
+t.test('rule 1: an endpoint whose certificate is not trusted gets nothing', async (t) => {
+  const endpoint = await startEndpoint(t);
+  const service = await startService(t, { endpoints: [endpoint] });
+  await service.restart({ network: { certificateAuthorities: [] } });
+  const [result] = await (await service.login('owl')).search([endpoint.id('named')]);
+  t.same([result.exception?.klass, endpoint.searches.length], ['certificate', 0]);
+});
+
 t.test("rule 2: a user's credential reaches no endpoint, and no token passes for another kind", async (t) => {
   const endpoint = await startEndpoint(t);
   const resourceServers = [{ ...CENTRE, endpoint: endpoint.url }];
@@ -152,6 +160,11 @@ t.test('rule 3: what was fetched with a token is readable by that user alone', a
     404,
     'nor can they save it',
   );
+
+  const saved = (await owner.post('api/saved', { json: { searchId: id } })).json;
+  await owner.post(`api/saved/${saved.id}/publish`);
+  const published = await strangers[1].get(`api/saved/${saved.id}/download?format=text`);
+  t.match(published.text, /^(?!.*(auth|named) hit).*open hit 1/s, 'a publication has the open hits alone');
 
   const [cached] = await service.client().search([endpoint.id('auth')]);
   t.match(
@@ -299,6 +312,58 @@ t.test('rule 7: a broken endpoint costs its own result and nothing else', async 
   );
 });
 
+t.test("rule 7: one caller's queries close an endpoint for that caller alone", async (t) => {
+  const endpoint = await startEndpoint(t, {
+    onSearch: ({ parameters }) => (parameters.query.startsWith('odd') ? 'Oops' : undefined),
+  });
+  const service = await startService(t, { endpoints: [endpoint] });
+  const owl = await service.login('owl');
+  let count = 0;
+  await until(
+    async () =>
+      (await service.client().search(endpoint.ids, { query: `odd${count++}` }))[0].exception.klass ===
+      'skipped',
+  );
+  t.same(
+    (await owl.search(endpoint.ids)).map(({ records }) => records.length),
+    [3, 3, 3],
+  );
+});
+
+t.test('rule 7: downloads leave half of an endpoint to searches', async (t) => {
+  const held = gate();
+  const endpoint = await startEndpoint(t, {
+    onSearch: ({ parameters }) => (parameters.query.startsWith('slow') ? held : undefined),
+  });
+  const service = await startService(t, { endpoints: [endpoint] });
+  const downloads = [1, 2, 3].map((count) => service.client().get(`api/hits?query=slow${count}`));
+  await until(() => service.parts.statistics.searchesHere === 3 && endpoint.searches.length >= 2);
+  t.match(await (await service.login('owl')).search([endpoint.id('open')]), [{ records: { length: 3 } }]);
+  t.equal(endpoint.searches.length, 3);
+  held.open();
+  await Promise.all(downloads);
+});
+
+t.test('rule 7: an endless run of records without hits ends a download', async (t) => {
+  const endpoint = await startEndpoint(t, {
+    onSearch: () => oneHit('').replace(/<(\w+:)?DataView.*DataView>/s, ''),
+  });
+  const client = (await startService(t, { endpoints: [endpoint] })).client();
+  const { text } = await client.get('api/counts?query=a&resource=open&format=jsonl');
+  t.match([JSON.parse(text).problem, endpoint.searches.length], [String, 3]);
+});
+
+t.test('rule 8: what was acknowledged is there after a restart', async (t) => {
+  const service = await startService(t);
+  const [owl, fox] = [await service.login('owl'), await service.login('fox')];
+  await owl.post('api/groups', { json: { name: 'Colleagues' } });
+  const { token } = (await fox.post('api/authn/login')).json;
+  await fox.post('api/authn/logout');
+  await service.restart();
+  t.match((await owl.get('api/groups')).text, 'Colleagues');
+  t.equal((await bearer(service, token).get('rest/user')).status, 401);
+});
+
 t.test('rule 8: access that has ended has ended, also for a search that is under way', async (t) => {
   const held = gate();
   const endpoint = await startEndpoint(t, { onSearch: () => held });
@@ -331,4 +396,14 @@ t.test('rule 9: no answer looks complete when it is not', async (t) => {
       .map((line) => JSON.parse(line));
     t.same(rows.flatMap((row) => (row.problem ? row.resource : [])).sort(), resource.slice(1).sort());
   }
+});
+
+t.test('rule 9: a table names a capped resource, and the locked part of a chosen one', async (t) => {
+  const endpoint = await startEndpoint(t, {
+    resources: [{ pid: 'open', children: [{ pid: 'auth', restriction: 'authOnly' }] }],
+  });
+  const service = await startService(t, { endpoints: [{ url: endpoint.url, maxHitsPerResource: 2 }] });
+  const { text } = await service.client().get('api/hits?query=word&resource=open');
+  t.match(text, /#open,.*at most 2 hits/);
+  t.match(text, /#auth,.*Log in/);
 });

@@ -26,6 +26,8 @@ function named({ resources }: Snapshot, names: string[]): Set<Resource> {
 /** The resources to search, each text once. Throws a 400 that names what is unknown. */
 export function selectResources(snapshot: Snapshot, { names, languages, queryType }: Selector): Resource[] {
   const chosen = names.length > 0 ? named(snapshot, names) : undefined;
+  // A resource stands for its parts too. Those with a restriction of their own need a request of their own.
+  for (const { children } of chosen ?? []) for (const part of children) chosen?.add(part);
   const codes = new Set(languages.map(threeLetterCode));
   const declared = new Set(
     codes.size > 0 ? [...snapshot.resources.values()].flatMap((resource) => resource.languages) : [],

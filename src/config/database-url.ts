@@ -12,8 +12,10 @@ export function databaseUrlProblem(location: string): string | undefined {
   const hosts = /\/\/(?:.*@)?([^/]*)/s.exec(address)?.[1] ?? '';
   if ([hosts, parameters.get('host'), parameters.get('port')].some((text) => text?.includes(',')))
     return 'it names several hosts, and one is supported. Give an address that follows a failover, such as that of HAProxy, PgBouncer or a DNS name.';
-  if (!URL.canParse(location.replace('@/', '@localhost/')))
-    return 'it is no valid URL. Give one like postgres://user:password@host:5432/name, and percent-encode any of / ? # % in the password.';
+  // With such a character in the password, a piece of the password would be taken for the host.
+  const endsInPassword = /\/\/[^/?#]*[/?#].*@[^/]*\//s.test(address);
+  if (endsInPassword || !URL.canParse(location.replace('@/', '@localhost/')))
+    return 'it is no valid URL. Give one like postgres://user:password@host:5432/name, and percent-encode any of @ / ? # % in the password.';
   const mode = parameters.get('sslmode');
   if (mode !== null && !SSL_MODES.includes(mode))
     return `sslmode is unknown. Give one of ${SSL_MODES.join(', ')}.`;

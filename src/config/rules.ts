@@ -17,7 +17,10 @@ function* site(config: Config): Iterable<Problem> {
   if (!/^[^?]+\/\/[^/?]+(\/[\w.~-]+)*\/?$/.test(config.publicUrl)) {
     yield [['publicUrl'], 'it may have a plain path, but no query. Give the address of the start page.'];
   }
-  if (config.database.includes('://') && !isPostgresUrl(config.database)) {
+  const isKeywordList = /^\s*(host|hostaddr|port|dbname|user|password|service|sslmode)\s*=/i.test(
+    config.database,
+  );
+  if (isKeywordList || (config.database.includes('://') && !isPostgresUrl(config.database))) {
     yield [['database'], 'only postgres:// URLs are understood. For SQLite give the path of a file.'];
   }
   const urlProblem = isPostgresUrl(config.database) && databaseUrlProblem(config.database);

@@ -90,12 +90,12 @@ export async function buildDemo(
     });
 
     // Registers Demo Owl as the owner of the interviews. A real centre would use POST /pdp/PID with the owner's token.
-
-    await parts.decisions.register(
-      { ...anonymous(OWL), user: bareUser(OWL), scopes: ['write'] },
-      { server: archive.id, id: INTERVIEWS },
-      { public: false, ownStorage: true },
-    );
+    if (!large)
+      await parts.decisions.register(
+        { ...anonymous(OWL), user: bareUser(OWL), scopes: ['write'] },
+        { server: archive.id, id: INTERVIEWS },
+        { public: false, ownStorage: true },
+      );
     await Promise.all([parts.federation.refresh(), parts.scanner.tick().then(() => parts.scanner.idle())]);
     return { app, parts, configFile, close: (drainMs) => aggregator.close(drainMs).finally(cleanUp) };
   } catch (error) {

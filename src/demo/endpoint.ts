@@ -37,7 +37,8 @@ export async function startEndpoint(
   await once(server, 'listening');
   const url = `https://127.0.0.1:${(server.address() as AddressInfo).port}/sru`;
   const jwksUrl = `${aggregator.aggregatorUrl.replace(/\/$/, '')}/.well-known/jwks.json`;
-  const verifier = createVerifier({ audience: url, issuer, jwksUrl });
+  // This very process serves the JWKS, so on a busy machine a time limit would only refuse good tokens.
+  const verifier = createVerifier({ audience: url, issuer, jwksUrl, fetch: (from) => fetch(from) });
   const mayRead = createAccessCheck(aggregator);
   const all = withDescendants(corpora);
   const refuse = (diagnostic: Diagnostic): LazyText =>

@@ -11,6 +11,8 @@ export interface Paging {
   /** The records that have arrived. A record may hold several hits, or none. */
   records: number;
   previousPage?: Buffer;
+  /** How many of the latest pages had no hit. */
+  pagesWithoutHits?: number;
   /** The first loss on the way. */
   problem?: string;
 }
@@ -21,6 +23,8 @@ export interface Step {
   hits: Result['pages'];
   hasMore: boolean;
 }
+
+const MAX_PAGES_WITHOUT_HITS = 3;
 
 /** Whether the last page was short and reached the total, so that a further request only makes sure. */
 export const seemsComplete = ({ result, records }: Paging): boolean =>
@@ -62,6 +66,11 @@ export function advance(paging: Paging, page: Page, size: number, access: TokenD
   if (isFarPastTotal)
     return end('The endpoint has sent ten times its own total, and may be repeating its pages.');
 
+  // Records without a hit count towards no limit, so nothing else would end an endless run of them.
+  const pagesWithoutHits = page.count > 0 ? 0 : (paging.pagesWithoutHits ?? 0) + 1;
+  if (pagesWithoutHits >= MAX_PAGES_WITHOUT_HITS && page.recordCount > 0)
+    return end('The endpoint keeps sending records without a hit, so no later hits were fetched.');
+
   const records = paging.records + page.recordCount;
   // A short page of a round size may be the endpoint's own limit.
   const mayGoOn =
@@ -70,7 +79,13 @@ export function advance(paging: Paging, page: Page, size: number, access: TokenD
   const problem =
     paging.problem ?? problemOf(after) ?? (hasMore ? undefined : lossAtEnd(after, records, page));
   return {
-    paging: { result: { ...after, pages: after.pages.slice(0, 1) }, records, previousPage: first, problem },
+    paging: {
+      result: { ...after, pages: after.pages.slice(0, 1) },
+      records,
+      previousPage: first,
+      pagesWithoutHits,
+      problem,
+    },
     hits: after.pages.slice(before.pages.length),
     hasMore,
   };

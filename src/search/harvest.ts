@@ -122,7 +122,7 @@ export class Harvests {
     return this.pages(cursors, (cursor) => this.nextPage(search.id, harvest, jobs, cursor), signal);
   }
 
-  /** Each resource has one page under way, and each endpoint keeps half of its slots for other people. */
+  /** Each resource has one page under way, and each endpoint as many as its queue would send at once. */
   private async *pages(
     cursors: Cursor[],
     nextPage: (cursor: Cursor) => Promise<HarvestedPage>,

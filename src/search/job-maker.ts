@@ -64,6 +64,7 @@ export class JobMaker {
       parameters: () =>
         withoutQuery.slice(0, queryOffset) + this.encodedQuery + withoutQuery.slice(queryOffset),
       key: this.queryHash + requestUrl,
+      start: result.next,
       size,
       caller: this.identity.caller,
       group: this.groupFor(endpoint.url),

@@ -93,7 +93,10 @@ export function readEnvelope(reply: Reply, secrets: string[] = []): Envelope {
   try {
     ({ root, repaired } = parse(secrets.reduce((rest, secret) => rest.replaceAll(secret, '[token]'), text)));
   } catch (error) {
-    throw error instanceof XmlError ? unreadable(error.message) : error;
+    if (!(error instanceof XmlError)) throw error;
+    throw unreadable(
+      failed && !text.trimStart().startsWith('<') && text.trim() ? 'no diagnostic says why' : error.message,
+    );
   }
 
   // Diagnostics count under any root, in any namespace, and with or without their wrapper.

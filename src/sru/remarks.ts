@@ -12,6 +12,10 @@ export const REMARKS = {
     'The reply had more records than were asked for, and some were left out. Honour maximumRecords.',
   'unreadable-record':
     'A record was left out, because it held no readable FCS Resource with text. Send a Hits data view in every record.',
+  'no-records':
+    'The first page reported hits, but held no record and no diagnostic. Send the records, or say why not.',
+  'undeclared-restriction':
+    'A resource was refused with diagnostic 3 or 68, though it declares no restriction and so gets no token. Give it an AvailabilityRestriction.',
 };
 
 export type Remark = keyof typeof REMARKS;

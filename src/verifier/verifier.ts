@@ -77,11 +77,13 @@ export function bearerToken(headers: Headers, name: string): string | undefined 
   return /^Bearer +(\S+)$/i.exec(String(value).trim())?.[1];
 }
 
-function reasonFor(error: unknown): string {
+function reasonFor(error: unknown, { audience, issuer }: VerifierOptions): string {
   if (error instanceof NoKeysError) return "The aggregator's public key could not be loaded.";
   if (error instanceof errors.JWTExpired) return 'The token has expired.';
-  if (error instanceof errors.JWTClaimValidationFailed)
-    return `The token's claim ${error.claim} is missing or wrong.`;
+  if (error instanceof errors.JWTClaimValidationFailed) {
+    const expected = { aud: audience, iss: issuer }[error.claim];
+    return `The token's claim ${error.claim} is missing or wrong.${expected ? ` It must be ${expected}` : ''}`;
+  }
   return "The token is not signed with the aggregator's key and RS256.";
 }
 
@@ -115,7 +117,7 @@ export function createVerifier(options: VerifierOptions): Verifier {
         currentDate: new Date(now()),
       }));
     } catch (error) {
-      return refuse(3, reasonFor(error));
+      return refuse(3, reasonFor(error, options));
     }
     const { iat = 0, exp = iat + LIFETIME_WITHOUT_EXPIRY_SECONDS } = claims;
     const seconds = now() / 1000;

@@ -49,3 +49,17 @@ t.test('several hosts are refused with the remedy', async (t) => {
       stderr: /^(?!.*hidden).*several hosts.*follows a failover/s,
     });
 });
+
+t.test(
+  "psql's keyword form and an unencoded password are refused, and the password is not shown",
+  async (t) => {
+    for (const [database, stderr] of [
+      ['host=127.0.0.1 dbname=fcs password=hidden', /^(?!.*hidden).*only postgres:/s],
+      ['postgres://fcs:p@hidden/w#1@127.0.0.1:1/fcs', /^(?!.*hidden).*percent-encode/s],
+    ])
+      t.match(await cli(['check-config', '--config', (await prepareService({ database })).file]), {
+        code: 1,
+        stderr,
+      });
+  },
+);

@@ -76,7 +76,7 @@ const ROWS = {
   'GET /stats': anyone(200),
   'GET /stats/*': anyone(200),
   'GET /status': anyone(200),
-  'GET /status/report': [anyone(200), { endpoint: endpoint.url }],
+  'GET /status/report': [anyone(200), () => ({ endpoint: endpoint.url })],
   'GET /rest/version': ignored(200),
   'GET /rest/init': anyone(200),
   'GET /rest/resources': anyone(200),

@@ -6,7 +6,7 @@ import { create, extract } from 'tar';
 import Type, { type Static } from 'typebox';
 import Value from 'typebox/value';
 import { syncToDisk } from '../../config/files.js';
-import { messageOf, SetupError } from '../../errors.js';
+import { codeOf, messageOf, SetupError } from '../../errors.js';
 
 // A backup is a gzipped tar file with `backup.json`, `database`, and the key files in `keys/`.
 
@@ -30,7 +30,8 @@ const MANIFEST = 'backup.json';
 /** Runs `work` with a private folder in `parent`, from where files can be renamed into place. */
 export async function withStagingFolder<T>(parent: string, work: (folder: string) => Promise<T>): Promise<T> {
   const folder = await mkdtemp(join(parent, '.fcs-backup-')).catch((error: unknown) => {
-    throw new SetupError(`Cannot write in ${parent}: ${messageOf(error)}`);
+    const why = codeOf(error) === 'ENOENT' ? 'the folder does not exist.' : messageOf(error);
+    throw new SetupError(`Cannot write in ${parent}: ${why}`);
   });
   try {
     return await work(folder);

@@ -7,7 +7,9 @@ const LONGEST_PROBE_MS = 60_000;
 /** Makes requests fail at once after five failures in a row, until a probe succeeds. Probe intervals double. */
 export class CircuitBreaker {
   /** What requests fail with while they are skipped. */
-  refusal: UpstreamError | undefined;
+  private refusal: UpstreamError | undefined;
+  /** The caller whose queries may have caused all the failures. Only their requests are skipped. */
+  private suspect: string | undefined;
   private failures = 0;
   private probeMs = FIRST_PROBE_MS;
 
@@ -18,12 +20,20 @@ export class CircuitBreaker {
     private readonly shutdown: AbortSignal,
   ) {}
 
+  /** Without a caller, it tells whether everybody's requests are skipped. */
+  refusalFor(caller?: string): UpstreamError | undefined {
+    return this.suspect === undefined || this.suspect === caller ? this.refusal : undefined;
+  }
+
   succeeded(): void {
     this.failures = 0;
     this.probeMs = FIRST_PROBE_MS;
   }
 
-  failed({ code }: UpstreamError): void {
+  /** `suspect` is the caller, if their query may be the cause. */
+  failed({ code }: UpstreamError, suspect?: string): void {
+    if (this.failures === 0 && !this.refusal) this.suspect = suspect;
+    else if (this.suspect !== suspect) this.suspect = undefined;
     if (++this.failures < FAILURES_TO_SKIP || this.refusal) return;
     // Only the failure's code is passed on, because other users see this message.
     this.refusal = new UpstreamError('skipped', this.describe(code));

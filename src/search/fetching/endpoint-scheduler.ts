@@ -50,14 +50,16 @@ export class EndpointScheduler {
       {
         isPaused: () => this.pause.isActive,
         skipReasonFor: (request) =>
-          this.refusal ?? (request && this.resourceBreakers.get(request.resource.id)?.refusal),
+          this.pause.refusal ??
+          this.breaker.refusalFor(request?.caller) ??
+          (request && this.resourceBreakers.get(request.resource.id)?.refusalFor(request.caller)),
       },
     );
   }
 
   /** Why all requests are being skipped, if they are. */
   get refusal(): UpstreamError | undefined {
-    return this.pause.refusal ?? this.breaker.refusal;
+    return this.pause.refusal ?? this.breaker.refusalFor();
   }
 
   acquire(request: QueuedRequest): Promise<() => void> {
@@ -72,17 +74,18 @@ export class EndpointScheduler {
     this.pause.succeeded();
   }
 
-  failed(failure: UpstreamError, { group, resource }: { group: RequestGroup; resource: Resource }): void {
+  failed(failure: UpstreamError, { caller, group, resource }: QueuedRequest & { resource: Resource }): void {
     const cause = causeOf(failure);
     this.endpoint = resource.endpoint;
     if (failure.waitMs !== undefined) this.pause.begin(failure, failure.waitMs);
     else if (cause === 'no connection') this.breaker.failed(failure);
     else if (cause) {
       if (cause === 'heavy query') this.countHeavyFailure(failure, group);
-      this.breakerOf(resource).failed(failure);
+      const suspect = cause === 'server' ? undefined : caller;
+      this.breakerOf(resource).failed(failure, suspect);
       // One query must not open the circuit breaker for all users, so failures that it may have caused count once.
       const isRepeatedQuery = cause !== 'server' && this.groupsThatFailed.has(group);
-      if (this.countsAgainstEndpoint(resource) && !isRepeatedQuery) this.breaker.failed(failure);
+      if (this.countsAgainstEndpoint(resource) && !isRepeatedQuery) this.breaker.failed(failure, suspect);
       this.groupsThatFailed.add(group);
     }
     this.queue.advance();

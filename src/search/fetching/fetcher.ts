@@ -140,7 +140,7 @@ export class Fetcher {
         url,
         queueMs: sentAt - queuedAt,
         ms: performance.now() - sentAt,
-        ...judge(outcome, job.token !== undefined),
+        ...judge(outcome, job),
       });
     try {
       const page = await sender.send(job, release);

@@ -17,6 +17,8 @@ export interface Job {
   parameters(): string;
   /** A cache key, which is the same for identical requests. It contains no credential. */
   key: string;
+  /** The position of the first record that is asked for, from 1. */
+  start: number;
   /** How many records are asked for. */
   size: number;
   caller: string;

@@ -9,7 +9,7 @@ export interface QueuedRequest {
   caller: string;
   group: RequestGroup;
   resource: { id: string };
-  /** It is served only when no other kind of request waits. */
+  /** It is served only when no other kind of request waits, and all such requests together get half of the slots. */
   isBackground?: boolean;
 }
 
@@ -38,6 +38,7 @@ interface Waiter {
 /** Limits the number of concurrent requests to one endpoint. Waiting callers are served round-robin. */
 export class RequestQueue {
   private active = 0;
+  private activeInBackground = 0;
   private waiting = 0;
   private readonly foreground = new Map<string, Waiter[]>();
   private readonly background = new Map<string, Waiter[]>();
@@ -94,7 +95,10 @@ export class RequestQueue {
 
   private serve(waitersByCaller: Map<string, Waiter[]>): void {
     for (const [caller, waiters] of waitersByCaller) {
-      if (!this.rules.skipReasonFor() && (this.rules.isPaused() || this.active >= this.slots.limit)) return;
+      const isFull =
+        this.active >= this.slots.limit ||
+        (waitersByCaller === this.background && this.activeInBackground >= this.slots.limit / 2);
+      if (!this.rules.skipReasonFor() && (this.rules.isPaused() || isFull)) return;
       const waiter = waiters.shift();
       waitersByCaller.delete(caller);
       if (waiters.length > 0) waitersByCaller.set(caller, waiters);
@@ -103,17 +107,19 @@ export class RequestQueue {
       const { signal } = waiter.request.group;
       const refusal: unknown = signal.aborted ? signal.reason : this.rules.skipReasonFor(waiter.request);
       if (refusal) waiter.reject(refusal);
-      else waiter.resolve(this.takeSlot());
+      else waiter.resolve(this.takeSlot(waiter.request));
     }
   }
 
-  private takeSlot(): () => void {
+  private takeSlot({ isBackground = false }: QueuedRequest): () => void {
     let isAcquired = true;
     this.active++;
+    if (isBackground) this.activeInBackground++;
     return () => {
       if (!isAcquired) return;
       isAcquired = false;
       this.active--;
+      if (isBackground) this.activeInBackground--;
       this.advance();
     };
   }

@@ -6,6 +6,8 @@ import type { Remark } from '../../sru/remarks.js';
 export interface Judgement {
   /** Why no usable reply came, if none did. */
   failure?: FailureCode;
+  /** The HTTP status of such a failure. */
+  status?: number;
   /** No usable reply came, or only a diagnostic about the endpoint itself. */
   hasFailed: boolean;
   /** What became of the request's token, if the reply tells. */
@@ -36,6 +38,8 @@ export interface EndpointActivity {
   queue: Timing;
   execution: Timing;
   failures: Counts<FailureCode>;
+  /** The failures that had an HTTP status, by that status. */
+  statuses: Counts<string>;
   /** By the URI of the diagnostic's kind. */
   diagnostics: Counts<string>;
   remarks: Counts<Remark>;
@@ -54,6 +58,7 @@ export const noActivity = (): EndpointActivity => ({
   queue: { sumMs: 0, maxMs: 0 },
   execution: { sumMs: 0, maxMs: 0 },
   failures: {},
+  statuses: {},
   diagnostics: {},
   remarks: {},
   failed: 0,
@@ -76,14 +81,16 @@ function addTime(timing: Timing, sumMs: number, maxMs = sumMs): void {
 
 export function addOutcome(
   activity: EndpointActivity,
-  { queueMs, ms, failure, diagnostics, remarks, hasFailed, token }: RequestOutcome,
+  { queueMs, ms, failure, status, diagnostics, remarks, hasFailed, token }: RequestOutcome,
   time: number,
 ): void {
   activity.requests++;
   addTime(activity.queue, queueMs);
   addTime(activity.execution, ms);
   if (failure) count(activity.failures, failure);
-  for (const diagnostic of diagnostics) count(activity.diagnostics, kindOf(diagnostic).uri);
+  if (status) count(activity.statuses, String(status));
+  for (const uri of new Set(diagnostics.map((diagnostic) => kindOf(diagnostic).uri)))
+    count(activity.diagnostics, uri);
   for (const remark of remarks) count(activity.remarks, remark);
   if (hasFailed) activity.failed++;
   if (token === 'refused') activity.tokensRefused++;
@@ -100,7 +107,7 @@ export function sumOf(activities: EndpointActivity[]): EndpointActivity {
     sum.recent.push(...activity.recent);
     for (const name of ['queue', 'execution'] as const)
       addTime(sum[name], activity[name].sumMs, activity[name].maxMs);
-    for (const name of ['failures', 'diagnostics', 'remarks'] as const)
+    for (const name of ['failures', 'statuses', 'diagnostics', 'remarks'] as const)
       for (const [key, more] of entriesOf<string>(activity[name])) count<string>(sum[name], key, more);
   }
   sum.recent = sum.recent.sort(([a], [b]) => a - b).slice(-RECENT_REQUESTS);

@@ -1,6 +1,10 @@
+import type { Resource } from '../../catalogue/model.js';
 import { UpstreamError } from '../../errors.js';
 import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../../sru/diagnostics.js';
-import type { Page } from '../fetching/page.js';
+import { REPLACED_BYTES } from '../../sru/envelope.js';
+import { withDescendants, type Diagnostic } from '../../sru/model.js';
+import { REPAIRED } from '../../sru/repair.js';
+import type { Job, Page } from '../fetching/page.js';
 import type { Judgement } from './activity.js';
 
 /**
@@ -8,21 +12,33 @@ import type { Judgement } from './activity.js';
  * request has (operation, version, parameters, schema, packing), unusable records, or a pid that it has listed itself.
  */
 const ABOUT_ENDPOINT =
-  /^info:srw\/diagnostic\/1\/(1|2|4|5|7|8|6[3-7]|71|235)$|^http:\/\/clarin\.eu\/fcs\/diagnostic\/1$/;
+  /^info:srw\/diagnostic\/1\/(1|2|[4-8]|6[3-7]|71|235)$|^http:\/\/clarin\.eu\/fcs\/diagnostic\/1$/;
+
+/** The remarks on our own repairs, which are not the endpoint's diagnostics. */
+const isOurs = ({ details }: Diagnostic): boolean =>
+  details === REPAIRED.details || details === REPLACED_BYTES.details;
+
+const isAllOpen = (resource: Resource): boolean =>
+  withDescendants([resource]).every(({ restriction }) => restriction === 'none');
 
 /** What one reply or failure says about its endpoint. */
-export function judge(outcome: Page | UpstreamError, hadToken: boolean): Judgement {
+export function judge(outcome: Page | UpstreamError, job: Job): Judgement {
+  const hadToken = job.token !== undefined;
   if (outcome instanceof UpstreamError) {
-    const token = hadToken && outcome.status === 401 ? 'refused' : undefined;
-    return { failure: outcome.code, hasFailed: true, token, diagnostics: [], remarks: [] };
+    const { code, status } = outcome;
+    const token = hadToken && status === 401 ? 'refused' : undefined;
+    return { failure: code, status, hasFailed: true, token, diagnostics: [], remarks: [] };
   }
-  const { count, diagnostics, remarks } = outcome;
-  // A repair adds diagnostic 1, also to a reply that has no hits to give.
-  const ownDiagnostics = remarks.filter(
-    (remark) => remark === 'not-well-formed' || remark === 'wrong-encoding',
-  ).length;
+  const { count, recordCount, total = 0 } = outcome;
+  const diagnostics = outcome.diagnostics.filter((diagnostic) => !isOurs(diagnostic));
+  const remarks = [...outcome.remarks];
+  if (job.start === 1 && total > 0 && recordCount === 0 && diagnostics.length === 0)
+    remarks.push('no-records');
+  const isLocked = hasDiagnostic(outcome, AUTHENTICATION_ERROR) || hasDiagnostic(outcome, NOT_AUTHORISED);
+  if (count === 0 && isLocked && isAllOpen(job.resource)) remarks.push('undeclared-restriction');
   const hasFailed =
-    count === 0 && diagnostics.filter(({ uri }) => ABOUT_ENDPOINT.test(uri)).length > ownDiagnostics;
+    count === 0 &&
+    (remarks.length > outcome.remarks.length || diagnostics.some(({ uri }) => ABOUT_ENDPOINT.test(uri)));
   let token: Judgement['token'];
   if (hadToken && (count > 0 || diagnostics.every(({ uri }) => uri === NOT_AUTHORISED))) token = 'accepted';
   else if (hadToken && hasDiagnostic(outcome, AUTHENTICATION_ERROR)) token = 'refused';

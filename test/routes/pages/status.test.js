@@ -4,8 +4,8 @@ import { once } from 'node:events';
 import { oneHit, refusal, startEndpoint } from '../../support/endpoint.js';
 import { startService } from '../../support/service.js';
 
-async function setUp(t, onSearch) {
-  const endpoint = await startEndpoint(t, { onSearch });
+async function setUp(t, onSearch, resources) {
+  const endpoint = await startEndpoint(t, { onSearch, resources });
   const service = await startService(t, { endpoints: [endpoint] });
   const owl = await service.login('owl');
   const metrics = metricsServer(service.parts).listen(0, '127.0.0.1');
@@ -78,6 +78,7 @@ t.test('the report for a centre says what was repaired, and a day later it is fo
     page: /not well-formed XML/,
     report: /not well-formed XML.*Escape & and <.*\(3 times\)/,
   });
+  t.notMatch((await look()).report, 'diagnostic/1/1', 'our own remark is not put down to the endpoint');
   service.advance(25 * 60);
   t.notMatch((await look()).report, 'well-formed');
   t.equal((await service.client().get('status/report?endpoint=none')).status, 404);
@@ -89,4 +90,31 @@ t.test('our own SAML certificate is named a month before it expires', async (t) 
     (Date.parse(service.parts.samlService.keys[0].certificate.validTo) - Date.now()) / 60_000 - 29 * 24 * 60,
   );
   t.match((await look()).page, /Our SAML certificate.*expires on.*Register a new key/);
+});
+
+t.test('a reply without an error can be a failure, and the report names the fault', async (t) => {
+  const faults = [
+    [() => oneHit('').replace(/<(\w+:)?records>.*records>/s, ''), 'reported hits, but held no record'],
+    [() => refusal(6), 'diagnostic/1/6'],
+    [(_, response) => (response.writeHead(404).end(), null), 'HTTP status 404. (3 times)'],
+  ];
+  for (const [onSearch, report] of faults) {
+    const { search, look } = await setUp(t, onSearch);
+    await search();
+    t.match(await look(), { state: 'Failing', report });
+  }
+  const { search, look } = await setUp(t, () => refusal(3));
+  await search();
+  t.match(await look(), { state: 'Unreliable', report: /declares no restriction.*\(1 time\)/ });
+});
+
+t.test('the broken resources of a large endpoint count, though the last requests succeed', async (t) => {
+  const resources = Array.from({ length: 40 }, (_, index) => ({ pid: `r${index}` }));
+  const { search, look } = await setUp(
+    t,
+    ({ parameters }) => (/^r\d$/.test(parameters['x-fcs-context']) ? refusal(1) : undefined),
+    resources,
+  );
+  await search();
+  t.match(await look(), { state: 'Unreliable', page: '10 of 40 search requests failed' });
 });

@@ -89,7 +89,7 @@ export function savedPage(view: View, saved: Saved, allowed: Operation[], sharin
     body: html`<dl class="facts">
 <dt>Query</dt><dd><code>${query}</code> (${queryType})</dd>
 <dt>Searched</dt><dd>${time(searchedAt)}</dd>
-<dt>Resources</dt><dd>${lazily(results(), ({ title }, index) => [index > 0 && ', ', title])}</dd>
+<dt>Resources</dt><dd><details><summary>Those that were searched</summary>${lazily(results(), ({ title }, index) => [index > 0 && ', ', title])}</details></dd>
 <dt>Visibility</dt><dd>${VISIBILITIES[visibility]}</dd>
 <dt>${visibility === 'permanent' ? 'Link to cite' : 'Link'}</dt><dd>${link}</dd>
 </dl>

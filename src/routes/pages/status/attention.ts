@@ -85,10 +85,10 @@ function* ofEndpoint(
     };
 }
 
-/** What the operator should look at, the worst first. */
+/** What the operator should look at. */
 export async function concernsOf(parts: AttentionParts, healths: Health[]): Promise<Concern[]> {
   const all: Concern[] = [];
   for await (const concern of ofService(parts)) all.push(concern);
   all.push(...ofExpiries(parts), ...healths.flatMap((health, index) => [...ofEndpoint(health, index)]));
-  return all.sort((a, b) => Number(b.tone === 'problem') - Number(a.tone === 'problem'));
+  return all;
 }

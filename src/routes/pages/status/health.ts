@@ -2,7 +2,7 @@ import { isStale, type Endpoint } from '../../../catalogue/model.js';
 import { summaryOf } from '../../../errors.js';
 import type { Fetcher } from '../../../search/fetching/fetcher.js';
 import { entriesOf, type EndpointActivity } from '../../../search/statistics/activity.js';
-import type { Statistics } from '../../../search/statistics/statistics.js';
+import type { HourFigures, Statistics } from '../../../search/statistics/statistics.js';
 import { kindOf } from '../../../sru/diagnostics.js';
 import type { KeyChoice } from '../../../tokens/key-choice.js';
 import type { KeyRing } from '../../../tokens/key-ring.js';
@@ -39,9 +39,19 @@ const FAILURES_IN_A_ROW = 5;
 const UNRELIABLE_SHARE = 1 / 4;
 
 /** The failures and diagnostics of the last day, the most frequent first. */
-export function causesOf({ failures, diagnostics }: EndpointActivity): [message: string, count: number][] {
+export function causesOf({
+  failures,
+  statuses,
+  diagnostics,
+}: EndpointActivity): [message: string, count: number][] {
   return [
-    ...entriesOf(failures).map(([code, count]): [string, number] => [summaryOf(code), count]),
+    ...entriesOf(failures).flatMap(([code, count]): [string, number][] =>
+      code === 'http-status' ? [] : [[summaryOf(code), count]],
+    ),
+    ...entriesOf(statuses).map(([status, count]): [string, number] => [
+      `The server answered with HTTP status ${status}.`,
+      count,
+    ]),
     ...entriesOf(diagnostics).map(([uri, count]): [string, number] => [
       `${kindOf({ uri }).message} (${uri}).`,
       count,
@@ -49,13 +59,24 @@ export function causesOf({ failures, diagnostics }: EndpointActivity): [message:
   ].sort(([, a], [, b]) => b - a);
 }
 
-function stateBySearches(activity: EndpointActivity | undefined): Pick<Health, 'state' | 'reason'> {
+function stateBySearches(
+  activity: EndpointActivity | undefined,
+  hour: HourFigures | undefined,
+): Pick<Health, 'state' | 'reason'> {
   if (!activity) return { state: 'Not searched lately' };
   const failed = activity.recent.map(([, hasFailed]) => hasFailed);
   const count = failed.filter(Boolean).length;
   const isFailing = failed.slice(-FAILURES_IN_A_ROW).every(Boolean);
-  if (!isFailing && count < failed.length * UNRELIABLE_SHARE) return { state: 'Working' };
   const [cause = ''] = causesOf(activity)[0] ?? [];
+  if (!isFailing && count < failed.length * UNRELIABLE_SHARE) {
+    // The latest requests may all be for the sound resources of a large endpoint.
+    if (!hour || hour.requests <= failed.length || hour.failed < hour.requests * UNRELIABLE_SHARE)
+      return { state: 'Working' };
+    return {
+      state: 'Unreliable',
+      reason: `${hour.failed} of ${hour.requests} search requests failed in the latest hour with any. ${cause}`,
+    };
+  }
   const share =
     failed.length === 1
       ? 'Its only search request failed.'
@@ -68,7 +89,10 @@ export function healthOf({ fetcher, statistics, keys, keyChoice }: HealthParts, 
   const activity = statistics.activityOf(url);
   const skipReason = fetcher.skipReasonFor(url);
   const oldKey = keyChoice.lagging(url);
-  let condition = stateBySearches(activity);
+  let condition = stateBySearches(
+    activity,
+    statistics.hoursOf(url).findLast(({ requests }) => requests > 0),
+  );
   if (!scan) condition = { state: 'Being scanned' };
   else if (skipReason) condition = { state: 'Skipped', reason: skipReason.message };
   else if (scan.failure && condition.state !== 'Failing')

@@ -88,10 +88,16 @@ function summary({ statistics, federation }: StatusParts, healths: Health[]): st
 const SHOWN_CONCERNS = 10;
 
 function attention(concerns: Concern[]): Content {
-  const notices = concerns.map(({ tone, text }) => html`<p class="notice ${tone}">${text}</p>`);
-  const rest = notices.slice(SHOWN_CONCERNS);
-  if (notices.length === 0) return html`<p class="notice good">Nothing needs attention.</p>`;
-  return html`<h2>Needs attention</h2>${notices.slice(0, SHOWN_CONCERNS)}${rest.length > 0 && html`<details><summary>${rest.length} more</summary>${rest}</details>`}`;
+  if (concerns.length === 0) return html`<p class="notice good">Nothing needs attention.</p>`;
+  // Each kind is cut by itself, so that many failing endpoints do not hide a certificate that is about to expire.
+  const lists = (['problem', 'warning'] as const).map((kind) => {
+    const notices = concerns
+      .filter(({ tone }) => tone === kind)
+      .map(({ text }) => html`<p class="notice ${kind}">${text}</p>`);
+    const rest = notices.slice(SHOWN_CONCERNS);
+    return html`${notices.slice(0, SHOWN_CONCERNS)}${rest.length > 0 && html`<details><summary>${rest.length} more</summary>${rest}</details>`}`;
+  });
+  return html`<h2>Needs attention</h2>${lists}`;
 }
 
 export async function statusPage(parts: StatusParts, healths: Health[]): Promise<Page> {

@@ -51,7 +51,7 @@ export function report(
       `${state}. ${reason ?? ''}`.trim(),
       ...(activity
         ? [
-            `In the last day: ${plural(activity.requests, 'request')}, ${activity.failed} failed, mean ${duration(activity.execution.sumMs / activity.requests)}.`,
+            `In the last day: ${plural(activity.requests, 'request')}, ${activity.failed.toLocaleString('en')} failed, mean ${duration(activity.execution.sumMs / activity.requests)}.`,
           ]
         : []),
       ...(certificateExpiry ? [`Its TLS certificate is valid until ${day(certificateExpiry)}.`] : []),
