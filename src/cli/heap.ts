@@ -1,7 +1,11 @@
 import { setFlagsFromString } from 'node:v8';
 import { MEGABYTE } from '../units.js';
 
-const LARGE_PROCESS_BYTES = 400 * MEGABYTE;
+/** By how many percent the heap may grow between full collections, in a process of this size. */
+function growthAt(residentBytes: number): number {
+  if (residentBytes < 400 * MEGABYTE) return 100;
+  return residentBytes < 500 * MEGABYTE ? 25 : 10;
+}
 
 /** Corrects two guesses that V8 gets wrong for work that comes in bursts. V8 reads both flags as it runs. */
 export function tuneHeap(): void {
@@ -11,9 +15,7 @@ export function tuneHeap(): void {
   // After a quiet spell V8 would let the heap grow by a tenth, and collect it whole every few searches.
   // After a busy one it would allow four times the size. This makes it twice, or less while the process is large.
   const setGrowth = (): void =>
-    setFlagsFromString(
-      `--heap-growing-percent=${process.memoryUsage.rss() < LARGE_PROCESS_BYTES ? 100 : 25}`,
-    );
+    setFlagsFromString(`--heap-growing-percent=${growthAt(process.memoryUsage.rss())}`);
   setGrowth();
   setInterval(setGrowth, 1000).unref();
 }
