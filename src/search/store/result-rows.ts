@@ -1,5 +1,5 @@
 import { sql, type RawBuilder } from 'kysely';
-import type { Database, Tables } from '../../database/tables.js';
+import { HARMLESS_IF_LATE, type Database, type Tables } from '../../database/tables.js';
 import { MEGABYTE } from '../../units.js';
 import { bytesOf, type Result } from '../model.js';
 
@@ -84,7 +84,7 @@ function given(changes: Change[]): RawBuilder<unknown> {
 
 const bytesOfChange = ({ result }: Change): number => bytesOf(result);
 
-/** Inserts a new search, whose results `node` is going to fetch. Call it in a transaction. */
+/** Inserts a new search, whose results `node` is going to fetch. */
 export async function insertSearch(
   database: Database,
   search: Tables['searches'],
@@ -92,14 +92,16 @@ export async function insertSearch(
   node: string,
 ): Promise<void> {
   const changes = results.map((result, position) => ({ position, result, storedPages: 0 }));
-  let withSearch = sql`with search as (${database.insertInto('searches').values(search)})`;
-  for (const batch of inBatches(changes, bytesOfChange)) {
-    await sql`${withSearch} insert into search_results (search_id, position, revision, node, state, hits)
-      select ${search.id}, position, 0, case when running then ${node} end, state, hits from ${given(batch)}`.execute(
-      database,
-    );
-    withSearch = sql``;
-  }
+  const [first = [], ...others] = inBatches(changes, bytesOfChange);
+  const insert = (batch: Change[]): RawBuilder<unknown> =>
+    sql`insert into search_results (search_id, position, revision, node, state, hits)
+      select ${search.id}, position, 0, case when running then ${node} end, state, hits from ${given(batch)}`;
+  const start = sql`with search as (${database.insertInto('searches').values(search)}) ${insert(first)}`;
+  // One statement saves the round trip of a commit. If it is applied late, nobody has learnt the search's id.
+  if (others.length === 0) return void (await sql`${start} ${sql.raw(HARMLESS_IF_LATE)}`.execute(database));
+  await database.transaction().execute(async (transaction) => {
+    for (const statement of [start, ...others.map(insert)]) await statement.execute(transaction);
+  });
 }
 
 /**

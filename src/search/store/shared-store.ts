@@ -80,19 +80,17 @@ export class SharedStore implements SearchStore {
     const { node } = this.leases;
     const pseudonym = this.storage.pseudonymOf(caller);
     await this.leases.requireHeartbeat();
-    await this.database.transaction().execute(async (transaction) => {
-      const row = {
-        id,
-        request: JSON.stringify(request),
-        revision: 0,
-        stops: 0,
-        owner: request.owner ?? null,
-        expires_at: this.now() + this.keepMs,
-        caller: pseudonym,
-        bytes,
-      };
-      await insertSearch(transaction, row, results, node);
-    });
+    const row = {
+      id,
+      request: JSON.stringify(request),
+      revision: 0,
+      stops: 0,
+      owner: request.owner ?? null,
+      expires_at: this.now() + this.keepMs,
+      caller: pseudonym,
+      bytes,
+    };
+    await insertSearch(this.database, row, results, node);
     const nodes = new Map(results.map((_, position) => [position, node]));
     this.copies.add({ search, caller: pseudonym, nodes, completeUpTo: 0 });
     for (const position of nodes.keys()) this.writes.expect(id, position, 0);
