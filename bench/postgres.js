@@ -39,7 +39,7 @@ async function timesBehindTen(user, other, ids, round) {
   const times = [];
   for (let probe = round * 6; times.length < 6; probe++) {
     await sleep((probe * 37) % 100);
-    times.push((await timeSearch(user, [ids[probe * 11]])).whole);
+    times.push((await timeSearch(user, [ids[(probe * 11) % ids.length]])).whole);
   }
   await searchAndRead(other, ids, 500);
   return times;
@@ -102,7 +102,7 @@ export async function postgres() {
 
   await endpoints.ask({ delay: 100 });
   const behind = [[], []];
-  for (let round = 0; round < 5; round++) {
+  for (let round = 0; round < 12; round++) {
     for (const [index, { user, login }] of services.entries()) {
       behind[index].push(...(await timesBehindTen(user, await login('other'), ids, round)));
     }
