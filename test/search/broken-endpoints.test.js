@@ -11,6 +11,9 @@ import { hitsView, record, records, startEndpoint } from '../support/endpoint.js
 import { FAULTS } from '../support/faults.js';
 import { prepareService, serve } from '../support/service.js';
 
+/** Node 24 takes about 60 MB more than Node 20 for the same work.  */
+const PEAK_MEGABYTES = process.version.startsWith('v20.') ? 400 : 480;
+
 async function serveMeasured(t, service) {
   const probe = join(service.folder, 'peak.mjs');
   // Threads load the probe too, and the one that reads the metadata exits before any search.
@@ -20,7 +23,7 @@ async function serveMeasured(t, service) {
     if (isMainThread) process.on('exit', () => console.log('peak', process.resourceUsage().maxRSS));`,
   );
   const node = await serve(t, service, { env: { NODE_OPTIONS: `--import=${pathToFileURL(probe)}` } });
-  return async (limit = 400) => {
+  return async (limit = PEAK_MEGABYTES) => {
     t.equal(await node.stop(), 0);
     const megabytes = Math.round(/peak (\d+)/.exec(node.output)[1] / 1024);
     t.ok(megabytes < limit, `the peak was ${megabytes} MB`);
