@@ -92,7 +92,7 @@ export class Http2Connection {
     });
   }
 
-  /** False after a GOAWAY, although the requests in flight go on. */
+  /** False while it is full, and after a GOAWAY, although the requests in flight go on. */
   get takesRequests(): boolean {
     return !this.session.closed && !this.session.destroyed && this.openStreams < MAX_STREAMS;
   }
@@ -125,8 +125,7 @@ export class Http2Connection {
   private read(stream: ClientHttp2Stream, reader: ReplyReader): void {
     let hasBegun = false;
     let isOver = false;
-    let expectedBytes = 0;
-    let receivedBytes = 0;
+    let missingBytes = 0;
     let errorCode = '';
     const controller = {
       pause: () => stream.pause(),
@@ -147,16 +146,16 @@ export class Http2Connection {
       }
       hasBegun = true;
       this.noteOnce('answered');
-      expectedBytes = status === 304 ? 0 : Number(headers['content-length'] ?? 0);
+      missingBytes = status === 304 ? 0 : Number(headers['content-length'] ?? 0);
       reader.onResponseStart(controller, status, headers);
     });
     stream.on('data', (chunk: Buffer) => {
-      receivedBytes += chunk.length;
+      missingBytes -= chunk.length;
       if (!isOver) reader.onResponseData(controller, chunk);
     });
     // A stream that was reset ends too, and only its code tells.
     stream.on('end', () => {
-      if (isOver || !hasBegun || stream.rstCode || receivedBytes < expectedBytes) return;
+      if (isOver || !hasBegun || stream.rstCode || missingBytes > 0) return;
       isOver = true;
       reader.onResponseEnd();
     });
