@@ -22,6 +22,9 @@ interface FrontendParts {
 
 const SCRIPT = 'fcs-sru-aggregator-ui.js';
 const STYLES = ['vendor/bootstrap.css', 'fcs-sru-aggregator-ui.css'];
+/** Only these types are served, since the folder may also hold the keys, the database or the configuration. */
+const WEB_FILE =
+  /\.(m?js|css|map|html?|txt|pdf|png|jpe?g|gif|svg|ico|webp|avif|woff2?|ttf|otf|eot|webmanifest)$/i;
 
 export function requireFrontend(directory: string): void {
   if (existsSync(join(directory, SCRIPT))) return;
@@ -103,6 +106,7 @@ export async function frontendRoutes(app: App, parts: FrontendParts, directory: 
     root: directory,
     serve: false,
     dotfiles: 'ignore',
+    allowedPath: (path) => WEB_FILE.test(path),
     cacheControl: false,
   });
   app.get(

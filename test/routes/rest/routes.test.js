@@ -190,3 +190,20 @@ t.test('errors have one shape, and X-Transaction-ID names the request in the log
   });
   t.equal((await service.client().get('rest/search/a%00')).status, 400);
 });
+
+t.test("keys, data and settings in the frontend's folder are not served", async (t) => {
+  const directory = temporaryFolder();
+  const served = ['fcs-sru-aggregator-ui.js', 'site.css', 'Logo.PNG', 'font.woff2', 'imprint.html'];
+  const kept = ['config.yaml', 'config.json', 'tls.pem', 'backup.tar.gz', 'site.js.bak'];
+  for (const name of [...served, ...kept]) writeFileSync(join(directory, name), 'content');
+  const service = await startService(t, {
+    frontend: { directory },
+    keysDirectory: join(directory, 'keys'),
+    database: join(directory, 'aggregator.db'),
+  });
+  const statusOf = async (name) => (await service.client().get(`r/${name}`)).status;
+  for (const name of served) t.equal(await statusOf(name), 200, name);
+  const made = ['aggregator.db', 'aggregator.db-wal', 'keys/signing-keys.json', 'keys/server-secret'];
+  const disguised = ['config.yaml%3F.js', 'config.yaml%23.js', 'config.yaml%00.js', 'config.yaml%253F.js'];
+  for (const name of [...kept, ...made, ...disguised]) t.match(await statusOf(name), /^40[034]$/, name);
+});
