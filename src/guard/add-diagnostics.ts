@@ -1,6 +1,7 @@
 import { UpstreamError } from '../errors.js';
 import type { Diagnostic } from '../sru/model.js';
 import { writeDiagnostic } from '../sru/write/envelope.js';
+import { markedEncoding } from '../xml/decode.js';
 
 /** Diagnostics follow the records, so only this much of a reply's end is held back. */
 const TAIL_BYTES = 256 * 1024;
@@ -13,7 +14,7 @@ function insert(head: string, tail: string, diagnostics: Diagnostic[]): string {
       'bad-reply',
       head.includes('explainResponse')
         ? 'the upstream takes neither a long URL nor a POST; let it take longer URLs'
-        : 'it does not end as a searchRetrieveResponse in UTF-8 or an 8-bit encoding',
+        : 'it does not end as a searchRetrieveResponse',
     );
   const rootTag = /<[\w.:-]*searchRetrieveResponse[^>]*>/.exec(head)?.[0];
   const version = rootTag?.includes('docs.oasis-open.org') ? '2.0' : '1.2';
@@ -37,9 +38,19 @@ function insert(head: string, tail: string, diagnostics: Diagnostic[]): string {
   return tail.slice(0, afterRecords) + added;
 }
 
+/** Works on the bytes of a reply's head and tail. Any encoding but UTF-16 is handled as Latin-1, which keeps its bytes. */
+function insertBytes(head: Buffer, tail: Buffer, diagnostics: Diagnostic[]): Buffer {
+  const marked = markedEncoding(head);
+  const encoding = marked?.startsWith('utf-16') ? 'utf16le' : 'latin1';
+  const swap = (bytes: Buffer): Buffer =>
+    marked === 'utf-16be' && bytes.length % 2 === 0 ? bytes.swap16() : bytes;
+  const text = insert(swap(head).toString(encoding), swap(tail).toString(encoding), diagnostics);
+  return swap(Buffer.from(text, encoding));
+}
+
 /**
  * Passes a search reply on as it arrives, with these diagnostics added where the SRU schema has them. It throws if
- * there is no such place, so that a partial result never looks complete. Bytes are handled as Latin-1, which keeps them.
+ * there is no such place, so that a partial result never looks complete.
  */
 export async function* addDiagnostics(
   reply: AsyncIterable<Buffer>,
@@ -49,10 +60,12 @@ export async function* addDiagnostics(
   let tail = '';
   for await (const chunk of reply) {
     tail += chunk.toString('latin1');
-    if (head.length < HEAD_BYTES) head += chunk.toString('latin1', 0, HEAD_BYTES);
+    if (head.length < HEAD_BYTES) head += chunk.toString('latin1', 0, HEAD_BYTES - head.length);
     if (tail.length < 2 * TAIL_BYTES) continue;
-    yield Buffer.from(tail.slice(0, -TAIL_BYTES), 'latin1');
-    tail = tail.slice(-TAIL_BYTES);
+    // An even number of bytes leaves a tail in UTF-16 readable.
+    const sent = tail.length - TAIL_BYTES - (tail.length % 2);
+    yield Buffer.from(tail.slice(0, sent), 'latin1');
+    tail = tail.slice(sent);
   }
-  yield Buffer.from(insert(head, tail, diagnostics), 'latin1');
+  yield insertBytes(Buffer.from(head, 'latin1'), Buffer.from(tail, 'latin1'), diagnostics);
 }

@@ -403,6 +403,25 @@ t.test('what was left out is said in every shape of reply', async (t) => {
   }
 });
 
+t.test('what was left out is said in UTF-16 too', async (t) => {
+  let bytes;
+  const choose = ({ response }) => {
+    // An odd number of bytes in the first chunk splits a character.
+    response.writeHead(200, { 'content-type': 'text/xml' }).write(bytes.subarray(0, 1));
+    response.end(bytes.subarray(1));
+  };
+  const guard = await startGuard(t, await startUpstream(t, { choose }));
+  for (const count of [1, 5000]) {
+    const text = records(Array(count).fill(record(hitsView('é𝄞'))));
+    const little = [`\ufeff${text}`, text].map((each) => Buffer.from(each, 'utf16le'));
+    for (bytes of [...little, ...little.map((each) => Buffer.from(each).swap16())]) {
+      const reply = await replyOf(await guard.send('query=a&x-fcs-context=mixed'));
+      t.match(readEnvelope(reply).diagnostics, [{ details: /Not searched: mixed-secret/ }]);
+      t.ok(reply.body.includes(bytes.subarray(0, -100)), 'the records are unchanged');
+    }
+  }
+});
+
 t.test('a long context goes by GET, and by POST only if the upstream refuses that', async (t) => {
   for (const [count, method] of [
     [120, 'GET'],
