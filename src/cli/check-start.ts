@@ -3,7 +3,7 @@ import { constants, existsSync } from 'node:fs';
 import { access, mkdtemp, open, rm, stat, writeFile } from 'node:fs/promises';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { dirname, join, sep } from 'node:path';
 import { buildAggregator } from '../app.js';
 import { isPostgresUrl, type Config } from '../config/schema.js';
 import { selfSignedCertificate } from '../crypto/certificate.js';
@@ -11,6 +11,7 @@ import { generateRsaKey, privatePem } from '../crypto/rsa.js';
 import { loadServerSecret, serverSecretFileIn } from '../crypto/secrets.js';
 import { codeOf, messageOf, SetupError } from '../errors.js';
 import { generatedSamlKeyFile } from '../identity/saml/service.js';
+import { keyFileIn } from '../tokens/key-file.js';
 import { listenError } from './listen.js';
 
 // What `serve` needs of this machine, checked without changing anything.
@@ -49,18 +50,33 @@ export async function checkDatabase({ database }: Config): Promise<string[]> {
   return [];
 }
 
+/** A path that the service will make, with the configuration key that decides it. */
+type Place = [key: string, path: string];
+
+function requireNoClash(files: Place[], folders: Place[]): void {
+  for (const [key, file] of files) {
+    const [otherKey] =
+      [...files, ...folders].find(([other, path]) => other !== key && (path + sep).startsWith(file + sep)) ??
+      [];
+    if (otherKey) throw new SetupError(`${key} and ${otherKey} both need ${file}. Change one of them.`);
+  }
+}
+
 export async function checkFolders(config: Config): Promise<string[]> {
-  const { keysDirectory, cacheDirectory, login } = config;
+  const { keysDirectory, cacheDirectory, database, login } = config;
   const secret = serverSecretFileIn(keysDirectory);
   const needed = [
     secret,
-    join(keysDirectory, 'signing-keys.json'),
+    keyFileIn(keysDirectory),
     ...(login.saml?.keys.length === 0 ? [generatedSamlKeyFile(config)] : []),
   ];
+  const usesCache = (login.saml ?? login.shibboleth)?.metadata.some(({ url }) => url);
+  const files = needed.map((file): Place => ['keysDirectory', file]);
+  if (!isPostgresUrl(database)) files.unshift(['database', database]);
+  requireNoClash(files, usesCache ? [['cacheDirectory', cacheDirectory]] : []);
   if (!needed.every(existsSync)) await requireWritableFolder('keysDirectory', keysDirectory);
   if (existsSync(secret)) await loadServerSecret(keysDirectory);
-  if ((login.saml ?? login.shibboleth)?.metadata.some(({ url }) => url))
-    await requireWritableFolder('cacheDirectory', cacheDirectory);
+  if (usesCache) await requireWritableFolder('cacheDirectory', cacheDirectory);
   return [];
 }
 

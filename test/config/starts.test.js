@@ -95,3 +95,24 @@ t.test('what check-config passes, serve starts on', async (t) => {
   await fc.assert(fc.asyncProperty(changes, startsIfValid), { ...SEEDED, numRuns: 60, examples });
   t.ok(started > 15, `${started} configurations were valid`);
 });
+
+t.test('check-config refuses a database whose path the service needs for something else', async (t) => {
+  t.capture(console, 'log');
+  const check = async (changes) => {
+    const { settings, folder } = await prepareService({ listen: { port: 0 } });
+    const file = join(folder, 'changed.json');
+    writeFileSync(file, JSON.stringify({ ...settings, ...changes }));
+    return checkConfig(await loadConfig(file));
+  };
+  const login = { saml: { metadata: [{ url: 'http://127.0.0.1:1/', allowUnsigned: true }] } };
+  for (const [changes, message] of [
+    [{ database: 'new', keysDirectory: 'new' }, /database and keysDirectory both need .*new\./],
+    [{ database: 'new', keysDirectory: 'new/keys' }, /database and keysDirectory/],
+    [{ database: 'new/signing-keys.json', keysDirectory: 'new' }, /database and keysDirectory/],
+    [{ database: 'new/server-secret/a.db', keysDirectory: 'new' }, /keysDirectory and database/],
+    [{ database: 'new', cacheDirectory: 'new/cache', login }, /database and cacheDirectory/],
+  ])
+    await t.rejects(check(changes), message);
+  await t.resolves(check({ database: 'new/a.db', keysDirectory: 'new', cacheDirectory: 'new' }));
+  await t.resolves(check({ database: 'new', keysDirectory: 'new-keys', cacheDirectory: 'new/unused' }));
+});
