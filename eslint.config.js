@@ -6,7 +6,18 @@ import typescript from 'typescript-eslint';
 // A folder may import only from those after it (docs/architecture.md), so there is no cycle between folders.
 const FOLDERS = [
   ...['cli', 'demo', 'guard', 'routes'],
-  ...['saved', 'export', 'search', 'tokens', 'delegation', 'permissions', 'catalogue', 'identity'],
+  ...[
+    'cluster',
+    'saved',
+    'export',
+    'search',
+    'health',
+    'tokens',
+    'delegation',
+    'permissions',
+    'catalogue',
+    'identity',
+  ],
   ...[
     'outbound',
     'sru',
@@ -22,7 +33,7 @@ const FOLDERS = [
   ],
 ];
 const SERVICES = [...FOLDERS.slice(FOLDERS.indexOf('routes'), FOLDERS.indexOf('outbound')), 'database'];
-const ENTRY_FILES = ['app', 'parts', 'cluster', 'jobs', 'metrics'];
+const ENTRY_FILES = ['app', 'parts', 'jobs', 'metrics'];
 const BASE_FILES = ['errors', 'clock', 'units'];
 
 const unlisted = readdirSync(new URL('src', import.meta.url)).filter(

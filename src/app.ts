@@ -12,7 +12,7 @@ export interface Aggregator {
   /** Built, but not listening. */
   app: App;
   parts: Parts;
-  /** Lets running searches finish, and closes everything, all within `withinMs` or at most a second more. */
+  /** Lets running searches and downloads finish, and closes everything, all within `withinMs` or at most a second more. */
   close(withinMs?: number): Promise<void>;
 }
 
@@ -43,7 +43,7 @@ export async function buildAggregator(
   if (config.frontend.directory) requireFrontend(config.frontend.directory);
   const closing = new AbortController();
   const parts = await buildParts(config, options, closing.signal);
-  const { searches, leases, cluster, database } = parts;
+  const { engine, searches, cluster, database } = parts;
 
   const app = await buildApp(parts, options).catch(async (error: unknown) => {
     await Promise.all([parts.http.close(), database.destroy()]);
@@ -59,27 +59,19 @@ export async function buildAggregator(
     const deadline = performance.now() + withinMs;
     const half = (longestMs: number): number =>
       Math.min(longestMs, Math.max(0, deadline - performance.now()) / 2);
-    const wasBusy = searches.runs.size > 0;
-    await searches.drain(withinMs - Math.min(withinMs / 5, LAST_POLL_MS + LAST_REQUESTS_MS));
+    const wasBusy = engine.runs.size > 0;
+    await engine.drain(withinMs - Math.min(withinMs / 5, LAST_POLL_MS + LAST_REQUESTS_MS));
     // Those who wait for the results get one more poll, since there may be no other node to ask.
     if (wasBusy) await sleep(half(LAST_POLL_MS));
     const impatience = setTimeout(() => app.server.closeAllConnections(), half(LAST_REQUESTS_MS));
     await app.close();
     clearTimeout(impatience);
     closing.abort();
-    cluster?.notifications.close();
 
     // The database may hang, so these are not waited for long.
-    const lastWrites = Promise.allSettled([
-      jobs,
-      searches.maintain(),
-      parts.keyChoice.synchronise(),
-      cluster?.statistics.write(),
-    ])
-      .then(() => leases?.releaseAll())
-      .catch(() => undefined);
+    const lastWrites = Promise.allSettled([jobs, searches.maintain(), parts.keyChoice.synchronise()]);
     await Promise.race([
-      lastWrites,
+      cluster.leave?.(lastWrites).catch(() => undefined) ?? lastWrites,
       sleep(Math.max(half(LAST_REQUESTS_MS), LAST_WRITES_MS), undefined, { ref: false }),
     ]);
     await Promise.all([parts.http.close(), database.destroy()]);

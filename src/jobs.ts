@@ -5,7 +5,7 @@ import type { Parts } from './parts.js';
 
 /** Starts the background work, which goes on until `parts.signal` aborts. Resolves when it has ended. */
 export async function runJobs(parts: Parts): Promise<void> {
-  const { keys, keyChoice, scanner, federation, searches, leases, cluster, database, now, log, signal } =
+  const { keys, keyChoice, scanner, federation, engine, searches, cluster, database, now, log, signal } =
     parts;
 
   /** A lasting problem is logged when it begins and when it ends, not at every turn. */
@@ -28,23 +28,20 @@ export async function runJobs(parts: Parts): Promise<void> {
   await Promise.all([
     every(1000, 'signing keys', () => keys.reload()),
     every(1000, 'accepted keys', () => keyChoice.synchronise()),
-    every(1000, 'heartbeat', () => leases?.heartbeat()),
     every(1000, 'scan', () => scanner.tick()),
     // Not awaited, so that a slow source delays no other. Each source logs its own problems.
     every(1000, 'metadata', () => void federation.refresh()),
     every(250, 'scopes', () => parts.scopeStore.synchronise()),
     every(250, 'providers that left', () => parts.removedProviders.check()),
     // Apart from the next job, which may be waiting for the database.
-    every(250, 'ended access', () => searches.checkCredentials()),
+    every(250, 'ended access', () => engine.checkCredentials()),
     every(250, 'searches', () => searches.maintain()),
     every(60_000, 'database', async () => {
       const problem = await parts.databaseHealth.problem();
       if (problem) throw new Error(problem);
     }),
     every(60_000, 'old statistics', () => parts.statistics.prune()),
-    cluster && every(5000, 'notifications', () => cluster.notifications.check()),
-    cluster && every(100, 'slots', () => cluster.slots.maintain()),
-    cluster && every(1000, 'statistics', () => cluster.statistics.synchronise()),
+    ...cluster.jobs.map((job) => every(...job)),
     every(60_000, 'expiry', () => deleteExpired(database, now())),
   ]);
   await scanner.idle();

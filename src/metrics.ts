@@ -1,12 +1,12 @@
 import { createServer, type Server } from 'node:http';
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Parts } from './parts.js';
-import { expiriesOf } from './routes/pages/status/expiries.js';
-import { healthOf, STATES, type Health } from './routes/pages/status/health.js';
+import { expiriesOf } from './health/expiries.js';
+import { healthOf, STATES, type Health } from './health/endpoint-health.js';
 
 /** Prometheus metrics, for a listener of their own. No label holds a query or a user. */
 export function metricsServer(parts: Parts): Server {
-  const { statistics, searches, catalogue, federation, databaseHealth, logOutput } = parts;
+  const { statistics, engine, catalogue, federation, databaseHealth, logOutput } = parts;
   const registry = new Registry();
   collectDefaultMetrics({ register: registry });
   const metric = (name: string, help: string): { name: string; help: string; registers: Registry[] } => ({
@@ -66,7 +66,7 @@ export function metricsServer(parts: Parts): Server {
     'Log lines that could not be written since the start',
     () => logOutput?.lostLines ?? 0,
   );
-  gauge('pending_requests', 'Requests queued or in flight', () => searches.pending());
+  gauge('pending_requests', 'Requests queued or in flight', () => engine.pending());
   gauge('identity_providers', 'Providers in usable metadata', () =>
     federation.status().reduce((sum, { providers }) => sum + providers, 0),
   );

@@ -3,16 +3,14 @@ import type { DestinationStream, Logger } from 'pino';
 import { Catalogue } from './catalogue/catalogue.js';
 import { Scanner } from './catalogue/scanner.js';
 import type { Clock } from './clock.js';
-import { buildCluster, type Cluster } from './cluster.js';
+import { joinCluster, type Cluster } from './cluster/cluster.js';
 import { isPostgresUrl, type Config } from './config/schema.js';
 import { siteOf, type Site } from './config/site.js';
 import { loadServerSecret, pseudonyms } from './crypto/secrets.js';
 import type { Documents, DocumentStorage } from './database/documents.js';
 import { DatabaseHealth } from './database/health.js';
-import { Leases } from './database/leases.js';
 import { Locks } from './database/locks.js';
 import { openDatabase } from './database/open.js';
-import { countUse } from './database/rate-counts.js';
 import type { Database } from './database/tables.js';
 import { BearerSecrets } from './delegation/bearer-secrets.js';
 import { Grants } from './delegation/grants.js';
@@ -32,22 +30,19 @@ import { DecisionPoint } from './permissions/decision-point.js';
 import { Groups } from './permissions/groups.js';
 import { permissionsByRoles } from './permissions/roles.js';
 import { clientNetwork } from './routes/plugins/client-address.js';
-import { Credentials } from './routes/plugins/credentials.js';
+import { Credentials } from './delegation/credentials.js';
 import { SavedResults } from './saved/saved-results.js';
 import { Fetcher } from './search/fetching/fetcher.js';
 import { PageReader } from './search/fetching/page-reader.js';
 import { Sender } from './search/fetching/sender.js';
 import { handOversIn, type HandOver } from './search/hand-over.js';
-import { Harvests } from './search/harvest.js';
+import { Engine } from './search/engine.js';
 import { Searches } from './search/searches.js';
-import { Statistics } from './search/statistics/statistics.js';
-import { MemoryStore } from './search/store/memory-store.js';
-import { SharedStore } from './search/store/shared-store.js';
+import type { Statistics } from './health/statistics.js';
 import { UsageLog } from './search/usage-log.js';
 import { EndpointTokens } from './tokens/endpoint-tokens.js';
 import { KeyChoice } from './tokens/key-choice.js';
 import { KeyRing } from './tokens/key-ring.js';
-import { MEGABYTE } from './units.js';
 
 export interface BuildOptions {
   now?: Clock;
@@ -68,9 +63,7 @@ export interface Parts {
   database: Database;
   databaseHealth: DatabaseHealth;
   storage: DocumentStorage;
-  /** Present when several nodes may share the database. */
-  leases: Leases | undefined;
-  cluster: Cluster | undefined;
+  cluster: Cluster;
   http: HttpClient;
   keys: KeyRing;
   keyChoice: KeyChoice;
@@ -92,7 +85,7 @@ export interface Parts {
   statistics: Statistics;
   fetcher: Fetcher;
   searches: Searches;
-  harvests: Harvests;
+  engine: Engine;
   handOvers: Documents<HandOver>;
   saved: SavedResults;
 }
@@ -115,14 +108,14 @@ export async function buildParts(
     config.login.saml && loadService(config, config.login.saml),
   ]);
   const database = await openDatabase(config.database);
-  const leases = isPostgresUrl(config.database) ? new Leases(database) : undefined;
-  const locks = new Locks(database, leases !== undefined);
+  const locks = new Locks(database, isPostgresUrl(config.database));
   const storage = { database, now, pseudonymOf: pseudonyms(deriveKey) };
   const slicer = new TimeSlicer();
-  const statistics = new Statistics(now, leases?.node);
-  const cluster = leases && buildCluster({ config, database, locks, leases, statistics, log });
+  const catalogue = new Catalogue(config, storage);
+  const cluster = joinCluster(config, storage, locks, catalogue, log);
+  const { statistics, store, slotsOf, isScanner, countUse } = cluster;
   const limitRate = (what: string, perMinute: number, kind = what): RateLimit =>
-    rateLimit(what, perMinute, now, cluster && ((caller) => countUse(storage, kind, caller)));
+    rateLimit(what, perMinute, now, countUse && ((caller) => countUse(kind, caller)));
 
   const endpointTokens = new EndpointTokens(config, keys, deriveKey, now);
   const keyChoice = new KeyChoice(keys, database, now);
@@ -133,8 +126,7 @@ export async function buildParts(
   const countSearch = limitRate('searches', config.limits.searchesPerMinute);
 
   const sru = new SruClient(http, config, slicer);
-  const catalogue = new Catalogue(config, storage);
-  const scanner = new Scanner({ config, catalogue, http, sru, leases, now, log, signal });
+  const scanner = new Scanner({ config, catalogue, http, sru, isScanner, now, log, signal });
 
   const secrets = new BearerSecrets(config, database, deriveKey, now);
   const groups = new Groups(database, locks, now);
@@ -145,39 +137,25 @@ export async function buildParts(
     sru,
     sender: new Sender(config, sru, endpointTokens, keyChoice, new PageReader(slicer)),
     statistics,
-    sharedSlots: cluster?.slots,
+    slotsOf,
     now,
     signal,
   });
-  const bounds = [config.limits.keptSearchMegabytes * MEGABYTE, config.search.keepMinutes * 60_000] as const;
-  const store = cluster
-    ? new SharedStore(storage, leases, cluster.notifications, ...bounds)
-    : new MemoryStore(...bounds, now);
   const usageLog = config.usageLog.enabled ? new UsageLog(log, config.usageLog.queries) : undefined;
-  const searches = new Searches({
-    usageLog,
-    config,
-    catalogue,
-    fetcher,
-    store,
-    slicer,
-    statistics,
-    countSearch,
-    now,
-  });
+  const engine = new Engine({ config, fetcher, statistics, usageLog, countSearch, now });
+  const searches = new Searches({ config, engine, catalogue, store, slicer });
 
   await Promise.all([catalogue.restore(), keyChoice.synchronise(), scopeStore.load()]);
   return {
-    ...{ config, site: siteOf(config.publicUrl), log, now, signal, slicer, database, storage, leases, http },
+    ...{ config, site: siteOf(config.publicUrl), log, now, signal, slicer, database, storage, http },
     ...{ keys, keyChoice, samlService, federation, accounts, sessions, catalogue, scanner },
-    ...{ secrets, groups, decisions, statistics, fetcher, searches },
+    ...{ secrets, groups, decisions, statistics, fetcher, engine, searches },
     ...{ cluster, logOutput, scopeStore, databaseHealth: new DatabaseHealth(database) },
     removedProviders: new RemovedProviders({ config, accounts, federation, now, log }),
     countLogin: (address) => limitLogins(clientNetwork(address)),
     countHandOver: limitRate('searches', config.limits.searchesPerMinute, 'hand-overs'),
     grants: new Grants(config, database, locks, secrets, now),
     credentials: new Credentials(accounts, secrets, endpointTokens, permissionsByRoles(config, groups), now),
-    harvests: new Harvests({ config, fetcher, searches, statistics, usageLog, countSearch }),
     handOvers: handOversIn(storage),
     saved: new SavedResults({ config, database, locks, slicer, decisions, searches, catalogue, now }),
   };

@@ -4,6 +4,7 @@ import t from 'tap';
 import { GuardSchema } from '#src/config/guard.js';
 import { parseConfig } from '#src/config/load.js';
 import { ConfigSchema } from '#src/config/schema.js';
+import { MEMORY_POOLS } from '#src/fairness/memory-pools.js';
 import { cli, freePort, ROOT, start, until } from './support/basics.js';
 import { codeIn, readDoc } from './support/docs.js';
 import { startServer } from './support/endpoint.js';
@@ -144,6 +145,12 @@ t.test('the architecture page leads from every URL to a file that exists', async
   await startService(t, { prepare: (app) => app.addHook('onRoute', ({ url }) => urls.push(url)) });
   const isListed = (url) => named.some((prefix) => `${url}/`.startsWith(`${prefix}/`));
   t.same([urls.length > 50, urls.filter((url) => !['/', '*'].includes(url) && !isListed(url))], [true, []]);
+});
+
+t.test('the sum of the memory pools is stated correctly', async (t) => {
+  const sum = Object.values(MEMORY_POOLS).reduce((all, bytes) => all + bytes) / 2 ** 20;
+  for (const page of ['src/fairness/memory-pools.ts', 'docs/performance.md'])
+    t.match(readDoc(page), `add up to ${sum} MB`, page);
 });
 
 t.test("every key of the guard's file is documented", async (t) => {

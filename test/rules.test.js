@@ -373,7 +373,7 @@ t.test('rule 8: access that has ended has ended, also for a search that is under
   await owl.startSearch([endpoint.id('auth'), endpoint.id('named')]);
   await until(() => endpoint.searches.length === 1);
   await owl.post('api/authn/logout');
-  await until(() => service.parts.searches.pending() === 0);
+  await until(() => service.parts.engine.pending() === 0);
   held.open();
   t.equal(endpoint.searches.length, 1);
 });
@@ -383,14 +383,14 @@ t.test('rule 8: a token is signed only after its login is confirmed', async (t) 
   const endpoint = await startEndpoint(t, { onSearch: () => held });
   const service = await startService(t, { endpoints: [{ url: endpoint.url, maxConcurrentRequests: 1 }] });
   // The periodic check would end the search before its second request leaves the queue.
-  t.capture(service.parts.searches, 'checkCredentials');
+  t.capture(service.parts.engine, 'checkCredentials');
   const owl = await service.login('owl');
   await owl.startSearch([endpoint.id('auth'), endpoint.id('named')]);
   await until(() => endpoint.searches.length === 1);
   await owl.post('api/authn/logout');
   await setTimeout(1000); // A confirmation is reused for less than a second.
   held.open();
-  await until(() => service.parts.searches.pending() === 0);
+  await until(() => service.parts.engine.pending() === 0);
   t.equal(endpoint.searches.length, 1);
 });
 

@@ -1,6 +1,7 @@
 import type { Config, EndpointConfig } from '../config/schema.js';
 import { Documents, type DocumentStorage } from '../database/documents.js';
 import type { Database } from '../database/tables.js';
+import { badRequest, HttpError, retryAfter } from '../errors.js';
 import { inEnglish } from '../sru/languages.js';
 import { resourceDescription, withDescendants } from '../sru/model.js';
 import {
@@ -57,6 +58,26 @@ export class Catalogue {
   get ready(): boolean {
     const registryTried = !this.config.registry || this.registry !== undefined;
     return (this.wasReady ||= registryTried && this.snapshot.endpoints.every(({ scan }) => scan));
+  }
+
+  requireReady(): void {
+    if (!this.ready)
+      throw new HttpError(
+        503,
+        'not_ready',
+        'The endpoints are still being scanned. Try again shortly.',
+        retryAfter(5),
+      );
+  }
+
+  /** The resources that have these ids. Unknown ids are passed over, unless all are unknown. */
+  find(ids: string[]): Resource[] {
+    const known = [...new Set(ids)].flatMap((id) => this.snapshot.resources.get(id) ?? []);
+    if (known.length > 0) return known;
+    this.requireReady();
+    throw badRequest(
+      'No known resource was chosen. A resource\'s id is its endpoint\'s URL, "#" and its pid, as /rest/resources lists it.',
+    );
   }
 
   /**

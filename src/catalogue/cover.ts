@@ -1,21 +1,28 @@
 import type { Resource } from './model.js';
 
-/** A search of a parent covers its children, unless their restriction differs from the parent's. */
-export const isCoveredByParent = ({ parent, restriction }: Resource): boolean =>
-  parent?.restriction === restriction;
+// A search of a resource finds the text of its parts too, as far as the request's token opens them.
+
+const LEVELS = { none: 0, authOnly: 1, personalIdentifier: 2 };
+
+export function covers({ restriction: own }: Resource, { restriction: part }: Resource): boolean {
+  return own === part || (part !== 'unknown' && LEVELS[part] <= (own === 'unknown' ? 0 : LEVELS[own]));
+}
+
+export function isCoveredByParent(part: Resource): boolean {
+  for (let above = part.parent; above; above = above.parent) if (covers(above, part)) return true;
+  return false;
+}
 
 /** The fewest requests that search all chosen resources of these trees, so that no text is searched or counted twice. */
 export function coveringResources(
   resources: Resource[],
   isChosen: (resource: Resource) => boolean = () => true,
-  isParentSearched = false,
+  searched?: Resource,
 ): Resource[] {
   return resources.flatMap((resource) => {
-    const isCovered = isParentSearched && isCoveredByParent(resource);
-    const isAsked = !isCovered && isChosen(resource);
-    return [
-      ...(isAsked ? [resource] : []),
-      ...coveringResources(resource.children, isChosen, isCovered || isAsked),
-    ];
+    if (searched && covers(searched, resource))
+      return coveringResources(resource.children, isChosen, searched);
+    if (!isChosen(resource)) return coveringResources(resource.children, isChosen);
+    return [resource, ...coveringResources(resource.children, isChosen, resource)];
   });
 }

@@ -1,6 +1,5 @@
 import type { Clock } from '../clock.js';
 import type { Config } from '../config/schema.js';
-import type { Leases } from '../database/leases.js';
 import { messageOf, UpstreamError } from '../errors.js';
 import type { Log } from '../log/log.js';
 import type { HttpClient } from '../outbound/http-client.js';
@@ -16,8 +15,8 @@ export interface ScannerParts {
   catalogue: Catalogue;
   http: HttpClient;
   sru: SruClient;
-  /** Present when several nodes share the database. */
-  leases: Leases | undefined;
+  /** Whether this node is the one that scans. */
+  isScanner: () => Promise<boolean>;
   now: Clock;
   log: Log;
   signal: AbortSignal;
@@ -55,11 +54,8 @@ export class Scanner {
 
   /** Starts whatever is due, unless another node is the one that scans. */
   async tick(): Promise<void> {
-    const { config, catalogue, leases } = this.parts;
-    if (leases) {
-      await catalogue.load();
-      if (!(await leases.acquire('scanner'))) return;
-    }
+    const { config, catalogue, isScanner } = this.parts;
+    if (!(await isScanner())) return;
     const { registry } = catalogue;
     const url = config.registry?.url;
     if (url && this.isDue('registry', registry?.attemptedAt, registry?.problem ? 3 : 0)) {

@@ -1,8 +1,7 @@
 import { badRequest } from '../errors.js';
 import { threeLetterCode } from '../sru/languages.js';
-import type { QueryType } from '../sru/model.js';
+import { withDescendants, type QueryType } from '../sru/model.js';
 import type { Snapshot } from './catalogue.js';
-import { coveringResources } from './cover.js';
 import { supports, type Resource } from './model.js';
 
 export interface Selector {
@@ -23,11 +22,9 @@ function named({ resources }: Snapshot, names: string[]): Set<Resource> {
   return found;
 }
 
-/** The resources to search, each text once. Throws a 400 that names what is unknown. */
+/** The chosen resources, with their parts. Throws a 400 that names what is unknown. */
 export function selectResources(snapshot: Snapshot, { names, languages, queryType }: Selector): Resource[] {
-  const chosen = names.length > 0 ? named(snapshot, names) : undefined;
-  // A resource stands for its parts too. Those with a restriction of their own need a request of their own.
-  for (const { children } of chosen ?? []) for (const part of children) chosen?.add(part);
+  const chosen = names.length > 0 ? new Set(withDescendants([...named(snapshot, names)])) : undefined;
   const codes = new Set(languages.map(threeLetterCode));
   const declared = new Set(
     codes.size > 0 ? [...snapshot.resources.values()].flatMap((resource) => resource.languages) : [],
@@ -44,9 +41,7 @@ export function selectResources(snapshot: Snapshot, { names, languages, queryTyp
       (chosen !== undefined ||
         resource.languages.every(isWanted) ||
         !resource.children.some((part) => part.languages.some(isWanted))));
-  const roots = snapshot.endpoints.flatMap(({ resources }) => resources);
-  const selected = coveringResources(
-    roots,
+  const selected = [...snapshot.resources.values()].filter(
     (resource) => (chosen?.has(resource) ?? supports(resource, queryType)) && hasLanguage(resource),
   );
   if (selected.length === 0)

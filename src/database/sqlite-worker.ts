@@ -1,7 +1,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import Libsql from 'libsql';
 import { LRUCache } from 'lru-cache';
-import { MEGABYTE } from '../units.js';
+import { MEMORY_POOLS } from '../fairness/memory-pools.js';
 
 /** `reader` sees only what is committed, so it need not wait for the transaction that `writer` is in. */
 export type Statement = { on: 'reader' | 'writer'; sql: string; parameters: readonly unknown[] };
@@ -14,7 +14,7 @@ const connections: Partial<Record<Statement['on'], Libsql.Database>> = {};
  * The cache of prepared statements. Its size counts their last parameters, which a statement keeps until it runs again
  * or is garbage collected. The garbage collector cannot see that memory.
  */
-const prepared = new LRUCache<string, Libsql.Statement>({ max: 200, maxSize: 16 * MEGABYTE });
+const prepared = new LRUCache<string, Libsql.Statement>({ max: 200, maxSize: MEMORY_POOLS.sqliteStatements });
 
 function open(): Libsql.Database {
   const opened = new Libsql(workerData as string);

@@ -4,6 +4,7 @@ import { unpackHits, type PackedHits } from '../search/packed-hits.js';
 import { hitLanguage } from '../sru/hit-language.js';
 import { alignedLayers, keywordInContext } from '../sru/hit-text.js';
 import type { Hit, Layer } from '../sru/model.js';
+import { describeTotal, type Total } from '../sru/totals.js';
 import { lazily, type Lazy } from '../streaming/lazy-text.js';
 import type { Row } from './flat-table.js';
 
@@ -22,8 +23,17 @@ export const HIT_COLUMNS = [
   'lemma',
   'pos',
   'problem',
+  'precision',
 ];
-export const COUNT_COLUMNS = ['resource', 'title', 'institution', 'language', 'total', 'problem'];
+export const COUNT_COLUMNS = [
+  'resource',
+  'title',
+  'institution',
+  'language',
+  'total',
+  'problem',
+  'precision',
+];
 
 /** What the rows say of a resource. */
 export interface ResourceFacts {
@@ -40,9 +50,8 @@ export function factsOf(resource: Resource): ResourceFacts {
 }
 
 /** Some or all hits of one resource. */
-export interface HitBatch {
+export interface HitBatch extends Total {
   resource: ResourceFacts;
-  total: number | undefined;
   hits: PackedHits;
   /** How many of `hits` count, and how many hits of the resource came before them. */
   count: number;
@@ -87,12 +96,28 @@ function annotationsOf({ annotations, entry }: Hit, declared: Layer[]): Row {
   };
 }
 
+export function resourceColumns({ id, title, institution, languages }: ResourceFacts): Row {
+  return { resource: id, title, institution, language: languages.join(' ') || undefined };
+}
+
+/** A total is left empty, and never made 0, where it is not known. */
 export function countRow({
-  resource: { id, title, institution, languages },
+  resource,
   total,
+  precision,
   problem,
-}: Pick<HitBatch, 'resource' | 'total' | 'problem'>): Row {
-  return { resource: id, title, institution, language: languages.join(' ') || undefined, total, problem };
+}: Omit<HitBatch, 'hits' | 'count' | 'offset'>): Row {
+  const isKnown = precision !== 'unknown' && (total > 0 || !problem);
+  const totalColumns = isKnown ? { total, precision } : { precision: 'unknown' };
+  return { ...resourceColumns(resource), ...totalColumns, problem };
+}
+
+/** Adds to a resource's problem that a table has only `count` of its hits. `remedy` says how to get the others. */
+export function withCut(problem: string | undefined, count: number, total: Total, remedy: string): string {
+  const whole = total.precision === 'unknown' ? '' : ` of ${describeTotal(total)}`;
+  return [problem, `This has only ${count.toLocaleString('en')}${whole} hits. ${remedy}`]
+    .filter(Boolean)
+    .join(' ');
 }
 
 /** A row for each hit, and one for the problem. They come in lists, so that a list is parsed only when it is written. */
@@ -125,7 +150,8 @@ export function unscannedBatches(endpoints: Endpoint[]): HitBatch[] {
     .filter(({ scan }) => !scan?.description)
     .map(({ url, scan }) => ({
       resource: { id: url, title: url, institution: '', languages: [], layers: [] },
-      total: undefined,
+      total: 0,
+      precision: 'unknown',
       hits: [],
       count: 0,
       offset: 0,

@@ -1,6 +1,7 @@
+import { sumOfTotals, type Total } from '../sru/totals.js';
 import type { Lazy } from '../streaming/lazy-text.js';
-import type { FlatTable } from './flat-table.js';
-import { HIT_COLUMNS, hitRows, type HitBatch } from './hit-rows.js';
+import type { FlatTable, Row } from './flat-table.js';
+import { countRow, HIT_COLUMNS, hitRows, type HitBatch } from './hit-rows.js';
 
 export interface Provenance {
   query: string;
@@ -10,34 +11,28 @@ export interface Provenance {
 
 /** The table of hits. In Excel, a second sheet gives the query, the date, and each resource's total and rows. */
 export function hitTable({ query, queryType, searchedAt }: Provenance, batches: Lazy<HitBatch>): FlatTable {
-  const counts = new Map<
-    string,
-    [title: string, total: number | undefined, rows: number, problem: string | undefined]
-  >();
+  const counts = new Map<string, Total & { row: Row; rows: number }>();
   async function* counted(): AsyncGenerator<HitBatch> {
     for await (const batch of batches) {
-      counts.set(batch.resource.id, [
-        batch.resource.title,
-        batch.total,
-        batch.offset + batch.count,
-        batch.problem,
-      ]);
+      const { resource, total, precision, offset, count } = batch;
+      counts.set(resource.id, { total, precision, row: countRow(batch), rows: offset + count });
       yield batch;
     }
   }
   function about(): unknown[][] {
     const all = [...counts.values()];
+    const sum = sumOfTotals(all.filter(({ total }) => total > 0));
     return [
       ['Query', query],
       ['Query type', queryType],
       ['Searched', new Date(searchedAt).toISOString()],
       ['Resources', all.length],
-      ['Resources with a problem', all.filter(([, , , problem]) => problem).length],
-      ['Hits that the endpoints report', all.reduce((sum, [, total, rows]) => sum + (total ?? rows), 0)],
-      ['Hits in this file', all.reduce((sum, [, , rows]) => sum + rows, 0)],
+      ['Resources with a problem', all.filter(({ row }) => row.problem).length],
+      ['Hits that the endpoints report', sum.total, sum.precision],
+      ['Hits in this file', all.reduce((hits, { rows }) => hits + rows, 0)],
       [],
-      ['resource', 'title', 'total', 'hits in this file', 'problem'],
-      ...[...counts].map(([id, facts]) => [id, ...facts]),
+      ['resource', 'title', 'total', 'hits in this file', 'problem', 'precision'],
+      ...all.map(({ row, rows }) => [row.resource, row.title, row.total, rows, row.problem, row.precision]),
     ];
   }
   return { name: 'Hits', columns: HIT_COLUMNS, rows: hitRows(counted()), about };

@@ -4,6 +4,8 @@ export interface FairCacheOptions<V> {
   maxSizePerOwner?: number;
   /** An entry that is in use is evicted only to make room for an owner who uses less than the entry's owner. */
   isInUse?: (value: V) => boolean;
+  /** An entry in use that counts towards its owner, and is never evicted. */
+  isPinned?: (value: V) => boolean;
   onEvict?: (value: V) => void;
 }
 
@@ -22,7 +24,10 @@ interface Share<K, V> {
   entries: Set<Entry<K, V>>;
 }
 
-/** A map of bounded size whose entries have owners. When it is full, it evicts from the owner who uses the most. */
+/**
+ * A map of bounded size whose entries have owners. When it is full, it evicts from the owner who uses the most. Every
+ * limit in memory at which the heaviest user loses is one of these.
+ */
 export class FairCache<K, V> {
   /** Least recently used first. */
   private readonly entries = new Map<K, Entry<K, V>>();
@@ -112,7 +117,10 @@ export class FairCache<K, V> {
     }
     const [heaviest] = heavy;
     if (!heaviest || weight(heaviest) <= wanted) return undefined;
-    return [...heaviest.entries].reduce((largest, entry) => (entry.size > largest.size ? entry : largest));
+    let largest: Entry<K, V> | undefined;
+    for (const entry of heaviest.entries)
+      if (entry.size > (largest?.size ?? -1) && !this.options.isPinned?.(entry.value)) largest = entry;
+    return largest;
   }
 
   /**

@@ -35,7 +35,7 @@ export class TimeSlicer {
 
   private async serve(): Promise<void> {
     this.serving = true;
-    while (!this.waiting.isEmpty) {
+    while (this.waiting.size > 0) {
       const latest = performance.now() + LONGEST_DEFERRAL_MS;
       do {
         this.deferred = false;
@@ -45,9 +45,8 @@ export class TimeSlicer {
       do {
         this.waiting.shift()?.();
         await afterMicrotasks();
-      } while (!this.waiting.isEmpty && performance.now() < end);
-      // A request needs several event loop iterations. Pause after a long slice, so that it does not wait for one in
-      // each.
+      } while (this.waiting.size > 0 && performance.now() < end);
+      // Pause after a long slice, so that other requests can finish their I/O.
       if (performance.now() > end + LONG_OVERRUN_MS) await sleep(SLICE_MS);
     }
     this.serving = false;

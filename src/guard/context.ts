@@ -1,4 +1,4 @@
-import { invalidPid, sruDiagnostic } from '../sru/diagnostics.js';
+import { invalidPid, ONLY_OTHER_PARTS, sruDiagnostic } from '../sru/diagnostics.js';
 import type { Diagnostic } from '../sru/model.js';
 import type { Denial, Visitor } from './admission.js';
 import { withParts, type GuardedResource, type Policy, type Rule } from './policy.js';
@@ -88,7 +88,7 @@ export async function decideContext(
     const parents = reached.filter(
       (resource) => !searched.has(resource) && !denials.has(resource) && resource.children.size > 0,
     );
-    const ofParents = parents.length > 0 ? ` Of ${named(parents)}, only the other parts were searched.` : '';
+    const ofParents = parents.length > 0 ? ` Of ${named(parents)}, ${ONLY_OTHER_PARTS}.` : '';
     diagnostics.push(
       sruDiagnostic(59, `Not searched: ${named([...denials.keys()])}. ${denial.reason}${ofParents}`),
     );

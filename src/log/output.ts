@@ -1,11 +1,10 @@
 import { fstatSync, writeSync } from 'node:fs';
 import type { DestinationStream } from 'pino';
 import { messageOf } from '../errors.js';
-import { MEGABYTE } from '../units.js';
+import { MEMORY_POOLS } from '../fairness/memory-pools.js';
 
 const STDOUT = 1;
 const STDERR = 2;
-const MAX_UNREAD_BYTES = 8 * MEGABYTE;
 
 /** Standard output, for the log. When its disk is full or its reader has stopped, lines are dropped and counted. */
 export class LogOutput implements DestinationStream {
@@ -39,7 +38,7 @@ export class LogOutput implements DestinationStream {
   private toPipe(line: string): void {
     const { errored, writableLength } = process.stdout;
     if (errored) throw errored;
-    if (writableLength > MAX_UNREAD_BYTES) throw new Error('nothing reads standard output');
+    if (writableLength > MEMORY_POOLS.unreadLog) throw new Error('nothing reads standard output');
     process.stdout.write(line);
   }
 

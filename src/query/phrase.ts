@@ -18,3 +18,14 @@ export function phraseToCql(typed: string): string {
   if (query.search(DOUBLE_QUOTES) === 0 && quotes.length % 2 === 0) return query.replace(DOUBLE_QUOTES, '"');
   return query.startsWith('"') || !/[\s<>=/()"]/.test(query) ? query : quoted(query);
 }
+
+/** The query as endpoints get it. With `verbatim` it is CQL already, and not words that a person typed. */
+export const sentQueryOf = ({
+  query,
+  queryType,
+  verbatim,
+}: {
+  query: string;
+  queryType: string;
+  verbatim?: boolean;
+}): string => (queryType === 'cql' && !verbatim ? phraseToCql(query) : query);

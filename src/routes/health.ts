@@ -2,7 +2,7 @@ import type { Catalogue } from '../catalogue/catalogue.js';
 import type { DatabaseHealth } from '../database/health.js';
 import type { Federation } from '../identity/federation/federation.js';
 import type { LogOutput } from '../log/output.js';
-import type { Searches } from '../search/searches.js';
+import type { Engine } from '../search/engine.js';
 import { PUBLIC, type App } from './route.js';
 
 export interface HealthParts {
@@ -10,12 +10,12 @@ export interface HealthParts {
   logOutput: LogOutput | undefined;
   federation: Federation;
   catalogue: Catalogue;
-  searches: Searches;
+  engine: Engine;
 }
 
 export function healthRoutes(
   app: App,
-  { databaseHealth, logOutput, federation, catalogue, searches }: HealthParts,
+  { databaseHealth, logOutput, federation, catalogue, engine }: HealthParts,
 ): void {
   const tags = ['service'];
   app.get('/healthz', { config: PUBLIC, schema: { summary: 'Whether the process is alive', tags } }, () => ({
@@ -30,7 +30,7 @@ export function healthRoutes(
         database: !problem,
         'login metadata': federation.ready,
         catalogue: catalogue.ready,
-        restart: !searches.draining,
+        restart: !engine.draining,
       };
       const waitingFor = Object.entries(needs).flatMap(([need, met]) => (met ? [] : need));
       return reply.code(waitingFor.length > 0 ? 503 : 200).send({

@@ -1,5 +1,9 @@
+import { LOAD_THE_REST } from '../export/batches.js';
+import { withCut, type HitBatch } from '../export/hit-rows.js';
+import { problemOf } from '../search/outcome.js';
 import type { PackedHits } from '../search/packed-hits.js';
-import type { Diagnostic, QueryType } from '../sru/model.js';
+import type { Diagnostic, Layer, QueryType } from '../sru/model.js';
+import type { Precision, Total } from '../sru/totals.js';
 import { jsonArray, jsonObject, lazily, type Lazy, type LazyText } from '../streaming/lazy-text.js';
 
 /** One resource's result, without its hits. */
@@ -12,7 +16,10 @@ export interface SavedResult {
   personal: boolean;
   /** The reader may not see this result, and can only run the query themselves. */
   withheld?: true;
+  /** Missing if it is unknown. */
   total?: number;
+  /** Missing in what release 1.0 saved. */
+  precision?: Precision;
   diagnostics: Diagnostic[];
   /** Why the result is missing or incomplete. */
   problem?: string;
@@ -56,6 +63,38 @@ export function withhold({ resourceId, title, institution, languages }: SavedRes
     withheld: true,
     diagnostics: [],
     count: 0,
+  };
+}
+
+export const savedTotal = ({
+  total,
+  count,
+  precision = total === undefined ? 'unknown' : 'exact',
+}: SavedResult): Total => ({
+  total: total ?? count,
+  precision,
+});
+
+/** Why a table of a saved result lacks hits, if it does. */
+export function savedProblem(result: SavedResult): string | undefined {
+  if (result.withheld) return 'This resource is restricted, so its saved hits are for their owner alone.';
+  const [problem, total] = [result.problem ?? problemOf(result), savedTotal(result)];
+  const isCut = total.total > result.count || (result.count > 0 && total.precision === 'unknown');
+  return isCut && (result.count > 0 || !problem)
+    ? withCut(problem, result.count, total, LOAD_THE_REST)
+    : problem;
+}
+
+export function savedBatch(result: ResultWithHits, layers: Layer[]): HitBatch {
+  const { resourceId: id, title, institution, languages, count } = result;
+  const resource = { id, title, institution, languages, layers };
+  return {
+    resource,
+    ...savedTotal(result),
+    hits: result.hits(),
+    count,
+    offset: 0,
+    problem: savedProblem(result),
   };
 }
 

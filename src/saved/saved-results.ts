@@ -12,8 +12,9 @@ import { userOf, vouchedUserID, type Identity, type User } from '../identity/ide
 import type { Log } from '../log/log.js';
 import type { DecisionPoint, Publication, ResourceKey } from '../permissions/decision-point.js';
 import type { Operation } from '../permissions/decision-table.js';
-import { isFinished, totalOf, type Result, type Search } from '../search/model.js';
+import { isFinished, type Result, type Search } from '../search/model.js';
 import type { Searches } from '../search/searches.js';
+import { totalOf } from '../sru/cursor.js';
 import { inEnglish } from '../sru/languages.js';
 import { lazily, type Lazy } from '../streaming/lazy-text.js';
 import { ACCESS_PROBLEMS, mayReadPersonal } from '../tokens/decide-token.js';
@@ -155,11 +156,8 @@ export class SavedResults {
     for await (const { resourceId } of results()) {
       if (resourceIds.push(resourceId) % 200 === 0) await this.parts.slicer.nextSlice(identity.caller);
     }
-    return this.parts.searches.start(
-      identity,
-      { query, queryType, verbatim, language, resourceIds, size: 10 },
-      log,
-    );
+    const resources = this.parts.catalogue.find(resourceIds);
+    return this.parts.searches.start(identity, { query, queryType, verbatim, language, resources }, 10, log);
   }
 
   async rename(identity: Identity, id: string, name: string): Promise<SavedSummary> {
@@ -339,6 +337,7 @@ export class SavedResults {
   private toSaved(result: Result): SavedResult {
     const { resourceId, personal, diagnostics, failure, accessProblem, state } = result;
     const { title, institution, endpoint, languages } = this.parts.catalogue.describe(resourceId);
+    const { total, precision } = totalOf(result);
     const stopped = state === 'cancelled' ? 'The search was stopped before this result arrived.' : undefined;
     return {
       resourceId,
@@ -346,7 +345,8 @@ export class SavedResults {
       institution: inEnglish(institution) ?? endpoint.institution.name,
       languages,
       personal,
-      total: totalOf(result),
+      total: precision === 'unknown' && total > 0 ? undefined : total,
+      precision,
       diagnostics,
       problem: failure?.message ?? (accessProblem ? ACCESS_PROBLEMS[accessProblem] : stopped),
       count: result.count,

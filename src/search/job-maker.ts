@@ -1,27 +1,14 @@
 import { setMaxListeners } from 'node:events';
-import type { Resource } from '../catalogue/model.js';
 import { fingerprint } from '../crypto/secrets.js';
 import type { Identity } from '../identity/identity.js';
 import type { Log } from '../log/log.js';
 import { encode, encodeValue, searchParameters, urlWith } from '../sru/requests.js';
 import type { TokenDecision } from '../tokens/decide-token.js';
 import type { Job } from './fetching/page.js';
-import type { RequestGroup } from './fetching/request-queue.js';
-import type { Result, Search } from './model.js';
+import type { Search } from './model.js';
+import type { Task } from './plan.js';
 
-/** One result to fetch a page for. */
-export interface Task {
-  position: number;
-  result: Result;
-  resource: Resource;
-  access: TokenDecision;
-}
-
-/** How many more hits the endpoint's `maxHitsPerResource` allows. */
-export const roomUnderCap = ({ endpoint }: Resource, { next }: Result): number =>
-  (endpoint.maxHitsPerResource ?? Infinity) - next + 1;
-
-/** Makes the requests of one search or harvest, with the credentials that each is due. */
+/** Makes the requests of one run, with the credentials that each is due. */
 export class JobMaker {
   readonly encodedQuery: string;
   /** One controller per endpoint, because adding a listener to a signal takes longer the more listeners it has. */
@@ -35,7 +22,7 @@ export class JobMaker {
     private readonly log: Log,
     /** The endpoints that learn the userID from this search. */
     private readonly endpointsGivenUserID: Set<string>,
-    private readonly isBackground = false,
+    private readonly isBackground: boolean,
   ) {
     this.encodedQuery = encodeValue(search.request.sentQuery);
     this.queryHash = fingerprint(this.encodedQuery);
@@ -46,16 +33,16 @@ export class JobMaker {
     for (const [url, controller] of this.controllers) if (!kept?.has(url)) controller.abort();
   }
 
-  /** `size` is cut to what the endpoint's `maxHitsPerResource` leaves. */
   jobFor(
-    { resource, result, access }: Omit<Task, 'position'>,
-    wanted: number,
+    { resource, access }: Task,
+    start: number,
+    size: number,
+    isPastEnd: boolean,
   ): { job: Job; requestUrl: string; queryAt: number } {
     const { queryType, via } = this.search.request;
     const { endpoint } = resource;
     const description = endpoint.scan?.description ?? { sruVersion: '2.0', fcsVersion: 2 };
-    const size = Math.min(wanted, roomUnderCap(resource, result));
-    const page = { query: '', queryType, start: result.next, size };
+    const page = { query: '', queryType, start, size };
     const withoutQuery = encode(searchParameters(description, resource, page));
     const queryOffset = withoutQuery.indexOf('query=') + 'query='.length;
     const requestUrl = urlWith(endpoint.url, withoutQuery);
@@ -64,27 +51,28 @@ export class JobMaker {
       parameters: () =>
         withoutQuery.slice(0, queryOffset) + this.encodedQuery + withoutQuery.slice(queryOffset),
       key: this.queryHash + requestUrl,
-      start: result.next,
+      start,
       size,
       caller: this.identity.caller,
-      group: this.groupFor(endpoint.url),
+      signal: this.signalFor(endpoint.url),
       token: access.token,
       confirm: this.identity.confirm,
       onToken: this.audit,
       sessionKey: this.sessionKeyFor(endpoint.url, access),
       via,
       isBackground: this.isBackground,
+      isPastEnd,
     };
     return { job, requestUrl, queryAt: requestUrl.length - withoutQuery.length + queryOffset };
   }
 
-  private groupFor(url: string): RequestGroup {
+  private signalFor(url: string): AbortSignal {
     let controller = this.controllers.get(url);
     if (!controller) {
       this.controllers.set(url, (controller = new AbortController()));
       setMaxListeners(0, controller.signal);
     }
-    return controller;
+    return controller.signal;
   }
 
   /**

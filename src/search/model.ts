@@ -1,4 +1,5 @@
 import type { FailureCode } from '../errors.js';
+import { newCursor, type Cursor } from '../sru/cursor.js';
 import type { Diagnostic, QueryType } from '../sru/model.js';
 import type { AccessProblem } from '../tokens/decide-token.js';
 import type { HitArray } from './packed-hits.js';
@@ -12,6 +13,8 @@ export interface SearchRequest {
   language?: string;
   /** For a search from our own page: the code of the resources that were ticked. */
   choice?: string;
+  /** Each resource stands for its parts too, which are asked one by one if it is refused. */
+  withParts?: boolean;
   /** The account that began the search. */
   owner?: string;
   createdAt: number;
@@ -27,25 +30,20 @@ export interface Views {
 }
 
 /** What one resource has returned so far. It is immutable: each change makes a new object. */
-export interface Result {
+export interface Result extends Cursor {
   resourceId: string;
   /** The search's revision at which this became current. */
   revision: number;
   state: 'running' | 'done' | 'cancelled';
   /** Whether it was fetched in the owner's name, so that only they may read it. */
   personal: boolean;
-  count: number;
-  /** The total number of records that the endpoint reports. */
-  total?: number;
-  /** The position to ask for next. */
-  next: number;
-  /**
-   * Whether there are more hits. `ended` is certain, because a page was empty. `unlikely` relies on the endpoint's
-   * total.
-   */
-  more: 'likely' | 'unlikely' | 'ended';
   views: Views;
+  /** The endpoint's, and ours for each loss. */
   diagnostics: Diagnostic[];
+  /** The URIs of the diagnostics that came in place of the latest page, which can be asked for again. */
+  refusal?: string[];
+  /** It was chosen, and cannot take this type of query. */
+  isUnsupported?: boolean;
   failure?: { code: FailureCode; message: string };
   accessProblem?: AccessProblem;
   /** The request's URL. If `queryAt` is set, the query is left out and belongs at that offset. */
@@ -70,20 +68,18 @@ export interface Search {
 
 const NO_VIEWS: Views = { advanced: false, lex: false, lexHits: false };
 
-export function newResult(resourceId: string, next: number, personal: boolean): Result {
+export function newResult(resourceId: string, first: number, personal: boolean): Result {
   return {
     resourceId,
     revision: 0,
     state: 'running',
     personal,
-    count: 0,
-    next,
-    more: 'likely',
+    ...newCursor(first),
     views: NO_VIEWS,
     diagnostics: [],
     pages: [],
     // Present from the start, since objects of one shape are copied much faster.
-    total: undefined,
+    refusal: undefined,
     failure: undefined,
     accessProblem: undefined,
     requestUrl: undefined,
@@ -105,16 +101,18 @@ export function isFinished({ results }: Search): boolean {
   return !results.some(({ state }) => state === 'running');
 }
 
-/** The number of hits to show the user. Endpoints' totals may be missing or too low. */
-export function totalOf({ total, count }: Pick<Result, 'total' | 'count'>): number {
-  return Math.max(total ?? 0, count);
-}
+/** Whether its latest page failed, was refused or was stopped. */
+export const isStalled = ({ failure, refusal, state }: Result): boolean =>
+  failure !== undefined || refusal !== undefined || state === 'cancelled';
+
+/** Whether the paging goes on without anything having to be tried again. */
+export const hasMore = (result: Result): boolean => result.more === 'likely' && !isStalled(result);
 
 const RESULT_OVERHEAD_BYTES = 400;
 const DIAGNOSTIC_OVERHEAD_BYTES = 100;
 
 /** Roughly what a result takes in memory. */
-export function bytesOf({ pages, requestUrl = '', diagnostics }: Result): number {
+export function bytesOf({ pages, requestUrl = '', diagnostics, history }: Result): number {
   const diagnosticBytes = diagnostics.reduce(
     (sum, { uri, message = '', details = '' }) =>
       sum + DIAGNOSTIC_OVERHEAD_BYTES + 2 * (uri.length + message.length + details.length),
@@ -122,7 +120,7 @@ export function bytesOf({ pages, requestUrl = '', diagnostics }: Result): number
   );
   return pages.reduce(
     (sum, page) => sum + page.length,
-    RESULT_OVERHEAD_BYTES + requestUrl.length + diagnosticBytes,
+    RESULT_OVERHEAD_BYTES + requestUrl.length + diagnosticBytes + 16 * (history?.latest.length ?? 0),
   );
 }
 

@@ -1,83 +1,73 @@
+import { covers } from '../catalogue/cover.js';
 import type { Resource } from '../catalogue/model.js';
 import type { UpstreamError } from '../errors.js';
+import type { Identity } from '../identity/identity.js';
+import { newCursor, type Step } from '../sru/cursor.js';
 import {
   AUTHENTICATION_ERROR,
   describeDiagnostic,
   hasDiagnostic,
   NOT_AUTHORISED,
+  ONLY_OTHER_PARTS,
   OUT_OF_RANGE,
+  PARTIAL_RESULTS,
+  REPAIRED,
   sruDiagnostic,
 } from '../sru/diagnostics.js';
-import { REPAIRED } from '../sru/repair.js';
+import { withDescendants, type Diagnostic } from '../sru/model.js';
 import { distinctDiagnostics } from '../sru/search-reply.js';
-import { ACCESS_PROBLEMS, type AccessProblem, type TokenDecision } from '../tokens/decide-token.js';
+import {
+  ACCESS_PROBLEMS,
+  decideToken,
+  type AccessProblem,
+  type TokenDecision,
+} from '../tokens/decide-token.js';
 import type { Page } from './fetching/page.js';
 import type { Result } from './model.js';
-import { repeatsFirstPage, withoutFirstHits } from './repeated-page.js';
 
-// These functions turn a running result into a finished one.
+// These functions turn a running result into a finished one, and say what it lacks.
 
-/**
- * The access problem to show the user. The endpoint decides on access, so a problem that we predicted is shown only if
- * it sent no hits.
- */
-function accessProblem(page: Page, { token, problem }: TokenDecision): AccessProblem | undefined {
-  if (page.count > 0) return undefined;
-  if (!token) return problem;
+const asLoss = (sentence: string): Diagnostic => sruDiagnostic(59, sentence);
+
+/** The endpoint decides on access, so a problem that we predicted is shown only if it sent no hits. */
+function accessProblem(
+  { count, isRefused }: { count: number; isRefused?: boolean },
+  page: Page,
+  { token, problem }: TokenDecision,
+): AccessProblem | undefined {
+  if (!token) return count === 0 ? problem : undefined;
+  if (page.count > 0 || (count > 0 && !isRefused)) return undefined;
   if (hasDiagnostic(page, NOT_AUTHORISED)) return 'not-admitted';
   return hasDiagnostic(page, AUTHENTICATION_ERROR) ? 'token-refused' : undefined;
 }
 
-function moreAfter(page: Page, size: number, next: number): Result['more'] {
-  if (hasDiagnostic(page, OUT_OF_RANGE)) return 'ended';
-  // An error does not end the paging, because the same page can be requested again.
-  if (page.recordCount === 0) return page.diagnostics.length > 0 ? 'unlikely' : 'ended';
-  // Totals are unreliable, so after a full page another one is always likely.
-  return page.recordCount >= size || (page.total ?? Infinity) >= next ? 'likely' : 'unlikely';
-}
-
-/** Adds a fetched page to a result. If the endpoint only repeated its first hits, the paging ends. */
-export function withPage(result: Result, page: Page, size: number, access: TokenDecision): Result {
-  if (!repeatsFirstPage(result, page)) return withNewPage(result, page, size, access);
-  const grown = withNewPage(result, withoutFirstHits(page, result.count), size, access);
-  const why =
-    'The endpoint ignores startRecord and sent its first hits again, so no later ones can be fetched';
-  const isTruncated = (grown.total ?? Infinity) > grown.count;
-  return {
-    ...grown,
-    more: 'ended',
-    diagnostics: distinctDiagnostics([
-      ...grown.diagnostics,
-      ...(isTruncated ? [sruDiagnostic(59, why)] : []),
-    ]),
-  };
-}
-
-function withNewPage(result: Result, page: Page, size: number, access: TokenDecision): Result {
-  const { views, pages } = result;
-  const next =
-    page.recordCount > 0 ? Math.max(result.next + page.recordCount, page.nextPosition ?? 0) : result.next;
-  // Earlier diagnostics are kept if they came with records that we still have. Those of a failed attempt are dropped.
-  const earlier = result.diagnostics.filter(({ uri }) => result.count > 0 && uri !== AUTHENTICATION_ERROR);
+/** The result after a page, without the page's hits. */
+export function withPage(
+  result: Result,
+  page: Page,
+  { cursor, losses, isRefused }: Step,
+  access: TokenDecision,
+): Result {
+  const { first, next, count, total, precision, more, history } = cursor;
+  const { views, refusal } = result;
+  // Earlier diagnostics are kept if they came with records. Those of a failed attempt are dropped.
+  const earlier = result.diagnostics.filter(({ uri }) => result.next > first && !refusal?.includes(uri));
+  const isNew = ({ uri }: Diagnostic): boolean => !hasDiagnostic({ diagnostics: earlier }, uri);
   return {
     ...result,
+    ...{ next, count, total, precision, more, history },
     state: 'done',
-    count: result.count + page.count,
-    // A page past the end often claims a total of 0.
-    total: page.recordCount > 0 ? (page.total ?? result.total) : (result.total ?? page.total),
-    next,
-    more: moreAfter(page, size, next),
     views:
-      pages.length === 0
+      result.count === 0
         ? page.views
         : {
             advanced: views.advanced || page.views.advanced,
             lex: views.lex || page.views.lex,
             lexHits: views.lexHits || page.views.lexHits,
           },
-    diagnostics: distinctDiagnostics([...earlier, ...page.diagnostics]),
-    accessProblem: accessProblem(page, access),
-    pages: page.count > 0 ? [...pages, ...page.hits] : pages,
+    diagnostics: distinctDiagnostics([...losses.map(asLoss), ...earlier, ...page.diagnostics]),
+    refusal: isRefused ? page.diagnostics.filter(isNew).map(({ uri }) => uri) : undefined,
+    accessProblem: accessProblem({ count, isRefused }, page, access),
   };
 }
 
@@ -86,7 +76,12 @@ export function withFailure(
   { code, message }: UpstreamError,
   { problem }: TokenDecision,
 ): Result {
-  return { ...result, state: 'done', failure: { code, message }, accessProblem: problem };
+  return {
+    ...result,
+    state: 'done',
+    failure: { code, message },
+    accessProblem: result.count > 0 ? undefined : problem,
+  };
 }
 
 /** Finishes a result whose request is not sent, because the caller lacks a permission that the endpoint requires. */
@@ -95,50 +90,78 @@ export function withoutPermission(
   { problem, missingPermissions = [] }: TokenDecision,
 ): Result {
   const details = `This endpoint requires the permission ${missingPermissions.join(', ')}`;
-  const diagnostics = [sruDiagnostic(problem === 'login-required' ? 3 : 68, details)];
-  return { ...result, state: 'done', more: 'unlikely', diagnostics, accessProblem: problem };
+  const diagnostic = sruDiagnostic(problem === 'login-required' ? 3 : 68, details);
+  return {
+    ...result,
+    state: 'done',
+    diagnostics: [diagnostic],
+    refusal: [diagnostic.uri],
+    accessProblem: problem,
+  };
+}
+
+export function asUnsupported(result: Result, queryType: string): Result {
+  const diagnostics = [sruDiagnostic(6, `This resource takes no ${queryType} queries.`)];
+  return { ...result, state: 'done', more: 'ended', isUnsupported: true, diagnostics };
 }
 
 /** Drops a result's hits to make room for others. They can be fetched again. */
 export function withoutHits(result: Result, { code, message }: UpstreamError): Result {
-  const next = Math.max(1, result.next - result.count);
-  return {
-    ...result,
-    count: 0,
-    pages: [],
-    diagnostics: [],
-    next,
-    more: 'likely',
-    failure: { code, message },
-  };
+  return { ...result, ...newCursor(result.first), pages: [], diagnostics: [], failure: { code, message } };
 }
 
-export function withCapReached(result: Result, { endpoint }: Resource): Result {
-  const capped = sruDiagnostic(
-    59,
-    `This centre allows at most ${endpoint.maxHitsPerResource} hits per resource`,
+/** Ends the paging at a limit of ours or the centre's. */
+export function withLimitReached(result: Result, sentence: string): Result {
+  const diagnostics = distinctDiagnostics([asLoss(sentence), ...result.diagnostics]);
+  return { ...result, state: 'done', more: 'ended', history: undefined, diagnostics };
+}
+
+/**
+ * A parent's request does not open its stricter parts, and the endpoint may say that they need a login. That would
+ * mislead a user who has one, so it gives way to what is true for them.
+ */
+export function withoutLoginNotes(
+  page: Page,
+  resource: Resource,
+  identity: Identity,
+  isAccountedFor: (part: Resource) => boolean,
+): Page {
+  if (page.diagnostics.length === 0) return page;
+  const stricter = withDescendants(resource.children).filter((part) => !covers(resource, part));
+  const isOpen = (part: Resource): boolean => !decideToken(identity, part).problem;
+  if (stricter.length === 0 || ![resource, ...stricter].every(isOpen)) return page;
+  const isNote = ({ uri, details = '' }: Diagnostic): boolean =>
+    uri === PARTIAL_RESULTS
+      ? !decideToken(identity, resource).token && stricter.some(({ pid }) => details.includes(pid))
+      : (uri === AUTHENTICATION_ERROR || uri === NOT_AUTHORISED) &&
+        (page.recordCount > 0 || resource.restriction === 'none');
+  const notes = page.diagnostics.filter(isNote);
+  if (notes.length === 0) return page;
+  const lacksOwnText = notes.some(({ uri, details }) =>
+    uri === PARTIAL_RESULTS ? details?.includes(ONLY_OTHER_PARTS) : page.recordCount === 0,
   );
-  return {
-    ...result,
-    state: 'done',
-    more: 'ended',
-    diagnostics: distinctDiagnostics([...result.diagnostics, capped]),
-  };
+  const diagnostics = page.diagnostics.filter((diagnostic) => !isNote(diagnostic));
+  if (lacksOwnText)
+    diagnostics.push(asLoss('Any text that this resource has outside its parts was not searched.'));
+  const isMissed = (part: Resource): boolean =>
+    part.parent !== undefined && !stricter.includes(part.parent) && !isAccountedFor(part);
+  if (stricter.some(isMissed))
+    diagnostics.push(asLoss('Its restricted parts are searched only when they are chosen themselves.'));
+  return { ...page, diagnostics };
 }
 
 /** Why a result is missing or incomplete, in words for the user. Undefined if nothing is known to be lost. */
-export function problemOf({
-  failure,
-  accessProblem,
-  state,
-  diagnostics,
-}: Pick<Result, 'diagnostics'> & Partial<Result>): string | undefined {
+export function problemOf(result: Pick<Result, 'diagnostics'> & Partial<Result>): string | undefined {
+  const { failure, accessProblem, state, diagnostics, isUnsupported } = result;
+  if (isUnsupported) return diagnostics[0]?.details;
   if (accessProblem) return ACCESS_PROBLEMS[accessProblem];
-  if (failure) return failure.message;
-  if (state === 'cancelled') return 'The search was stopped before this result arrived.';
   if (state === 'running') return 'The search was still running.';
+  const stopped = state === 'cancelled' && 'The search was stopped before this result arrived.';
   const losses = diagnostics.filter(
     ({ uri, details }) => uri !== OUT_OF_RANGE && details !== REPAIRED.details,
   );
-  return losses.slice(0, 3).map(describeDiagnostic).join('; ') || undefined;
+  return (
+    [failure?.message, stopped, ...losses.slice(0, 3).map(describeDiagnostic)].filter(Boolean).join(' ') ||
+    undefined
+  );
 }

@@ -23,10 +23,10 @@ function partsOf({ marks, annotations, entry }: Hit): number {
   return marks.length + cells + (entry?.fields.reduce((sum, { values }) => sum + values.length, 0) ?? 0);
 }
 
-/** Serialises hits into JSON arrays. Hits that are too large are left out, and `count` says how many were kept. */
-export function packHits(hits: Hit[]): { arrays: Buffer[]; count: number } {
+/** Serialises hits into JSON arrays. Hits that are too large are left out, and `kept` has the others. */
+export function packHits(hits: Hit[]): { arrays: Buffer[]; kept: Hit[] } {
   const arrays: Buffer[] = [];
-  let count = 0;
+  const kept: Hit[] = [];
   let items = '';
   const close = (): void => {
     if (items) arrays.push(Buffer.from(`[${items}]`));
@@ -37,14 +37,18 @@ export function packHits(hits: Hit[]): { arrays: Buffer[]; count: number } {
     const json = JSON.stringify(hit);
     if (json.length > MAX_HIT_LENGTH) continue;
     items += items ? `,${json}` : json;
-    count++;
+    kept.push(hit);
     if (items.length >= ARRAY_LENGTH) close();
   }
   close();
-  return { arrays, count };
+  return { arrays, kept };
 }
 
 export const unpackHits = (array: HitArray): Hit[] => JSON.parse(array.toString()) as Hit[];
+
+/** The hits from index `from` up to `to`. */
+export const sliceHits = (arrays: Buffer[], from: number, to: number): Buffer[] =>
+  packHits(arrays.flatMap(unpackHits).slice(from, to)).arrays;
 
 /** Converts each hit as it is read. `index` counts through all arrays. */
 export function eachHit<T>(packed: PackedHits, convert: (hit: Hit, index: number) => T): Lazy<Lazy<T>> {

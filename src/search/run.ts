@@ -1,138 +1,224 @@
+import { supports } from '../catalogue/model.js';
 import type { Config } from '../config/schema.js';
 import { DatabaseUnavailableError } from '../database/errors.js';
 import { UpstreamError } from '../errors.js';
-import type { TimeSlicer } from '../fairness/time-slicer.js';
 import { AccessEndedError } from '../identity/confirmation.js';
 import type { Identity } from '../identity/identity.js';
 import type { Log } from '../log/log.js';
-import { memoryIsFull, type SearchBudget } from './budget.js';
+import type { Cursor } from '../sru/cursor.js';
+import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../sru/diagnostics.js';
 import type { Load } from './capacity.js';
 import type { Fetcher } from './fetching/fetcher.js';
-import { JobMaker, roomUnderCap, type Task } from './job-maker.js';
-import type { Result, Search } from './model.js';
-import { withCapReached, withFailure, withoutPermission, withPage } from './outcome.js';
-import type { SearchStore } from './store/store.js';
+import type { Page } from './fetching/page.js';
+import { JobMaker } from './job-maker.js';
+import type { Result, SearchRequest } from './model.js';
+import {
+  asUnsupported,
+  withFailure,
+  withLimitReached,
+  withoutLoginNotes,
+  withoutPermission,
+  withPage,
+} from './outcome.js';
+import { sliceHits } from './packed-hits.js';
+import { nextPage } from './paging.js';
+import { partsToAsk, taskFor, type Task } from './plan.js';
 import type { UsageLog } from './usage-log.js';
 
 export interface RunParts {
   config: Config;
   fetcher: Fetcher;
-  store: SearchStore;
-  slicer: TimeSlicer;
   usageLog: UsageLog | undefined;
 }
 
-/** A search with more tasks than this is queued over several time slices, so that it does not block others. */
-const TASKS_PER_SLICE = 500;
+export interface NewRun {
+  /** The search's id. */
+  id: string;
+  request: SearchRequest;
+  /** The tasks that it begins with, and all others of the search. */
+  tasks: Task[];
+  others?: Task[];
+  /** For a download, how many pages it fetches at once. Those go out behind the requests that people wait for. */
+  pagesAtOnce?: number;
+  /** See `PageSource`. */
+  isThorough?: boolean;
+}
 
-/** Fetches the pages for one new search or one "load more", on the node that sends the requests. */
-export class Run {
-  readonly pending: Set<Task>;
-  /** Resolves when no task is pending. */
-  readonly finished: Promise<void>;
-  private finish = (): void => undefined;
+/** What came of one page. */
+export interface Fetched {
+  /** Its `pages` are those from before. */
+  result: Result;
+  /** The hits that are new. */
+  hits: Buffer[];
+  /** The parts to ask in place of a resource that is closed to the user. */
+  parts: Task[];
+}
+
+const withoutPage = (result: Result): Fetched => ({ result, hits: [], parts: [] });
+
+/** Fetches pages for one search, "load more" or download. Every hit of every route comes through `fetch`. */
+export class Run implements Load {
+  readonly id: string;
+  readonly request: SearchRequest;
+  readonly isDownload: boolean;
+  /** The tasks whose page is queued or in flight, each with the function that hands it over. */
+  readonly pending = new Map<Task, (fetched: Fetched) => void>();
+  /** Aborts when the run is stopped. */
+  readonly stopped: AbortSignal;
+  /** Its consumer calls `end` when it has dealt with all pages, which resolves this. */
+  readonly ended: Promise<void>;
+  end = (): void => undefined;
+  private readonly stopper = new AbortController();
   private readonly jobs: JobMaker;
-  private readonly startedAt = performance.now();
+  private readonly asked: Set<string>;
+  private readonly isThorough: boolean;
+  /** How many requests it was admitted with and has not queued yet. */
+  private reserved: number;
 
   constructor(
     private readonly parts: RunParts,
-    readonly search: Search,
     readonly identity: Identity,
-    tasks: Task[],
-    private readonly size: number,
+    { id, request, tasks, others = [], pagesAtOnce, isThorough = false }: NewRun,
     private readonly log: Log,
-    endpointsGivenUserID: string[],
-    /** Shared by all runs of the search on this node. */
-    readonly budget: SearchBudget,
   ) {
-    this.pending = new Set(tasks);
-    this.finished = new Promise((resolve) => (this.finish = resolve));
-    this.jobs = new JobMaker(search, identity, log, new Set(endpointsGivenUserID));
-    for (const { position, result } of tasks) budget.record(position, result);
-    void this.start(tasks);
+    [this.id, this.request, this.isThorough] = [id, request, isThorough];
+    this.isDownload = pagesAtOnce !== undefined;
+    this.reserved = Math.min(tasks.length, pagesAtOnce ?? Infinity);
+    this.stopped = this.stopper.signal;
+    this.ended = new Promise((resolve) => (this.end = resolve));
+    const all = [...tasks, ...others];
+    this.asked = new Set(all.map(({ resource }) => resource.id));
+    const givenUserID = all.filter(
+      ({ resource, result }) => result.personal && resource.restriction === 'personalIdentifier',
+    );
+    const endpoints = new Set(givenUserID.map(({ resource }) => resource.endpoint.url));
+    this.jobs = new JobMaker({ id, request }, identity, log, endpoints, this.isDownload);
   }
 
-  get load(): Load {
-    const { identity, search, jobs, pending } = this;
-    return {
-      identity,
-      sentQuery: search.request.sentQuery,
-      queryBytes: jobs.encodedQuery.length,
-      requests: pending.size,
-    };
+  get queryBytes(): number {
+    return this.jobs.encodedQuery.length;
   }
 
-  /** Aborts the requests in flight, and ends every pending result as cancelled or with `failure`. */
+  get requests(): number {
+    return this.pending.size + this.reserved;
+  }
+
+  /** Fetches a task's next page. It never rejects: the result says what went wrong. */
+  fetch(task: Task, size: number): Promise<Fetched> {
+    const startedAt = performance.now();
+    this.reserved = Math.max(0, this.reserved - 1);
+    return new Promise((resolve) => {
+      const settle = (fetched: Fetched): void => {
+        if (!this.pending.delete(task)) return;
+        this.parts.usageLog?.result(this, task.result, fetched.result, performance.now() - startedAt);
+        resolve(fetched);
+      };
+      this.pending.set(task, settle);
+      if (this.stopped.aborted) this.fail(task, this.stopped.reason);
+      else void this.page(task, size).then(settle);
+    });
+  }
+
+  /** Aborts the requests in flight, and ends this and every later page as cancelled or with `failure`. */
   stop(failure?: UpstreamError): void {
-    for (const task of this.pending) {
-      this.settle(
-        task,
-        failure ? withFailure(task.result, failure, task.access) : { ...task.result, state: 'cancelled' },
-      );
-    }
+    this.stopper.abort(failure);
+    this.reserved = 0;
+    for (const task of this.pending.keys()) this.fail(task, failure);
     this.jobs.abort();
   }
 
-  /**
-   * If the user's credential has ended, fails the results that are being fetched in their name. Open resources
-   * continue.
-   */
+  /** If the user's credential has ended, ends a download, or what a search is fetching in their name. */
   async checkCredential(): Promise<void> {
     const error: unknown = await this.identity.confirm().catch((reason: unknown) => reason);
     if (!(error instanceof AccessEndedError)) return;
     const failure = new UpstreamError('access-ended');
-    for (const task of this.pending)
-      if (task.result.personal) this.settle(task, withFailure(task.result, failure, task.access));
-    const inUse = new Set([...this.pending].map(({ resource }) => resource.endpoint.url));
-    this.jobs.abort(inUse);
+    if (this.isDownload) return this.stop(failure);
+    for (const task of this.pending.keys()) if (task.result.personal) this.fail(task, failure);
+    this.jobs.abort(new Set([...this.pending.keys()].map(({ resource }) => resource.endpoint.url)));
   }
 
-  private async start(tasks: Task[]): Promise<void> {
-    for (const [index, task] of tasks.entries()) {
-      if (index > 0 && index % TASKS_PER_SLICE === 0) await this.parts.slicer.nextSlice(this.identity.caller);
-      if (this.pending.has(task)) void this.fetch(task);
-    }
+  private fail(task: Task, reason: unknown): void {
+    const { result, access } = task;
+    const failed: Result =
+      reason instanceof UpstreamError
+        ? withFailure(result, reason, access)
+        : { ...result, state: 'cancelled' };
+    this.pending.get(task)?.(withoutPage(failed));
   }
 
-  private async fetch(task: Task): Promise<void> {
-    const { access } = task;
-    if (access.missingPermissions) return this.settle(task, withoutPermission(task.result, access));
-    if (roomUnderCap(task.resource, task.result) <= 0)
-      return this.settle(task, withCapReached(task.result, task.resource));
+  private async page(task: Task, size: number): Promise<Fetched> {
+    const { resource, access } = task;
+    const { queryType } = this.request;
+    const { maxHitsPerResource: cap = Infinity } = resource.endpoint;
+    const capped = `This centre allows at most ${cap} hits per resource.`;
     let { result } = task;
-    try {
-      const { job, requestUrl, queryAt } = this.jobs.jobFor(task, this.size);
-      result = { ...result, requestUrl, queryAt };
+    if (!supports(resource, queryType)) return withoutPage(asUnsupported(result, queryType));
+    if (access.missingPermissions) return withoutPage(withoutPermission(result, access));
+    const allowed = cap - result.first + 1;
+    const isAtCap = ({ next, count }: Result): boolean => next > cap || count >= allowed;
+    if (isAtCap(result)) return withoutPage(withLimitReached(result, capped));
+
+    const fetch = async ({ next }: Cursor, wanted: number, isCheck: boolean): Promise<Page> => {
+      const { job, requestUrl, queryAt } = this.jobs.jobFor(task, next, wanted, isCheck);
+      if (!isCheck) result = { ...result, requestUrl, queryAt };
       const page = await this.parts.fetcher.fetch(job);
-      if (!this.pending.has(task)) return;
       if (page.inEndpointSession && this.identity.user) result.personal = true;
-      const grown = withPage(result, page, job.size, access);
-      this.admit(task.position, grown);
-      this.settle(task, grown);
+      return page;
+    };
+    try {
+      const { page, step } = await nextPage(
+        { fetch, lastPosition: cap, isThorough: this.isThorough },
+        result,
+        size,
+      );
+      const isLocked = hasDiagnostic(page, AUTHENTICATION_ERROR) || hasDiagnostic(page, NOT_AUTHORISED);
+      // On our page, the user has unticked the parts that are not asked.
+      const shown = withoutLoginNotes(
+        page,
+        resource,
+        this.identity,
+        ({ id }) => Boolean(this.request.choice) || this.asked.has(id),
+      );
+      let after = withPage(result, shown, step, access);
+      // A download may want no more than the cap. If it does, its next page says that it gets none.
+      if (after.count > allowed || (after.more === 'likely' && isAtCap(after) && !this.isDownload))
+        after = withLimitReached({ ...after, count: Math.min(after.count, allowed) }, capped);
+      const count = after.count - result.count;
+      const hits =
+        count === page.count ? page.hits : sliceHits(page.hits, step.repeated, step.repeated + count);
+      return this.withParts(task, { result: after, hits, parts: [] }, page.recordCount === 0 && isLocked);
     } catch (error) {
-      if (!this.pending.has(task)) return;
-      this.settle(task, withFailure(result, this.failureOf(error), access));
+      if (!this.pending.has(task)) return withoutPage(result);
+      const failure = this.failureOf(error);
+      const isLocked = failure.status === 401 || failure.status === 403;
+      return this.withParts(task, withoutPage(withFailure(result, failure, access)), isLocked);
     }
+  }
+
+  /** After a resource's first page, adds the parts that it has failed to cover. */
+  private withParts(task: Task, fetched: Fetched, isLocked: boolean): Fetched {
+    const { result } = fetched;
+    if (!this.request.withParts || task.result.next > task.result.first) return fetched;
+    const isRefused = isLocked || result.accessProblem !== undefined;
+    const parts = partsToAsk(this.identity, task, isRefused)
+      .filter(({ id }) => !this.asked.has(id))
+      .slice(0, Math.max(0, this.parts.config.limits.queuedRequestsPerUser - this.requests));
+    if (parts.length === 0) return fetched;
+    for (const { id } of parts) this.asked.add(id);
+    // Asked again, it might give the parts' hits a second time.
+    const closed: Result = isRefused ? { ...result, more: 'ended' } : result;
+    return {
+      ...fetched,
+      result: closed,
+      parts: parts.map((part) => taskFor(this.identity, part, result.first)),
+    };
   }
 
   private failureOf(error: unknown): UpstreamError {
     if (error instanceof UpstreamError) return error;
     if (error instanceof AccessEndedError || error instanceof DatabaseUnavailableError)
       return new UpstreamError('access-ended');
-    this.log.error({ err: error, search: this.search.id }, 'result failed');
+    this.log.error({ err: error, search: this.id }, 'result failed');
     return new UpstreamError('internal');
-  }
-
-  private admit(position: number, result: Result): void {
-    const { store } = this.parts;
-    this.budget.makeRoom(position, result, (other, emptied) => store.empty(this.search, other, emptied));
-    if (!store.makeRoom(this.search, this.budget.growthBy(position, result).bytes)) throw memoryIsFull();
-  }
-
-  private settle(task: Task, result: Result): void {
-    this.pending.delete(task);
-    this.parts.usageLog?.result(this.search, task.result, result, performance.now() - this.startedAt);
-    this.budget.record(task.position, this.parts.store.put(this.search, task.position, result));
-    if (this.pending.size === 0) this.finish();
   }
 }

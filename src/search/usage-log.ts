@@ -14,12 +14,8 @@ export class UsageLog {
     this.log = log.child({}, { level: 'info' });
   }
 
-  search({
-    id,
-    request: { query, queryType, language },
-    results,
-  }: Pick<Search, 'id' | 'request' | 'results'>): void {
-    const line = { usage: 'search', ref: refOf(id), queryType, language, resources: results.length };
+  search(id: string, { query, queryType, language }: Search['request'], resources: number): void {
+    const line = { usage: 'search', ref: refOf(id), queryType, language, resources };
     this.log.info(this.withQueries ? { ...line, query } : line, 'search began');
   }
 

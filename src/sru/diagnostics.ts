@@ -30,13 +30,35 @@ const SRU_MESSAGES: Record<string, string> = {
 };
 
 export const AUTHENTICATION_ERROR = `${SRU_PREFIX}3`;
+export const TEMPORARILY_UNAVAILABLE = `${SRU_PREFIX}2`;
 export const MISSING_PARAMETER = `${SRU_PREFIX}7`;
+export const PARTIAL_RESULTS = `${SRU_PREFIX}59`;
 export const OUT_OF_RANGE = `${SRU_PREFIX}61`;
 export const NOT_AUTHORISED = `${SRU_PREFIX}68`;
+
+/** How the guard says that a parent with a closed part was searched part by part. */
+export const ONLY_OTHER_PARTS = 'only the other parts were searched';
 
 export function sruDiagnostic(number: number, details?: string): Diagnostic {
   return { uri: SRU_PREFIX + number, message: SRU_MESSAGES[number], details: details?.slice(0, MAX_LENGTH) };
 }
+
+export const REPAIRED = sruDiagnostic(
+  1,
+  "The endpoint's reply was not well-formed XML, and was repaired as far as possible",
+);
+export const REPLACED_BYTES = sruDiagnostic(
+  1,
+  'Bytes that do not fit the encoding of the reply were replaced',
+);
+
+/** Whether it is one of the two remarks above, which are not the endpoint's. */
+export const isOurRemark = ({ details }: Diagnostic): boolean =>
+  details === REPAIRED.details || details === REPLACED_BYTES.details;
+
+/** Whether a reply without hits that has this diagnostic is an error, and not just empty. */
+export const isRefusal = (diagnostic: Diagnostic): boolean =>
+  diagnostic.uri !== OUT_OF_RANGE && diagnostic.uri !== PARTIAL_RESULTS && !isOurRemark(diagnostic);
 
 export function invalidPid(pid: string): Diagnostic {
   return {
@@ -68,6 +90,7 @@ export function kindOf({ uri }: Diagnostic): Diagnostic & { message: string } {
 
 export function describeDiagnostic(diagnostic: Diagnostic): string {
   const { uri, message = kindOf(diagnostic).message, details } = diagnostic;
+  if (uri === PARTIAL_RESULTS && details) return details;
   return `${message}${details ? `: ${details}` : ''} (${uri})`;
 }
 

@@ -11,9 +11,9 @@ import {
   XmlError,
   type XmlElement,
 } from '../xml/read.js';
-import { readDiagnostic, sruDiagnostic } from './diagnostics.js';
+import { readDiagnostic, REPAIRED, REPLACED_BYTES } from './diagnostics.js';
 import type { Diagnostic, Reply, SruVersion } from './model.js';
-import { completeResponse, REPAIRED, repairResponse } from './repair.js';
+import { completeResponse, repairResponse } from './repair.js';
 
 /** What all SRU replies have in common. */
 export interface Envelope {
@@ -25,10 +25,6 @@ export interface Envelope {
 }
 
 export const MAX_DIAGNOSTICS = 50;
-export const REPLACED_BYTES = sruDiagnostic(
-  1,
-  'Bytes that do not fit the encoding of the reply were replaced',
-);
 const MAX_WAIT_MS = 3_600_000;
 
 function waitOf({ status, headers }: Reply): number | undefined {

@@ -1,4 +1,5 @@
 import type { Remark } from './remarks.js';
+import type { Precision } from './totals.js';
 
 export type SruVersion = '1.1' | '1.2' | '2.0';
 export type QueryType = 'cql' | 'fcs' | 'lex';
@@ -130,6 +131,8 @@ export interface SearchReply {
   /** How many positions of the result set the reply held, usable or not. */
   recordCount: number;
   total: number | undefined;
+  /** `unknown` if there is no total. */
+  precision: Precision;
   nextPosition: number | undefined;
   /** What the first record says of itself. */
   firstPosition: number | undefined;

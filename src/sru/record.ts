@@ -12,11 +12,11 @@ import {
 } from '../xml/read.js';
 import { readAdvancedView, SparseViewError } from './advanced-view.js';
 import { plainTextOf, readHitsView, readKwicView, readLexView } from './data-views.js';
-import { readDiagnostic, sruDiagnostic } from './diagnostics.js';
+import { readDiagnostic, REPAIRED, sruDiagnostic } from './diagnostics.js';
 import type { MarkedText } from './hit-text.js';
 import { safeLink } from './links.js';
 import { VIEWS, type Diagnostic, type Hit } from './model.js';
-import { repairCharacters, REPAIRED } from './repair.js';
+import { repairCharacters } from './repair.js';
 import type { Remark } from './remarks.js';
 
 /** What the records of one reply have given so far. */

@@ -5,11 +5,6 @@ import { sruDiagnostic } from './diagnostics.js';
 
 // Mends endpoints' replies that are not well-formed. Never for SAML or metadata, where every byte counts.
 
-export const REPAIRED = sruDiagnostic(
-  1,
-  "The endpoint's reply was not well-formed XML, and was repaired as far as possible",
-);
-
 /** Replacing takes many times the memory of the text. */
 const MAX_REPAIRED_LENGTH = 4_000_000;
 const MAX_PIECES = 2000;

@@ -1,12 +1,12 @@
 import { UpstreamError } from '../errors.js';
 import { child, childText, descendants, namespaceOf, textOf, type XmlElement } from '../xml/read.js';
 import { standInText } from './data-views.js';
-import { sruDiagnostic } from './diagnostics.js';
-import { MAX_DIAGNOSTICS, REPLACED_BYTES, type Envelope } from './envelope.js';
+import { REPAIRED, REPLACED_BYTES, sruDiagnostic } from './diagnostics.js';
+import { MAX_DIAGNOSTICS, type Envelope } from './envelope.js';
 import type { Diagnostic, Hit, SearchReply } from './model.js';
 import { readRecord, recordsIn, type Collected } from './record.js';
-import { REPAIRED } from './repair.js';
 import { tidyLines } from './tidy-text.js';
+import { readPrecision } from './totals.js';
 
 const AUTH_EXTENSION = 'info:srw/extension/2/auth-1.0';
 
@@ -62,6 +62,7 @@ export function readSearchReply(
     hits: hits as Hit[],
     recordCount: countsResources ? resources : records.length,
     total: isCut ? Math.max(total ?? 0, sent.length) : total,
+    precision: total === undefined ? 'unknown' : readPrecision(childText(root, 'resultCountPrecision')),
     nextPosition: isCut ? undefined : nextPosition,
     firstPosition: count(records[0], 'recordPosition'),
     diagnostics: distinctDiagnostics(problems),

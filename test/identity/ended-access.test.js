@@ -53,7 +53,7 @@ for (const [name, prepare] of Object.entries(ENDINGS)) {
       parseEvents((await streaming).text).filter(({ data }) => data.records?.length),
       [],
     );
-    await until(() => service.parts.searches.runs.size === 0);
+    await until(() => service.parts.engine.runs.size === 0);
     t.equal(endpoint.searches.filter(({ token }) => token).length, 4);
   });
 }
@@ -64,7 +64,7 @@ t.test('the results that a logout cut off say so, and open ones go on', async (t
   endpoint.onSearch = () => held;
   const id = await owl.startSearch([endpoint.id('r0'), endpoint.id('open')]);
   await owl.post('api/authn/logout');
-  await until(() => service.parts.searches.pending() === 1);
+  await until(() => service.parts.engine.pending() === 1);
   held.open();
   t.match(await (await service.login('owl')).results(id), [
     { exception: { klass: 'access-ended' } },

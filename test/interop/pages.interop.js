@@ -3,6 +3,7 @@ import t from 'tap';
 import { startDemo } from '../support/demo.js';
 import { gate, startEndpoint } from '../support/endpoint.js';
 import { authorizePath, PORTAL } from '../support/oauth.js';
+import { oddCorpus } from '../support/odd-corpus.js';
 import { startService } from '../support/service.js';
 import { flawsOf, linesOf, resultOf, searchFor, startBrowser } from './peers/browser.js';
 
@@ -67,6 +68,37 @@ t.test('a researcher searches, sees what is locked, logs in and gets the restric
   await page.press('Log out');
   await page.getByRole('link', { name: 'Log in' }).waitFor();
   t.same(page.errors, []);
+});
+
+t.test('the page corrects its totals as lines are loaded, and says what a download lacks', async (t) => {
+  const endpoint = await startEndpoint(t, {
+    resources: [{ pid: 'odd', title: 'Odd, "quoted"' }],
+    onSearch: oddCorpus({ has: 15, claims: 100 }),
+  });
+  const page = await newPage();
+  await page.goto((await startService(t, { endpoints: [endpoint] })).url);
+  await searchFor(page, 'word');
+  await page.getByRole('heading', { name: '100 hits' }).waitFor();
+  await page.press('Next: Odd, "quoted"');
+  await page.getByRole('heading', { name: 'At least 15 hits' }).waitFor();
+  t.match(await page.locator('#hits > tbody > tr').first().innerText(), 'at least 15');
+  t.match(await page.locator('#incomplete').innerText(), 'reports 100 hits, and sent only 15');
+  await Promise.all([page.waitForEvent('download'), page.press('Download all hits')]);
+  await page.getByText('hits of 1 resource are missing').waitFor();
+  t.same([await flawsOf(page, 'incomplete'), page.errors], [[], []]);
+});
+
+t.test('an open sample is ticked alone, and unticking it takes its parent out', async (t) => {
+  const page = await newPage();
+  await page.goto(demo.url);
+  const [parent, part] = ['Licensed Newspapers', 'Newspaper Sample'].map((name) =>
+    page.getByRole('checkbox', { name }),
+  );
+  await page.getByText('1 part', { exact: true }).click();
+  await part.uncheck();
+  t.equal(await parent.isChecked(), false);
+  await part.check();
+  t.equal(await parent.isChecked(), false);
 });
 
 t.test('resources are chosen by name, language, restriction and query type', async (t) => {

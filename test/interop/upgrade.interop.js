@@ -6,11 +6,10 @@ import { must, start, untilReady } from '../support/basics.js';
 import { basic, bearer } from '../support/client.js';
 import { startEndpoint } from '../support/endpoint.js';
 import { ALL_SCOPES, authorizePath, CENTRE, oauthTokens, PORTAL, tokenRequest } from '../support/oauth.js';
+import { rowsIn } from '../support/routes.js';
 import { prepareService, serve } from '../support/service.js';
 import { startPostgres } from './peers/postgres.js';
-
-const { RELEASE_DIR, CI } = process.env;
-const skip = !RELEASE_DIR && !CI && 'RELEASE_DIR does not name what .ci/build-release has built';
+import { mainOf, RELEASES, skip } from './peers/releases.js';
 
 const DATABASES = {
   SQLite: () => 'aggregator.db',
@@ -98,10 +97,12 @@ function flatten(value, path = '') {
   return entries.flatMap(([key, inner]) => flatten(inner, `${path}/${key}`));
 }
 
-for (const [name, newDatabase] of Object.entries(DATABASES)) {
-  t.test(`what the first release wrote on ${name} opens whole`, { skip }, async (t) => {
-    const release = join(RELEASE_DIR, 'dist/cli/main.js');
-    const endpoint = await startEndpoint(t, { total: 250 });
+for (const [commit, name, newDatabase] of RELEASES.flatMap((commit) =>
+  Object.entries(DATABASES).map((kind) => [commit, ...kind]),
+)) {
+  t.test(`what release ${commit} wrote on ${name} opens whole`, { skip }, async (t) => {
+    const release = mainOf(commit);
+    const endpoint = await startEndpoint(t, { total: 260 });
     const service = await prepareService({
       endpoints: [endpoint],
       database: await newDatabase(t),
@@ -168,11 +169,15 @@ for (const [name, newDatabase] of Object.entries(DATABASES)) {
     );
     await held.owl.delete(`api/tokens/${held.script.tokenId}`);
     t.equal((await held.script.get('api/saved')).status, 401, 'a token is revoked by its old id');
-    if (name === 'PostgreSQL')
-      t.match(
-        await held.owl.results(held.searchId),
-        Array(3).fill({ records: { length: 250 } }),
-        'a kept search',
-      );
+    t.match(rowsIn(await held.owl.get(`saved/${held.saved.private}/download?format=jsonl`))[250], {
+      total: 260,
+      precision: 'exact',
+      problem: /only 250 of 260/,
+    });
+    if (name !== 'PostgreSQL') return;
+    const kept = { records: { length: 250 }, numberOfRecords: 260, precision: 'exact' };
+    t.match(await held.owl.results(held.searchId), Array(3).fill(kept), 'a kept search');
+    const { texts, diagnostics } = await held.owl.loadMore(held.searchId, endpoint.id('named'), 50);
+    t.same([texts.length, new Set(texts).size, diagnostics], [260, 260, []], 'and it is paged on');
   });
 }

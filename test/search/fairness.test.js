@@ -1,5 +1,5 @@
 import t from 'tap';
-import { RequestQueue } from '#src/search/fetching/request-queue.js';
+import { FairQueue } from '#src/fairness/fair-queue.js';
 import { until } from '../support/basics.js';
 import { gate, refusal, startEndpoint } from '../support/endpoint.js';
 import { startService } from '../support/service.js';
@@ -74,8 +74,8 @@ t.test('stopping the search that leads a shared request does not stop the others
 
 t.test('a stopped search leaves the queue at once, though no slot is free', async (t) => {
   const [first, stopped, last] = [1, 2, 3].map(() => new AbortController());
-  const queue = new RequestQueue({ limit: 1 }, { isPaused: () => false, skipReasonFor: () => undefined });
-  const acquire = (caller, group) => queue.acquire({ caller, group });
+  const queue = new FairQueue(1);
+  const acquire = (caller, { signal }) => queue.acquire({ caller, signal });
   const release = await acquire('owl', first);
   const [gone, next] = [acquire('fox', stopped), acquire('fox', last)];
   stopped.abort();

@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import pg from 'pg';
 import { syncToDisk } from '../../config/files.js';
 import { driverUrl } from '../../database/driver-url.js';
-import { LEASE_MS } from '../../database/leases.js';
+import { LEASE_MS } from '../../cluster/leases.js';
 import { redactedLocation } from '../../database/open.js';
 import { applicationName } from '../../database/postgres.js';
 import { TABLE_NAMES } from '../../database/tables.js';

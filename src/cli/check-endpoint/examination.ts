@@ -6,10 +6,10 @@ import {
   AUTHENTICATION_ERROR,
   describeDiagnostic,
   NOT_AUTHORISED,
-  sruDiagnostic,
+  TEMPORARILY_UNAVAILABLE,
 } from '../../sru/diagnostics.js';
 import { readEnvelope } from '../../sru/envelope.js';
-import type { Hit } from '../../sru/model.js';
+import type { Hit, SearchReply } from '../../sru/model.js';
 import { urlWith } from '../../sru/requests.js';
 import { readSearchReply } from '../../sru/search-reply.js';
 import { claimsOf } from '../../tokens/endpoint-tokens.js';
@@ -68,13 +68,11 @@ export interface Answer {
   /** What happened, with the endpoint's own reason. */
   text: string;
   hits: Hit[];
-  recordCount: number;
-  total?: number;
+  /** If an SRU reply came. */
+  reply?: SearchReply;
 }
 
 const MAX_REASON_LENGTH = 300;
-/** It says nothing of whether the request would have been refused. */
-const TEMPORARILY_UNAVAILABLE = sruDiagnostic(2).uri;
 
 export async function ask(
   { config, sru, endpoint }: Examination,
@@ -91,9 +89,10 @@ export async function ask(
     const envelope = readEnvelope({ ...reply, body: reply.body.take() }, tokens);
     // CLARIN's Python library ignores the body of a POST.
     if (envelope.root.name === 'explainResponse' && postTo !== undefined)
-      return { kind: 'other', text: 'answered as explain', hits: [], recordCount: 0 };
-    const { hits, diagnostics, recordCount, total } = readSearchReply(envelope);
-    const answer = (kind: Answer['kind'], text: string): Answer => ({ kind, text, hits, recordCount, total });
+      return { kind: 'other', text: 'answered as explain', hits: [] };
+    const read = readSearchReply(envelope);
+    const { hits, diagnostics } = read;
+    const answer = (kind: Answer['kind'], text: string): Answer => ({ kind, text, hits, reply: read });
     if (hits.length > 0) return answer('hits', 'hits came back');
     for (const { uri, details, message } of diagnostics) {
       const reason = [...new Set([message, details])].filter(Boolean).join(': ').slice(0, MAX_REASON_LENGTH);
@@ -101,6 +100,7 @@ export async function ask(
       if (uri === AUTHENTICATION_ERROR) return answer('refused', `refused with diagnostic 3${said}`);
       if (uri === NOT_AUTHORISED) return answer('not-admitted', `accepted, but not admitted (68)${said}`);
     }
+    // Diagnostic 2 says nothing of whether the request would have been refused.
     return diagnostics[0]
       ? answer(
           diagnostics[0].uri === TEMPORARILY_UNAVAILABLE ? 'failed' : 'other',
@@ -110,6 +110,6 @@ export async function ask(
   } catch (error) {
     const isRejected =
       error instanceof UpstreamError && error.code === 'http-status' && (error.status ?? 0) < 502;
-    return { kind: isRejected ? 'rejected' : 'failed', text: messageOf(error), hits: [], recordCount: 0 };
+    return { kind: isRejected ? 'rejected' : 'failed', text: messageOf(error), hits: [] };
   }
 }

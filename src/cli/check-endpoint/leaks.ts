@@ -223,7 +223,7 @@ export class LeakSearch {
       ? { verdict: 'undecided', happened: answer.text, remedy: 'Try again, or choose a rarer --query.' }
       : {
           verdict: 'undecided',
-          happened: `none in the first ${answer.recordCount} hits of ${answer.total ?? 'more'}`,
+          happened: `none in the first ${answer.hits.length} hits of ${answer.total ?? 'more'}`,
           remedy: 'Choose a rarer --query.',
         };
   }

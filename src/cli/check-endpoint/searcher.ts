@@ -1,5 +1,9 @@
-import { phraseToCql } from '../../query/phrase.js';
+import { UpstreamError } from '../../errors.js';
+import { sentQueryOf } from '../../query/phrase.js';
+import { MAX_PAGE_SIZE, nextPage } from '../../search/paging.js';
+import { newCursor, type Cursor, type CursorPage } from '../../sru/cursor.js';
 import { resourceDescription, type EndpointDescription, type Hit, type QueryType } from '../../sru/model.js';
+import { fingerprintOf } from '../../sru/repeats.js';
 import { encode, searchParameters } from '../../sru/requests.js';
 import { ask, type Answer, type Examination, type TokenMaker } from './examination.js';
 import type { Way } from './ways.js';
@@ -8,9 +12,9 @@ import type { Way } from './ways.js';
 export interface Hits extends Answer {
   /** No further hits follow. */
   isComplete: boolean;
+  total?: number;
 }
 
-const PAGE_SIZE = 250;
 const MAX_PAGES = 4;
 const NO_RESOURCE = resourceDescription({ pid: '' });
 
@@ -35,7 +39,7 @@ export function isAmong(hits: Hit[]): (hit: Hit) => boolean {
 
 /** The same words in each query language. */
 function queryIn(queryType: QueryType, words: string): string {
-  if (queryType !== 'fcs') return phraseToCql(words);
+  if (queryType !== 'fcs') return sentQueryOf({ query: words, queryType: 'cql' });
   return (words.match(/[\p{L}\p{M}\p{N}]+/gu) ?? []).map((word) => `"${word}"`).join(' ');
 }
 
@@ -54,28 +58,33 @@ export async function search(
   const dialect = otherVersion
     ? { ...description, askedIn: undefined, sruVersion: speaks2 ? ('1.2' as const) : ('2.0' as const) }
     : description;
-  const page = (start: number): Promise<Answer> => {
-    const request = { query: queryIn(queryType, words), queryType, start: start + skipped, size: PAGE_SIZE };
+  const answers: Answer[] = [];
+  const fetch = async ({ next: start }: Cursor, size: number): Promise<CursorPage & Answer> => {
+    const request = { query: queryIn(queryType, words), queryType, start, size };
     const form = [encode(searchParameters(dialect, NO_RESOURCE, request)), ...encodePairs(context)].join('&');
-    return ask(examination, { form, postTo: postTo && encodePairs(postTo).join('&'), token });
+    const answer = await ask(examination, { form, postTo: postTo && encodePairs(postTo).join('&'), token });
+    answers.push(answer);
+    if (!answer.reply) throw new UpstreamError(answer.kind === 'failed' ? 'unreachable' : 'bad-reply');
+    return { ...answer.reply, ...answer, fingerprints: answer.hits.map(fingerprintOf) };
   };
 
-  const all = await page(1);
-  const lacksPromised = (): boolean => all.recordCount + skipped < (all.total ?? 0);
-  // A total may be missing, or count only the first page. A round number of records hints at that.
-  const mayHaveMore = (): boolean =>
-    all.recordCount > 0 && (lacksPromised() || all.total === undefined || all.recordCount % 10 === 0);
-  for (let pages = 1; pages < MAX_PAGES && mayHaveMore(); pages++) {
-    const next = await page(all.recordCount + 1);
-    // A total may be too high, or startRecord ignored. The endpoint then has no next page for us, or for anyone.
-    if (next.recordCount === 0)
-      return { ...all, isComplete: next.kind !== 'failed' || (all.total !== undefined && !lacksPromised()) };
-    if (!lacksPromised() && next.hits.map(keyOf).join() === all.hits.map(keyOf).join())
-      return { ...all, isComplete: true };
-    all.hits.push(...next.hits);
-    all.recordCount += next.recordCount;
+  const hits: Hit[] = [];
+  let cursor = newCursor(1 + skipped);
+  let isRefused = false;
+  for (let pages = 0; pages < MAX_PAGES && cursor.more === 'likely' && !isRefused; pages++) {
+    try {
+      const { page, step } = await nextPage({ fetch }, cursor, MAX_PAGE_SIZE);
+      hits.push(...page.hits.slice(step.repeated));
+      ({ cursor, isRefused = false } = step);
+    } catch (error) {
+      if (!(error instanceof UpstreamError)) throw error;
+      isRefused = true;
+    }
   }
-  return { ...all, isComplete: all.kind !== 'failed' && !mayHaveMore() };
+  // An endpoint that refuses a page has no more for us, or for anyone.
+  const isComplete = isRefused ? answers.at(-1)?.kind !== 'failed' : cursor.more !== 'likely';
+  const total = cursor.precision === 'unknown' ? undefined : cursor.total;
+  return { ...(answers[0] as Answer), hits, total, isComplete };
 }
 
 /** A few words from a hit's text, as a query that few other texts match. */

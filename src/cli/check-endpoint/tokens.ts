@@ -95,7 +95,7 @@ export async function checkTokens(
     });
 
   // No token goes over plain http, not even for a test.
-  let good: Answer = { kind: 'other', text: '', hits: [], recordCount: 0 };
+  let good: Answer = { kind: 'other', text: '', hits: [] };
   let material: { key: SigningKey; used: string } | undefined;
   for (const key of /^https:/i.test(endpoint.url) ? keys : []) {
     const sent = (material = { key, used: '' });

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../errors.js';
 import { FairQueue } from '../../fairness/fair-queue.js';
-import { MEGABYTE } from '../../units.js';
+import { MEMORY_POOLS } from '../../fairness/memory-pools.js';
 import type { Entities } from './entities.js';
 import { GoneError, urlFeed, type Feed, type FeedContext } from './feed.js';
 import type { Provider, ScopeHolder } from './provider.js';
@@ -34,7 +34,7 @@ export class MdqSource implements Source {
   version = 0;
   private warning: string | undefined;
   private readonly found = new LRUCache<string, Entry>({
-    maxSize: 64 * MEGABYTE,
+    maxSize: MEMORY_POOLS.queriedProviders,
     sizeCalculation: ({ provider }) => 1000 + JSON.stringify(provider).length,
   });
   /**

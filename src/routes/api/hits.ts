@@ -3,31 +3,29 @@ import Type, { type Static } from 'typebox';
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { supports, type Resource } from '../../catalogue/model.js';
 import { selectResources } from '../../catalogue/select.js';
-import type { Clock } from '../../clock.js';
-import type { Config } from '../../config/schema.js';
-import { badRequest, HttpError, retryAfter } from '../../errors.js';
+import { badRequest } from '../../errors.js';
 import type { Row } from '../../export/flat-table.js';
-import { COUNT_COLUMNS, countRow, factsOf, unscannedBatches, type HitBatch } from '../../export/hit-rows.js';
+import {
+  COUNT_COLUMNS,
+  countRow,
+  factsOf,
+  resourceColumns,
+  unscannedBatches,
+  type HitBatch,
+} from '../../export/hit-rows.js';
 import type { Identity } from '../../identity/identity.js';
 import { parseQuery } from '../../query/parse.js';
-import { phraseToCql } from '../../query/phrase.js';
+import { sentQueryOf } from '../../query/phrase.js';
 import { QuerySyntaxError } from '../../query/scanner.js';
-import type { HarvestedPage, Harvests, NewHarvest } from '../../search/harvest.js';
-import { requireQuery } from '../../search/searches.js';
+import { requireQuery, type NewSearch } from '../../search/plan.js';
 import { inEnglish } from '../../sru/languages.js';
 import { lazily } from '../../streaming/lazy-text.js';
 import { ACCESS_PROBLEMS, decideToken } from '../../tokens/decide-token.js';
 import { ANYONE, SEARCHER, type App } from '../route.js';
-import { sendHarvest, sendTable, startHarvest, TableQuery } from './tables.js';
-
-export interface HitRouteParts {
-  config: Config;
-  catalogue: Catalogue;
-  harvests: Harvests;
-  now: Clock;
-}
+import { sendHits, sendTable, startDownload, TableQuery, type DownloadParts } from './tables.js';
 
 const QUERY_TYPES = ['cql', 'fcs', 'lex'] as const;
+const DEFAULT_LIMIT = { hits: 100, remedy: 'Send limit=all for the others.' };
 
 const HitQuery = Type.Object({
   query: Type.String({ description: 'A word or phrase. One that begins with a quote is CQL' }),
@@ -37,11 +35,12 @@ const HitQuery = Type.Object({
     description: 'An id or a pid. Without any, all that fit',
   }),
   language: Type.Array(Type.String(), { default: [], maxItems: 1000, description: 'An ISO 639 code' }),
-  limit: Type.String({
-    default: '100',
-    pattern: '^([1-9]\\d{0,8}|all)$',
-    description: 'Hits per resource: a number, or all',
-  }),
+  limit: Type.Optional(
+    Type.String({
+      pattern: '^([1-9]\\d{0,8}|all)$',
+      description: 'Hits per resource: a number, or all. Without it, 100',
+    }),
+  ),
   ...TableQuery.properties,
 });
 type HitQuery = Static<typeof HitQuery>;
@@ -84,11 +83,8 @@ function resourceRow(identity: Identity, resource: Resource): Row {
   const { pid, parent, restriction, layers, endpoint, landingPage, description } = resource;
   const { problem } = decideToken(identity, resource);
   return {
-    ...countRow({
-      resource: factsOf(resource),
-      total: undefined,
-      problem: problem && ACCESS_PROBLEMS[problem],
-    }),
+    ...resourceColumns(factsOf(resource)),
+    problem: problem && ACCESS_PROBLEMS[problem],
     ...{
       pid,
       parent: parent?.id,
@@ -102,50 +98,32 @@ function resourceRow(identity: Identity, resource: Resource): Row {
   };
 }
 
-/** A total is left empty, and never made 0, where it is not known. */
-function totalRow({ resource, total, count, problem }: HarvestedPage): Row {
-  const facts = factsOf(resource);
-  if (problem && count === 0) return countRow({ resource: facts, total: total || undefined, problem });
-  if (total === undefined && count > 0)
-    return countRow({ resource: facts, total, problem: 'The endpoint has hits, and reports no total.' });
-  return countRow({ resource: facts, total: total ?? 0, problem });
+function totalRow(batch: HitBatch): Row {
+  const hasNoTotal = batch.precision === 'unknown' && batch.count > 0;
+  return countRow({
+    ...batch,
+    problem: batch.problem ?? (hasNoTotal ? 'The endpoint has hits, and reports no total.' : undefined),
+  });
 }
 
 /** Hits, counts and the catalogue as flat tables. */
-export function hitRoutes(app: App, { config, catalogue, harvests, now }: HitRouteParts): void {
+export function hitRoutes(app: App, parts: DownloadParts & { catalogue: Catalogue }): void {
+  const { config, catalogue } = parts;
   const tags = ['tables'];
-
-  function requireCatalogue(): void {
-    if (!catalogue.ready)
-      throw new HttpError(
-        503,
-        'not_ready',
-        'The endpoints are still being scanned. Try again shortly.',
-        retryAfter(5),
-      );
-  }
 
   const unscanned = ({ resource }: HitQuery): HitBatch[] =>
     resource.length > 0 ? [] : unscannedBatches(catalogue.snapshot.endpoints);
 
-  function harvestOf({
-    query,
-    queryType,
-    resource: names,
-    language: languages,
-    limit,
-  }: HitQuery): NewHarvest {
+  function searchOf({ query, queryType, resource: names, language: languages }: HitQuery): NewSearch {
     requireQuery(config, query);
-    const sentQuery = queryType === 'cql' ? phraseToCql(query) : query;
-    const parsed = parseQuery(sentQuery, queryType);
+    const parsed = parseQuery(sentQueryOf({ query, queryType }), queryType);
     if (parsed instanceof QuerySyntaxError)
       throw badRequest(`The query has a syntax error at character ${parsed.position + 1}. ${parsed.message}`);
-    requireCatalogue();
-    const resources = selectResources(catalogue.snapshot, { names, languages, queryType });
+    catalogue.requireReady();
     return {
-      request: { query, sentQuery, queryType, createdAt: now() },
-      resources,
-      limit: limit === 'all' ? Infinity : Number(limit),
+      query,
+      queryType,
+      resources: selectResources(catalogue.snapshot, { names, languages, queryType }),
     };
   }
 
@@ -157,17 +135,32 @@ export function hitRoutes(app: App, { config, catalogue, harvests, now }: HitRou
     [
       '/api/hits',
       'The hits of a query, one row each',
-      (fields, reply) => sendHarvest(harvests, reply, harvestOf(fields), fields, unscanned(fields)),
+      (fields, reply) => {
+        const { limit } = fields;
+        const wanted = limit ? { hits: limit === 'all' ? Infinity : Number(limit) } : DEFAULT_LIMIT;
+        const search = searchOf(fields);
+        return sendHits(
+          reply,
+          search,
+          startDownload(parts, reply, search, wanted, unscanned(fields)),
+          fields,
+        );
+      },
     ],
     [
       '/api/counts',
       'The number of hits in each resource',
       async (fields, reply) => {
         // One record, since many endpoints give no total, or an error, when they are asked for none.
-        const pages = await startHarvest(harvests, reply, { ...harvestOf(fields), limit: 1 });
+        const { batches } = await startDownload(
+          parts,
+          reply,
+          searchOf(fields),
+          { hits: 1 },
+          unscanned(fields),
+        );
         async function* rows(): AsyncGenerator<Row[]> {
-          yield unscanned(fields).map(countRow);
-          for await (const page of pages) if (page.isLast) yield [totalRow(page)];
+          for await (const batch of batches) if (batch.isLast !== false) yield [totalRow(batch)];
         }
         return sendTable(
           reply,
@@ -208,11 +201,12 @@ export function hitRoutes(app: App, { config, catalogue, harvests, now }: HitRou
       schema: { summary: 'The catalogue, one row for each resource', tags, querystring: TableQuery },
     },
     ({ identity, query }, reply) => {
-      requireCatalogue();
+      catalogue.requireReady();
       const rows = [
         lazily([...catalogue.snapshot.resources.values()], (resource) => resourceRow(identity, resource)),
         unscannedBatches(catalogue.snapshot.endpoints).map((batch) => ({
-          ...countRow(batch),
+          ...resourceColumns(batch.resource),
+          problem: batch.problem,
           endpoint: batch.resource.id,
         })),
       ];

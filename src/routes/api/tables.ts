@@ -1,10 +1,14 @@
 import type { FastifyReply } from 'fastify';
 import Type, { type Static } from 'typebox';
+import type { Config } from '../../config/schema.js';
+import { downloadedBatch, type HitLimit } from '../../export/batches.js';
 import { TABLE_FORMATS, writeTable, type FlatTable, type TableFormat } from '../../export/flat-table.js';
 import { downloadHeaders } from '../../export/formats.js';
-import { factsOf, type HitBatch } from '../../export/hit-rows.js';
+import type { HitBatch } from '../../export/hit-rows.js';
 import { hitTable } from '../../export/hit-table.js';
-import type { HarvestedPage, Harvests, NewHarvest } from '../../search/harvest.js';
+import type { Engine } from '../../search/engine.js';
+import type { NewSearch } from '../../search/plan.js';
+import { lazily } from '../../streaming/lazy-text.js';
 import { isBrowserNavigation } from '../plugins/cross-site.js';
 import { closeSignal } from '../plugins/streamed-replies.js';
 
@@ -31,34 +35,45 @@ export function sendTable(
     .sendLive(writeTable(table, { format, forSpreadsheet }, () => request.nextSlice()));
 }
 
-const CONFIRM_EVERY_MS = 1000;
-
-/** It ends with the reply, and with the caller's credential, even while it waits for an endpoint. */
-export async function startHarvest(
-  harvests: Harvests,
-  reply: FastifyReply,
-  harvest: NewHarvest,
-): Promise<AsyncGenerator<HarvestedPage, void>> {
-  const { identity } = reply.request;
-  const closed = closeSignal(reply);
-  const pages = await harvests.start(identity, harvest, reply.log, closed);
-  const timer = setInterval(() => void identity.confirm().catch(() => reply.raw.destroy()), CONFIRM_EVERY_MS);
-  closed.addEventListener('abort', () => clearInterval(timer));
-  return pages;
+export interface DownloadParts {
+  config: Config;
+  engine: Engine;
 }
 
-export async function sendHarvest(
-  harvests: Harvests,
+/** Starts a download that ends with the reply, and cuts the reply if it is stopped. The batches in `first` go before it. */
+export async function startDownload(
+  { config, engine }: DownloadParts,
   reply: FastifyReply,
-  harvest: NewHarvest,
-  options: Static<typeof TableQuery>,
+  search: NewSearch,
+  wanted: HitLimit,
   first: HitBatch[] = [],
-): Promise<FastifyReply> {
-  const { query, queryType, createdAt } = harvest.request;
-  const pages = await startHarvest(harvests, reply, harvest);
-  async function* batches(): AsyncGenerator<HitBatch> {
+): Promise<{ searchedAt: number; batches: AsyncGenerator<HitBatch & { isLast?: boolean }> }> {
+  const most = config.limits.harvestedHitsPerResource;
+  const limit =
+    wanted.hits > most
+      ? { hits: most, remedy: `This service gives at most ${most} hits per resource.` }
+      : wanted;
+  const { run, pages } = await engine.download(
+    reply.request.identity,
+    search,
+    limit.hits,
+    reply.log,
+    closeSignal(reply),
+  );
+  run.stopped.addEventListener('abort', () => reply.raw.writableFinished || reply.raw.destroy());
+  async function* batches(): AsyncGenerator<HitBatch & { isLast?: boolean }> {
     yield* first;
-    for await (const page of pages) yield { ...page, resource: factsOf(page.resource) };
+    yield* lazily(pages, (page) => ({ ...downloadedBatch(page, limit), isLast: page.isLast }));
   }
-  return sendTable(reply, query, hitTable({ query, queryType, searchedAt: createdAt }, batches()), options);
+  return { searchedAt: run.request.createdAt, batches: batches() };
+}
+
+export async function sendHits(
+  reply: FastifyReply,
+  search: NewSearch,
+  download: ReturnType<typeof startDownload>,
+  options: Static<typeof TableQuery>,
+): Promise<FastifyReply> {
+  const { searchedAt, batches } = await download;
+  return sendTable(reply, search.query, hitTable({ ...search, searchedAt }, batches), options);
 }

@@ -8,7 +8,7 @@ import { HttpError } from '../../errors.js';
 import type { Groups } from '../../permissions/groups.js';
 import { ADMIN_PERMISSION } from '../../permissions/roles.js';
 import { authenticate } from '../plugins/basic-authentication.js';
-import type { Credentials } from '../plugins/credentials.js';
+import type { Credentials } from '../../delegation/credentials.js';
 import { oauthErrors } from '../plugins/error-replies.js';
 import { PUBLIC, type App } from '../route.js';
 

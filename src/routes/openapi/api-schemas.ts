@@ -1,4 +1,5 @@
 import { SCOPES } from '../../config/schema.js';
+import { PRECISIONS } from '../../sru/totals.js';
 import {
   described,
   either,
@@ -17,6 +18,7 @@ import {
 } from './schema.js';
 
 const scopes = list(oneOf(...SCOPES));
+const precision = described(oneOf(...PRECISIONS), 'How the total relates to the true number of hits');
 const time = described(text, 'ISO 8601');
 
 const GRANT = {
@@ -99,6 +101,7 @@ export const API_SCHEMAS: Record<string, Schema> = {
         languages: texts,
         'personal withheld?': flag,
         'total?': number,
+        'precision?': precision,
         diagnostics: list(object({ 'uri message? details?': text })),
         hits: list(named('SavedHit')),
       }),
@@ -120,6 +123,7 @@ export const API_SCHEMAS: Record<string, Schema> = {
     'language left keyword right pid ref lemma pos': textOrNull,
     'total position': orNull(number),
     problem: described(textOrNull, 'Filled only in a row without a hit'),
+    precision,
     'layers?': list(object({ 'id type': text, tokens: texts })),
     'highlighted?': described(list(flag), 'For each token of the layers, whether it belongs to the hit'),
     'entry?': lexEntry,
@@ -128,6 +132,7 @@ export const API_SCHEMAS: Record<string, Schema> = {
     'resource title institution': text,
     'language problem': textOrNull,
     total: orNull(number),
+    precision,
   }),
   ResourceRow: object({
     'resource title institution endpoint': text,

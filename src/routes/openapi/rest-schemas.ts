@@ -1,3 +1,4 @@
+import { PRECISIONS } from '../../sru/totals.js';
 import { ACCESS_PROBLEMS } from '../../tokens/decide-token.js';
 import {
   described,
@@ -30,6 +31,7 @@ const RESULT_FIELDS = {
   'inProgress cancelled hasAdvResults hasLexResults isLexHits': flag,
   nextRecordPosition: described(number, '-1 at the end'),
   numberOfRecords: described(number, "The endpoint's total; -1 while it is unknown"),
+  precision: described(oneOf(...PRECISIONS), 'How numberOfRecords relates to the true number of hits'),
   numberOfRecordsLoaded: number,
   exception: orNull(exception),
   diagnostics: list(diagnostic),

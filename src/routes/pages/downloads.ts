@@ -1,37 +1,30 @@
 import type { FastifyReply } from 'fastify';
 import type { Static } from 'typebox';
 import type { Catalogue } from '../../catalogue/catalogue.js';
-import type { Clock } from '../../clock.js';
 import { HttpError } from '../../errors.js';
-import { factsOf, type HitBatch } from '../../export/hit-rows.js';
+import { loadedBatch } from '../../export/batches.js';
+import type { HitBatch } from '../../export/hit-rows.js';
 import { hitTable } from '../../export/hit-table.js';
-import { phraseToCql } from '../../query/phrase.js';
+import { savedBatch } from '../../saved/model.js';
 import type { SavedResults } from '../../saved/saved-results.js';
-import type { Harvests } from '../../search/harvest.js';
-import { totalOf, type SearchRequest } from '../../search/model.js';
-import { problemOf } from '../../search/outcome.js';
+import type { NewSearch } from '../../search/plan.js';
 import type { Searches } from '../../search/searches.js';
+import { totalOf } from '../../sru/cursor.js';
 import { lazily, type Lazy } from '../../streaming/lazy-text.js';
-import { sendHarvest, sendTable, TableQuery } from '../api/tables.js';
+import { sendHits, sendTable, startDownload, TableQuery, type DownloadParts } from '../api/tables.js';
 import { ById, OPEN_PAGE, SEARCHER, type App } from '../route.js';
 import { endWithSearch } from '../search-events.js';
 import { asPage } from './show.js';
 
-export interface DownloadPageParts {
+export interface DownloadPageParts extends DownloadParts {
   catalogue: Catalogue;
   searches: Searches;
   saved: SavedResults;
-  harvests: Harvests;
-  now: Clock;
 }
 
-const WITHHELD = 'This resource is restricted, so its saved hits are for their owner alone.';
-
 /** The downloads of searches and saved results: the lines that they hold, or all hits fetched anew. */
-export function downloadPages(
-  app: App,
-  { catalogue, searches, saved, harvests, now }: DownloadPageParts,
-): void {
+export function downloadPages(app: App, parts: DownloadPageParts): void {
+  const { catalogue, searches, saved } = parts;
   const [asQuery, asBody] = [
     { params: ById, querystring: TableQuery },
     { params: ById, body: TableQuery },
@@ -40,8 +33,8 @@ export function downloadPages(
   /** By POST, since it sends the query out under the user's login, and a link must not be able to. */
   async function sendAllHits(
     reply: FastifyReply,
-    { query, sentQuery, queryType }: Pick<SearchRequest, 'query' | 'sentQuery' | 'queryType'>,
-    results: Lazy<{ resourceId: string; total?: number; count: number }>,
+    asked: Omit<NewSearch, 'resources'>,
+    results: Lazy<{ resourceId: string; total?: number }>,
     options: Static<typeof TableQuery>,
   ): Promise<FastifyReply> {
     const resources = [];
@@ -55,16 +48,12 @@ export function downloadPages(
           `${result.resourceId} has left the catalogue. Search again without it.`,
         );
       resources.push(resource);
-      expected += Math.min(totalOf(result), resource.endpoint.maxHitsPerResource ?? Infinity);
+      expected += Math.min(result.total ?? 0, resource.endpoint.maxHitsPerResource ?? Infinity);
     }
     // For the page's progress bar.
     reply.header('x-expected-hits', expected);
-    return sendHarvest(
-      harvests,
-      reply,
-      { request: { query, sentQuery, queryType, createdAt: now() }, resources, limit: Infinity },
-      options,
-    );
+    const search = { ...asked, resources };
+    return sendHits(reply, search, startDownload(parts, reply, search, { hits: Infinity }), options);
   }
 
   app.get(
@@ -73,18 +62,9 @@ export function downloadPages(
     async ({ identity, params, query }, reply) => {
       const search = await searches.read(identity, params.id);
       endWithSearch(reply, search);
-      const batches = lazily([...search.results], (result): HitBatch => {
-        const { count, pages, resourceId } = result;
-        const problem = problemOf(result);
-        return {
-          resource: factsOf(catalogue.describe(resourceId)),
-          total: problem && count === 0 ? undefined : totalOf(result),
-          hits: pages,
-          count,
-          offset: 0,
-          problem,
-        };
-      });
+      const batches = lazily([...search.results], (result) =>
+        loadedBatch(catalogue.describe(result.resourceId), result),
+      );
       const { request } = search;
       return sendTable(
         reply,
@@ -100,7 +80,8 @@ export function downloadPages(
     { config: asPage(SEARCHER), schema: asBody },
     async ({ identity, params, body }, reply) => {
       const { request, results } = await searches.read(identity, params.id);
-      return sendAllHits(reply, request, results, body);
+      const totals = results.map((result) => ({ ...totalOf(result), resourceId: result.resourceId }));
+      return sendAllHits(reply, { ...request, verbatim: request.sentQuery === request.query }, totals, body);
     },
   );
 
@@ -109,19 +90,9 @@ export function downloadPages(
     { config: OPEN_PAGE, schema: asQuery },
     async ({ identity, params, query }, reply) => {
       const found = await saved.read(identity, params.id);
-      const batches = lazily(found.results(), (result): HitBatch => {
-        const { resourceId: id, title, institution, languages, count, total } = result;
-        const problem = result.withheld ? WITHHELD : (result.problem ?? problemOf(result));
-        const resource = { id, title, institution, languages, layers: catalogue.describe(id).layers };
-        return {
-          resource,
-          total: problem && count === 0 ? undefined : total,
-          hits: result.hits(),
-          count,
-          offset: 0,
-          problem,
-        };
-      });
+      const batches = lazily(found.results(), (result): HitBatch =>
+        savedBatch(result, catalogue.describe(result.resourceId).layers),
+      );
       return sendTable(
         reply,
         found.query,
@@ -136,8 +107,7 @@ export function downloadPages(
     { config: asPage(SEARCHER), schema: asBody },
     async ({ identity, params, body }, reply) => {
       const { query, queryType, verbatim, results } = await saved.read(identity, params.id);
-      const sentQuery = queryType === 'cql' && !verbatim ? phraseToCql(query) : query;
-      return sendAllHits(reply, { query, sentQuery, queryType }, results(), body);
+      return sendAllHits(reply, { query, queryType, verbatim }, results(), body);
     },
   );
 }

@@ -5,7 +5,7 @@ import { anonymous, type Identity } from '../../identity/identity.js';
 import type { DecisionPoint, ResourceKey } from '../../permissions/decision-point.js';
 import { OPERATIONS } from '../../permissions/decision-table.js';
 import { authenticate } from '../plugins/basic-authentication.js';
-import type { Credentials } from '../plugins/credentials.js';
+import type { Credentials } from '../../delegation/credentials.js';
 import { oauthErrors } from '../plugins/error-replies.js';
 import { invalidToken } from '../plugins/require-access.js';
 import { Line, PUBLIC, type App } from '../route.js';

@@ -7,7 +7,7 @@ import { anonymous, type Identity } from '../../identity/identity.js';
 import { SESSION_COOKIE, type Sessions } from '../../identity/sessions.js';
 import type { Access, App } from '../route.js';
 import { clientNetwork } from './client-address.js';
-import type { Credentials } from './credentials.js';
+import type { Credentials } from '../../delegation/credentials.js';
 import { isCrossSite, mayBeForeignLink } from './cross-site.js';
 import { invalidToken, requireAccess } from './require-access.js';
 

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HttpError, retryAfter } from '../../errors.js';
 import { FairCache } from '../../fairness/fair-cache.js';
+import { MEMORY_POOLS } from '../../fairness/memory-pools.js';
 import { MEGABYTE } from '../../units.js';
 
 interface OpenRequest {
@@ -13,7 +14,6 @@ interface OpenRequest {
   stalledMs: number;
 }
 
-const MAX_BYTES = 96 * MEGABYTE;
 /** Roughly the memory that a request takes, apart from its body and its reply. */
 const REQUEST_BYTES = 32 * 1024;
 /** Large replies leave this much of their caller's share free, for small requests. */
@@ -31,7 +31,7 @@ function overloaded(): HttpError {
 /** Limits the memory that unfinished requests and replies use, and drops clients that stop sending or reading. */
 export class OpenRequests {
   private readonly open = new FairCache<IncomingMessage, OpenRequest>({
-    maxSize: MAX_BYTES,
+    maxSize: MEMORY_POOLS.openRequests,
     isInUse: ({ stalledMs }) => stalledMs < EVICTABLE_AFTER_MS,
     onEvict: ({ request }) => request.socket.destroy(),
   });

@@ -3,6 +3,7 @@ import Type from 'typebox';
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import type { Site } from '../../config/site.js';
 import type { Result, Search } from '../../search/model.js';
+import type { Searches } from '../../search/searches.js';
 import { encodeValue } from '../../sru/requests.js';
 import { ById, Line, SEARCHER, type App } from '../route.js';
 import { endWithSearch, Resume, streamResults } from '../search-events.js';
@@ -35,7 +36,10 @@ export function aboutSearch(summary: string): { summary: string; tags: string[];
   return { summary, tags: ['search'], params: ById };
 }
 
-export function searchRoutes(app: App, parts: StatisticsParts & { site: Site; catalogue: Catalogue }): void {
+export function searchRoutes(
+  app: App,
+  parts: StatisticsParts & { site: Site; catalogue: Catalogue; searches: Searches },
+): void {
   const { site, catalogue, searches } = parts;
   const consumes = ['application/x-www-form-urlencoded', 'application/json'];
   const created = (reply: FastifyReply, id: string): FastifyReply =>
@@ -50,15 +54,10 @@ export function searchRoutes(app: App, parts: StatisticsParts & { site: Site; ca
     { config: SEARCHER, schema: { summary: 'Start a search', tags: ['search'], consumes, body: NewSearch } },
     async ({ identity, body, log }, reply) => {
       const { query, queryType, language } = body;
-      const resourceIds = body['resourceIds[]'] ?? body.resourceIds ?? [];
-      const page = {
-        start: Math.min(Math.max(body.firstResultIndex, 1), 1e9),
-        size: pageSize(body.numberOfResults),
-      };
-      return created(
-        reply,
-        (await searches.start(identity, { query, queryType, language, resourceIds, ...page }, log)).id,
-      );
+      const resources = catalogue.find(body['resourceIds[]'] ?? body.resourceIds ?? []);
+      const start = Math.min(Math.max(body.firstResultIndex, 1), 1e9);
+      const search = { query, queryType, language, resources, start, oneResultEach: true };
+      return created(reply, (await searches.start(identity, search, pageSize(body.numberOfResults), log)).id);
     },
   );
 

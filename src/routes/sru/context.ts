@@ -4,7 +4,7 @@ import type { Resource } from '../../catalogue/model.js';
 import { badRequest } from '../../errors.js';
 import { fairShare } from '../../fairness/fair-share.js';
 import { sruDiagnostic } from '../../sru/diagnostics.js';
-import type { Diagnostic } from '../../sru/model.js';
+import { withDescendants, type Diagnostic } from '../../sru/model.js';
 import { pidOf } from './description.js';
 
 export interface Selection {
@@ -48,7 +48,7 @@ function wholeCatalogue({ endpoints }: Snapshot, maxRequests: number): Selection
   return { resources: lists.flatMap((list) => list.slice(0, share)), unknown: [], diagnostics };
 }
 
-/** Selects the resources that `x-fcs-context` names, or the whole catalogue if the parameter is missing. */
+/** Selects the resources that `x-fcs-context` names with their parts, or the whole catalogue if the parameter is missing. */
 export function resourcesInContext(
   snapshot: Snapshot,
   context: string | undefined,
@@ -64,5 +64,5 @@ export function resourcesInContext(
   const pids = new Set(named.map((pid) => pid.trim()));
   const resources = all.filter((resource) => pids.has(pidOf(resource)));
   for (const found of ['', ...resources.map(pidOf)]) pids.delete(found);
-  return { resources, unknown: [...pids], diagnostics: [] };
+  return { resources: withDescendants(resources), unknown: [...pids], diagnostics: [] };
 }

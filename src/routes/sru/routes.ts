@@ -2,7 +2,7 @@ import type { FastifyRequest } from 'fastify';
 import Type from 'typebox';
 import type { Site } from '../../config/site.js';
 import { Documents, type DocumentStorage } from '../../database/documents.js';
-import { HttpError, retryAfter } from '../../errors.js';
+import { HttpError } from '../../errors.js';
 import { hasComeThrough, loopName, trailOf } from '../../outbound/loop.js';
 import { sruDiagnostic } from '../../sru/diagnostics.js';
 import { AUTHENTICATION_TOKEN } from '../../sru/requests.js';
@@ -17,7 +17,7 @@ import { closeSignal } from '../plugins/streamed-replies.js';
 import type { App } from '../route.js';
 import { endWithSearch } from '../search-events.js';
 import { describeCatalogue } from './description.js';
-import { mergedSearch, type GatewayParts } from './merged-search.js';
+import { mergedSearch, type GatewayParts } from './search.js';
 
 const Parameters = Type.Record(Type.String(), Type.String());
 const DIAGNOSTIC_FOR_STATUS: Record<number, number> = { 400: 6, 401: 3, 403: 3, 413: 12, 429: 2, 503: 2 };
@@ -72,8 +72,7 @@ export function gatewayRoutes(
         reply.type(SRU_MEDIA_TYPE);
         if (incoming.operation === 'refuse')
           return reply.sendLazily(writeDiagnosticReply(parametersOf(request), incoming.diagnostic, about));
-        if (!catalogue.ready)
-          throw new HttpError(503, 'not_ready', 'The endpoints are still being scanned.', retryAfter(5));
+        catalogue.requireReady();
         if (incoming.operation === 'explain') {
           const described = incoming.wantsDescription ? describeCatalogue(catalogue.snapshot) : undefined;
           return reply.sendLazily(writeExplainReply(format, { ...about, resources: described }));

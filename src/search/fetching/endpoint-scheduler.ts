@@ -1,8 +1,9 @@
 import type { Endpoint, Resource } from '../../catalogue/model.js';
 import { UpstreamError } from '../../errors.js';
+import { FairQueue, type Slots } from '../../fairness/fair-queue.js';
 import { withDescendants } from '../../sru/model.js';
 import { CircuitBreaker, FAILURES_TO_SKIP } from './circuit-breaker.js';
-import { RequestQueue, type QueuedRequest, type RequestGroup, type Slots } from './request-queue.js';
+import type { Job } from './page.js';
 import { RetryAfterPause } from './retry-after.js';
 
 /**
@@ -25,7 +26,7 @@ function causeOf({
  * breakers for the endpoint and for each of its resources.
  */
 export class EndpointScheduler {
-  private readonly queue: RequestQueue;
+  private readonly queue: FairQueue<Job>;
   private readonly pause = new RetryAfterPause(() => this.queue.advance());
   private readonly breaker: CircuitBreaker;
   /** As it was described at the latest failure, since a scan may change the SRU version to probe in. */
@@ -34,8 +35,9 @@ export class EndpointScheduler {
   private readonly resourceBreakers = new Map<string, CircuitBreaker>();
   /** The ids of the resources that have failed since the endpoint's last success. */
   private readonly failingResources = new Set<string>();
-  private readonly groupsThatFailed = new WeakSet<RequestGroup>();
-  private readonly heavyFailuresInARow = new WeakMap<RequestGroup, number>();
+  /** These two know a run by the signal of its requests. */
+  private readonly runsThatFailed = new WeakSet<AbortSignal>();
+  private readonly heavyFailuresInARow = new WeakMap<AbortSignal, number>();
 
   /** `explain` sends the request that probes the endpoint, and rejects while the endpoint is still down. */
   constructor(
@@ -45,8 +47,9 @@ export class EndpointScheduler {
   ) {
     const describe = (code: string): string => `the last cause was "${code}"; it is probed until it recovers`;
     this.breaker = new CircuitBreaker(describe, () => this.probe(), shutdown);
-    this.queue = new RequestQueue(
+    this.queue = new FairQueue<Job>(
       makeSlots(() => this.queue.advance()),
+      Infinity,
       {
         isPaused: () => this.pause.isActive,
         skipReasonFor: (request) =>
@@ -62,31 +65,31 @@ export class EndpointScheduler {
     return this.pause.refusal ?? this.breaker.refusalFor();
   }
 
-  acquire(request: QueuedRequest): Promise<() => void> {
+  acquire(request: Job): Promise<() => void> {
     return this.queue.acquire(request);
   }
 
-  succeeded({ group, resource }: QueuedRequest): void {
-    this.heavyFailuresInARow.delete(group);
+  succeeded({ signal, resource }: Job): void {
+    this.heavyFailuresInARow.delete(signal);
     this.resourceBreakers.delete(resource.id);
     if (this.failingResources.size > 0) this.failingResources.clear();
     this.breaker.succeeded();
     this.pause.succeeded();
   }
 
-  failed(failure: UpstreamError, { caller, group, resource }: QueuedRequest & { resource: Resource }): void {
+  failed(failure: UpstreamError, { caller, signal, resource }: Job): void {
     const cause = causeOf(failure);
     this.endpoint = resource.endpoint;
     if (failure.waitMs !== undefined) this.pause.begin(failure, failure.waitMs);
     else if (cause === 'no connection') this.breaker.failed(failure);
     else if (cause) {
-      if (cause === 'heavy query') this.countHeavyFailure(failure, group);
+      if (cause === 'heavy query') this.countHeavyFailure(failure, signal);
       const suspect = cause === 'server' ? undefined : caller;
       this.breakerOf(resource).failed(failure, suspect);
       // One query must not open the circuit breaker for all users, so failures that it may have caused count once.
-      const isRepeatedQuery = cause !== 'server' && this.groupsThatFailed.has(group);
+      const isRepeatedQuery = cause !== 'server' && this.runsThatFailed.has(signal);
       if (this.countsAgainstEndpoint(resource) && !isRepeatedQuery) this.breaker.failed(failure, suspect);
-      this.groupsThatFailed.add(group);
+      this.runsThatFailed.add(signal);
     }
     this.queue.advance();
   }
@@ -118,12 +121,12 @@ export class EndpointScheduler {
     return breaker;
   }
 
-  private countHeavyFailure({ code }: UpstreamError, group: RequestGroup): void {
-    const failures = (this.heavyFailuresInARow.get(group) ?? 0) + 1;
-    this.heavyFailuresInARow.set(group, failures);
+  private countHeavyFailure({ code }: UpstreamError, signal: AbortSignal): void {
+    const failures = (this.heavyFailuresInARow.get(signal) ?? 0) + 1;
+    this.heavyFailuresInARow.set(signal, failures);
     if (failures < FAILURES_TO_SKIP) return;
     const why = `this query failed there ${FAILURES_TO_SKIP} times in a row, last with "${code}"`;
-    this.queue.rejectGroup(group, new UpstreamError('skipped', why));
+    this.queue.reject(signal, new UpstreamError('skipped', why));
   }
 
   private async probe(): Promise<boolean> {

@@ -3,26 +3,25 @@ import type { Clock } from '../../clock.js';
 import type { Config } from '../../config/schema.js';
 import { UpstreamError } from '../../errors.js';
 import { FairCache } from '../../fairness/fair-cache.js';
+import type { Slots } from '../../fairness/fair-queue.js';
 import type { SruClient } from '../../outbound/sru-client.js';
+import { OUT_OF_RANGE } from '../../sru/diagnostics.js';
 import { explainParameters } from '../../sru/requests.js';
-import { MEGABYTE } from '../../units.js';
-import { judge } from '../statistics/judge.js';
-import type { Statistics } from '../statistics/statistics.js';
+import { MEMORY_POOLS } from '../../fairness/memory-pools.js';
+import { judge } from '../../health/judge.js';
+import type { Statistics } from '../../health/statistics.js';
 import { EndpointScheduler } from './endpoint-scheduler.js';
 import type { Job, Page } from './page.js';
 import { LONGEST_WAIT_MS } from './retry-after.js';
 import type { Sender } from './sender.js';
-import type { SharedSlots } from './shared-slots.js';
-
-const CACHE_BYTES = 16 * MEGABYTE;
 
 export interface FetcherParts {
   config: Config;
   sru: SruClient;
   sender: Sender;
   statistics: Statistics;
-  /** Present when several nodes may share the endpoints. */
-  sharedSlots: SharedSlots | undefined;
+  /** This node's share of an endpoint's slots. `onRaise` is called when it has grown. */
+  slotsOf: (url: string, slots: number, onRaise: () => void) => Slots;
   now: Clock;
   signal: AbortSignal;
 }
@@ -50,7 +49,9 @@ export class Fetcher {
    * they then send their own.
    */
   private readonly inFlight = new Map<string, Promise<Page | UpstreamError | undefined>>();
-  private readonly cache = new FairCache<string, { page: Page; expiresAt: number }>({ maxSize: CACHE_BYTES });
+  private readonly cache = new FairCache<string, { page: Page; expiresAt: number }>({
+    maxSize: MEMORY_POOLS.pageCache,
+  });
 
   constructor(private readonly parts: FetcherParts) {}
 
@@ -80,7 +81,7 @@ export class Fetcher {
           release();
         }
       }
-      const outcome = await unlessAborted(shared, job.group.signal);
+      const outcome = await unlessAborted(shared, job.signal);
       if (outcome instanceof UpstreamError) throw outcome;
       if (outcome && !outcome.inEndpointSession) return outcome;
       if (outcome) mayShare = false;
@@ -110,7 +111,8 @@ export class Fetcher {
     const outcome = sending.then(
       (page) => {
         this.inFlight.delete(key);
-        if (page.diagnostics.length === 0 && !page.inEndpointSession && config.search.cacheSeconds > 0) {
+        const isSound = page.diagnostics.every(({ uri }) => uri === OUT_OF_RANGE);
+        if (isSound && !page.inEndpointSession && config.search.cacheSeconds > 0) {
           const bytes = page.hits.reduce((sum, { length }) => sum + length, key.length + 500);
           const expiresAt = now() + config.search.cacheSeconds * 1000;
           if (this.cache.makeRoom(caller, bytes)) this.cache.set(key, { page, expiresAt }, caller, bytes);
@@ -148,7 +150,8 @@ export class Fetcher {
       record(page);
       return page;
     } catch (error) {
-      if (error instanceof UpstreamError) {
+      // Many endpoints fail when they are asked past their last hit, which says nothing of their health.
+      if (error instanceof UpstreamError && (!job.isPastEnd || error.waitMs !== undefined)) {
         scheduler.failed(error, job);
         record(error);
       }
@@ -168,7 +171,7 @@ export class Fetcher {
     if (!scheduler) {
       const { url, maxConcurrentRequests: limit } = endpoint;
       scheduler = new EndpointScheduler(
-        (onRaise) => this.parts.sharedSlots?.slotsOf(url, limit, onRaise) ?? { limit },
+        (onRaise) => this.parts.slotsOf(url, limit, onRaise),
         this.explain,
         this.parts.signal,
       );

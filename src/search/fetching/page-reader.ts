@@ -1,16 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
+import { MEMORY_POOLS } from '../../fairness/memory-pools.js';
 import { asBuffer } from '../../fairness/thread-bytes.js';
 import type { TimeSlicer } from '../../fairness/time-slicer.js';
 import { ReplyThread } from '../../outbound/reply-thread.js';
 import { LARGE_BYTES, type Spool } from '../../outbound/spool.js';
 import type { Reply } from '../../sru/model.js';
 import { readPage, type Job, type PageContext, type PageRead } from './page.js';
-
-/**
- * Above this backlog, requests keep their slots until their replies are parsed, so that replies arrive no faster than
- * we can parse them.
- */
-const MAX_UNREAD_BYTES = 16 * LARGE_BYTES;
 
 /** Parses replies into pages: a small one on the main thread in its caller's time slice, a large one in a worker. */
 export class PageReader {
@@ -24,19 +19,19 @@ export class PageReader {
 
   /** `release` frees the request's slot, so that the endpoint works while we read. */
   async read(
-    { resource, caller, group }: Job,
+    { resource, caller, signal }: Job,
     reply: Reply<Spool>,
     context: PageContext,
     release?: () => void,
   ): Promise<PageRead> {
     const { bytes } = reply.body;
     if (bytes > LARGE_BYTES) {
-      const read = await this.thread.read(resource.endpoint.url, reply, context, group.signal);
+      const read = await this.thread.read(resource.endpoint.url, reply, context, signal);
       read.page.hits = read.page.hits.map(asBuffer);
       return read;
     }
     this.unreadBytes += bytes;
-    if (release && reply.status === 200 && this.unreadBytes <= MAX_UNREAD_BYTES) {
+    if (release && reply.status === 200 && this.unreadBytes <= MEMORY_POOLS.unparsedReplies) {
       release();
       // The request that takes over the slot is written in the next event loop iteration. Let it leave before we parse.
       await setImmediate();

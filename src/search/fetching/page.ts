@@ -1,14 +1,15 @@
 import type { Resource } from '../../catalogue/model.js';
 import { UpstreamError } from '../../errors.js';
+import type { CursorPage } from '../../sru/cursor.js';
 import { sruDiagnostic } from '../../sru/diagnostics.js';
 import { readEnvelope } from '../../sru/envelope.js';
 import type { Diagnostic, Hit, Reply, SearchReply } from '../../sru/model.js';
 import type { Remark } from '../../sru/remarks.js';
+import { fingerprintOf } from '../../sru/repeats.js';
 import { readSearchReply } from '../../sru/search-reply.js';
 import type { TokenContent } from '../../tokens/endpoint-tokens.js';
 import type { Views } from '../model.js';
 import { packHits } from '../packed-hits.js';
-import type { RequestGroup } from './request-queue.js';
 
 /** One request for a page of one resource. */
 export interface Job {
@@ -22,7 +23,8 @@ export interface Job {
   /** How many records are asked for. */
   size: number;
   caller: string;
-  group: RequestGroup;
+  /** Shared by the requests of one run to one endpoint. */
+  signal: AbortSignal;
   token: TokenContent | undefined;
   /** Rejects if the user's own credential has ended. It is awaited before any is sent in their name. */
   confirm(): Promise<void>;
@@ -33,17 +35,14 @@ export interface Job {
   via: string | undefined;
   /** It waits behind every request that a person is waiting for. */
   isBackground: boolean;
+  /** It only makes sure that there are no more hits. */
+  isPastEnd: boolean;
 }
 
-export interface Page {
+export interface Page extends CursorPage {
   /** The hits, as the JSON arrays that `packHits` makes. */
   hits: Buffer[];
   count: number;
-  recordCount: number;
-  total: number | undefined;
-  nextPosition: number | undefined;
-  firstPosition: number | undefined;
-  diagnostics: Diagnostic[];
   remarks: Remark[];
   views: Views;
   /** Whether an `authenticationToken` was sent or received, in which case the page belongs to one user. */
@@ -82,11 +81,12 @@ function redactor(secrets: string[]): (text: string | undefined) => string | und
 }
 
 function toPage(reply: SearchReply, secrets: string[]): Page {
-  const { hits, recordCount, total, nextPosition, firstPosition } = reply;
+  const { hits, recordCount, total, precision, nextPosition, firstPosition } = reply;
   const redact = redactor(secrets);
   if (secrets.length > 0)
     for (const hit of hits) Object.assign(hit, { pid: redact(hit.pid), ref: redact(hit.ref) });
-  const { arrays, count } = packHits(hits);
+  const { arrays, kept } = packHits(hits);
+  const count = kept.length;
   const diagnostics = reply.diagnostics.map(({ uri, message, details }): Diagnostic => ({
     uri,
     message: redact(message),
@@ -99,8 +99,10 @@ function toPage(reply: SearchReply, secrets: string[]): Page {
   return {
     hits: arrays,
     count,
+    fingerprints: kept.map(fingerprintOf),
     recordCount,
     total,
+    precision,
     nextPosition,
     firstPosition,
     diagnostics,

@@ -1,4 +1,5 @@
 import type { Config } from '../../config/schema.js';
+import { MEMORY_POOLS } from '../../fairness/memory-pools.js';
 import { FairCache } from '../../fairness/fair-cache.js';
 import type { SruClient } from '../../outbound/sru-client.js';
 import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../../sru/diagnostics.js';
@@ -10,7 +11,6 @@ import type { PageReader } from './page-reader.js';
 import type { Job, Page, PageRead } from './page.js';
 import { postOrGet } from './post-or-get.js';
 
-const MAX_SESSION_VALUES = 20_000;
 const MAX_SESSION_VALUE_LENGTH = 1024;
 
 const wasRefused = (page: Page): boolean => page.count === 0 && hasDiagnostic(page, AUTHENTICATION_ERROR);
@@ -19,7 +19,7 @@ const wasRefused = (page: Page): boolean => page.count === 0 && hasDiagnostic(pa
 export class Sender {
   /** The endpoints' own session values, by `Job.sessionKey`. */
   private readonly sessionValues = new FairCache<string, { value: string; expiresAt: number }>({
-    maxSize: MAX_SESSION_VALUES,
+    maxSize: MEMORY_POOLS.sessionValues / MAX_SESSION_VALUE_LENGTH,
   });
 
   constructor(
@@ -64,13 +64,7 @@ export class Sender {
   }
 
   private async request(job: Job, token?: () => Promise<string>, release?: () => void): Promise<Page> {
-    const {
-      resource,
-      size,
-      sessionKey,
-      group: { signal },
-      via,
-    } = job;
+    const { resource, size, sessionKey, signal, via } = job;
     const parameters = job.parameters();
     const sent = this.sessionValueIn(sessionKey);
     if (sent || resource.endpoint.permissionsRequired.length > 0) await job.confirm();

@@ -1,6 +1,6 @@
 import type { Clock } from '../../clock.js';
 import { FairCache } from '../../fairness/fair-cache.js';
-import { bytesOf, bytesOfSearch, isFinished, type Result, type Search } from '../model.js';
+import { bytesOf, bytesOfAll, bytesOfSearch, isFinished, type Result, type Search } from '../model.js';
 import { Overflow } from './overflow.js';
 import type { SearchStore } from './store.js';
 import { Watchers } from './watchers.js';
@@ -47,6 +47,11 @@ export class MemoryStore implements SearchStore {
     const unchanged = search.results[position]?.revision === running.revision;
     if (unchanged) this.put(search, position, running);
     return Promise.resolve(unchanged);
+  }
+
+  append(search: Search, results: Result[]): Promise<number> {
+    this.kept.grow(search.id, bytesOfAll(results));
+    return Promise.resolve(search.results.push(...results) - results.length);
   }
 
   put(search: Search, position: number, result: Result): Result {

@@ -1,11 +1,11 @@
 import { closeSync, readSync, writeSync } from 'node:fs';
 import { notFound } from '../../errors.js';
 import { openUnlinkedTempFile } from '../../streaming/temp-file.js';
+import { MEMORY_POOLS } from '../../fairness/memory-pools.js';
 import { MEGABYTE } from '../../units.js';
 import type { Result, Search } from '../model.js';
 import type { HitArray } from '../packed-hits.js';
 
-const MAX_BYTES_IN_MEMORY = 24 * MEGABYTE;
 /** Each search keeps this much in memory in any case, which bounds the number of open files. */
 const MIN_BYTES_IN_MEMORY = MEGABYTE / 8;
 
@@ -47,7 +47,7 @@ export class Overflow {
     const pages = result.pages.map((array, index) => {
       if (index < known) return array;
       const isFull =
-        this.inMemory > MAX_BYTES_IN_MEMORY && storage.inMemory + array.length > MIN_BYTES_IN_MEMORY;
+        this.inMemory > MEMORY_POOLS.keptHits && storage.inMemory + array.length > MIN_BYTES_IN_MEMORY;
       const stored = isFull && Buffer.isBuffer(array) && write(storage, array);
       if (stored) return stored;
       storage.inMemory += array.length;

@@ -11,6 +11,8 @@ export interface SearchStore {
    * meanwhile.
    */
   claim(search: Search, position: number, running: Result): Promise<boolean>;
+  /** Adds running results to a running search. Gives the position of the first, or undefined if the search is gone. */
+  append(search: Search, results: Result[]): Promise<number | undefined>;
   /** Replaces a result that this node was fetching with its outcome, and returns the result as stored. */
   put(search: Search, position: number, result: Result): Result;
   /** Replaces a finished result with a copy that has no hits. */

@@ -9,6 +9,7 @@ import {
   type Hit,
   type LexEntry,
 } from '../model.js';
+import { PRECISION_PREFIX, type Precision } from '../totals.js';
 import { writeDiagnostics, writeEnvelope, writeRecord, type RecordFormat } from './envelope.js';
 
 const MAX_LAYER_TEXT = 10_000;
@@ -110,12 +111,21 @@ export interface SearchPage {
   /** It answers an FCS-QL query. */
   needsLayers?: boolean;
   total?: number;
+  precision?: Precision;
   /** It is gone through twice. */
   diagnostics?: Iterable<Diagnostic>;
 }
 
 export function writeSearchReply(format: RecordFormat, page: SearchPage): LazyText {
-  const { hits = [], count = 0, start = 1, total = 0, diagnostics = [], needsLayers = false } = page;
+  const {
+    hits = [],
+    count = 0,
+    start = 1,
+    total = 0,
+    precision = 'exact',
+    diagnostics = [],
+    needsLayers = false,
+  } = page;
   let position = start - 1;
   const records = lazily(
     hits,
@@ -127,5 +137,8 @@ export function writeSearchReply(format: RecordFormat, page: SearchPage): LazyTe
     count > 0 && xml`<sru:records>${records}</sru:records>`,
     count > 0 && next <= total && xml`<sru:nextRecordPosition>${next}</sru:nextRecordPosition>`,
     writeDiagnostics(format.version, diagnostics),
+    format.version === '2.0' &&
+      precision !== 'exact' &&
+      xml`<sru:resultCountPrecision>${PRECISION_PREFIX}${precision}</sru:resultCountPrecision>`,
   ]);
 }

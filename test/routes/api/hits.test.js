@@ -17,7 +17,7 @@ import {
 import { startService } from '../../support/service.js';
 
 const HEADER =
-  'resource,title,institution,language,total,position,left,keyword,right,pid,ref,lemma,pos,problem';
+  'resource,title,institution,language,total,position,left,keyword,right,pid,ref,lemma,pos,problem,precision';
 const parts = [{ pid: 'part' }, { pid: 'closed', restriction: 'authOnly' }];
 const main = await startEndpoint(t, {
   resources: [
@@ -74,7 +74,15 @@ t.test('all hits come once and in order, under one header', async (t) => {
     keyword: 'Haus',
     problem: null,
   });
-  t.equal((await rows(anyone, { resource: 'large' })).length, 100, 'the default limit is no problem');
+  t.match((await rows(anyone, { resource: 'large' })).slice(99), [
+    { position: 100 },
+    { position: null, problem: /only 100 of 620 hits.*limit=all/ },
+  ]);
+  t.equal(
+    (await rows(anyone, { resource: 'large', limit: 100 })).length,
+    100,
+    "the caller's limit is no problem",
+  );
   t.equal((await rows(anyone, { resource: main.id('large'), limit: 251 })).length, 251);
 
   const { text, headers } = await anyone.post('api/hits', {
@@ -82,7 +90,7 @@ t.test('all hits come once and in order, under one header', async (t) => {
   });
   t.same(
     [headers['content-type'], text.split('\r\n')[0], text.split('\r\n').length],
-    ['text/csv; charset=utf-8', HEADER, 105],
+    ['text/csv; charset=utf-8', HEADER, 106],
   );
 });
 
@@ -318,6 +326,20 @@ t.test('a harvest waits behind people, and stops when its client goes', async (t
   await Promise.all([anyone.results(blocker), owl.results(person), until(() => isCut)]);
   await sleep(200);
   t.same(order, ['blocker', 'person', 'harvest', 'harvest']);
+});
+
+t.test('a shutdown waits for a download, and counts its requests', async (t) => {
+  const held = gate();
+  const endpoint = await startEndpoint(t, { total: 600, onSearch: () => held });
+  const node = await startService(t, { endpoints: [endpoint] });
+  const download = rows(node.client(), { resource: 'open', limit: 'all' });
+  await until(() => node.parts.engine.pending() === 1);
+  const stopped = node.stop(120_000);
+  // Longer than a shutdown waits for other replies.
+  await sleep(3500);
+  held.open();
+  t.equal((await download).length, 600);
+  await stopped;
 });
 
 t.test('a caller runs four harvests at once, and one that cannot be finished breaks visibly', async (t) => {

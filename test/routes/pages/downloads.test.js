@@ -30,7 +30,7 @@ async function rowsOf(client, page) {
 t.test('the owner gets the loaded lines, or all hits', async (t) => {
   for (const page of [`search/${search.id}`, `saved/${saved.id}`])
     t.same(await rowsOf(owl, page), [
-      { open: 10, named: 10 },
+      { open: 10, 'open!': 1, named: 10, 'named!': 1 },
       { open: 30, named: 30 },
     ]);
 });
@@ -40,11 +40,11 @@ t.test(
   async (t) => {
     await owl.post(`api/saved/${saved.id}/publish`);
     t.same(await rowsOf(service.client(), `saved/${saved.id}`), [
-      { open: 10, 'named!': 1 },
+      { open: 10, 'open!': 1, 'named!': 1 },
       { open: 30, 'named!': 1 },
     ]);
     t.same(await rowsOf(await service.login('fox'), `saved/${saved.id}`), [
-      { open: 10, 'named!': 1 },
+      { open: 10, 'open!': 1, 'named!': 1 },
       { open: 30, named: 30 },
     ]);
     t.equal(endpoint.last('named').claims.sub, 'fox@a.example');

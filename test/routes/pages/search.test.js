@@ -4,6 +4,7 @@ import { largeFederation } from '#src/demo/large-federation.js';
 import { withDescendants } from '#src/sru/model.js';
 import { until } from '../../support/basics.js';
 import { hitsView, numberedHits, record, records, refusal, startEndpoint } from '../../support/endpoint.js';
+import { plain } from '../../support/routes.js';
 import { startService } from '../../support/service.js';
 
 // The pages as a browser without JavaScript gets them.
@@ -24,11 +25,6 @@ const endpoint = await startEndpoint(t, { resources, onSearch: isBroken });
 const service = await startService(t, { endpoints: [endpoint], search: { cacheSeconds: 0 } });
 const client = service.client();
 
-const plain = (html) =>
-  html
-    .replace(/<[^>]*>/g, ' ')
-    .replace(/\s+/g, ' ')
-    .replaceAll('&quot;', '"');
 const pids = (html) => [...html.matchAll(/#(\w+)" checked/g)].map(([, pid]) => pid);
 const lines = (html) => [...html.matchAll(/<li dir=.*?<\/li>/g)].map(([line]) => plain(line).trim());
 
@@ -145,6 +141,23 @@ t.test('a doubtful query is not sent until the user has chosen', async (t) => {
   await client.get('sru?query=%22a%22+and&x-fcs-context=tree');
   t.equal(endpoint.last('tree').parameters.query, '"a" and', '/sru passes it on');
 });
+
+t.test(
+  'words with an operator that were searched as a phrase get a note, and the other reading',
+  async (t) => {
+    for (const form of [{ query: 'cat or dog' }, { query: 'cat OR dog', sendAs: 'cql' }])
+      t.match(
+        (await search(form)).text,
+        /searched as the phrase <code>&quot;cat or dog&quot;[^]*name="readAs" value="boolean"/i,
+      );
+    for (const form of [
+      { query: 'black cat' },
+      { query: 'cat OR dog', readAs: 'boolean' },
+      { query: '"cat or dog"' },
+    ])
+      t.notMatch((await search(form)).text, 'searched as the phrase');
+  },
+);
 
 t.test('lines are paged, in a chosen size, and sorted by either context', async (t) => {
   const { url } = await search({ ...ticked('other'), choice: 'none' });

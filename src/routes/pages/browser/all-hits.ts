@@ -2,24 +2,30 @@ import { element } from './dom.js';
 
 // Downloads all hits with a progress bar. Without scripts, the form gives the same file.
 
-const [QUOTE, LINE_FEED] = [0x22, 0x0a];
+const [QUOTE, COMMA, LINE_FEED] = [0x22, 0x2c, 0x0a];
+const PROBLEM_COLUMN = 13;
 
+/** Resolves with the number of rows that have a problem, or with undefined if the download was refused. */
 async function download(
   form: HTMLFormElement,
   signal: AbortSignal,
   show: (rows: number, expected: number) => void,
-): Promise<void> {
+): Promise<number | undefined> {
   const body = new URLSearchParams([...new FormData(form)] as string[][]);
   const response = await fetch(form.action, { method: 'POST', body, signal });
   // The page of the refusal says why.
-  if (!response.ok || !response.body) return form.submit();
+  if (!response.ok || !response.body) return void form.submit();
   const reader = response.body.getReader();
   const chunks: BlobPart[] = [];
-  let [rows, isQuoted] = [-1, false];
+  // The header is no row, and no problem.
+  let [rows, problems, column, isQuoted, hasProblem] = [-1, -1, 0, false, false];
   for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
     for (const byte of chunk.value) {
       if (byte === QUOTE) isQuoted = !isQuoted;
-      else if (byte === LINE_FEED && !isQuoted) rows++;
+      else if (byte === COMMA && !isQuoted) column++;
+      else if (byte === LINE_FEED && !isQuoted)
+        [rows, problems, column, hasProblem] = [rows + 1, problems + Number(hasProblem), 0, false];
+      else hasProblem ||= column === PROBLEM_COLUMN;
     }
     chunks.push(new Blob([chunk.value]));
     show(rows, Number(response.headers.get('x-expected-hits')));
@@ -28,6 +34,13 @@ async function download(
   const href = URL.createObjectURL(new Blob(chunks, { type: 'text/csv' }));
   Object.assign(document.createElement('a'), { href, download: decodeURIComponent(name) }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  return problems;
+}
+
+function outcomeText(problems: number | undefined): string {
+  if (!problems) return problems === 0 ? 'The download is complete.' : '';
+  const resources = problems === 1 ? '1 resource' : `${problems.toLocaleString('en')} resources`;
+  return `The file is saved, but hits of ${resources} are missing. Its column "problem" says why.`;
 }
 
 export function setUpAllHits(form: HTMLFormElement): void {
@@ -47,8 +60,7 @@ export function setUpAllHits(form: HTMLFormElement): void {
     status.textContent = '';
     status.before(bar, count);
     try {
-      await download(form, signal, show);
-      status.textContent = 'The download is complete.';
+      status.textContent = outcomeText(await download(form, signal, show));
     } catch {
       status.textContent = signal.aborted
         ? 'Cancelled.'

@@ -47,14 +47,15 @@ function tick(node: Node, checked: boolean): void {
 
 /**
  * A parent would search the parts that it covers, so it is unticked with any of them. With `ticksParents`, it is
- * ticked again once all of them are.
+ * ticked again once all of them are, unless they are only its open samples.
  */
 function updateParents(nodes: Node[], ticksParents: (node: Node) => boolean): void {
   for (const node of nodes) {
     updateParents(node.children, ticksParents);
     const covered = coveredChildren(node);
     if (covered.some(({ box }) => !box.checked)) node.box.checked = false;
-    else if (covered.length > 0 && ticksParents(node)) node.box.checked = true;
+    else if (covered.some(({ item }) => item.dataset.same !== undefined) && ticksParents(node))
+      node.box.checked = true;
     node.box.indeterminate =
       !node.box.checked && node.children.some(({ box }) => box.checked || box.indeterminate);
   }

@@ -150,9 +150,20 @@ async function fetchLines(row: Row, url: string, body?: URLSearchParams): Promis
   return html;
 }
 
+/** Lines that were just loaded come with templates, which hold the totals as they are now. */
 function setLines(row: Row, html: string): void {
   const holder = row.rows[1] ?? Object.assign(row.insertRow(), { className: 'open' });
   Object.assign(holder.cells[0] ?? holder.insertCell(), { colSpan: 5, innerHTML: html });
+  for (const template of holder.querySelectorAll('template')) {
+    const fresh = template.content.querySelector('tbody');
+    if (template.dataset.part) update(element(`#${template.dataset.part}`), template.innerHTML);
+    else if (fresh) {
+      row.dataset.hits = fresh.dataset.hits;
+      element('rect', row).setAttribute('width', fresh.dataset.hits ?? '');
+      row.rows[0]?.cells[HITS_COLUMN]?.replaceChildren(fresh.rows[0]?.cells[HITS_COLUMN]?.textContent ?? '');
+    }
+    template.remove();
+  }
   linkOf(row).setAttribute('aria-expanded', 'true');
 }
 

@@ -1,11 +1,22 @@
 import type { Operation } from '../../../permissions/decision-table.js';
-import type { ResultWithHits, Saved, SavedSummary } from '../../../saved/model.js';
+import {
+  savedProblem,
+  savedTotal,
+  type ResultWithHits,
+  type Saved,
+  type SavedSummary,
+} from '../../../saved/model.js';
 import { unpackHits } from '../../../search/packed-hits.js';
 import { lazily, type Lazy } from '../../../streaming/lazy-text.js';
 import { html, type Content, type Markup } from '../../../xml/markup.js';
 import { actionButton, loginLink, table, time, type Page, type View } from '../layout.js';
 import { hitList } from '../search/hits.js';
-import { diagnosticLines, downloadLinks, resultHeading } from '../search/result-parts.js';
+import {
+  diagnosticLines,
+  downloadLinks,
+  INCOMPLETE_DOWNLOAD,
+  resultHeading,
+} from '../search/result-parts.js';
 
 const VISIBILITIES: Record<SavedSummary['visibility'], string> = {
   private: 'Private',
@@ -28,19 +39,15 @@ export function savedListPage({ site }: View, summaries: Lazy<SavedSummary>): Pa
   };
 }
 
-function savedResult({
-  title,
-  institution,
-  count,
-  hits,
-  total = 0,
-  withheld,
-  problem,
-  diagnostics,
-}: ResultWithHits): Content {
+async function* downloadNote({ results }: Saved): AsyncGenerator<Markup> {
+  for await (const result of results()) if (savedProblem(result)) return yield INCOMPLETE_DOWNLOAD;
+}
+
+function savedResult(result: ResultWithHits): Content {
+  const { title, institution, count, hits, withheld, problem, diagnostics } = result;
   if (!withheld && !problem && count + diagnostics.length === 0) return undefined;
   return html`<section class="result">${[
-    resultHeading(title, institution, count, total),
+    resultHeading(title, institution, count, savedTotal(result)),
     withheld &&
       html`<p class="notice warning">This resource is restricted, so its hits are for the owner alone. Run the query to see what your own login finds.</p>`,
     problem && html`<p class="notice warning">${problem}</p>`,
@@ -95,6 +102,7 @@ export function savedPage(view: View, saved: Saved, allowed: Operation[], sharin
 </dl>
 <div class="actions">${actionButton(`${path}/run`, identity?.user ? 'Run this query under your login' : 'Run this query')}${!identity?.user && loginLink(view, 'Log in first, for restricted resources')}</div>
 ${downloadLinks(site.path(`/saved/${id}`), site.path(`/api/saved/${id}`))}
+${downloadNote(saved)}
 ${management(path, saved, allowed, sharing)}
 <h2>Hits</h2>
 ${lazily(results(), savedResult)}`,

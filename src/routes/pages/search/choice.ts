@@ -1,5 +1,5 @@
 import type { Snapshot } from '../../../catalogue/catalogue.js';
-import { isCoveredByParent } from '../../../catalogue/cover.js';
+import { covers, isCoveredByParent } from '../../../catalogue/cover.js';
 import type { Resource } from '../../../catalogue/model.js';
 import { fingerprint } from '../../../crypto/secrets.js';
 import { encodeChoice, KEY_LENGTH, type ChoiceNode } from '../browser/choice-code.js';
@@ -59,7 +59,7 @@ export function choiceFromCode(snapshot: Snapshot, code = 'all'): { choice: Choi
     lost.delete(keyOf(resource));
     return ticked?.has(keyOf(resource)) ? true : unticked?.has(keyOf(resource)) ? false : undefined;
   });
-  return { choice, lost: lost.size };
+  return { choice: withoutPartialParents(snapshot, choice), lost: lost.size };
 }
 
 /** These resources, with the parts that they cover. */
@@ -80,15 +80,15 @@ export function choiceAfterEdit(snapshot: Snapshot, earlier: Choice, tickedIds: 
   const ticked = new Set(tickedIds);
   const changed = (resource: Resource): boolean | undefined =>
     ticked.has(resource.id) === earlier.has(resource) ? undefined : ticked.has(resource.id);
-  const choice = cascade(snapshot, undefined, changed, earlier);
+  return withoutPartialParents(snapshot, cascade(snapshot, undefined, changed, earlier));
+}
+
+/** Unticks each parent whose search would find the text of an unticked part. */
+function withoutPartialParents(snapshot: Snapshot, choice: Choice): Choice {
   for (const resource of snapshot.resources.values()) {
     if (choice.has(resource)) continue;
-    for (
-      let part: Resource | undefined = resource;
-      part?.parent && isCoveredByParent(part);
-      part = part.parent
-    )
-      choice.delete(part.parent);
+    for (let above = resource.parent; above; above = above.parent)
+      if (covers(above, resource)) choice.delete(above);
   }
   return choice;
 }

@@ -1,8 +1,10 @@
 import Type, { type Static } from 'typebox';
-import { totalOf, type Result } from '../../../search/model.js';
+import type { Result } from '../../../search/model.js';
 import { unpackHits } from '../../../search/packed-hits.js';
+import { totalOf } from '../../../sru/cursor.js';
 import { keywordInContext } from '../../../sru/hit-text.js';
 import type { Hit } from '../../../sru/model.js';
+import { describeTotal } from '../../../sru/totals.js';
 import type { NextSlice } from '../../../streaming/text-stream.js';
 import { html, type Content, type Markup } from '../../../xml/markup.js';
 import { hiddenFields } from '../layout.js';
@@ -102,9 +104,12 @@ export function concordance(
   const { sort, detail, size, page } = options;
   const last = Math.min(page * size, count);
   const number = (value: number): string => value.toLocaleString('en');
+  const total = totalOf(result);
   const sorted = Math.min(count, MAX_SORTED);
   const details = Object.entries(DETAILS).filter(([name]) => (name as Detail) !== 'layers' || views.advanced);
   const hasNext = last < count || (more === 'likely' && keepsOrder(sort, count));
+  // A page that the endpoint has not filled is completed first, so that no line is passed over.
+  const nextPage = last < page * size ? page : page + 1;
   const loadButton =
     more === 'likely' &&
     !keepsOrder(sort, count) &&
@@ -114,12 +119,12 @@ export function concordance(
   return html`${failure && html`<p class="notice problem">${failure.message}</p>`}${diagnosticLines(result.diagnostics)}
 ${count > 0 && hitList(hitsOfPage(result, language, options, nextSlice), detail)}
 <form class="lines" method="post" action="${action}">${hiddenFields({ position: String(position) })}
-<span>Lines ${number(Math.min((page - 1) * size + 1, last))} to ${number(last)} of ${number(totalOf(result))}${sort !== 'found' && sorted < totalOf(result) && `. Only the first ${number(sorted)} are sorted`}</span>
+<span>Lines ${number(Math.min((page - 1) * size + 1, last))} to ${number(last)} of ${describeTotal(total)}${sort !== 'found' && (sorted < total.total || more === 'likely') && `. Only the first ${number(sorted)} are sorted`}</span>
 ${select('Order', 'sort', Object.entries(ORDERS), sort)}${select('Show', 'detail', details, detail)}${select(
     'Lines',
     'size',
     SIZES.map((value) => [value, String(value)]),
     size,
   )}
-<button class="apply">Apply</button>${page > 1 && pageButton(page - 1, 'Previous')}${hasNext && pageButton(page + 1, 'Next')}${loadButton}</form>`;
+<button class="apply">Apply</button>${page > 1 && pageButton(page - 1, 'Previous')}${hasNext && pageButton(nextPage, 'Next')}${loadButton}</form>`;
 }

@@ -1,28 +1,32 @@
 import type { Catalogue } from '../../../catalogue/catalogue.js';
 import { nameOfLanguage } from '../../../catalogue/names.js';
-import { totalOf, type Result } from '../../../search/model.js';
-import { OUT_OF_RANGE } from '../../../sru/diagnostics.js';
+import type { Result } from '../../../search/model.js';
+import { totalOf } from '../../../sru/cursor.js';
+import { isRefusal } from '../../../sru/diagnostics.js';
+import { describeTotal, sumOfTotals, type Total } from '../../../sru/totals.js';
 import { html, type Content, type Markup } from '../../../xml/markup.js';
 import { plural } from '../layout.js';
 
 /** Every result is in exactly one of these, so the headline accounts for all that was asked. */
-export type Outcome = 'hits' | 'none' | 'failed' | 'locked' | 'stopped' | 'running';
+export type Outcome = 'hits' | 'none' | 'failed' | 'locked' | 'stopped' | 'running' | 'unsupported';
 
-export function outcomeOf({ count, total = 0, state, failure, accessProblem, diagnostics }: Result): Outcome {
+export function outcomeOf(result: Result): Outcome {
+  const { count, total = 0, state, failure, accessProblem, diagnostics, isUnsupported } = result;
+  if (isUnsupported) return 'unsupported';
   if (count > 0) return 'hits';
   if (state !== 'done') return state === 'running' ? 'running' : 'stopped';
   if (accessProblem) return 'locked';
-  if (failure || diagnostics.some(({ uri }) => uri !== OUT_OF_RANGE)) return 'failed';
+  if (failure || diagnostics.some(isRefusal)) return 'failed';
   return total > 0 ? 'hits' : 'none';
 }
 
 export const withOutcome = (results: Result[], outcome: Outcome): Result[] =>
   results.filter((result) => outcomeOf(result) === outcome);
 
-/** The endpoint gave no total, or one that it has exceeded, and has more. */
-export const isAtLeast = ({ total = 0, count, more }: Result): boolean => more === 'likely' && total < count;
+export const hitsText = (total: Total): string =>
+  `${describeTotal(total)} hit${total.total === 1 ? '' : 's'}`;
 
-const LABELS: Record<Outcome, string> = {
+const LABELS = {
   hits: 'with hits',
   none: 'without',
   failed: 'failed',
@@ -32,18 +36,14 @@ const LABELS: Record<Outcome, string> = {
 };
 
 export function totalText(results: Result[]): string {
-  const found = withOutcome(results, 'hits');
-  const total = plural(
-    found.reduce((sum, result) => sum + totalOf(result), 0),
-    'hit',
-  );
+  const text = hitsText(sumOfTotals(withOutcome(results, 'hits').map(totalOf)));
   const isRunning = withOutcome(results, 'running').length > 0;
-  return `${found.some(isAtLeast) ? 'At least ' : ''}${total}${isRunning ? ' so far' : ''}`;
+  return `${text.charAt(0).toUpperCase()}${text.slice(1)}${isRunning ? ' so far' : ''}`;
 }
 
 /** Its height stays the same while results arrive: the counts have fixed places, and are there when they are zero. */
 export function headline(results: Result[]): Markup {
-  const counts = (Object.keys(LABELS) as Outcome[]).map((outcome) => {
+  const counts = (Object.keys(LABELS) as (keyof typeof LABELS)[]).map((outcome) => {
     const { length } = withOutcome(results, outcome);
     // A search is either running or was stopped, so those two share a place.
     const hasStopped = withOutcome(results, 'stopped').length > 0;
@@ -52,7 +52,7 @@ export function headline(results: Result[]): Markup {
     const target = outcome === 'stopped' ? 'failed' : outcome;
     return html`<li class="${length > 0 ? outcome : 'zero'}">${length > 0 && outcome !== 'running' ? html`<a href="#${target}">${text}</a>` : text}</li>`;
   });
-  return html`<h2>${totalText(results)} <small>from ${plural(results.length, 'resource')}</small></h2><ul class="counts">${counts}</ul>`;
+  return html`<h2>${totalText(results)} <small>from ${plural(results.length - withOutcome(results, 'unsupported').length, 'resource')}</small></h2><ul class="counts">${counts}</ul>`;
 }
 
 /** The number stands beside it, so it is hidden from screen readers. A style attribute would break our content policy. */
@@ -62,14 +62,14 @@ export const bar = (value: number, largest: number): Markup =>
 const CHART_ROWS = 8;
 
 /** A resource with several languages is not split among them, since its endpoint gives one total. */
-function hitsByLanguage(results: Result[], catalogue: Catalogue): [name: string, hits: number][] {
-  const sums = new Map<string, number>();
+function hitsByLanguage(results: Result[], catalogue: Catalogue): [name: string, hits: Total][] {
+  const sums = new Map<string, Total>();
   for (const result of withOutcome(results, 'hits')) {
     const [code, another] = catalogue.describe(result.resourceId).languages;
     const name = another ? 'Several languages' : code ? nameOfLanguage(code) : 'Not stated';
-    sums.set(name, (sums.get(name) ?? 0) + totalOf(result));
+    sums.set(name, sumOfTotals([sums.get(name) ?? [], totalOf(result)].flat()));
   }
-  return [...sums].sort(([, a], [, b]) => b - a);
+  return [...sums].sort(([, a], [, b]) => b.total - a.total);
 }
 
 const MAX_LANGUAGES = 300;
@@ -77,9 +77,9 @@ const MAX_LANGUAGES = 300;
 /** The largest languages, and the others on demand. */
 export function languageChart(results: Result[], catalogue: Catalogue): Content {
   const languages = hitsByLanguage(results, catalogue);
-  const largest = languages[0]?.[1] ?? 0;
+  const largest = languages[0]?.[1].total ?? 0;
   const chart = (rows: typeof languages): Markup =>
-    html`<dl class="chart">${rows.map(([name, hits]) => html`<dt>${name}</dt><dd>${hits.toLocaleString('en')}</dd><dd>${bar(hits, largest)}</dd>`)}</dl>`;
+    html`<dl class="chart">${rows.map(([name, hits]) => html`<dt>${name}</dt><dd>${describeTotal(hits)}</dd><dd>${bar(hits.total, largest)}</dd>`)}</dl>`;
   const others = languages.slice(CHART_ROWS);
   return [
     languages.length > 0 && chart(languages.slice(0, CHART_ROWS)),

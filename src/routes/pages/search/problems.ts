@@ -1,7 +1,8 @@
 import type { Catalogue } from '../../../catalogue/catalogue.js';
 import { fullTitleOf } from '../../../catalogue/names.js';
 import type { Result, Search } from '../../../search/model.js';
-import { describeDiagnostic, OUT_OF_RANGE } from '../../../sru/diagnostics.js';
+import { problemOf } from '../../../search/outcome.js';
+import { describeDiagnostic, isRefusal } from '../../../sru/diagnostics.js';
 import { webAddress } from '../../../sru/links.js';
 import { lazily } from '../../../streaming/lazy-text.js';
 import { ACCESS_PROBLEMS, type AccessProblem } from '../../../tokens/decide-token.js';
@@ -9,7 +10,7 @@ import { html, type Content, type Markup } from '../../../xml/markup.js';
 import { actionButton, loginLink, plural, type View } from '../layout.js';
 import { withOutcome } from './overview.js';
 
-// The resources that gave no hits, each kind with what the user can do about it.
+// The resources that gave no hits or not all, each kind with what the user can do about it.
 
 const MAX_CAUSES = 5;
 const MAX_NAMED = 500;
@@ -25,7 +26,7 @@ function groupBy(results: Result[], keyOf: (result: Result) => string): Map<stri
 }
 
 function causeOf({ failure, diagnostics }: Result): string {
-  const diagnostic = diagnostics.find(({ uri }) => uri !== OUT_OF_RANGE);
+  const diagnostic = diagnostics.find(isRefusal);
   return (
     failure?.message ??
     (diagnostic ? `The endpoint says: ${describeDiagnostic(diagnostic)}` : 'The search was stopped.')
@@ -88,10 +89,29 @@ function locks(view: View, catalogue: Catalogue, { results }: Search): Content {
   return byReason.size > 0 && html`<h2>Locked</h2>${groups}`;
 }
 
+/** The resources that were searched, and lack hits or have a doubtful number of them. */
+export function incompleteSection(catalogue: Catalogue, { results }: Search): Content {
+  const searched = [...withOutcome(results, 'hits'), ...withOutcome(results, 'none')];
+  const incomplete = searched.filter((result) => result.state !== 'running' && problemOf(result));
+  const items = lazily(
+    incomplete.slice(0, MAX_NAMED),
+    (result) => html`<li>${fullTitleOf(catalogue.describe(result.resourceId))}: ${problemOf(result)}</li>`,
+  );
+  return (
+    incomplete.length > 0 &&
+    html`<h2>Incomplete</h2><details id="incomplete-list" class="group"${incomplete.length <= 3 && ' open'}><summary>${plural(incomplete.length, 'resource')}</summary>
+<ul>${items}${incomplete.length > MAX_NAMED && html`<li>and ${incomplete.length - MAX_NAMED} more</li>`}</ul></details>`
+  );
+}
+
 /** By the id of the element that holds each. */
 export function problemSections(view: View, catalogue: Catalogue, search: Search): Record<string, Content> {
   const empty = withOutcome(search.results, 'none');
+  const unsupported = withOutcome(search.results, 'unsupported');
   return {
+    unsupported:
+      unsupported.length > 0 &&
+      html`<h2>Not searched</h2><p>These cannot take this type of query.</p>${names('unsupported-list', unsupported, catalogue)}`,
     locked: locks(view, catalogue, search),
     failed: failures(view, catalogue, search),
     none: empty.length > 0 && html`<h2>No hits</h2>${names('none-list', empty, catalogue)}`,

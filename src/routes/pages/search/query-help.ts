@@ -50,6 +50,15 @@ function likelierReading(query: string): Reading | undefined {
     : undefined;
 }
 
+/** Above the results of a phrase that could also be read as words with operators: what was searched, and the other way. */
+export function otherReadingNotice(request: SearchRequest): Markup | undefined {
+  const { query, sentQuery } = request;
+  if (readingOf(request) !== 'cql' || sentQuery === query.trim() || !/[\s)](and|or|not)[\s(]/i.test(query))
+    return;
+  return html`<div class="notice warning"><p>This was searched as the phrase <code>${sentQuery}</code>: these very words, in this order.</p>
+<p class="actions">${readAs('boolean')}</p></div>`;
+}
+
 function syntaxNotice(query: string, { message, position }: QuerySyntaxError, reading: Reading): Markup {
   const before = query.slice(0, position);
   const [wrong = ' '] = query.slice(position);

@@ -44,6 +44,7 @@ function item(identity: Identity, resource: Resource, choice: Choice): Markup {
       ? undefined
       : (['fcs', 'lex'] as const).filter((type) => supports(resource, type)).join(' '),
     'data-apart': parent && !isCoveredByParent(resource) ? '' : undefined,
+    'data-same': parent?.restriction === resource.restriction ? '' : undefined,
     'data-restricted': badge ? '' : undefined,
   });
   const facts = [!parent && institutionOf(resource), languagesOf(resource)].filter(Boolean).join(' · ');

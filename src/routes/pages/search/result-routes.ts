@@ -1,10 +1,9 @@
 import type { FastifyReply } from 'fastify';
 import Type, { type Static } from 'typebox';
-import { coveringResources } from '../../../catalogue/cover.js';
 import { supports } from '../../../catalogue/model.js';
 import { fullTitleOf, institutionOf } from '../../../catalogue/names.js';
 import { HttpError, notFound } from '../../../errors.js';
-import { countIn, isFinished, type Result, type Search } from '../../../search/model.js';
+import { countIn, hasMore, isFinished, type Result, type Search } from '../../../search/model.js';
 import { jsonObject, jsonString } from '../../../streaming/lazy-text.js';
 import { html } from '../../../xml/markup.js';
 import { closeSignal } from '../../plugins/streamed-replies.js';
@@ -12,14 +11,15 @@ import { ById, SEARCHER, type App } from '../../route.js';
 import { endWithSearch, Resume, streamResults } from '../../search-events.js';
 import { plural } from '../layout.js';
 import { asPage, show, viewFor } from '../show.js';
-import { choiceFromCode, choiceOfIds, rootsOf } from './choice.js';
+import { choiceFromCode, choiceOfIds } from './choice.js';
 import { FIRST_LINES, keepsOrder, LineOptions } from './concordance.js';
 import { linkToForm, searchForm, type FormState } from './form.js';
 import { outcomeOf, totalText } from './overview.js';
 import { mayRetry } from './problems.js';
-import { missingFieldNotes, readingOf } from './query-help.js';
+import { missingFieldNotes, otherReadingNotice, readingOf } from './query-help.js';
 import {
   COLUMNS,
+  corrections,
   linesOf,
   OPEN_AT_ONCE,
   positionsWithHits,
@@ -33,8 +33,12 @@ import { problemNotice, SEARCH_TITLE, showForm, type SearchPageParts } from './r
 
 const Order = Type.Object({ order: Type.Enum(Object.keys(COLUMNS) as Column[], { default: 'hits' }) });
 const OneResult = Type.Object({ ...ById.properties, position: Type.Integer() });
-/** `part` asks for the lines alone, which the script puts into the table. */
-const Lines = Type.Object({ ...LineOptions.properties, part: Type.Optional(Type.Boolean()) });
+/** `part` asks for the lines alone, which the script puts into the table. With `loaded`, it gets the new totals too. */
+const Lines = Type.Object({
+  ...LineOptions.properties,
+  part: Type.Optional(Type.Boolean()),
+  loaded: Type.Optional(Type.Boolean()),
+});
 /** `loadMore` fetches another page's worth of lines, whichever page is shown. */
 const More = Type.Object({
   ...Type.Partial(Lines).properties,
@@ -43,7 +47,8 @@ const More = Type.Object({
 });
 const Retry = Type.Object({ endpoint: Type.Optional(Type.String()) });
 
-const MAX_FETCHED = 250;
+/** An endpoint's pages may be shorter than ours, so one click may fetch this many. */
+const MAX_PAGES_FETCHED = 25;
 
 function linesToFetch(
   { count, more }: Result,
@@ -69,7 +74,8 @@ export function resultPages(app: App, parts: SearchPageParts): void {
           snapshot,
           results.map(({ resourceId }) => resourceId),
         );
-    return { query: request.query, reading: readingOf(request), choice, isAboveResults: true };
+    const notice = otherReadingNotice(request);
+    return { query: request.query, reading: readingOf(request), choice, notice, isAboveResults: true };
   }
 
   /** A login from these pages returns to the filled-in form, since the user must search again. */
@@ -92,10 +98,24 @@ export function resultPages(app: App, parts: SearchPageParts): void {
     }
   }
 
-  function notesOn({ request, results }: Search, { choice, reading = 'cql' }: FormState): string[] {
-    const chosen = coveringResources(rootsOf(catalogue.snapshot), (resource) => choice.has(resource));
-    const skipped = chosen.filter((resource) => !supports(resource, request.queryType)).length;
-    const asked = results.map(({ resourceId }) => catalogue.describe(resourceId));
+  function untilFetched(
+    reply: FastifyReply,
+    id: string,
+    position: number,
+    closed = closeSignal(reply),
+  ): Promise<Search> {
+    return searches.until(
+      reply.request.identity,
+      id,
+      closed,
+      ({ results }) => results[position]?.state !== 'running',
+    );
+  }
+
+  function notesOn({ request, results }: Search, { reading = 'cql' }: FormState): string[] {
+    const chosen = results.map(({ resourceId }) => catalogue.describe(resourceId));
+    const asked = chosen.filter((resource) => supports(resource, request.queryType));
+    const skipped = chosen.length - asked.length;
     return [
       ...(skipped > 0
         ? [`Not searched: ${plural(skipped, 'chosen resource')} that cannot take this type of query.`]
@@ -167,18 +187,19 @@ export function resultPages(app: App, parts: SearchPageParts): void {
   app.get(
     '/search/:id/results/:position',
     { config, schema: { params: OneResult, querystring: Lines } },
-    ({ identity, params, query }, reply) =>
+    ({ params, query }, reply) =>
       orEmptyForm(reply, async () => {
         // It waits for a page that is being fetched, so that neither the script nor a plain browser has to ask again.
-        let search: Search | undefined;
-        for await (search of searches.watch(identity, params.id, closeSignal(reply)))
-          if (search.results[params.position]?.state !== 'running') break;
-        const result = search?.results[params.position];
-        if (!search || !result) throw notFound('result');
+        const search = await untilFetched(reply, params.id, params.position);
+        const result = search.results[params.position];
+        if (!result) throw notFound('result');
         endWithSearch(reply, search);
         const page = pageOf(reply, search);
         const lines = html`${linesOf(page, result, params.position, query)}`;
-        if (query.part) return reply.type('text/html; charset=utf-8').sendLazily(lines.text);
+        if (query.part) {
+          const totals = query.loaded && corrections(page, result, params.position);
+          return reply.type('text/html; charset=utf-8').sendLazily(html`${lines}${totals}`.text);
+        }
         const resource = catalogue.describe(result.resourceId);
         const body = html`<p>${institutionOf(resource)} · <code>${search.request.query}</code> · <a href="${site.path(`/search/${search.id}#result-${params.position}`)}">All results</a></p>${lines}`;
         return show(parts, reply, () => ({ title: fullTitleOf(resource), body }), page.view.here);
@@ -193,16 +214,22 @@ export function resultPages(app: App, parts: SearchPageParts): void {
         const { position, sort, detail, size = FIRST_LINES.size, page = 1, part } = body;
         const result = (await searches.read(identity, params.id)).results[position];
         if (!result) throw notFound('resource in this search');
-        const missing = linesToFetch(result, body);
-        if (missing > 0)
+        const wanted = result.count + linesToFetch(result, body);
+        const closed = closeSignal(reply);
+        let pages = 0;
+        for (let { count } = result; count < wanted && pages++ < MAX_PAGES_FETCHED;) {
           await searches.loadMore(
             identity,
             params.id,
             [result.resourceId],
-            Math.min(Math.max(missing, FIRST_LINES.size), MAX_FETCHED),
+            Math.max(wanted - count, FIRST_LINES.size),
             log,
           );
-        const options = Object.entries({ sort, detail, size, page, part }).flatMap(([name, value]) =>
+          const now = (await untilFetched(reply, params.id, position, closed)).results[position];
+          count = now && hasMore(now) ? now.count : wanted;
+        }
+        const loaded = part && pages > 0 ? true : undefined;
+        const options = Object.entries({ sort, detail, size, page, part, loaded }).flatMap(([name, value]) =>
           value === undefined ? [] : `${name}=${value}`,
         );
         return reply.redirect(

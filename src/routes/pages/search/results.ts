@@ -1,15 +1,18 @@
 import type { Catalogue } from '../../../catalogue/catalogue.js';
 import { fullTitleOf, institutionOf, languagesOf } from '../../../catalogue/names.js';
 import { vouchedUserID } from '../../../identity/identity.js';
-import { countIn, totalOf, type Result, type Search } from '../../../search/model.js';
+import { countIn, type Result, type Search } from '../../../search/model.js';
+import { problemOf } from '../../../search/outcome.js';
+import { totalOf } from '../../../sru/cursor.js';
+import { describeTotal } from '../../../sru/totals.js';
 import { lazily } from '../../../streaming/lazy-text.js';
 import type { NextSlice } from '../../../streaming/text-stream.js';
 import { html, type Content, type Markup } from '../../../xml/markup.js';
 import { actionButton, hiddenFields, type View } from '../layout.js';
 import { concordance, FIRST_LINES, type LineOptions } from './concordance.js';
-import { bar, headline, isAtLeast, languageChart, outcomeOf } from './overview.js';
-import { problemSections } from './problems.js';
-import { downloadLinks } from './result-parts.js';
+import { bar, headline, languageChart, outcomeOf } from './overview.js';
+import { incompleteSection, problemSections } from './problems.js';
+import { downloadLinks, INCOMPLETE_DOWNLOAD } from './result-parts.js';
 
 export interface ResultsView {
   view: View;
@@ -50,10 +53,10 @@ export function resultRow(
   { isOpen = false, largest = 1 },
 ): Markup {
   const resource = page.catalogue.describe(result.resourceId);
-  const total = totalOf(result);
-  const hasRemarks = result.failure ?? result.diagnostics.length > 0;
+  const { total } = totalOf(result);
+  const hasRemarks = problemOf(result) !== undefined && result.state !== 'running';
   return html`<tbody id="result-${position}" data-hits="${total}"><tr><th scope="row"><a href="${page.view.site.path(`/search/${page.search.id}/results/${position}`)}">${fullTitleOf(resource)}</a>${hasRemarks && html` <span class="badge warning">Note</span>`}</th>
-<td>${institutionOf(resource)}</td><td>${languagesOf(resource)}</td><td>${total.toLocaleString('en')}${isAtLeast(result) && '+'}</td><td>${bar(total, largest)}</td></tr>${
+<td>${institutionOf(resource)}</td><td>${languagesOf(resource)}</td><td>${describeTotal(totalOf(result))}</td><td>${bar(total, largest)}</td></tr>${
     isOpen && html`<tr class="open"><td colspan="5">${linesOf(page, result, position, FIRST_LINES)}</td></tr>`
   }</tbody>`;
 }
@@ -66,7 +69,7 @@ function sortedPositions({ search, catalogue }: ResultsView, column: Column): nu
   return positionsWithHits(search)
     .map((position) => {
       const result = search.results[position] as Result;
-      return { position, text: textOf(catalogue.describe(result.resourceId)), total: totalOf(result) };
+      return { position, text: textOf(catalogue.describe(result.resourceId)), total: totalOf(result).total };
     })
     .sort((a, b) => compare(a.text, b.text) || b.total - a.total)
     .map(({ position }) => position);
@@ -76,7 +79,7 @@ function resultTable(page: ResultsView, order: Column): Markup {
   const results = [...page.search.results];
   const positions = sortedPositions(page, order);
   const largest = positions.reduce(
-    (most, position) => Math.max(most, totalOf(results[position] as Result)),
+    (most, position) => Math.max(most, totalOf(results[position] as Result).total),
     1,
   );
   const headings = Object.entries(COLUMNS).map(
@@ -89,11 +92,33 @@ function resultTable(page: ResultsView, order: Column): Markup {
   return html`<table id="hits" data-open="${OPEN_AT_ONCE}" aria-label="Resources with hits"${positions.length === 0 && ' hidden'}><thead><tr>${headings}</tr></thead>${rows}</table>`;
 }
 
-/** The parts of the page that are replaced as results arrive, by the id of the element that holds each. */
-export function summaryParts({ view, catalogue, search }: ResultsView): Record<string, Content> {
+/** The parts of the page that change when more lines are loaded, by the id of the element that holds each. */
+function totalParts({ catalogue, search }: ResultsView): Record<string, Content> {
+  const { results } = search;
+  const isIncomplete = results.some(
+    (result) => result.more === 'likely' || result.first > 1 || problemOf(result),
+  );
   return {
-    headline: headline(search.results),
-    languages: languageChart(search.results, catalogue),
+    headline: headline(results),
+    languages: languageChart(results, catalogue),
+    incomplete: incompleteSection(catalogue, search),
+    'download-note': isIncomplete && INCOMPLETE_DOWNLOAD,
+  };
+}
+
+/** Goes with lines that were just loaded, so that the script can correct the numbers elsewhere on the page. */
+export function corrections(page: ResultsView, result: Result, position: number): Markup {
+  const parts = Object.entries(totalParts(page)).map(
+    ([id, part]) => html`<template data-part="${id}">${part}</template>`,
+  );
+  return html`${parts}<template data-row>${resultRow(page, result, position, {})}</template>`;
+}
+
+/** The parts of the page that are replaced as results arrive. */
+export function summaryParts(page: ResultsView): Record<string, Content> {
+  const { view, catalogue, search } = page;
+  return {
+    ...totalParts(page),
     ...problemSections(view, catalogue, search),
   };
 }
@@ -114,6 +139,7 @@ ${actionButton(site.path(`/search/${id}/stop`), 'Stop')}
 </div>
 <div id="when-finished"${running > 0 && ' hidden'}>
 ${downloadLinks(site.path(`/search/${id}`), site.path(`/rest/search/${id}`))}
+<div id="download-note">${parts['download-note']}</div>
 ${
   vouchedUserID(identity?.user) &&
   html`<details><summary>Save these results</summary><form class="fields" method="post" action="${site.path('/saved')}">${hiddenFields({ searchId: id })}
@@ -123,6 +149,6 @@ ${
 <section id="languages" aria-label="Hits by language">${parts.languages}</section>
 <p class="resort"><button id="sort-again" class="small" hidden>Sort the rows that came later</button></p>
 ${table}
-<section id="locked">${parts.locked}</section><section id="failed">${parts.failed}</section><section id="none">${parts.none}</section>
+${['incomplete', 'locked', 'failed', 'unsupported', 'none'].map((name) => html`<section id="${name}">${parts[name]}</section>`)}
 </div>`;
 }

@@ -1,17 +1,17 @@
 import type { FastifyReply } from 'fastify';
 import Type from 'typebox';
 import type { Catalogue } from '../../../catalogue/catalogue.js';
-import { coveringResources } from '../../../catalogue/cover.js';
 import { supports } from '../../../catalogue/model.js';
 import type { Documents } from '../../../database/documents.js';
 import { HttpError } from '../../../errors.js';
 import { HAND_OVER_COOKIE, type HandOver } from '../../../search/hand-over.js';
+import { eachTextOnce } from '../../../search/plan.js';
 import type { Searches } from '../../../search/searches.js';
 import { html, type Content } from '../../../xml/markup.js';
 import { OPEN_PAGE, SEARCHER, type App } from '../../route.js';
 import { plural } from '../layout.js';
 import { asPage, show, type PageParts } from '../show.js';
-import { choiceAfterEdit, choiceCode, choiceFromCode, choiceOfIds, rootsOf } from './choice.js';
+import { choiceAfterEdit, choiceCode, choiceFromCode, choiceOfIds } from './choice.js';
 import { FIRST_LINES } from './concordance.js';
 import { linkToForm, searchForm, type FormState } from './form.js';
 import { objectionTo, queryTypeOf, READINGS, type Reading } from './query-help.js';
@@ -126,7 +126,7 @@ export function searchPages(app: App, parts: SearchPageParts): void {
       const refuse = (notice: Content, status = 400): Promise<FastifyReply> =>
         showForm(parts, reply.code(status), { query, reading, choice, notice });
 
-      const asked = coveringResources(rootsOf(snapshot), (resource) => choice.has(resource));
+      const asked = eachTextOnce([...choice]);
       const able = asked.filter((resource) => supports(resource, queryType));
       if (asked.length === 0) return refuse(problemNotice('Tick at least one resource to search in.'));
       if (able.length === 0)
@@ -137,17 +137,10 @@ export function searchPages(app: App, parts: SearchPageParts): void {
       const objection = isCheckable && !sendAs && objectionTo(query, reading, able);
       if (objection) return refuse(objection);
       try {
-        const resourceIds = able.map(({ id }) => id);
         const verbatim = reading === 'boolean';
-        const search = {
-          query,
-          queryType,
-          verbatim,
-          resourceIds,
-          size: FIRST_LINES.size,
-          choice: choiceCode(snapshot, choice),
-        };
-        return reply.redirect(site.path(`/search/${(await searches.start(identity, search, log)).id}`), 303);
+        const search = { query, queryType, verbatim, resources: asked, choice: choiceCode(snapshot, choice) };
+        const { id } = await searches.start(identity, search, FIRST_LINES.size, log);
+        return reply.redirect(site.path(`/search/${id}`), 303);
       } catch (error) {
         if (!(error instanceof HttpError)) throw error;
         reply.headers(error.headers);

@@ -3,8 +3,8 @@ import type { DatabaseHealth } from '../../../database/health.js';
 import type { LogOutput } from '../../../log/output.js';
 import { html, type Content } from '../../../xml/markup.js';
 import { plural, time } from '../layout.js';
-import { EXPIRY_KINDS, expiriesOf, isNear, publicName, type ExpiryParts } from './expiries.js';
-import { STATES, type Health } from './health.js';
+import { EXPIRY_KINDS, expiriesOf, isNear, publicName, type ExpiryParts } from '../../../health/expiries.js';
+import { STATES, type Health } from '../../../health/endpoint-health.js';
 
 export interface AttentionParts extends ExpiryParts {
   databaseHealth: DatabaseHealth;

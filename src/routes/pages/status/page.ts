@@ -5,8 +5,8 @@ import { lazily } from '../../../streaming/lazy-text.js';
 import { html, type Content } from '../../../xml/markup.js';
 import { plural, table, time, type Page } from '../layout.js';
 import { concernsOf, withoutPaths, type AttentionParts, type Concern } from './attention.js';
-import { publicName } from './expiries.js';
-import { STATES, type Health, type HealthParts } from './health.js';
+import { publicName } from '../../../health/expiries.js';
+import { STATES, type Health, type HealthParts } from '../../../health/endpoint-health.js';
 import { duration, plot } from './plot.js';
 import { descriptionRemarks, replyRemarks } from './report.js';
 

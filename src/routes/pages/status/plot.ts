@@ -1,4 +1,4 @@
-import type { HourFigures } from '../../../search/statistics/statistics.js';
+import type { HourFigures } from '../../../health/statistics.js';
 import { html, type Markup } from '../../../xml/markup.js';
 
 const STEP = 6;

@@ -1,9 +1,9 @@
 import { notesOf, type Endpoint } from '../../../catalogue/model.js';
 import type { Site } from '../../../config/site.js';
-import { entriesOf } from '../../../search/statistics/activity.js';
+import { entriesOf } from '../../../health/activity.js';
 import { REMARKS } from '../../../sru/remarks.js';
 import { plural } from '../layout.js';
-import { causesOf, type Health } from './health.js';
+import { causesOf, type Health } from '../../../health/endpoint-health.js';
 import { duration } from './plot.js';
 
 const MAX_NOTES = 200;

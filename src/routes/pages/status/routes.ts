@@ -3,7 +3,7 @@ import type { Config } from '../../../config/schema.js';
 import { notFound } from '../../../errors.js';
 import type { App } from '../../route.js';
 import { show } from '../show.js';
-import { healthOf, type Health } from './health.js';
+import { healthOf, type Health } from '../../../health/endpoint-health.js';
 import { statusPage, type StatusParts } from './page.js';
 import { report } from './report.js';
 

@@ -1,7 +1,8 @@
 import type { Catalogue } from '../../../catalogue/catalogue.js';
 import { splitResourceId } from '../../../catalogue/model.js';
-import { countIn, requestUrlOf, totalOf, type Result, type SearchRequest } from '../../../search/model.js';
+import { countIn, requestUrlOf, type Result, type SearchRequest } from '../../../search/model.js';
 import { eachHit } from '../../../search/packed-hits.js';
+import { totalOf } from '../../../sru/cursor.js';
 import { kindOf } from '../../../sru/diagnostics.js';
 import { hitLanguage } from '../../../sru/hit-language.js';
 import type { Diagnostic } from '../../../sru/model.js';
@@ -26,7 +27,8 @@ export function exceptionJson({ code, message }: { code: string; message: string
 function metaJson(result: Result, encodedQuery: string): object {
   const { resourceId, state, count, views, failure, accessProblem } = result;
   const [endpointUrl, resourceHandle] = splitResourceId(resourceId);
-  const unknown = count === 0 && (state !== 'done' || failure !== undefined);
+  const { total, precision } = totalOf(result);
+  const unknown = count === 0 ? state !== 'done' || failure !== undefined : result.total === undefined;
   return {
     id: resourceId,
     resourceHandle,
@@ -34,7 +36,8 @@ function metaJson(result: Result, encodedQuery: string): object {
     inProgress: state === 'running',
     cancelled: state === 'cancelled',
     nextRecordPosition: result.more === 'ended' ? -1 : result.next,
-    numberOfRecords: unknown ? -1 : totalOf(result),
+    numberOfRecords: unknown ? -1 : total,
+    precision,
     numberOfRecordsLoaded: count,
     exception: failure ? exceptionJson(failure) : null,
     diagnostics: result.diagnostics.map(diagnosticJson),

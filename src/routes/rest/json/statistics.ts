@@ -2,9 +2,9 @@ import { notesOf, type Endpoint } from '../../../catalogue/model.js';
 import type { Config } from '../../../config/schema.js';
 import { summaryOf } from '../../../errors.js';
 import { countIn, type Search } from '../../../search/model.js';
-import type { Searches } from '../../../search/searches.js';
-import { entriesOf, type Timing } from '../../../search/statistics/activity.js';
-import type { Statistics } from '../../../search/statistics/statistics.js';
+import type { Engine } from '../../../search/engine.js';
+import { entriesOf, type Timing } from '../../../health/activity.js';
+import type { Statistics } from '../../../health/statistics.js';
 import { kindOf } from '../../../sru/diagnostics.js';
 import { inEnglish } from '../../../sru/languages.js';
 import { withDescendants } from '../../../sru/model.js';
@@ -15,7 +15,7 @@ import { diagnosticJson, exceptionJson } from './result.js';
 export interface StatisticsParts {
   config: Config;
   statistics: Statistics;
-  searches: Searches;
+  engine: Engine;
 }
 
 interface Figures {
@@ -137,17 +137,15 @@ export function recentSearchesText({ config, statistics }: StatisticsParts, endp
 
 const WINDOWS = { '7d': 10_080, '1d': 1440, '1h': 60, '10m': 10, '5m': 5 };
 
-export function searchCountsJson({ statistics, searches }: StatisticsParts, now: number): object {
+export function searchCountsJson({ statistics, engine }: StatisticsParts, now: number): object {
   const windows = Object.entries(WINDOWS).map(([name, minutes]): [string, object] => {
-    const live = [...searches.runs].filter(
-      ({ search }) => now - search.request.createdAt <= minutes * 60_000,
-    );
+    const live = [...engine.runs].filter(({ request }) => now - request.createdAt <= minutes * 60_000);
     return [
       name,
       {
         durationInMinutes: minutes,
         searches: statistics.searchesInLast(minutes),
-        searchesLive: new Set(live.map(({ search }) => search.id)).size,
+        searchesLive: new Set(live.map(({ id }) => id)).size,
         requestsLive: live.reduce((sum, { pending }) => sum + pending.size, 0),
       },
     ];
@@ -160,18 +158,20 @@ export function searchCountsJson({ statistics, searches }: StatisticsParts, now:
  * response time. An estimate is -1 if the endpoint has no such time yet.
  */
 export function searchStatusJson(
-  { statistics, searches }: StatisticsParts,
+  { statistics, engine }: StatisticsParts,
   search: Search,
   endpointOf: (id: string) => Endpoint,
 ): object {
   const { results, request } = search;
   const running = countIn(results, 'running');
   const cancelled = countIn(results, 'cancelled');
-  const earlier = [...searches.runs].filter((run) => run.search.request.createdAt < request.createdAt);
+  const earlier = [...engine.runs].filter((run) => run.request.createdAt < request.createdAt);
   const own = results
     .filter(({ state }) => state === 'running')
     .map(({ resourceId }) => endpointOf(resourceId));
-  const others = earlier.flatMap(({ pending }) => [...pending].map(({ resource }) => resource.endpoint));
+  const others = earlier.flatMap(({ pending }) =>
+    [...pending.keys()].map(({ resource }) => resource.endpoint),
+  );
 
   const estimates = (requests: Endpoint[]): Record<string, number> => {
     const counts = new Map<string, number>();
@@ -192,7 +192,7 @@ export function searchStatusJson(
     numRequestsCancelled: cancelled,
     numRequestsInProgress: running,
     numRequestsFinished: results.length - running - cancelled,
-    numSearchesBefore: new Set(earlier.map((run) => run.search.id)).size,
+    numSearchesBefore: new Set(earlier.map((run) => run.id)).size,
     numRequestsBefore: others.filter(({ url }) => url in perEndpoint).length,
     expectedTimeToCompletion: Math.max(0, ...Object.values(perEndpoint)),
     expectedTimeToCompletionPerEndpoint: perEndpoint,

@@ -1,14 +1,13 @@
-import { isStale, type Endpoint } from '../../../catalogue/model.js';
-import { summaryOf } from '../../../errors.js';
-import type { Fetcher } from '../../../search/fetching/fetcher.js';
-import { entriesOf, type EndpointActivity } from '../../../search/statistics/activity.js';
-import type { HourFigures, Statistics } from '../../../search/statistics/statistics.js';
-import { kindOf } from '../../../sru/diagnostics.js';
-import type { KeyChoice } from '../../../tokens/key-choice.js';
-import type { KeyRing } from '../../../tokens/key-ring.js';
+import { isStale, type Endpoint } from '../catalogue/model.js';
+import { summaryOf } from '../errors.js';
+import { entriesOf, type EndpointActivity } from './activity.js';
+import type { HourFigures, Statistics } from './statistics.js';
+import { kindOf } from '../sru/diagnostics.js';
+import type { KeyChoice } from '../tokens/key-choice.js';
+import type { KeyRing } from '../tokens/key-ring.js';
 
 export interface HealthParts {
-  fetcher: Fetcher;
+  fetcher: { skipReasonFor(url: string): Error | undefined };
   statistics: Statistics;
   keys: KeyRing;
   keyChoice: KeyChoice;

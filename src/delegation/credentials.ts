@@ -1,11 +1,14 @@
-import type { Clock } from '../../clock.js';
-import { SCOPES, type Scope } from '../../config/schema.js';
-import type { BearerSecrets, FoundSecret } from '../../delegation/bearer-secrets.js';
-import type { Accounts } from '../../identity/accounts.js';
-import { confirmation } from '../../identity/confirmation.js';
-import { anonymous, bareUser, type Credential, type Identity, type User } from '../../identity/identity.js';
-import type { Session } from '../../identity/sessions.js';
-import type { EndpointTokens } from '../../tokens/endpoint-tokens.js';
+import type { Clock } from '../clock.js';
+import { SCOPES, type Scope } from '../config/schema.js';
+import type { BearerSecrets, FoundSecret } from './bearer-secrets.js';
+import type { Accounts } from '../identity/accounts.js';
+import { confirmation } from '../identity/confirmation.js';
+import { anonymous, bareUser, type Credential, type Identity, type User } from '../identity/identity.js';
+import type { Session } from '../identity/sessions.js';
+
+interface EndpointTokens {
+  verify(token: string, audience: string): Promise<{ account?: string; userID?: string } | undefined>;
+}
 
 /** Turns each kind of credential into an `Identity`. Each method accepts only its own kind. */
 export class Credentials {

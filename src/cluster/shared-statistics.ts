@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
-import { NOW } from '../../database/leases.js';
-import type { Database } from '../../database/tables.js';
-import { expiryOf, type Statistics, type Tally } from './statistics.js';
+import { NOW } from './leases.js';
+import type { Database } from '../database/tables.js';
+import { expiryOf, type Statistics, type Tally } from '../health/statistics.js';
 
 const LONGEST_WRITE_MS = 15_000;
 

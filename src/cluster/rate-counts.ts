@@ -1,8 +1,8 @@
 import { sql } from 'kysely';
 import type { RateWindow } from '../fairness/rate-limit.js';
 import { MINUTE_MS } from '../units.js';
-import type { DocumentStorage } from './documents.js';
-import { HARMLESS_IF_LATE } from './tables.js';
+import type { DocumentStorage } from '../database/documents.js';
+import { HARMLESS_IF_LATE } from '../database/tables.js';
 
 /** Adds one to the count that all nodes keep for this caller and kind of use. */
 export function countUse(

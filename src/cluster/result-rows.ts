@@ -1,7 +1,7 @@
 import { sql, type RawBuilder } from 'kysely';
-import { HARMLESS_IF_LATE, type Database, type Tables } from '../../database/tables.js';
-import { MEGABYTE } from '../../units.js';
-import { bytesOf, type Result } from '../model.js';
+import { HARMLESS_IF_LATE, type Database, type Tables } from '../database/tables.js';
+import { MEGABYTE } from '../units.js';
+import { bytesOf, type Result } from '../search/model.js';
 
 // Reads and writes results in the table `search_results`, in statements of bounded size.
 
@@ -27,7 +27,10 @@ export const stateOf = (result: Result): string =>
 
 export function toResult({ state, revision, hits }: Row): Result {
   const pages = hits ? hits.split('\n').map((page) => Buffer.from(page)) : [];
-  return { ...(JSON.parse(state) as Result), revision, pages };
+  const stored = JSON.parse(state) as Omit<Result, 'first' | 'precision'> & Partial<Result>;
+  // Release 1.0 stored neither of these two.
+  const { next, count, total, first = Math.max(1, next - count) } = stored;
+  return { first, precision: total === undefined ? 'unknown' : 'exact', ...stored, revision, pages };
 }
 
 function* inBatches<T>(items: Iterable<T>, bytesOf: (item: T) => number): Generator<T[]> {
@@ -84,6 +87,34 @@ function given(changes: Change[]): RawBuilder<unknown> {
 
 const bytesOfChange = ({ result }: Change): number => bytesOf(result);
 
+function insertRows(id: string, batch: Change[], node: string, revision = 0): RawBuilder<unknown> {
+  return sql`insert into search_results (search_id, position, revision, node, state, hits)
+    select ${id}, position, ${revision}, case when running then ${node} end, state, hits from ${given(batch)}`;
+}
+
+const newRows = (results: Result[], from = 0): Generator<Change[]> =>
+  inBatches(
+    results.map((result, index) => ({ position: from + index, result, storedPages: 0 })),
+    bytesOfChange,
+  );
+
+/** Adds results that `node` is going to fetch, and gives the position of the first. The search's row must be locked. */
+export async function appendRows(
+  transaction: Database,
+  { id, revision }: { id: string; revision: number },
+  results: Result[],
+  node: string,
+): Promise<number> {
+  const { from } = await transaction
+    .selectFrom('search_results')
+    .select(sql<number>`max(position) + 1`.as('from'))
+    .where('search_id', '=', id)
+    .executeTakeFirstOrThrow();
+  for (const batch of newRows(results, from))
+    await insertRows(id, batch, node, revision).execute(transaction);
+  return from;
+}
+
 /** Inserts a new search, whose results `node` is going to fetch. */
 export async function insertSearch(
   database: Database,
@@ -91,11 +122,8 @@ export async function insertSearch(
   results: Result[],
   node: string,
 ): Promise<void> {
-  const changes = results.map((result, position) => ({ position, result, storedPages: 0 }));
-  const [first = [], ...others] = inBatches(changes, bytesOfChange);
-  const insert = (batch: Change[]): RawBuilder<unknown> =>
-    sql`insert into search_results (search_id, position, revision, node, state, hits)
-      select ${search.id}, position, 0, case when running then ${node} end, state, hits from ${given(batch)}`;
+  const [first = [], ...others] = newRows(results);
+  const insert = (batch: Change[]): RawBuilder<unknown> => insertRows(search.id, batch, node);
   const start = sql`with search as (${database.insertInto('searches').values(search)}) ${insert(first)}`;
   // One statement saves the round trip of a commit. If it is applied late, nobody has learnt the search's id.
   if (others.length === 0) return void (await sql`${start} ${sql.raw(HARMLESS_IF_LATE)}`.execute(database));

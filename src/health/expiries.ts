@@ -1,9 +1,9 @@
 import { basename } from 'node:path';
-import type { Catalogue } from '../../../catalogue/catalogue.js';
-import type { Federation } from '../../../identity/federation/federation.js';
-import type { Service } from '../../../identity/saml/service.js';
-import type { HttpClient } from '../../../outbound/http-client.js';
-import { DAY_MS } from '../../../units.js';
+import type { Catalogue } from '../catalogue/catalogue.js';
+import type { Federation } from '../identity/federation/federation.js';
+import type { Service } from '../identity/saml/service.js';
+import type { HttpClient } from '../outbound/http-client.js';
+import { DAY_MS } from '../units.js';
 
 export interface ExpiryParts {
   catalogue: Catalogue;

@@ -1,5 +1,5 @@
-import type { Clock } from '../../clock.js';
-import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../units.js';
+import type { Clock } from '../clock.js';
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../units.js';
 import { addOutcome, noActivity, sumOf, type EndpointActivity, type RequestOutcome } from './activity.js';
 
 interface SearchCounts {

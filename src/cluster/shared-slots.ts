@@ -1,10 +1,10 @@
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { sql } from 'kysely';
-import { NOW, type Leases } from '../../database/leases.js';
-import type { Locks } from '../../database/locks.js';
-import type { Notifications } from '../../database/notifications.js';
-import type { Database } from '../../database/tables.js';
-import type { Slots } from './request-queue.js';
+import { NOW, type Leases } from './leases.js';
+import type { Locks } from '../database/locks.js';
+import type { Notifications } from './notifications.js';
+import type { Database } from '../database/tables.js';
+import type { Slots } from '../fairness/fair-queue.js';
 import { nextClaim, type Claim } from './slot-shares.js';
 
 type Claims = Record<string, Claim>;

@@ -1,7 +1,7 @@
-import type { FailureCode } from '../../errors.js';
-import { kindOf } from '../../sru/diagnostics.js';
-import type { Diagnostic } from '../../sru/model.js';
-import type { Remark } from '../../sru/remarks.js';
+import type { FailureCode } from '../errors.js';
+import { kindOf } from '../sru/diagnostics.js';
+import type { Diagnostic } from '../sru/model.js';
+import type { Remark } from '../sru/remarks.js';
 
 export interface Judgement {
   /** Why no usable reply came, if none did. */

@@ -1,10 +1,7 @@
-import type { Resource } from '../../catalogue/model.js';
-import { UpstreamError } from '../../errors.js';
-import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../../sru/diagnostics.js';
-import { REPLACED_BYTES } from '../../sru/envelope.js';
-import { withDescendants, type Diagnostic } from '../../sru/model.js';
-import { REPAIRED } from '../../sru/repair.js';
-import type { Job, Page } from '../fetching/page.js';
+import type { Resource } from '../catalogue/model.js';
+import { UpstreamError } from '../errors.js';
+import { AUTHENTICATION_ERROR, hasDiagnostic, isOurRemark, NOT_AUTHORISED } from '../sru/diagnostics.js';
+import { withDescendants, type SearchReply } from '../sru/model.js';
 import type { Judgement } from './activity.js';
 
 /**
@@ -14,15 +11,17 @@ import type { Judgement } from './activity.js';
 const ABOUT_ENDPOINT =
   /^info:srw\/diagnostic\/1\/(1|2|[4-8]|6[3-7]|71|235)$|^http:\/\/clarin\.eu\/fcs\/diagnostic\/1$/;
 
-/** The remarks on our own repairs, which are not the endpoint's diagnostics. */
-const isOurs = ({ details }: Diagnostic): boolean =>
-  details === REPAIRED.details || details === REPLACED_BYTES.details;
-
 const isAllOpen = (resource: Resource): boolean =>
   withDescendants([resource]).every(({ restriction }) => restriction === 'none');
 
 /** What one reply or failure says about its endpoint. */
-export function judge(outcome: Page | UpstreamError, job: Job): Judgement {
+export function judge(
+  outcome:
+    | (Pick<SearchReply, 'recordCount' | 'total' | 'diagnostics' | 'remarks'> & { count: number })
+    | UpstreamError,
+  job: { resource: Resource; start: number; token: unknown; isPastEnd: boolean },
+): Judgement {
+  if (job.isPastEnd) return { hasFailed: false, diagnostics: [], remarks: [] };
   const hadToken = job.token !== undefined;
   if (outcome instanceof UpstreamError) {
     const { code, status } = outcome;
@@ -30,7 +29,7 @@ export function judge(outcome: Page | UpstreamError, job: Job): Judgement {
     return { failure: code, status, hasFailed: true, token, diagnostics: [], remarks: [] };
   }
   const { count, recordCount, total = 0 } = outcome;
-  const diagnostics = outcome.diagnostics.filter((diagnostic) => !isOurs(diagnostic));
+  const diagnostics = outcome.diagnostics.filter((diagnostic) => !isOurRemark(diagnostic));
   const remarks = [...outcome.remarks];
   if (job.start === 1 && total > 0 && recordCount === 0 && diagnostics.length === 0)
     remarks.push('no-records');

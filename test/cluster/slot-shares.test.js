@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { nextClaim } from '#src/search/fetching/slot-shares.js';
+import { nextClaim } from '#src/cluster/slot-shares.js';
 import { SEEDED } from '../support/basics.js';
 
 /** Nodes that exchange claims one at a time, and whose requests end when `finish` says so. */

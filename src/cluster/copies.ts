@@ -1,6 +1,6 @@
-import { FairCache } from '../../fairness/fair-cache.js';
-import { bytesOf, bytesOfSearch, type Result, type Search } from '../model.js';
-import { Overflow } from './overflow.js';
+import { FairCache } from '../fairness/fair-cache.js';
+import { bytesOf, bytesOfSearch, type Result, type Search } from '../search/model.js';
+import { Overflow } from '../search/store/overflow.js';
 
 /** A search as this node last saw it in the database. */
 export interface Copy {

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { FairQueue } from '../../fairness/fair-queue.js';
+import { FairQueue } from '../fairness/fair-queue.js';
 import type { Change } from './result-rows.js';
 
 /** The changes of one search that are not written yet. */

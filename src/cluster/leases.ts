@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { sql } from 'kysely';
-import type { Database } from './tables.js';
+import type { Database } from '../database/tables.js';
 
 export const LEASE_MS = 6000;
 

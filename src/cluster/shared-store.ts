@@ -1,15 +1,16 @@
 import { LRUCache } from 'lru-cache';
-import type { Clock } from '../../clock.js';
-import type { DocumentStorage } from '../../database/documents.js';
-import { ignoreUnavailable } from '../../database/errors.js';
-import type { Leases } from '../../database/leases.js';
-import type { Notifications } from '../../database/notifications.js';
-import type { Database } from '../../database/tables.js';
-import { trimHeaviest } from '../../database/trim.js';
-import { summaryOf } from '../../errors.js';
-import { bytesOf, bytesOfSearch, type Result, type Search, type SearchRequest } from '../model.js';
+import type { Clock } from '../clock.js';
+import type { DocumentStorage } from '../database/documents.js';
+import { ignoreUnavailable } from '../database/errors.js';
+import type { Leases } from './leases.js';
+import type { Notifications } from './notifications.js';
+import type { Database } from '../database/tables.js';
+import { trimHeaviest } from '../database/trim.js';
+import { summaryOf } from '../errors.js';
+import { bytesOf, bytesOfSearch, type Result, type Search, type SearchRequest } from '../search/model.js';
 import { Copies, type Copy, type StoredResult } from './copies.js';
 import {
+  appendRows,
   insertSearch,
   measureSearches,
   readChangedRows,
@@ -18,8 +19,8 @@ import {
   updateRows,
   type Change,
 } from './result-rows.js';
-import type { SearchStore } from './store.js';
-import { Watchers } from './watchers.js';
+import type { SearchStore } from '../search/store/store.js';
+import { Watchers } from '../search/store/watchers.js';
 import { WriteQueue } from './write-queue.js';
 
 /** How often a watcher looks for other nodes' results while no notifications arrive. */
@@ -134,6 +135,24 @@ export class SharedStore implements SearchStore {
     this.stopsSeen.set(id, claimed.stops);
     this.writes.expect(id, position, running.pages.length);
     return true;
+  }
+
+  async append(search: Search, results: Result[]): Promise<number | undefined> {
+    const { id } = search;
+    let from: number | undefined;
+    try {
+      await this.database.transaction().execute(async (transaction) => {
+        const head = await this.reserveRevision(transaction, id);
+        from = head && (await appendRows(transaction, { id, ...head }, results, this.leases.node));
+      });
+    } catch (error) {
+      // As in `claim`, the rows may be there despite the error.
+      for (const [index, result] of results.entries())
+        if (from !== undefined) this.put(search, from + index, withNodeLost(result));
+      throw error;
+    }
+    for (const index of results.keys()) if (from !== undefined) this.writes.expect(id, from + index, 0);
+    return from;
   }
 
   put({ id }: Search, position: number, result: Result): Result {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { sql, type RawBuilder } from 'kysely';
 import type pg from 'pg';
 import type { Log } from '../log/log.js';
-import type { Database } from './tables.js';
+import type { Database } from '../database/tables.js';
 
 export type Topic = 'search' | 'slots' | 'probe';
 
@@ -61,7 +61,7 @@ export class Notifications {
   }
 
   private async listen(): Promise<{ close(): void }> {
-    const { listenTo } = await import('./postgres.js');
+    const { listenTo } = await import('../database/postgres.js');
     const hear = ({ payload = '' }: pg.Notification): void => {
       const [node, topic = '', subject = ''] = payload.split(' ');
       if (node !== this.node) this.listeners.get(topic)?.(subject);

@@ -1,0 +1,94 @@
+import { coveringResources, covers } from '../catalogue/cover.js';
+import { supports, type Resource } from '../catalogue/model.js';
+import type { Config } from '../config/schema.js';
+import { badRequest } from '../errors.js';
+import type { Identity } from '../identity/identity.js';
+import { sentQueryOf } from '../query/phrase.js';
+import { decideToken, type TokenDecision } from '../tokens/decide-token.js';
+import { newResult, type Result, type SearchRequest } from './model.js';
+
+// The one planner: it turns a query and a choice of resources into the requests to send.
+
+export interface NewSearch extends Pick<
+  SearchRequest,
+  'query' | 'queryType' | 'language' | 'choice' | 'via'
+> {
+  /** The query is CQL already, and not words that a person typed. */
+  verbatim?: boolean;
+  resources: Resource[];
+  /** As in the Java backend, each resource that takes the query gets a result, even if another one covers it. */
+  oneResultEach?: boolean;
+  start?: number;
+}
+
+/** One resource to page through. */
+export interface Task {
+  resource: Resource;
+  access: TokenDecision;
+  result: Result;
+}
+
+export interface Plan {
+  request: SearchRequest;
+  tasks: Task[];
+}
+
+export function requireQuery(config: Config, query: string): void {
+  if (!query.trim()) throw badRequest('The query is empty. Give a word or phrase to search for.');
+  if (query.length > config.limits.queryLength) {
+    throw badRequest(
+      `The query is too long: it has ${query.length} characters, and the limit is ${config.limits.queryLength}.`,
+    );
+  }
+}
+
+/** A task that begins at the position `from`, or goes on from an earlier result. */
+export function taskFor(identity: Identity, resource: Resource, from: number | Result = 1): Task {
+  const access = decideToken(identity, resource);
+  const personal =
+    access.token !== undefined ||
+    (identity.user !== undefined && resource.endpoint.permissionsRequired.length > 0);
+  const result: Result =
+    typeof from === 'number'
+      ? newResult(resource.id, from, personal)
+      : { ...from, state: 'running', personal: personal || from.personal, failure: undefined };
+  return { resource, access, result };
+}
+
+const rootOf = (resource: Resource): Resource => (resource.parent ? rootOf(resource.parent) : resource);
+
+/** The resources to ask, so that each text of the chosen ones is searched once. */
+export function eachTextOnce(resources: Resource[]): Resource[] {
+  const chosen = new Set(resources);
+  return coveringResources([...new Set(resources.map(rootOf))], (resource) => chosen.has(resource));
+}
+
+export function plan(config: Config, identity: Identity, search: NewSearch, createdAt: number): Plan {
+  const { query, queryType, language, choice, via, resources, oneResultEach, start } = search;
+  requireQuery(config, query);
+  const asked = oneResultEach
+    ? resources.filter((resource) => supports(resource, queryType))
+    : eachTextOnce(resources);
+  return {
+    request: {
+      ...{ query, sentQuery: sentQueryOf(search), queryType, language, choice, via, createdAt },
+      withParts: !oneResultEach,
+      owner: identity.user?.account,
+    },
+    tasks: asked.map((resource) => taskFor(identity, resource, start)),
+  };
+}
+
+/** The parts that a resource was meant to cover, and that must be asked themselves because it is closed to the user. */
+export function partsToAsk(identity: Identity, { resource, access }: Task, isRefused: boolean): Resource[] {
+  // If it answered a request without a token, that answer holds its open parts.
+  const isOpen = (part: Resource): boolean => {
+    const { problem, token } = decideToken(identity, part);
+    return !problem && (isRefused || (token !== undefined && !access.token));
+  };
+  const among = (parts: Resource[]): Resource[] =>
+    parts
+      .filter((part) => covers(resource, part))
+      .flatMap((part) => (isOpen(part) ? part : among(part.children)));
+  return isRefused || access.problem ? among(resource.children) : [];
+}
