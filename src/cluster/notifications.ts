@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { sql, type RawBuilder } from 'kysely';
 import type pg from 'pg';
-import type { Log } from '../log/log.js';
+import { loadPostgres } from '../database/open.js';
 import type { Database } from '../database/tables.js';
+import type { Log } from '../log/log.js';
 
 export type Topic = 'search' | 'slots' | 'probe';
 
@@ -61,7 +62,7 @@ export class Notifications {
   }
 
   private async listen(): Promise<{ close(): void }> {
-    const { listenTo } = await import('../database/postgres.js');
+    const { listenTo } = await loadPostgres();
     const hear = ({ payload = '' }: pg.Notification): void => {
       const [node, topic = '', subject = ''] = payload.split(' ');
       if (node !== this.node) this.listeners.get(topic)?.(subject);

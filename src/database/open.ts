@@ -18,8 +18,12 @@ function refusingNul(dialect: Dialect): Dialect {
   return Object.assign(dialect, { createQueryCompiler: () => ({ compileQuery }) });
 }
 
-async function connect(location: string, purpose: 'SERVING' | 'MIGRATING'): Promise<Database> {
-  const postgres = isPostgresUrl(location) ? await import('./postgres.js') : undefined;
+/** A node on SQLite never loads the driver. */
+export const loadPostgres = (): Promise<typeof import('./postgres.js')> => import('./postgres.js');
+
+/** Connects without migrating. `MIGRATING` allows statements that take long. */
+export async function connect(location: string, purpose: 'SERVING' | 'MIGRATING'): Promise<Database> {
+  const postgres = isPostgresUrl(location) ? await loadPostgres() : undefined;
   const dialect = postgres
     ? await postgres.postgresDialect(location, postgres[purpose])
     : await sqliteDialect(location);
@@ -45,11 +49,11 @@ export async function openDatabase(location: string): Promise<Database> {
   } catch (error) {
     await database?.destroy();
     if (error instanceof SetupError) throw error;
-    throw new SetupError(
-      `Cannot open the database ${redactedLocation(location)}: ${messageOf(error)}${tlsRemedy(messageOf(error))}`,
-    );
+    throw new SetupError(`Cannot open the database ${redactedLocation(location)}: ${withRemedy(error)}`);
   }
 }
+
+export const withRemedy = (error: unknown): string => messageOf(error) + tlsRemedy(messageOf(error));
 
 function tlsRemedy(message: string): string {
   if (message.includes('does not support SSL')) return '. Turn TLS on at the server, or use sslmode=prefer.';

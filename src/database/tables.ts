@@ -112,6 +112,7 @@ export type Database = Kysely<Tables>;
 /** The `objects.server` of saved results. No configured resource server can have this id. */
 export const SAVED_SERVER = '@saved';
 
+/** Each comes after those that it refers to. */
 const EVERY_TABLE: Record<keyof Tables, true> = {
   migrations: true,
   documents: true,

@@ -14,10 +14,9 @@ const Manifest = Type.Object({
   version: Type.Literal(1),
   createdAt: Type.String(),
   publicUrl: Type.String(),
+  /** The format of the file `database`. `PostgreSQL` is that of pg_dump, which only release 1.0 wrote. */
   database: Type.Enum(['SQLite', 'PostgreSQL']),
   schemaVersion: Type.Integer(),
-  /** The PostgreSQL schema that the tables were in. */
-  namespace: Type.Optional(Type.String()),
   keys: Type.Array(Type.String({ pattern: '^(?!\\.\\.?$)[^/\\\\]+$' })),
 });
 

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { copyFile, mkdir, open, readFile } from 'node:fs/promises';
+import { copyFile, mkdir, open, readFile, rename } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { createInterface } from 'node:readline/promises';
@@ -13,8 +13,9 @@ import { generatedSamlKeyFile } from '../../identity/saml/service.js';
 import { keyFileIn, readKeys, withKeysLocked } from '../../tokens/key-file.js';
 import { DATABASE, KEYS, pack, unpack, withStagingFolder, type Manifest } from './archive.js';
 import type { DatabaseCopier } from './database-copier.js';
+import { rowsOfPgDump } from './pg-dump.js';
 import { postgresCopier } from './postgres.js';
-import { realPathOf, sqliteCopier } from './sqlite.js';
+import { checkCopy, realPathOf, sqliteCopier, writeCopy } from './sqlite.js';
 
 // In SQL that every schema version takes, since a backup is migrated only when the service starts.
 const END_SESSIONS = [
@@ -23,8 +24,21 @@ const END_SESSIONS = [
 ];
 const REVOKE_TOKENS = ['delete from secrets', 'delete from grants'];
 
-const copierFor = ({ database }: Config, file: string): DatabaseCopier =>
-  isPostgresUrl(database) ? postgresCopier(database, file) : sqliteCopier(database);
+/** What a restore replaces on PostgreSQL becomes a backup beside `file`, the one that is restored. */
+function copierFor(config: Config, file: string): DatabaseCopier {
+  if (!isPostgresUrl(config.database)) return sqliteCopier(config.database);
+  return postgresCopier(config.database, async (suffix) => {
+    await writeBackup(config, `${file}${suffix}.tgz`, true);
+    return `${file}${suffix}.tgz`;
+  });
+}
+
+function requireKnownSchema(what: string, version: number): void {
+  if (version > SCHEMA_VERSION)
+    throw new SetupError(
+      `${what} has schema ${version}, which is newer than this program's ${SCHEMA_VERSION}. Run the newer fcs-aggregator.`,
+    );
+}
 
 /** Errors of the file system and of SQLite name their cause well enough. */
 async function explained(what: string, work: () => Promise<void>): Promise<void> {
@@ -44,49 +58,50 @@ async function refuseOtherFile(file: string): Promise<void> {
     throw new SetupError(`${file} exists and is no backup, so it is not replaced. Choose another name.`);
 }
 
+function keyFilesOf(config: Config): string[] {
+  const { keysDirectory, login } = config;
+  const configured = login.saml?.keys.flatMap(({ key, certificate }) => [key, certificate]) ?? [];
+  return [
+    ...new Set([
+      keyFileIn(keysDirectory),
+      serverSecretFileIn(keysDirectory),
+      generatedSamlKeyFile(config),
+      ...configured,
+    ]),
+  ];
+}
+
+/** Gives the names of the key files that it holds. Of a newer schema on PostgreSQL, it would know only some tables. */
+function writeBackup(config: Config, file: string, takesNewerSchema = false): Promise<string[]> {
+  const { keysDirectory, publicUrl, database } = config;
+  const inside = keyFilesOf(config).filter((path) => dirname(path) === keysDirectory && existsSync(path));
+  return withStagingFolder(dirname(file), async (folder) => {
+    const createdAt = new Date().toISOString();
+    const schemaVersion = await copierFor(config, file).dump(join(folder, DATABASE));
+    if (isPostgresUrl(database) && !takesNewerSchema) requireKnownSchema('The database', schemaVersion);
+    await mkdir(join(folder, KEYS));
+    for (const path of inside) await copyFile(path, join(folder, KEYS, basename(path)));
+    const keys = inside.map((path) => basename(path));
+    await pack(folder, { version: 1, createdAt, publicUrl, database: 'SQLite', schemaVersion, keys }, file);
+    return keys;
+  });
+}
+
 export function backup(config: Config, given: string): Promise<void> {
   const file = resolve(given);
-  const { keysDirectory, publicUrl } = config;
-  const configured = config.login.saml?.keys.flatMap(({ key, certificate }) => [key, certificate]) ?? [];
-  const keyFiles = new Set([
-    keyFileIn(keysDirectory),
-    serverSecretFileIn(keysDirectory),
-    generatedSamlKeyFile(config),
-    ...configured,
-  ]);
-  const inside = [...keyFiles].filter((path) => dirname(path) === keysDirectory && existsSync(path));
-
+  const { keysDirectory } = config;
   return explained(`Cannot write the backup ${file}`, async () => {
     if ((await readKeys(keysDirectory)).length === 0)
       throw new SetupError(`${keysDirectory} has no signing key, so there is nothing to back up.`);
     await refuseOtherFile(file);
-    await withStagingFolder(dirname(file), async (folder) => {
-      const copier = copierFor(config, file);
-      const createdAt = new Date().toISOString();
-      const dumped = await copier.dump(join(folder, DATABASE));
-      await mkdir(join(folder, KEYS));
-      for (const path of inside) await copyFile(path, join(folder, KEYS, basename(path)));
-      const keys = inside.map((path) => basename(path));
-      await pack(folder, { version: 1, createdAt, publicUrl, database: copier.kind, ...dumped, keys }, file);
-      console.log(
-        `${file} holds the database and ${keys.join(', ')}. It has private keys and personal data, so keep it safe.`,
-      );
-    });
-    for (const path of keyFiles)
+    const keys = await writeBackup(config, file);
+    console.log(
+      `${file} holds the database and ${keys.join(', ')}. It has private keys and personal data, so keep it safe.`,
+    );
+    for (const path of keyFilesOf(config))
       if (dirname(path) !== keysDirectory)
         console.log(`Note: ${path} is outside keysDirectory, and so not in the backup.`);
   });
-}
-
-function requireFitting(manifest: Manifest, copier: DatabaseCopier): void {
-  if (manifest.database !== copier.kind)
-    throw new SetupError(
-      `The backup is of a ${manifest.database} database, and the configuration names a ${copier.kind} one.`,
-    );
-  if (manifest.schemaVersion > SCHEMA_VERSION)
-    throw new SetupError(
-      `The backup has schema ${manifest.schemaVersion}, which is newer than this program's ${SCHEMA_VERSION}. Run the newer fcs-aggregator.`,
-    );
 }
 
 async function asksToRevoke({ createdAt }: Manifest): Promise<boolean> {
@@ -118,11 +133,11 @@ export function restore(config: Config, given: string, options: { revokeTokens?:
   const { database, keysDirectory, publicUrl } = config;
   const copier = copierFor(config, file);
   const suffix = `.replaced-${new Date().toISOString().replaceAll(':', '')}`;
-  const parent = copier.kind === 'SQLite' ? dirname(realPathOf(database)) : tmpdir();
+  const parent = isPostgresUrl(database) ? tmpdir() : dirname(realPathOf(database));
 
   async function restoreFrom(folder: string): Promise<void> {
     const manifest = await unpack(file, folder);
-    requireFitting(manifest, copier);
+    requireKnownSchema('The backup', manifest.schemaVersion);
     const keys = new Map<string, Buffer>();
     for (const name of manifest.keys) keys.set(name, await readFile(join(folder, KEYS, name)));
     const [restoredKey] = await readKeys(join(folder, KEYS));
@@ -133,11 +148,13 @@ export function restore(config: Config, given: string, options: { revokeTokens?:
         'The service is running. Stop it, on every node, and restore then. Nothing was changed.',
       );
 
-    const statements = [...END_SESSIONS, ...(revoke ? REVOKE_TOKENS : [])];
-    const asides = [
-      await copier.replace(join(folder, DATABASE), manifest, statements, suffix),
-      await replaceKeys(keysDirectory, keys, suffix),
-    ];
+    const copy = join(folder, DATABASE);
+    if (manifest.database === 'PostgreSQL') {
+      await rename(copy, `${copy}.dump`);
+      await writeCopy(rowsOfPgDump(`${copy}.dump`), manifest.schemaVersion, copy);
+    }
+    checkCopy(copy, [...END_SESSIONS, ...(revoke ? REVOKE_TOKENS : [])]);
+    const asides = [await copier.replace(copy, suffix), await replaceKeys(keysDirectory, keys, suffix)];
     const lines = [
       `The database and the keys are as they were at ${manifest.createdAt}. All login sessions have ended.`,
       ...asides.map((aside) => aside && `What was there before is in ${aside}`),

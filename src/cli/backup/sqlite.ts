@@ -5,6 +5,7 @@ import Libsql from 'libsql';
 import { syncToDisk } from '../../config/files.js';
 import { codeOf, SetupError } from '../../errors.js';
 import type { DatabaseCopier } from './database-copier.js';
+import { copyRows, withDatabase, type RowSource } from './rows.js';
 
 function using<T>(path: string, work: (database: Libsql.Database) => T): T {
   const database = new Libsql(path);
@@ -18,24 +19,36 @@ function using<T>(path: string, work: (database: Libsql.Database) => T): T {
 const firstValue = (database: Libsql.Database, query: string): unknown =>
   (database.prepare(query).raw().all()[0] as unknown[])[0];
 
+/** Throws if a copy is damaged. Runs `statements` on it, and gives its schema version. */
+export function checkCopy(file: string, statements: string[] = []): number {
+  return using(file, (copy) => {
+    const verdict = firstValue(copy, 'pragma integrity_check');
+    if (verdict !== 'ok') throw new SetupError(`The database is damaged: ${String(verdict)}`);
+    if (statements.length > 0) copy.exec(`begin; ${statements.join('; ')}; commit`);
+    return Number(firstValue(copy, 'select max(version) from migrations'));
+  });
+}
+
+/** Writes rows of that schema version to a new file, which needs no write-ahead log beside it. */
+export async function writeCopy(rows: RowSource, version: number, file: string): Promise<void> {
+  const filled = `${file}.rows`;
+  await withDatabase(filled, (target) => copyRows(rows, version, target, false));
+  await sqliteCopier(filled).dump(file);
+}
+
 /** The file behind a symbolic link, so that a restore leaves the database on its volume. */
 export const realPathOf = (path: string): string => (existsSync(path) ? realpathSync(path) : path);
 
 export function sqliteCopier(given: string): DatabaseCopier {
   const path = realPathOf(given);
   return {
-    kind: 'SQLite',
-
     dump(file) {
       if (!existsSync(path))
         throw new SetupError(`There is no database at ${path}, so there is nothing to back up.`);
       using(path, (database) =>
         database.exec(`pragma busy_timeout = 5000; vacuum into '${file.replaceAll("'", "''")}'`),
       );
-      const schemaVersion = Number(
-        using(file, (copy) => firstValue(copy, 'select max(version) from migrations')),
-      );
-      return Promise.resolve({ schemaVersion });
+      return Promise.resolve(checkCopy(file));
     },
 
     /** Each open connection holds a shared lock on the file. */
@@ -52,13 +65,7 @@ export function sqliteCopier(given: string): DatabaseCopier {
       }
     },
 
-    async replace(file, _manifest, statements, suffix) {
-      using(file, (copy) => {
-        const verdict = firstValue(copy, 'pragma integrity_check');
-        if (verdict !== 'ok')
-          throw new SetupError(`The database in the backup is damaged: ${String(verdict)}`);
-        copy.exec(`begin; ${statements.join('; ')}; commit`);
-      });
+    async replace(file, suffix) {
       await chmod(file, 0o600);
       await syncToDisk(file);
       const aside = existsSync(path) ? path + suffix : undefined;

@@ -30,24 +30,31 @@ export async function isUpToDate(database: Database): Promise<boolean> {
 
 /** Brings the schema up to date in one transaction. Nodes that start together run it one after another. */
 export async function migrate(database: Database, isPostgres: boolean): Promise<void> {
-  await database.transaction().execute(async (connection) => {
-    const run = (statement: string): Promise<unknown> => sql.raw(statement).execute(connection);
-    if (isPostgres) await run(`select pg_advisory_xact_lock(${ADVISORY_LOCK})`);
-    await run('create table if not exists migrations (version integer primary key)');
-    const applied = await connection.selectFrom('migrations').select('version').execute();
-    const version = Math.max(0, ...applied.map((row) => row.version));
-    if (version > MIGRATIONS.length) {
-      throw new SetupError(
-        `The database has schema ${version}, which is newer than this program's ${MIGRATIONS.length}. ` +
-          'Run the newer fcs-aggregator, or restore a backup from before the upgrade.',
-      );
-    }
-    for (const [index, migration] of MIGRATIONS.slice(version).entries()) {
-      await migration(connection);
-      await connection
-        .insertInto('migrations')
-        .values({ version: version + index + 1 })
-        .execute();
-    }
-  });
+  await database.transaction().execute((connection) => migrateIn(connection, isPostgres));
+}
+
+/** Brings the schema to the version `upTo`, within the caller's transaction. */
+export async function migrateIn(
+  connection: Database,
+  isPostgres: boolean,
+  upTo = SCHEMA_VERSION,
+): Promise<void> {
+  const run = (statement: string): Promise<unknown> => sql.raw(statement).execute(connection);
+  if (isPostgres) await run(`select pg_advisory_xact_lock(${ADVISORY_LOCK})`);
+  await run('create table if not exists migrations (version integer primary key)');
+  const applied = await connection.selectFrom('migrations').select('version').execute();
+  const version = Math.max(0, ...applied.map((row) => row.version));
+  if (version > MIGRATIONS.length) {
+    throw new SetupError(
+      `The database has schema ${version}, which is newer than this program's ${MIGRATIONS.length}. ` +
+        'Run the newer fcs-aggregator, or restore a backup from before the upgrade.',
+    );
+  }
+  for (const [index, migration] of MIGRATIONS.slice(version, upTo).entries()) {
+    await migration(connection);
+    await connection
+      .insertInto('migrations')
+      .values({ version: version + index + 1 })
+      .execute();
+  }
 }
