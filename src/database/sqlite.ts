@@ -1,7 +1,6 @@
-import { once } from 'node:events';
 import { mkdir, open } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { Worker } from 'node:worker_threads';
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   CompiledQuery,
   SqliteAdapter,
@@ -13,23 +12,46 @@ import {
   type QueryResult,
 } from 'kysely';
 import { DatabaseUnavailableError } from './errors.js';
+import { SqliteThread } from './sqlite-thread.js';
 import type { Answer, Statement } from './sqlite-worker.js';
 
 const UNAVAILABLE = /^SQLITE_(FULL|IOERR|READONLY|BUSY|CANTOPEN)/;
 
-/** SQLite in a thread, since each commit waits for the disk. Statements are answered in the order they were sent. */
-class SqliteThread implements Driver {
-  private readonly worker: Worker;
-  private readonly unanswered: ((answer: Answer) => void)[] = [];
+/** How long another program may hold a lock before statements that need it fail. */
+const LOCK_WAIT_MS = 1000;
+const LOCK_RETRY_MS = 20;
+/** A lock that was last met longer ago than this is taken for a new one, and waited for again. */
+const SAME_LOCK_MS = 5000;
+/** A thread that has died is replaced, but not more often than this. */
+const RESTART_MS = 1000;
+
+const isLocked = (answer: Answer): boolean =>
+  'error' in answer && /^SQLITE_BUSY/.test(answer.error.code ?? '');
+
+function resultOf<R>(answer: Answer): QueryResult<R> {
+  if ('error' in answer) {
+    const error = Object.assign(new Error(answer.error.message), { code: answer.error.code });
+    throw UNAVAILABLE.test(error.code ?? '') ? new DatabaseUnavailableError(error) : error;
+  }
+  return {
+    rows: answer.rows as R[],
+    numAffectedRows: answer.changes === undefined ? undefined : BigInt(answer.changes),
+  };
+}
+
+class SqliteDriver implements Driver {
+  private thread: SqliteThread;
   /** Resolves when all writers that have queued so far have released the write lock. */
   private writers: Promise<void> = Promise.resolve();
-  private transaction: { connection: DatabaseConnection; release: () => void } | undefined;
+  /** A transaction stays with its thread, since a new one would commit its later statements one by one. */
+  private transaction:
+    { connection: DatabaseConnection; thread: SqliteThread; release: () => void } | undefined;
+  /** When reads and writes first and last met another program's lock, unless one has got through since. */
+  private readonly locks = new Map<'reader' | 'writer', { first: number; last: number }>();
   private closed = false;
 
-  constructor(path: string) {
-    const options = { workerData: path, execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 4 } };
-    this.worker = new Worker(new URL('sqlite-worker.js', import.meta.url), options);
-    this.worker.on('message', (answer: Answer) => this.unanswered.shift()?.(answer));
+  constructor(private readonly path: string) {
+    this.thread = new SqliteThread(path);
   }
 
   init(): Promise<void> {
@@ -39,12 +61,18 @@ class SqliteThread implements Driver {
   acquireConnection(): Promise<DatabaseConnection> {
     const connection: DatabaseConnection = {
       executeQuery: async <R>({ sql, parameters, query }: CompiledQuery): Promise<QueryResult<R>> => {
-        if (this.transaction?.connection === connection) return this.send({ on: 'writer', sql, parameters });
-        if (query.kind === 'SelectQueryNode') return this.send({ on: 'reader', sql, parameters });
-        const release = await this.acquireWriteLock();
-        const answer = this.send<R>({ on: 'writer', sql, parameters });
-        release();
-        return answer;
+        if (this.transaction?.connection === connection)
+          return resultOf(await this.transaction.thread.send({ on: 'transaction', sql, parameters }));
+        if (query.kind === 'SelectQueryNode')
+          return this.pastLocks('reader', () => this.send({ on: 'reader', sql, parameters }));
+        return this.pastLocks('writer', async () => {
+          const release = await this.acquireWriteLock();
+          try {
+            return this.send({ on: 'writer', sql, parameters });
+          } finally {
+            release();
+          }
+        });
       },
       streamQuery: () => {
         throw new Error('Rows are read in batches, and never as a stream');
@@ -62,8 +90,16 @@ class SqliteThread implements Driver {
   }
 
   async beginTransaction(connection: DatabaseConnection): Promise<void> {
-    this.transaction = { connection, release: await this.acquireWriteLock() };
-    await connection.executeQuery(CompiledQuery.raw('begin immediate'));
+    await this.pastLocks('writer', async () => {
+      const release = await this.acquireWriteLock();
+      try {
+        const answer = await this.send('begin');
+        if (!('error' in answer)) this.transaction = { connection, thread: this.thread, release };
+        return answer;
+      } finally {
+        if (this.transaction?.connection !== connection) release();
+      }
+    });
   }
 
   async commitTransaction(connection: DatabaseConnection): Promise<void> {
@@ -74,6 +110,7 @@ class SqliteThread implements Driver {
    * Errors are ignored: on a full disk SQLite has already rolled back, and this failure must not hide the original one.
    */
   async rollbackTransaction(connection: DatabaseConnection): Promise<void> {
+    if (this.transaction?.connection !== connection) return;
     await connection.executeQuery(CompiledQuery.raw('rollback')).catch(() => undefined);
   }
 
@@ -81,8 +118,7 @@ class SqliteThread implements Driver {
     const release = await this.acquireWriteLock();
     this.closed = true;
     release();
-    this.worker.postMessage('close');
-    await once(this.worker, 'exit');
+    await this.thread.close();
   }
 
   /** Waits for the write lock, and resolves with the function that releases it. */
@@ -94,18 +130,31 @@ class SqliteThread implements Driver {
     return release;
   }
 
-  private async send<R>(statement: Statement): Promise<QueryResult<R>> {
-    if (this.closed) throw new DatabaseUnavailableError('the database is closed');
-    this.worker.postMessage(statement);
-    const answer = await new Promise<Answer>((resolve) => this.unanswered.push(resolve));
-    if ('error' in answer) {
-      const error = Object.assign(new Error(answer.error.message), { code: answer.error.code });
-      throw UNAVAILABLE.test(error.code ?? '') ? new DatabaseUnavailableError(error) : error;
+  /** Waits for another program's lock here and not in the thread, where it would hold up every other statement. */
+  private async pastLocks<R>(
+    kind: 'reader' | 'writer',
+    attempt: () => Promise<Answer>,
+  ): Promise<QueryResult<R>> {
+    for (;;) {
+      const answer = await attempt();
+      if (!isLocked(answer)) {
+        this.locks.delete(kind);
+        return resultOf(answer);
+      }
+      const [last, earlier] = [performance.now(), this.locks.get(kind)];
+      const first = earlier && last - earlier.last < SAME_LOCK_MS ? earlier.first : last;
+      this.locks.set(kind, { first, last });
+      if (last - first >= LOCK_WAIT_MS)
+        throw new DatabaseUnavailableError('another program has locked the database');
+      await sleep(LOCK_RETRY_MS);
     }
-    return {
-      rows: answer.rows as R[],
-      numAffectedRows: answer.changes === undefined ? undefined : BigInt(answer.changes),
-    };
+  }
+
+  private send(statement: Statement): Promise<Answer> {
+    if (this.closed) throw new DatabaseUnavailableError('the database is closed');
+    if (this.thread.endedBy && performance.now() - this.thread.startedAt >= RESTART_MS)
+      this.thread = new SqliteThread(this.path);
+    return this.thread.send(statement);
   }
 }
 
@@ -113,7 +162,7 @@ export async function sqliteDialect(path: string): Promise<Dialect> {
   await mkdir(dirname(path), { recursive: true, mode: 0o700 });
   await (await open(path, 'a', 0o600)).close();
   return {
-    createDriver: () => new SqliteThread(path),
+    createDriver: () => new SqliteDriver(path),
     createQueryCompiler: () => new SqliteQueryCompiler(),
     createAdapter: () => new SqliteAdapter(),
     createIntrospector: (database) => new SqliteIntrospector(database),

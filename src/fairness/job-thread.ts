@@ -56,17 +56,28 @@ export class JobThread<Job, Outcome> {
     // An error between jobs only ends the thread, which the next job starts anew.
     const pool = (this.pool ??= new Piscina(settings).on('error', () => undefined));
     const signal = AbortSignal.timeout(timeoutMs);
+    // Piscina leaves a job waiting if its thread dies as it starts. Any other death fails the job first, with its cause.
+    let onDeath = (): void => undefined;
+    const died = new Promise<never>((_resolve, reject) => {
+      onDeath = () => setImmediate(reject, new Error('the thread ended as it started'));
+    });
+    pool.on('workerDestroy', onDeath);
     try {
-      const outcome = (await pool.run(job, { transferList: transfer?.(job) as never, signal })) as Outcome;
+      const running = pool.run(job, { transferList: transfer?.(job) as never, signal });
+      const outcome = (await Promise.race([running, died])) as Outcome;
       if (endsThread?.(outcome)) {
         this.pool = undefined;
         await pool.destroy();
       }
       return outcome;
     } catch (error) {
+      this.pool = undefined;
+      await pool.destroy();
       if (signal.aborted) throw new JobTooHeavyError(`reading it takes over ${timeoutMs / 1000} s`);
       if ((error as NodeJS.ErrnoException).code !== 'ERR_WORKER_OUT_OF_MEMORY') throw error;
       throw new JobTooHeavyError('reading it takes too much memory');
+    } finally {
+      pool.off('workerDestroy', onDeath);
     }
   }
 }

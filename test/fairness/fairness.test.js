@@ -125,3 +125,24 @@ t.test('a job that takes too long or too much memory fails alone', async (t) => 
   );
   t.equal(await thread.run('b', () => 'next'), 'next');
 });
+
+t.test('a thread that dies, also as it starts, fails its job with the cause, and is replaced', async (t) => {
+  const file = join(temporaryFolder(), 'job.mjs');
+  const thread = new JobThread({
+    module: pathToFileURL(file),
+    resourceLimits: {},
+    timeoutMs: 60_000,
+    idleMs: 100,
+  });
+  const deaths = ['process.exit(0)', 'throw new Error("broken")', 'export default () => process.exit(1)'];
+  for (const source of deaths) {
+    writeFileSync(file, source);
+    await t.rejects(
+      thread.run('a', () => 'job'),
+      /thread ended|exited|broken/,
+      source,
+    );
+  }
+  writeFileSync(file, 'export default (job) => job');
+  t.equal(await thread.run('a', () => 'next'), 'next');
+});
