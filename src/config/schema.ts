@@ -77,6 +77,7 @@ const Saml = Type.Object({
   acsPath: matching('^(/[\\w.~-]+)+$', 'a path below publicUrl, such as /saml/acs', '/saml/acs'),
   discoveryUrl: Optional(url()),
   allowSha1: list(text()),
+  allowShortKeys: list(text()),
   keys: list(Type.Object({ key: path(), certificate: path(), decryptOnly: flag(false) })),
   service: section({
     name: text('Federated Content Search'),

@@ -1,3 +1,5 @@
+import type { KeyObject } from 'node:crypto';
+
 // The algorithms of XML Signature and XML Encryption that we accept, by their URIs. Each table lists the best first.
 
 const DSIG = 'http://www.w3.org/2000/09/xmldsig#';
@@ -20,6 +22,11 @@ export const SIGNATURES = new Map(
     [`${DSIG_MORE}ecdsa-${hash}`, { hash, keyType: 'ec' }],
   ]),
 );
+
+export const MIN_RSA_BITS = 2048;
+
+export const isShortKey = ({ asymmetricKeyDetails }: KeyObject): boolean =>
+  (asymmetricKeyDetails?.modulusLength ?? Infinity) < MIN_RSA_BITS;
 
 export interface Cipher {
   mode: 'gcm' | 'cbc';

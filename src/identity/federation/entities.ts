@@ -1,5 +1,7 @@
+import { X509Certificate } from 'node:crypto';
 import { XmlXPath, type XmlNode } from 'libxml2-wasm';
 import { messageOf } from '../../errors.js';
+import { isShortKey, MIN_RSA_BITS } from '../algorithms.js';
 import { samlTime } from '../saml-time.js';
 import {
   foldForSearch,
@@ -75,6 +77,24 @@ function readScope(scope: XmlNode): ProviderScope[] {
 const scopesOf = (role: XmlNode): ProviderScope[] =>
   find(role, '(. | ..)/md:Extensions/shib:Scope').flatMap(readScope);
 
+/** In DER: the algorithm rsaEncryption, and the start of a key whose length takes the next two bytes. */
+const LONG_RSA_KEY = Buffer.from('06092a864886f70d01010105000382', 'hex');
+/** What a key takes besides its modulus, with the usual exponent. */
+const RSA_KEY_OVERHEAD = 15;
+
+/** Parsing every certificate of a federation takes seconds, so those that are plainly long enough are passed over. */
+function hasShortKey(certificate: string): boolean {
+  const der = Buffer.from(certificate, 'base64');
+  const at = der.indexOf(LONG_RSA_KEY);
+  try {
+    if (at >= 0 && der.readUInt16BE(at + LONG_RSA_KEY.length) >= MIN_RSA_BITS / 8 + RSA_KEY_OVERHEAD)
+      return false;
+    return isShortKey(new X509Certificate(der).publicKey);
+  } catch {
+    return false;
+  }
+}
+
 function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: number): Provider {
   const until = validUntil(role);
   refuseExpired(until, now);
@@ -120,6 +140,7 @@ function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: num
     needsPost: !redirectUrl,
     wantsSignedRequests: isTrue(text(role, '@WantAuthnRequestsSigned')),
     certificates,
+    hasShortKey: certificates.slice(0, MAX_CERTIFICATES).some(hasShortKey),
     scopes,
     searchText: foldForSearch([...names.map(([, name]) => name), ...domains].join('\n')),
     hidden: categories.includes('http://refeds.org/category/hide-from-discovery'),

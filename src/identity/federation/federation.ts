@@ -110,6 +110,10 @@ export class Federation {
       : this.admitted().find((provider) => provider.entityID === entityID);
   }
 
+  withShortKeys(): Provider[] {
+    return this.admitted().filter(({ hasShortKey }) => hasShortKey);
+  }
+
   /** The only provider, if there can be no other. */
   only(): Provider | undefined {
     const [first, second] = this.admitted();

@@ -17,6 +17,8 @@ export interface Provider {
   wantsSignedRequests: boolean;
   /** Signing certificates, in base64. */
   certificates: string[];
+  /** One of them has an RSA key that is too short. */
+  hasShortKey: boolean;
   scopes: ProviderScope[];
   /** Its names and domains, folded by `foldForSearch`. */
   searchText: string;

@@ -32,13 +32,21 @@ function hashOf(algorithms: Map<string, string>, method: XmlElement | undefined)
   return hash;
 }
 
-/** Decrypts a content key with RSA-OAEP (XML Encryption 1.1, 5.5.2). */
-function unwrap(encryptedKey: XmlElement, key: string): Buffer {
+function wrappingOf(encryptedKey: XmlElement): { oaepHash: string; mgf1Hash: string } {
   const method = child(encryptedKey, 'EncryptionMethod');
   const transport = attribute(method, 'Algorithm') ?? '';
   if (!KEY_TRANSPORTS.includes(transport)) throw new RefusedAlgorithmError('encryption', transport);
   const oaepHash = hashOf(DIGESTS, child(method, 'DigestMethod'));
-  const mgf1Hash = hashOf(OAEP_MASKS, transport.endsWith('mgf1p') ? undefined : child(method, 'MGF'));
+  return {
+    oaepHash,
+    mgf1Hash: hashOf(OAEP_MASKS, transport.endsWith('mgf1p') ? undefined : child(method, 'MGF')),
+  };
+}
+
+/** Decrypts a content key with RSA-OAEP (XML Encryption 1.1, 5.5.2). */
+function unwrap(encryptedKey: XmlElement, key: string): Buffer {
+  const method = child(encryptedKey, 'EncryptionMethod');
+  const { oaepHash, mgf1Hash } = wrappingOf(encryptedKey);
   const oaepLabel = Buffer.from(childText(method, 'OAEPparams') ?? '', 'base64');
   const wrapped = Buffer.from(cipherValueOf(encryptedKey), 'base64');
   // Node cannot use different hashes for the mask and the digest, so a library handles that case.
@@ -48,13 +56,32 @@ function unwrap(encryptedKey: XmlElement, key: string): Buffer {
 }
 
 /** Providers put the wrapped key inside the data or beside it, and may wrap it for several recipients. */
-function contentKey(encrypted: XmlElement, privateKeys: string[]): Buffer {
+function encryptedKeysOf(encrypted: XmlElement): XmlElement[] {
   const inside = children(child(child(encrypted, 'EncryptedData'), 'KeyInfo'), 'EncryptedKey');
+  return [...inside, ...children(encrypted, 'EncryptedKey')].slice(0, MAX_ENCRYPTED_KEYS);
+}
+
+/** Gives the cipher, or throws if it or every key's wrapping is refused. It decrypts nothing, so it gives nothing away. */
+export function requireAlgorithms(encrypted: XmlElement): Cipher {
+  const algorithm =
+    attribute(child(child(encrypted, 'EncryptedData'), 'EncryptionMethod'), 'Algorithm') ?? '';
+  const cipher = CIPHERS.get(algorithm);
+  if (!cipher) throw new RefusedAlgorithmError('encryption', algorithm);
   let failure: unknown = new Error('it has no EncryptedKey');
-  for (const encryptedKey of [...inside, ...children(encrypted, 'EncryptedKey')].slice(
-    0,
-    MAX_ENCRYPTED_KEYS,
-  )) {
+  for (const encryptedKey of encryptedKeysOf(encrypted)) {
+    try {
+      wrappingOf(encryptedKey);
+      return cipher;
+    } catch (error) {
+      failure = error;
+    }
+  }
+  throw failure;
+}
+
+function contentKey(encrypted: XmlElement, privateKeys: string[]): Buffer {
+  let failure: unknown;
+  for (const encryptedKey of encryptedKeysOf(encrypted)) {
     for (const privateKey of privateKeys) {
       try {
         return unwrap(encryptedKey, privateKey);
@@ -84,11 +111,8 @@ function decipher({ mode, bits }: Cipher, key: Buffer, bytes: Buffer): Buffer {
 /** Decrypts an `EncryptedAssertion`, `EncryptedID` or `EncryptedAttribute`, and returns the XML inside. */
 export function decrypt(encrypted: XmlElement, privateKeys: string[]): string {
   const data = child(encrypted, 'EncryptedData');
-  const algorithm = attribute(child(data, 'EncryptionMethod'), 'Algorithm') ?? '';
-  const cipher = CIPHERS.get(algorithm);
-  if (!cipher) throw new RefusedAlgorithmError('encryption', algorithm);
   const plain = decipher(
-    cipher,
+    requireAlgorithms(encrypted),
     contentKey(encrypted, privateKeys),
     Buffer.from(cipherValueOf(data), 'base64'),
   );

@@ -17,6 +17,7 @@ export interface Expected {
   audience: string;
   acsUrl: string;
   allowSha1: boolean;
+  allowShortKey: boolean;
   now: number;
 }
 

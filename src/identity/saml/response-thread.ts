@@ -1,5 +1,5 @@
 import { JobThread, JobTooHeavyError } from '../../fairness/job-thread.js';
-import { loginError } from '../login-error.js';
+import { loginError, unverified } from '../login-error.js';
 import { countElements, parseResponse } from './bounded-xml.js';
 import { RESPONSE_CHECKS } from './response-checks.js';
 import type { Job, Outcome, Verified } from './response-worker.js';
@@ -27,9 +27,7 @@ export class ResponseThread {
     const outcome = await this.thread
       .run(queue, () => job, signal)
       .catch((error: unknown) => {
-        throw error instanceof JobTooHeavyError
-          ? loginError('too_large', `The response is too large: ${error.message}.`)
-          : error;
+        throw error instanceof JobTooHeavyError ? unverified(error.message) : error;
       });
     if ('refusal' in outcome) throw loginError(...outcome.refusal);
     return outcome;

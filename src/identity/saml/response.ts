@@ -1,7 +1,7 @@
 import { messageOf, type HttpError } from '../../errors.js';
 import type { XmlElement } from '../../xml/read.js';
-import { RefusedAlgorithmError } from '../algorithms.js';
-import { loginError } from '../login-error.js';
+import { MIN_RSA_BITS, RefusedAlgorithmError } from '../algorithms.js';
+import { loginError, unverified } from '../login-error.js';
 import { checkAssertions } from './assertion-checks.js';
 import { parseResponse } from './bounded-xml.js';
 import { RESPONSE_CHECKS, type Expected } from './response-checks.js';
@@ -27,13 +27,7 @@ function loginErrorFor(error: unknown): HttpError {
         cause,
       );
   }
-  // All other failures before a signature is verified get the same message, so that there is no CBC padding oracle.
-  return loginError(
-    'signature',
-    'The response cannot be decrypted, is too large once decrypted, or its signature is missing or was not made with a key in ' +
-      "your institution's metadata.",
-    cause,
-  );
+  return unverified(cause);
 }
 
 /** Returns the verified assertions of a posted response, or throws a login error. */
@@ -53,6 +47,11 @@ export function readResponse(xml: string, expected: Expected, keys: Keys): XmlEl
       `Your institution signs with SHA-1 (${verified.sha1}), which is too weak to accept. ${remedy}`,
       `It signs with ${verified.sha1}. ${remedy}`,
     );
+  }
+  if (verified.hasShortKey && !expected.allowShortKey) {
+    const remedy = `To accept it all the same, the operator can add ${expected.issuer} to login.saml.allowShortKeys.`;
+    const why = `signs with an RSA key of under ${MIN_RSA_BITS} bits, which is too weak to accept. ${remedy}`;
+    throw loginError('short_key', `Your institution ${why}`, `It ${why}`);
   }
   checkAssertions(verified.assertions, expected);
   return verified.assertions;

@@ -1,10 +1,12 @@
 import { createHash, type KeyObject } from 'node:crypto';
 import { ParseOption, XmlDocument, type XmlNode } from 'libxml2-wasm';
+import { messageOf } from '../../errors.js';
+import { MEGABYTE } from '../../units.js';
 import { attributes, xml } from '../../xml/markup.js';
 import { children, parseXml, type XmlElement } from '../../xml/read.js';
-import { requireDigest, signatureOf, verifiedReference } from '../xml-signature.js';
+import { canonicalBytes, requireDigest, signatureOf, verifiedReference } from '../xml-signature.js';
 import { parseBounded } from './bounded-xml.js';
-import { decrypt } from './decryption.js';
+import { decrypt, requireAlgorithms } from './decryption.js';
 
 export interface Keys {
   /** The provider's public keys. */
@@ -18,14 +20,15 @@ interface Signed {
   element: XmlElement;
   /** The URI of an algorithm that uses SHA-1, if the signature has one. */
   sha1: string | undefined;
+  hasShortKey: boolean;
 }
 
-export interface VerifiedResponse {
+export interface VerifiedResponse extends Omit<Signed, 'element'> {
   assertions: XmlElement[];
-  sha1: string | undefined;
 }
 
 const MAX_ASSERTIONS = 4;
+const MAX_CANONICAL_BYTES = 4 * MEGABYTE;
 
 function withDocument<T>(text: string, use: (root: XmlNode) => T): T {
   const option = ParseOption.XML_PARSE_NONET | ParseOption.XML_PARSE_NO_XXE;
@@ -45,9 +48,13 @@ function readIfSigned(node: XmlNode | null | undefined, keys: Keys): Signed | un
   // We would never read an Object, but it is where signature wrapping attacks put the original.
   if (signature.get('*[local-name()="Object"]')) throw new Error('its signature holds an Object');
   signature.remove();
-  const canonical = node.canonicalizeToString(reference.canonicalisation);
+  const canonical = canonicalBytes(node, reference.canonicalisation, MAX_CANONICAL_BYTES);
   requireDigest(reference, createHash(reference.hash).update(canonical).digest());
-  return { element: parseXml(canonical), sha1: reference.sha1 };
+  return {
+    element: parseXml(canonical.toString()),
+    sha1: reference.sha1,
+    hasShortKey: reference.hasShortKey,
+  };
 }
 
 function namespacesInScope(element: XmlElement | undefined): Record<string, string | undefined> {
@@ -86,23 +93,35 @@ export function verifyResponse(text: string, posted: XmlElement, keys: Keys): Ve
   if (count === 0 || count > MAX_ASSERTIONS) throw new Error(`it has ${count} assertions`);
 
   return withDocument(text, (root) => {
+    const ids = root.find('//@ID').map(({ content }) => content);
+    if (new Set(ids).size < ids.length) throw new Error('two of its elements have the same ID');
     // The response is verified first, so that a ciphertext that was changed after signing is never decrypted.
     const response = readIfSigned(root, keys);
-    const plain = root.find('*[local-name()="Assertion"]').map(
-      (node, index) =>
-        readIfSigned(node, keys) ?? {
-          element: children(response?.element, 'Assertion')[index],
-          sha1: undefined,
-        },
-    );
-    const decrypted = children(response?.element ?? posted, 'EncryptedAssertion').map((encrypted, index) => {
+    const plain = root
+      .find('*[local-name()="Assertion"]')
+      .map(
+        (node, index): Partial<Signed> =>
+          readIfSigned(node, keys) ?? { element: children(response?.element, 'Assertion')[index] },
+      );
+    const encrypted = children(response?.element ?? posted, 'EncryptedAssertion');
+    encrypted.forEach(requireAlgorithms);
+    const decrypted = encrypted.map((ciphertext, index): Partial<Signed> => {
       const context = children(posted, 'EncryptedAssertion')[index];
-      const { element, unsigned, sha1 } = readEncrypted(decrypt(encrypted, keys.decrypting), context, keys);
-      return { element: element ?? (response && unsigned), sha1 };
+      try {
+        const { unsigned, ...signed } = readEncrypted(decrypt(ciphertext, keys.decrypting), context, keys);
+        return { element: response && unsigned, ...signed };
+      } catch (cause) {
+        // Anybody may have changed a ciphertext that is not signed, so the kind of failure must not reach the sender.
+        throw response ? cause : new Error(messageOf(cause), { cause });
+      }
     });
-    const all = [...plain, ...decrypted];
-    const assertions = all.flatMap(({ element }) => element ?? []);
+    const assertions = [...plain, ...decrypted].flatMap(({ element }) => element ?? []);
     if (assertions.length < count) throw new Error('an assertion is not signed, and nor is the response');
-    return { assertions, sha1: response?.sha1 ?? all.find(({ sha1 }) => sha1)?.sha1 };
+    const signatures: Partial<Signed>[] = [response ?? {}, ...plain, ...decrypted];
+    return {
+      assertions,
+      sha1: signatures.find(({ sha1 }) => sha1)?.sha1,
+      hasShortKey: signatures.some(({ hasShortKey }) => hasShortKey),
+    };
   });
 }

@@ -77,6 +77,13 @@ export async function samlRoutes(
   const targets = new Documents<string>(storage, { name: 'login-target', lifetimeMs, maxMegabytes: 16 });
   const responses = new ResponseThread();
   const browserCookie = site.cookieName('fcs-login');
+  /** Tabs that begin at the same moment cannot see each other's cookie, so each sets one under a name of its own. */
+  const browserCookies = ({ cookies }: FastifyRequest): [name: string, value: string][] =>
+    Object.entries(cookies).flatMap(([name, value = '']) =>
+      name.startsWith(browserCookie) && /^[\w-]+$/.test(name) && /^[\w-]{43}$/.test(value)
+        ? [[name, value]]
+        : [],
+    );
 
   // The plugin does not start without this decorator, though we keep no session in it.
   app.decorateRequest('session', null as never);
@@ -152,12 +159,14 @@ export async function samlRoutes(
       if (!entityID) return reply.redirect(await discoveryUrl(target, discovered !== undefined, caller));
       const provider = await providerOf(entityID, caller);
 
-      // An existing cookie value is reused, so that logins in two tabs do not invalidate each other.
-      const browser = /^[\w-]{43}$/.exec(request.cookies[browserCookie] ?? '')?.[0] ?? randomSecret();
+      const [cookie, browser] = browserCookies(request)[0] ?? [
+        `${browserCookie}-${randomSecret(6)}`,
+        randomSecret(),
+      ];
       const requestId = `_${randomBytes(20).toString('hex')}`;
       const RelayState = randomSecret();
       await startedLogins.put(RelayState, { provider: entityID, requestId, browser, target }, caller);
-      reply.setCookie(browserCookie, browser, { ...site.cookie, maxAge: LOGIN_SECONDS });
+      reply.setCookie(cookie, browser, { ...site.cookie, maxAge: LOGIN_SECONDS });
       const strategy = strategyFor(service, provider, requestId);
       if (provider.needsPost) {
         const fields = await requestFields(strategy, RelayState);
@@ -197,6 +206,7 @@ export async function samlRoutes(
         audience: service.entityID,
         acsUrl: service.acsUrl,
         allowSha1: saml.allowSha1.includes(issuer),
+        allowShortKey: saml.allowShortKeys.includes(issuer),
         now: now(),
       };
       const keys = {
@@ -233,7 +243,7 @@ export async function samlRoutes(
     async (request, reply) => {
       const login = await verifiedLogins.take(request.query.code);
       if (!login) throw loginError('unsolicited', 'This login was finished before, or took too long.');
-      if (!sameSecret(request.cookies[browserCookie] ?? '', login.browser)) {
+      if (!browserCookies(request).some(([, value]) => sameSecret(value, login.browser))) {
         throw loginError(
           'browser',
           `This login was begun in another browser, or its cookie is missing. Allow cookies, and begin at ${site.url('/')}.`,

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { must, temporaryFolder } from '../../support/basics.js';
+import { must, run, temporaryFolder } from '../../support/basics.js';
 
 // Signs and encrypts SAML with xmlsec1 and openssl, which share no code of ours.
 
@@ -44,6 +44,29 @@ export async function sign(xml, name, key, options = {}) {
       write('template.xml', `<?xml version="1.0" encoding="UTF-8"?>${template}`),
     ]),
   );
+}
+
+/** Why xmlsec1 refuses a response, if it does: the signatures of it and of its assertions must be good, and one must be there. */
+export async function objectionTo(xml, cert) {
+  const signatures = `(/* | /*/*[local-name()="Assertion"])/*[local-name()="Signature" and namespace-uri()="${DSIG}"]`;
+  const file = write('response.xml', xml);
+  const count = Number((await run('xmllint', ['--xpath', `count(${signatures})`, file])).stdout);
+  for (let index = 1; index <= count; index++) {
+    const { code, stderr } = await run('xmlsec1', [
+      ...['--verify', '--pubkey-cert-pem', write('signer.crt', cert), '--enabled-key-data', 'key-name'],
+      ...[
+        '--id-attr:ID',
+        'Response',
+        '--id-attr:ID',
+        'Assertion',
+        '--node-xpath',
+        `(${signatures})[${index}]`,
+        file,
+      ],
+    ]);
+    if (code !== 0) return stderr;
+  }
+  return count > 0 ? undefined : 'it has no signature';
 }
 
 async function encryptedKey(key, cert, { transport = `${ENC}rsa-oaep-mgf1p`, digest, mask, label }) {

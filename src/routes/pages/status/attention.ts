@@ -1,4 +1,5 @@
 import type { Clock } from '../../../clock.js';
+import type { Config } from '../../../config/schema.js';
 import type { DatabaseHealth } from '../../../database/health.js';
 import type { LogOutput } from '../../../log/output.js';
 import { html, type Content } from '../../../xml/markup.js';
@@ -7,6 +8,7 @@ import { EXPIRY_KINDS, expiriesOf, isNear, publicName, type ExpiryParts } from '
 import { STATES, type Health } from '../../../health/endpoint-health.js';
 
 export interface AttentionParts extends ExpiryParts {
+  config: Config;
   databaseHealth: DatabaseHealth;
   logOutput: LogOutput | undefined;
   now: Clock;
@@ -51,6 +53,27 @@ async function* ofService({
     };
 }
 
+const MAX_NAMED = 100;
+
+function* ofShortKeys({ config: { login }, federation }: AttentionParts): Generator<Concern> {
+  for (const isAllowed of [false, true]) {
+    const providers = federation
+      .withShortKeys()
+      .filter(({ entityID }) => login.saml?.allowShortKeys.includes(entityID) === isAllowed);
+    if (providers.length === 0) continue;
+    const names = providers
+      .slice(0, MAX_NAMED)
+      .map(({ entityID }, index) => html`${index > 0 && ', '}<code>${entityID}</code>`);
+    const outcome = isAllowed
+      ? 'They are accepted, since they are in login.saml.allowShortKeys'
+      : 'Logins signed with it are refused. Ask for a longer key, or add the provider to login.saml.allowShortKeys';
+    yield {
+      tone: 'warning',
+      text: html`A signing key has under 2,048 bits at ${plural(providers.length, 'identity provider')}. ${outcome}: ${names}`,
+    };
+  }
+}
+
 function* ofExpiries(parts: AttentionParts): Generator<Concern> {
   const now = parts.now();
   for (const { kind, name, expiresAt } of expiriesOf(parts).filter((expiry) => isNear(expiry, now))) {
@@ -89,6 +112,10 @@ function* ofEndpoint(
 export async function concernsOf(parts: AttentionParts, healths: Health[]): Promise<Concern[]> {
   const all: Concern[] = [];
   for await (const concern of ofService(parts)) all.push(concern);
-  all.push(...ofExpiries(parts), ...healths.flatMap((health, index) => [...ofEndpoint(health, index)]));
+  all.push(
+    ...ofShortKeys(parts),
+    ...ofExpiries(parts),
+    ...healths.flatMap((health, index) => [...ofEndpoint(health, index)]),
+  );
   return all;
 }
