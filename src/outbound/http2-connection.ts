@@ -47,6 +47,8 @@ export const IDLE_MS = 30_000;
 const SETTINGS_WITHIN_MS = 3000;
 /** Apache works on six streams of a new connection at a time, whatever it announces. Further ones would wait unseen. */
 const MAX_STREAMS = 6;
+/** While a reply is awaited, a second without a frame is followed by a ping. These count such seconds in a row. */
+const SILENT_SECONDS = { toAvoid: 2, toClose: 5 };
 const MISDIRECTED = 421;
 const { NGHTTP2_CANCEL, NGHTTP2_REFUSED_STREAM } = constants;
 
@@ -56,7 +58,10 @@ export class Http2Connection {
   readonly settled: Promise<void>;
   private readonly session: ClientHttp2Session;
   private readonly idleTimer: NodeJS.Timeout;
+  private readonly authority: string;
   private openStreams = 0;
+  private hasHeard = true;
+  private silentSeconds = 0;
   private outcome: 'answered' | 'stayedSilent' | undefined;
 
   constructor(
@@ -69,6 +74,9 @@ export class Http2Connection {
       createConnection: () => socket,
       settings: { enablePush: false, initialWindowSize: MEGABYTE },
     });
+    // As in a Host header, a default port is left out. Node would write it, and drop an IPv6 address's brackets.
+    this.authority = new URL(origin).host;
+    const silenceTimer = setInterval(() => this.checkSilence(), 1000).unref();
     this.idleTimer = setTimeout(() => this.openStreams === 0 && this.destroy(), IDLE_MS).unref();
     const settingsTimer = setTimeout(() => this.destroy(), SETTINGS_WITHIN_MS).unref();
     this.settled = new Promise((resolve) => {
@@ -85,6 +93,7 @@ export class Http2Connection {
         .once('close', () => {
           clearTimeout(settingsTimer);
           clearTimeout(this.idleTimer);
+          clearInterval(silenceTimer);
           // A graceful close would stay open if the server does not respond.
           socket.destroy();
           resolve();
@@ -92,9 +101,10 @@ export class Http2Connection {
     });
   }
 
-  /** False while it is full, and after a GOAWAY, although the requests in flight go on. */
+  /** False while it is full or silent, and after a GOAWAY, although the requests in flight go on. */
   get takesRequests(): boolean {
-    return !this.session.closed && !this.session.destroyed && this.openStreams < MAX_STREAMS;
+    const isSilent = !this.hasHeard && this.silentSeconds >= SILENT_SECONDS.toAvoid;
+    return !isSilent && !this.session.closed && !this.session.destroyed && this.openStreams < MAX_STREAMS;
   }
 
   send({ path, method, headers, body, secretHeaders }: WireRequest, reader: ReplyReader): void {
@@ -102,6 +112,7 @@ export class Http2Connection {
     try {
       stream = this.session.request({
         ':method': method,
+        ':authority': this.authority,
         ':path': path,
         ...headers,
         ...(body !== undefined && { 'content-length': Buffer.byteLength(body) }),
@@ -122,6 +133,18 @@ export class Http2Connection {
     this.socket.destroy();
   }
 
+  /** A firewall that forgets a connection says nothing. Closing it has its requests sent again on a new one. */
+  private checkSilence(): void {
+    if (this.hasHeard) this.silentSeconds = 0;
+    else if (this.openStreams > 0 || this.silentSeconds > 0) this.silentSeconds++;
+    this.hasHeard = false;
+    if (this.silentSeconds >= SILENT_SECONDS.toClose) this.destroy();
+    else if (this.silentSeconds !== 1 || this.session.destroyed) return;
+    // Node sends no ping after a GOAWAY, so the time limit of the requests has to do.
+    else if (this.session.closed) this.hasHeard = true;
+    else this.session.ping((error) => (this.hasHeard ||= !error));
+  }
+
   private read(stream: ClientHttp2Stream, reader: ReplyReader): void {
     let hasBegun = false;
     let isOver = false;
@@ -139,6 +162,7 @@ export class Http2Connection {
       },
     };
     stream.on('response', (headers) => {
+      this.hasHeard = true;
       const status = headers[':status'] ?? 0;
       if (status === MISDIRECTED) {
         this.giveUp('it answered with status 421');
@@ -150,6 +174,7 @@ export class Http2Connection {
       reader.onResponseStart(controller, status, headers);
     });
     stream.on('data', (chunk: Buffer) => {
+      this.hasHeard = true;
       missingBytes -= chunk.length;
       if (!isOver) reader.onResponseData(controller, chunk);
     });

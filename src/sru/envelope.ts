@@ -31,8 +31,11 @@ function waitOf({ status, headers }: Reply): number | undefined {
   if (status !== 429 && status !== 503) return undefined;
   // A proxy may add a second header.
   const value = [headers['retry-after']].flat()[0]?.trim() ?? '';
-  // Date.parse would take a bare number, too, for a day long past.
-  const wait = value.includes(':') ? Date.parse(value) - Date.now() : Number.parseFloat(value) * 1000;
+  // HTTP's dates are in UTC, also the form that does not say so. Date.parse would take a bare number for a date too.
+  const date = /(GMT|UTC|Z|:\d\d ?[+-][\d:]+)$/i.test(value)
+    ? value
+    : value + (/\dT\d/.test(value) ? 'Z' : ' GMT');
+  const wait = value.includes(':') ? Date.parse(date) - Date.now() : Number.parseFloat(value) * 1000;
   return Number.isNaN(wait) ? undefined : Math.min(Math.max(wait, 0), MAX_WAIT_MS);
 }
 

@@ -1,14 +1,17 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { constants, createSecureServer } from 'node:http2';
+import { constants, createSecureServer, createServer as createPlainServer } from 'node:http2';
 import { createServer as createHttpsServer } from 'node:https';
 import { join } from 'node:path';
+import { connect, createServer } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { createServer as createTlsServer } from 'node:tls';
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
 import { HttpClient } from '#src/outbound/http-client.js';
+import { Http2Connection } from '#src/outbound/http2-connection.js';
+import { ReplyReader } from '#src/outbound/reply-reader.js';
 import { keyPair, temporaryFolder, until } from '../support/basics.js';
 import { gate } from '../support/endpoint.js';
 
@@ -40,7 +43,7 @@ async function setUp(t, answer, { http2 = true, server, ...options } = {}) {
       ({ code, name }) => (name === 'AbortError' ? name : code),
     );
   const sendAll = (count) => Promise.all(Array.from({ length: count }, () => send()));
-  return { send, sendAll, sockets, closeAll, log };
+  return { url, send, sendAll, sockets, closeAll, log };
 }
 const sayNew = (_, response) => response.end('new');
 
@@ -190,4 +193,52 @@ t.test('a new connection resumes the TLS session, and finding out the protocol w
     await send();
     t.same(sockets, [{ resumed: false }, { resumed: true }]);
   }
+});
+
+t.test(':authority is what Host would hold', async (t) => {
+  const server = createPlainServer(({ headers }, response) => response.end(headers[':authority']));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => server.close());
+  for (const host of ['corpus.example', 'corpus.example:8443', '[2001:db8::1]', '[2001:db8::1]:8443']) {
+    // The origin only names the server. The socket leads to ours.
+    const socket = connect(server.address().port, '127.0.0.1');
+    const connection = new Http2Connection(`https://${host}`, socket, { answered() {} });
+    await connection.settled;
+    const { body } = await new Promise((resolve, reject) =>
+      connection.send(
+        { path: '/', method: 'GET', headers: {}, secretHeaders: [] },
+        new ReplyReader({ maxBytes: 100 }, resolve, reject),
+      ),
+    );
+    connection.destroy();
+    t.equal(body.take().toString(), host);
+  }
+});
+
+t.test('a connection that has gone silent is replaced, and one with a slow reply is not', async (t) => {
+  const held = gate();
+  const { url, send, sockets } = await setUp(t, async ({ method }, response) => {
+    if (method === 'POST') await held;
+    response.end('new');
+  });
+  const pairs = [];
+  const firewall = createServer((inner) => {
+    const outer = connect(new URL(url).port, '127.0.0.1');
+    pairs.push([inner, outer].map((socket) => socket.on('error', () => undefined)));
+    inner.pipe(outer).pipe(inner);
+  });
+  await once(firewall.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => (pairs.flat().forEach((socket) => socket.destroy()), firewall.close()));
+  const behind = { url: `https://127.0.0.1:${firewall.address().port}/`, timeoutMs: 60_000 };
+
+  const slow = send({ form: 'slow', timeoutMs: 120_000 });
+  t.equal(await send(behind), 'new');
+  for (const socket of pairs[0]) socket.unpipe().resume();
+  t.same(
+    [await send(behind), await send(behind)],
+    ['old', 'new'],
+    'it is sent again, and the next gets HTTP/2',
+  );
+  held.open();
+  t.same([await slow, sockets.length], ['new', 4]);
 });

@@ -19,7 +19,7 @@ t.test('an endpoint that keeps failing is skipped, and probed until it recovers'
     results.map(({ exception }) => exception.klass),
     [...Array(5).fill('http-status'), ...Array(3).fill('skipped')],
   );
-  t.match((await client.get('status')).text, 'Skipped');
+  t.ok(await until(async () => (await client.get('status')).text.includes('Skipped')));
   endpoint.onSearch = endpoint.onExplain = undefined;
   await until(async () => !(await client.get('status')).text.includes('Skipped'));
   t.equal(endpoint.searches.length, 5, 'the probe is no search');
@@ -40,6 +40,48 @@ t.test("one user's query does not close an endpoint for the others", async (t) =
     );
   }
   t.ok((await client.search(endpoint.ids)).every(({ records }) => records.length === 3));
+});
+
+t.test('a query that an endpoint falls over is skipped for its caller alone', async (t) => {
+  const falls = {
+    502: (response) => (response.writeHead(502), 'Bad gateway'),
+    503: (response) => (response.writeHead(503), 'Unavailable'),
+    reset: (response) => (response.destroy(), null),
+    cut: (response) => (
+      response.writeHead(200, { 'content-length': 99 }).write('<a>', () => response.destroy()),
+      null
+    ),
+  };
+  for (const [query, fall] of Object.entries(falls)) {
+    const onSearch = ({ parameters }, response) => (parameters.query === query ? fall(response) : undefined);
+    const endpoint = await startEndpoint(t, { resources: many(19), onSearch });
+    const service = await startService(t, { endpoints: [endpoint], search: { cacheSeconds: 0 } });
+    const owl = await service.login('owl');
+    t.equal(
+      (await service.client().search(endpoint.ids, { query })).at(-1).exception.klass,
+      'skipped',
+      query,
+    );
+    for (let times = 0; times < 6; times++) await service.client().search([endpoint.id('r0')], { query });
+    t.same(
+      (await owl.search(endpoint.ids)).filter(({ exception }) => exception),
+      [],
+      query,
+    );
+  }
+});
+
+t.test("an endpoint that fails several callers' searches is skipped for all", async (t) => {
+  const endpoint = await startEndpoint(t, {
+    onSearch: (_request, response) => (response.writeHead(502), ''),
+  });
+  const service = await startService(t, { endpoints: [endpoint] });
+  const users = await Promise.all(['owl', 'fox'].map((name) => service.login(name)));
+  const isSkippedForOthers = async () => {
+    for (const user of users) await user.search(endpoint.ids);
+    return service.parts.fetcher.skipReasonFor(endpoint.url);
+  };
+  t.match(await until(isSkippedForOthers), { code: 'skipped' });
 });
 
 t.test('a query that is too heavy for an endpoint is given up there, and no other is', async (t) => {
@@ -131,6 +173,19 @@ t.test('Retry-After is read as servers and proxies write it', async (t) => {
     ].map(waitOf),
     [2000, 2000, 1500, 0, 3_600_000, 0, 0, undefined, undefined, undefined],
   );
+
+  const { TZ } = process.env;
+  t.teardown(() => (TZ ? (process.env.TZ = TZ) : delete process.env.TZ));
+  process.env.TZ = 'Asia/Tokyo';
+  t.capture(Date, 'now', () => Date.UTC(2030, 10, 6, 8, 49, 0));
+  const forms = [
+    'Wed, 06 Nov 2030 08:49:37 GMT',
+    'Wednesday, 06-Nov-30 08:49:37 GMT',
+    'Wed Nov  6 08:49:37 2030',
+    '2030-11-06T08:49:37',
+    '2030-11-06T09:49:37+01:00',
+  ];
+  t.same(forms.map(waitOf), Array(5).fill(37_000), 'a date is in UTC, wherever the server is');
 });
 
 t.test('a connection that was closed under us is retried once, with a fresh token', async (t) => {

@@ -1,16 +1,23 @@
 import { UpstreamError } from '../../errors.js';
 
 export const FAILURES_TO_SKIP = 5;
+/** Of the failures in a row, so many must be others' than the most frequent caller's before everybody is skipped. */
+const FAILURES_OF_OTHERS = 2;
+/** A probe may succeed where searches still fail, so after one, two more failures are enough to skip again. */
+const FAILURES_AFTER_PROBE = FAILURES_TO_SKIP - 2;
 const FIRST_PROBE_MS = 2000;
 const LONGEST_PROBE_MS = 60_000;
 
-/** Makes requests fail at once after five failures in a row, until a probe succeeds. Probe intervals double. */
+/**
+ * Makes requests fail at once after five failures in a row, until a probe succeeds. Probe intervals double. If the
+ * failures may be one caller's doing, only that caller's requests are skipped, unless the probe fails too.
+ */
 export class CircuitBreaker {
-  /** What requests fail with while they are skipped. */
+  /** What skipped requests fail with. */
   private refusal: UpstreamError | undefined;
-  /** The caller whose queries may have caused all the failures. Only their requests are skipped. */
-  private suspect: string | undefined;
-  private failures = 0;
+  private skipsAll = false;
+  /** The failures since the last success, by the caller whose query may have caused them. */
+  private readonly failures = new Map<string | undefined, number>();
   private probeMs = FIRST_PROBE_MS;
 
   /** `describe` makes the error's text from the last failure's code. `probe` resolves with whether to resume. */
@@ -22,21 +29,27 @@ export class CircuitBreaker {
 
   /** Without a caller, it tells whether everybody's requests are skipped. */
   refusalFor(caller?: string): UpstreamError | undefined {
-    return this.suspect === undefined || this.suspect === caller ? this.refusal : undefined;
+    return this.skipsAll || (this.failures.get(caller) ?? 0) >= FAILURES_TO_SKIP ? this.refusal : undefined;
   }
 
   succeeded(): void {
-    this.failures = 0;
+    this.failures.clear();
     this.probeMs = FIRST_PROBE_MS;
   }
 
   /** `suspect` is the caller, if their query may be the cause. */
   failed({ code }: UpstreamError, suspect?: string): void {
-    if (this.failures === 0 && !this.refusal) this.suspect = suspect;
-    else if (this.suspect !== suspect) this.suspect = undefined;
-    if (++this.failures < FAILURES_TO_SKIP || this.refusal) return;
+    this.failures.set(suspect, (this.failures.get(suspect) ?? 0) + 1);
+    let [all, most] = [0, 0];
+    for (const [caller, count] of this.failures)
+      [all, most] = [all + count, Math.max(most, caller ? count : 0)];
+    if (all < FAILURES_TO_SKIP) return;
+    this.skipsAll ||= all - most >= FAILURES_OF_OTHERS;
+    if (this.refusal || (!this.skipsAll && most < FAILURES_TO_SKIP)) return;
     // Only the failure's code is passed on, because other users see this message.
-    this.refusal = new UpstreamError('skipped', this.describe(code));
+    const refusal = (this.refusal = new UpstreamError('skipped', this.describe(code)));
+    if (!this.skipsAll)
+      void this.probe().then((isUp) => (this.skipsAll ||= !isUp && this.refusal === refusal));
     this.scheduleProbe();
   }
 
@@ -46,9 +59,12 @@ export class CircuitBreaker {
   }
 
   private async runProbe(): Promise<void> {
-    if (!(await this.probe())) return this.scheduleProbe();
-    // A probe may succeed where searches still fail, so two more failures are enough to skip again.
-    this.failures = FAILURES_TO_SKIP - 2;
+    this.skipsAll = !(await this.probe());
+    if (this.skipsAll) return this.scheduleProbe();
     this.refusal = undefined;
+    const [suspect] = [...this.failures].reduce((a, b) => (b[1] > a[1] ? b : a), [undefined, 0]);
+    if (this.failures.size === 0) return;
+    this.failures.clear();
+    this.failures.set(suspect, FAILURES_AFTER_PROBE);
   }
 }

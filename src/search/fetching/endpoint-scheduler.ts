@@ -84,11 +84,11 @@ export class EndpointScheduler {
     else if (cause === 'no connection') this.breaker.failed(failure);
     else if (cause) {
       if (cause === 'heavy query') this.countHeavyFailure(failure, signal);
-      const suspect = cause === 'server' ? undefined : caller;
-      this.breakerOf(resource).failed(failure, suspect);
-      // One query must not open the circuit breaker for all users, so failures that it may have caused count once.
+      // Real endpoints fall over single queries in each of these ways, so the caller is always a suspect.
+      this.breakerOf(resource).failed(failure, caller);
+      // An error that the endpoint gives for a query counts once, however many resources are asked.
       const isRepeatedQuery = cause !== 'server' && this.runsThatFailed.has(signal);
-      if (this.countsAgainstEndpoint(resource) && !isRepeatedQuery) this.breaker.failed(failure, suspect);
+      if (this.countsAgainstEndpoint(resource) && !isRepeatedQuery) this.breaker.failed(failure, caller);
       this.runsThatFailed.add(signal);
     }
     this.queue.advance();
