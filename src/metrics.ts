@@ -98,7 +98,7 @@ export function metricsServer(parts: Parts): Server {
     },
   });
 
-  return createServer((request, response) => {
+  const server = createServer((request, response) => {
     if (request.url?.split('?')[0] !== '/metrics')
       return void response.writeHead(404).end('Metrics are at /metrics.\n');
     registry.metrics().then(
@@ -106,4 +106,7 @@ export function metricsServer(parts: Parts): Server {
       () => response.writeHead(500).end(),
     );
   });
+  // Idle connections must not use up the open files, or keep Prometheus out for long.
+  server.maxConnections = 32;
+  return server.setTimeout(10_000);
 }

@@ -14,8 +14,13 @@ export function tuneHeap(): void {
   setFlagsFromString('--no-allocation-site-pretenuring');
   // After a quiet spell V8 would let the heap grow by a tenth, and collect it whole every few searches.
   // After a busy one it would allow four times the size. This makes it twice, or less while the process is large.
-  const setGrowth = (): void =>
-    setFlagsFromString(`--heap-growing-percent=${growthAt(process.memoryUsage.rss())}`);
+  const setGrowth = (): void => {
+    try {
+      setFlagsFromString(`--heap-growing-percent=${growthAt(process.memoryUsage.rss())}`);
+    } catch {
+      // The size is read from a file, and none can be opened now. The last setting stays.
+    }
+  };
   setGrowth();
   setInterval(setGrowth, 1000).unref();
 }

@@ -12,6 +12,7 @@ export async function listenUntilStopped(
 ): Promise<void> {
   const { app, parts } = aggregator;
   const stopped = stopSignal();
+  process.on('unhandledRejection', (err) => parts.log.error({ err }, 'background work failed'));
   try {
     await app.ready();
     await app.listen(listen).catch((error: unknown) => Promise.reject(listenError(error, listen)));

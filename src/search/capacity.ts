@@ -36,10 +36,13 @@ const weightOf = (loads: Load[]): number =>
     0,
   );
 
-function requireRoomForDownload(running: Load[], { caller }: Identity): void {
+function requireRoomForDownload(running: Load[], { caller, user }: Identity): void {
   const downloads = running.filter(({ isDownload }) => isDownload);
   const own = downloads.filter(({ identity }) => identity.caller === caller).length;
-  if (downloads.length >= MAX_DOWNLOADS / (own > 0 ? 2 : 1))
+  const anonymous = downloads.filter(({ identity }) => !identity.user).length;
+  // The last places are for callers who have none. Those without a login get half of the places together.
+  const places = MAX_DOWNLOADS * (own > 0 ? 0.75 : 1);
+  if (downloads.length >= places || (!user && anonymous >= places / 2))
     throw overloaded('This node can take no more downloads now.');
   if (own >= DOWNLOADS_PER_CALLER)
     throw tooMany(`You have ${DOWNLOADS_PER_CALLER} downloads running, which is the limit.`);

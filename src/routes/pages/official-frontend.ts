@@ -1,5 +1,5 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, realpathSync } from 'node:fs';
+import { join, relative, sep } from 'node:path';
 import fastifyStatic from '@fastify/static';
 import Type from 'typebox';
 import type { Catalogue } from '../../catalogue/catalogue.js';
@@ -25,6 +25,16 @@ const STYLES = ['vendor/bootstrap.css', 'fcs-sru-aggregator-ui.css'];
 /** Only these types are served, since the folder may also hold the keys, the database or the configuration. */
 const WEB_FILE =
   /\.(m?js|css|map|html?|txt|pdf|png|jpe?g|gif|svg|ico|webp|avif|woff2?|ttf|otf|eot|webmanifest)$/i;
+
+/** Whether the path, with all symbolic links followed, leads to a web file in the folder that is not hidden. */
+function isWebFileIn(directory: string, path: string): boolean {
+  try {
+    const target = relative(realpathSync(directory), realpathSync(join(directory, path)));
+    return WEB_FILE.test(target) && !target.split(sep).some((name) => name.startsWith('.'));
+  } catch {
+    return false;
+  }
+}
 
 export function requireFrontend(directory: string): void {
   if (existsSync(join(directory, SCRIPT))) return;
@@ -106,7 +116,7 @@ export async function frontendRoutes(app: App, parts: FrontendParts, directory: 
     root: directory,
     serve: false,
     dotfiles: 'ignore',
-    allowedPath: (path) => WEB_FILE.test(path),
+    allowedPath: (path) => WEB_FILE.test(path) && isWebFileIn(directory, path),
     cacheControl: false,
   });
   app.get(

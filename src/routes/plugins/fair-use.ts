@@ -1,14 +1,12 @@
-import type { Server } from 'node:http';
-import type { Socket } from 'node:net';
 import { Transform } from 'node:stream';
 import type { FastifyRequest } from 'fastify';
 import type { Config } from '../../config/schema.js';
 import { badRequest } from '../../errors.js';
-import { FairCache } from '../../fairness/fair-cache.js';
 import type { TimeSlicer } from '../../fairness/time-slicer.js';
 import type { NextSlice } from '../../streaming/text-stream.js';
 import type { App } from '../route.js';
-import { callerOf, clientNetwork } from './client-address.js';
+import { callerOf } from './client-address.js';
+import { limitConnections } from './connections.js';
 import { OpenRequests, STALL_CHECK_MS } from './open-requests.js';
 import { addSenders } from './streamed-replies.js';
 
@@ -22,26 +20,10 @@ declare module 'fastify' {
   }
 }
 
-const MAX_CONNECTIONS = 10_000;
 /** A body or reply of up to this size is not counted, because the fixed charge for every request covers it. */
 const SMALL_BYTES = 16 * 1024;
 export const isHealthCheck = ({ routeOptions }: FastifyRequest): boolean =>
   /\/(healthz|readyz)$/.test(routeOptions.url ?? '');
-
-function limitConnections(server: Server): void {
-  const connections = new FairCache<Socket, Socket>({
-    maxSize: MAX_CONNECTIONS,
-    // A single address may use all connections, because it may be our own reverse proxy.
-    maxSizePerOwner: MAX_CONNECTIONS,
-    onEvict: (socket) => socket.destroy(),
-  });
-  server.on('connection', (socket: Socket) => {
-    const address = clientNetwork(socket.remoteAddress ?? '');
-    connections.makeRoom(address, 1);
-    connections.set(socket, socket, address, 1);
-    socket.on('close', () => connections.delete(socket));
-  });
-}
 
 function meterRequests(app: App, open: OpenRequests): void {
   app.addHook('onRequest', async (request, reply) => {
@@ -98,7 +80,7 @@ export function shareFairly(app: App, { limits }: Config, slicer: TimeSlicer): v
     if (this.raw.socket.destroyed && this.method === 'GET') throw badRequest('The client has gone.');
   });
   app.server.on('connection', () => slicer.defer());
-  limitConnections(app.server);
+  limitConnections(app);
   meterRequests(app, open);
   addSenders(app, open);
 }

@@ -328,6 +328,21 @@ t.test('a harvest waits behind people, and stops when its client goes', async (t
   t.same(order, ['blocker', 'person', 'harvest', 'harvest']);
 });
 
+t.test('anonymous downloads together leave room for those who are logged in', async (t) => {
+  const endpoint = await startEndpoint(t, { onSearch: () => null });
+  const node = await startService(t, { endpoints: [endpoint], trustedProxies: ['127.0.0.1'] });
+  const gone = new AbortController();
+  const statusOf = async (headers) =>
+    (await fetch(node.url + pathOf({ resource: 'open', format: 'csv' }), { headers, signal: gone.signal }))
+      .status;
+  const statuses = [];
+  for (const index of upTo(64)) statuses.push(await statusOf({ 'x-forwarded-for': `192.0.2.${index}` }));
+  t.same(statuses, [...Array(32).fill(200), ...Array(32).fill(503)]);
+  const { headers } = await (await node.login('owl')).script();
+  t.same([await statusOf(headers), await statusOf(headers)], [200, 200]);
+  gone.abort();
+});
+
 t.test('a shutdown waits for a download, and counts its requests', async (t) => {
   const held = gate();
   const endpoint = await startEndpoint(t, { total: 600, onSearch: () => held });

@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { unzipSync } from 'fflate';
 import t from 'tap';
@@ -189,6 +189,33 @@ t.test('errors have one shape, and X-Transaction-ID names the request in the log
     json: { message: /query/ },
   });
   t.equal((await service.client().get('rest/search/a%00')).status, 400);
+});
+
+t.test("a symbolic link does not lead out of the frontend's folder", async (t) => {
+  const [real, outside] = [temporaryFolder(), temporaryFolder()];
+  for (const file of [
+    join(real, 'fcs-sru-aggregator-ui.js'),
+    join(real, 'key.pem'),
+    join(outside, 'secret.txt'),
+  ])
+    writeFileSync(file, 'text');
+  const links = {
+    'own.js': 'fcs-sru-aggregator-ui.js',
+    'key.txt': 'key.pem',
+    'file.txt': join(outside, 'secret.txt'),
+    folder: outside,
+  };
+  for (const [name, target] of Object.entries(links)) symlinkSync(target, join(real, name));
+  const directory = join(temporaryFolder(), 'current');
+  symlinkSync(real, directory);
+  const client = (await startService(t, { frontend: { directory } })).client();
+  const replies = await Promise.all(
+    ['own.js', 'key.txt', 'file.txt', 'folder/secret.txt'].map((path) => client.get(`r/${path}`)),
+  );
+  t.same(
+    replies.map(({ status }) => status),
+    [200, 404, 404, 404],
+  );
 });
 
 t.test("keys, data and settings in the frontend's folder are not served", async (t) => {
