@@ -20,9 +20,8 @@ export function coveringResources(
   searched?: Resource,
 ): Resource[] {
   return resources.flatMap((resource) => {
-    if (searched && covers(searched, resource))
+    if ((searched && covers(searched, resource)) || !isChosen(resource))
       return coveringResources(resource.children, isChosen, searched);
-    if (!isChosen(resource)) return coveringResources(resource.children, isChosen);
     return [resource, ...coveringResources(resource.children, isChosen, resource)];
   });
 }

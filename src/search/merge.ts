@@ -55,8 +55,9 @@ export function mergedTotal(results: Result[], mayGrow: (result: Result) => bool
     results.map((result): Total => {
       const whole = totalOf(result);
       if (mayGrow(result)) return whole;
+      const hasFailed = result.count === 0 && isStalled(result) && !result.accessProblem;
       const isWhole =
-        whole.precision === 'exact' ? whole.total === result.count : result.count === 0 && whole.total === 0;
+        whole.total === result.count && (whole.precision === 'exact' || result.count === 0) && !hasFailed;
       return { total: result.count, precision: isWhole ? 'exact' : 'minimum' };
     }),
   );

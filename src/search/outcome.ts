@@ -110,10 +110,14 @@ export function withoutHits(result: Result, { code, message }: UpstreamError): R
   return { ...result, ...newCursor(result.first), pages: [], diagnostics: [], failure: { code, message } };
 }
 
-/** Ends the paging at a limit of ours or the centre's. */
+export const withLoss = (result: Result, sentence: string): Result => ({
+  ...result,
+  diagnostics: distinctDiagnostics([asLoss(sentence), ...result.diagnostics]),
+});
+
+/** Ends the paging at the centre's limit. */
 export function withLimitReached(result: Result, sentence: string): Result {
-  const diagnostics = distinctDiagnostics([asLoss(sentence), ...result.diagnostics]);
-  return { ...result, state: 'done', more: 'ended', history: undefined, diagnostics };
+  return { ...withLoss(result, sentence), state: 'done', more: 'ended', history: undefined };
 }
 
 /**

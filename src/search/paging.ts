@@ -1,5 +1,12 @@
 import { UpstreamError } from '../errors.js';
-import { advance, afterCheck, type CursorPage, type Cursor, type Step } from '../sru/cursor.js';
+import {
+  advance,
+  afterCheck,
+  suspectedRepeats,
+  type Cursor,
+  type CursorPage,
+  type Step,
+} from '../sru/cursor.js';
 import { hasDiagnostic, TEMPORARILY_UNAVAILABLE } from '../sru/diagnostics.js';
 
 /** The most records that one request asks for. */
@@ -7,25 +14,54 @@ export const MAX_PAGE_SIZE = 250;
 
 export interface PageSource<Page extends CursorPage> {
   /** Rejects with an `UpstreamError` if no page comes. With `isCheck`, the page's hits are not going to be used. */
-  fetch(cursor: Cursor, size: number, isCheck: boolean): Promise<Page>;
+  fetch(start: number, size: number, isCheck: boolean): Promise<Page>;
   /** No later position may be asked for. */
   lastPosition?: number;
   /** Makes sure of the end even where the total and a short page agree on it, for one more request. */
   isThorough?: boolean;
 }
 
-const isEndpointsAnswer = ({ code, status = 0 }: UpstreamError): boolean =>
-  code === 'bad-reply' || (code === 'http-status' && status < 502 && status !== 429);
+const sizeAt = ({ lastPosition = Infinity }: PageSource<CursorPage>, start: number, wanted: number): number =>
+  Math.min(wanted, MAX_PAGE_SIZE, lastPosition - start + 1);
+
+/** Whether it is how many endpoints answer a request past their last hit. */
+const isEndpointsAnswer = (error: unknown): boolean =>
+  error instanceof UpstreamError &&
+  (error.code === 'bad-reply' ||
+    (error.code === 'http-status' && (error.status ?? 0) < 502 && error.status !== 429));
+
+/** Fetches a page, and once more from the next position if it may hold repeats. */
+async function stepAt<Page extends CursorPage>(
+  source: PageSource<Page>,
+  cursor: Cursor,
+  wanted: number,
+  isCheck: boolean,
+): Promise<{ page: Page; step: Step }> {
+  const { next } = cursor;
+  const size = sizeAt(source, next, wanted);
+  const page = await source.fetch(next, size, isCheck);
+  if (suspectedRepeats(cursor, page, size) === 0 || sizeAt(source, next + 1, size) === 0)
+    return { page, step: advance(cursor, page, size) };
+  const shifted = await source
+    .fetch(next + 1, sizeAt(source, next + 1, size), true)
+    .catch((error: unknown) => {
+      if (page.recordCount === 1 && isEndpointsAnswer(error)) return undefined;
+      throw error;
+    });
+  // Without that answer the page cannot be judged, so it counts as refused too.
+  if (shifted?.recordCount === 0 && hasDiagnostic(shifted, TEMPORARILY_UNAVAILABLE))
+    return { page: shifted, step: advance(cursor, shifted, size) };
+  return { page, step: advance(cursor, page, size, shifted) };
+}
 
 async function lookAhead(
   source: PageSource<CursorPage>,
   cursor: Cursor,
-  size: number,
+  wanted: number,
 ): Promise<Parameters<typeof afterCheck>[1]> {
-  if (size <= 0) return 'unavailable';
+  if (sizeAt(source, cursor.next, wanted) <= 0) return 'unavailable';
   try {
-    const page = await source.fetch(cursor, size, true);
-    const step = advance(cursor, page, size);
+    const { page, step } = await stepAt(source, cursor, wanted, true);
     if (!step.isRefused) return step;
     return hasDiagnostic(page, TEMPORARILY_UNAVAILABLE) ? 'unavailable' : 'failed';
   } catch (error) {
@@ -40,13 +76,12 @@ export async function nextPage<Page extends CursorPage>(
   cursor: Cursor,
   wanted: number,
 ): Promise<{ page: Page; step: Step }> {
-  const { lastPosition = Infinity, isThorough } = source;
-  const sizeAt = ({ next }: Cursor, size: number): number =>
-    Math.min(size, MAX_PAGE_SIZE, lastPosition - next + 1);
-  const page = await source.fetch(cursor, sizeAt(cursor, wanted), false);
-  const step = advance(cursor, page, sizeAt(cursor, wanted));
-  if (!step.needsCheck && !(isThorough && step.cursor.more === 'unlikely')) return { page, step };
+  const { page, step } = await stepAt(source, cursor, wanted, false);
+  const isAtTotal = step.cursor.more === 'unlikely';
+  if (step.isRefused || !(step.needsCheck || (source.isThorough && isAtTotal))) return { page, step };
   // Asked for more than before, an endpoint that ignores the position shows whether its total is true.
-  const size = sizeAt(step.cursor, step.cursor.more === 'unlikely' ? wanted + 10 : wanted);
-  return { page, step: afterCheck(step, await lookAhead(source, step.cursor, size)) };
+  return {
+    page,
+    step: afterCheck(step, await lookAhead(source, step.cursor, isAtTotal ? wanted + 10 : wanted)),
+  };
 }

@@ -4,6 +4,7 @@ import type { Config } from '../config/schema.js';
 import { badRequest } from '../errors.js';
 import type { Identity } from '../identity/identity.js';
 import { sentQueryOf } from '../query/phrase.js';
+import { withDescendants } from '../sru/model.js';
 import { decideToken, type TokenDecision } from '../tokens/decide-token.js';
 import { newResult, type Result, type SearchRequest } from './model.js';
 
@@ -79,16 +80,32 @@ export function plan(config: Config, identity: Identity, search: NewSearch, crea
   };
 }
 
+/** The resources of a search, by id. One counts as searched until it is refused. */
+export type Asked = Map<string, 'searched' | 'refused'>;
+
+function isFoundAbove(resource: Resource, part: Resource, asked: Asked): boolean {
+  for (let above = resource.parent; above; above = above.parent)
+    if (asked.get(above.id) === 'searched' && covers(above, part)) return true;
+  return false;
+}
+
+/** No request can leave a part out, so one that is less restricted than two resources above it comes with both. */
+export const hasPartsFoundTwice = (resource: Resource, asked: Asked): boolean =>
+  resource.parent !== undefined &&
+  withDescendants(resource.children).some((part) => isFoundAbove(resource, part, asked));
+
 /** The parts that a resource was meant to cover, and that must be asked themselves because it is closed to the user. */
-export function partsToAsk(identity: Identity, { resource, access }: Task, isRefused: boolean): Resource[] {
+export function partsToAsk(identity: Identity, { resource, access }: Task, asked: Asked): Resource[] {
+  const isRefused = asked.get(resource.id) === 'refused';
   // If it answered a request without a token, that answer holds its open parts.
   const isOpen = (part: Resource): boolean => {
     const { problem, token } = decideToken(identity, part);
-    return !problem && (isRefused || (token !== undefined && !access.token));
+    return !problem && (isRefused || token !== undefined);
   };
   const among = (parts: Resource[]): Resource[] =>
-    parts
-      .filter((part) => covers(resource, part))
-      .flatMap((part) => (isOpen(part) ? part : among(part.children)));
+    parts.flatMap((part) => {
+      if (asked.get(part.id) === 'searched' || isFoundAbove(resource, part, asked)) return [];
+      return !asked.has(part.id) && covers(resource, part) && isOpen(part) ? part : among(part.children);
+    });
   return isRefused || access.problem ? among(resource.children) : [];
 }

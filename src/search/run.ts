@@ -5,7 +5,7 @@ import { UpstreamError } from '../errors.js';
 import { AccessEndedError } from '../identity/confirmation.js';
 import type { Identity } from '../identity/identity.js';
 import type { Log } from '../log/log.js';
-import type { Cursor } from '../sru/cursor.js';
+import { totalOf } from '../sru/cursor.js';
 import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../sru/diagnostics.js';
 import type { Load } from './capacity.js';
 import type { Fetcher } from './fetching/fetcher.js';
@@ -16,13 +16,14 @@ import {
   asUnsupported,
   withFailure,
   withLimitReached,
+  withLoss,
   withoutLoginNotes,
   withoutPermission,
   withPage,
 } from './outcome.js';
 import { sliceHits } from './packed-hits.js';
 import { nextPage } from './paging.js';
-import { partsToAsk, taskFor, type Task } from './plan.js';
+import { hasPartsFoundTwice, partsToAsk, taskFor, type Asked, type Task } from './plan.js';
 import type { UsageLog } from './usage-log.js';
 
 export interface RunParts {
@@ -70,7 +71,7 @@ export class Run implements Load {
   end = (): void => undefined;
   private readonly stopper = new AbortController();
   private readonly jobs: JobMaker;
-  private readonly asked: Set<string>;
+  private readonly asked: Asked;
   private readonly isThorough: boolean;
   /** How many requests it was admitted with and has not queued yet. */
   private reserved: number;
@@ -87,7 +88,9 @@ export class Run implements Load {
     this.stopped = this.stopper.signal;
     this.ended = new Promise((resolve) => (this.end = resolve));
     const all = [...tasks, ...others];
-    this.asked = new Set(all.map(({ resource }) => resource.id));
+    this.asked = new Map(
+      all.map(({ resource, result }) => [resource.id, result.accessProblem ? 'refused' : 'searched']),
+    );
     const givenUserID = all.filter(
       ({ resource, result }) => result.personal && resource.restriction === 'personalIdentifier',
     );
@@ -158,8 +161,8 @@ export class Run implements Load {
     const isAtCap = ({ next, count }: Result): boolean => next > cap || count >= allowed;
     if (isAtCap(result)) return withoutPage(withLimitReached(result, capped));
 
-    const fetch = async ({ next }: Cursor, wanted: number, isCheck: boolean): Promise<Page> => {
-      const { job, requestUrl, queryAt } = this.jobs.jobFor(task, next, wanted, isCheck);
+    const fetch = async (start: number, wanted: number, isCheck: boolean): Promise<Page> => {
+      const { job, requestUrl, queryAt } = this.jobs.jobFor(task, start, wanted, isCheck);
       if (!isCheck) result = { ...result, requestUrl, queryAt };
       const page = await this.parts.fetcher.fetch(job);
       if (page.inEndpointSession && this.identity.user) result.personal = true;
@@ -182,7 +185,10 @@ export class Run implements Load {
       let after = withPage(result, shown, step, access);
       // A download may want no more than the cap. If it does, its next page says that it gets none.
       if (after.count > allowed || (after.more === 'likely' && isAtCap(after) && !this.isDownload))
-        after = withLimitReached({ ...after, count: Math.min(after.count, allowed) }, capped);
+        after = withLimitReached(
+          { ...after, ...(after.count > allowed && { ...totalOf(after), count: allowed }) },
+          capped,
+        );
       const count = after.count - result.count;
       const hits =
         count === page.count ? page.hits : sliceHits(page.hits, step.repeated, step.repeated + count);
@@ -197,14 +203,19 @@ export class Run implements Load {
 
   /** After a resource's first page, adds the parts that it has failed to cover. */
   private withParts(task: Task, fetched: Fetched, isLocked: boolean): Fetched {
-    const { result } = fetched;
+    let { result } = fetched;
     if (!this.request.withParts || task.result.next > task.result.first) return fetched;
     const isRefused = isLocked || result.accessProblem !== undefined;
-    const parts = partsToAsk(this.identity, task, isRefused)
-      .filter(({ id }) => !this.asked.has(id))
-      .slice(0, Math.max(0, this.parts.config.limits.queuedRequestsPerUser - this.requests));
-    if (parts.length === 0) return fetched;
-    for (const { id } of parts) this.asked.add(id);
+    this.asked.set(task.resource.id, isRefused ? 'refused' : 'searched');
+    if (result.count > 0 && hasPartsFoundTwice(task.resource, this.asked))
+      result = withLoss(
+        result,
+        'Its less restricted parts are found with a resource above it too, so their hits may count twice.',
+      );
+    const room = Math.max(0, this.parts.config.limits.queuedRequestsPerUser - this.requests);
+    const parts = partsToAsk(this.identity, task, this.asked).slice(0, room);
+    if (parts.length === 0) return { ...fetched, result };
+    for (const { id } of parts) this.asked.set(id, 'searched');
     // Asked again, it might give the parts' hits a second time.
     const closed: Result = isRefused ? { ...result, more: 'ended' } : result;
     return {

@@ -1,6 +1,13 @@
 import { hasDiagnostic, isRefusal, OUT_OF_RANGE } from './diagnostics.js';
 import type { SearchReply } from './model.js';
-import { endsDoubled, repeatedHits, withSeen, type Fingerprint, type SeenHits } from './repeats.js';
+import {
+  endsDoubled,
+  familiarHits,
+  isShiftOf,
+  withSeen,
+  type Fingerprint,
+  type SeenHits,
+} from './repeats.js';
 import type { Precision, Total } from './totals.js';
 
 // The one place that decides what of a page is new, what was lost, and whether there is more. Positions and totals
@@ -27,12 +34,14 @@ interface History extends SeenHits {
   wasShort: boolean;
   pagesWithoutHits: number;
   hasChanged: boolean;
-  hasOverlapped: boolean;
+  /** Whether hits that began a page and equalled earlier ones were dropped, and whether such hits were kept. */
+  hasDropped: boolean;
+  hasKept: boolean;
 }
 
 export interface CursorPage extends Pick<
   SearchReply,
-  'recordCount' | 'total' | 'precision' | 'nextPosition' | 'firstPosition' | 'diagnostics'
+  'recordCount' | 'total' | 'precision' | 'nextPosition' | 'diagnostics'
 > {
   fingerprints: Fingerprint[];
 }
@@ -55,7 +64,7 @@ const SMALLEST_PAGE_LIMIT = 5;
 const MAX_PAGES_WITHOUT_HITS = 3;
 const NO_HISTORY: History = {
   ...{ first: [], latest: [], largestPage: 0, pagesWithoutHits: 0 },
-  ...{ wasShort: false, hasChanged: false, hasOverlapped: false },
+  ...{ wasShort: false, hasChanged: false, hasDropped: false, hasKept: false },
 };
 const REPEATS = 'The endpoint ignores startRecord and repeats its pages, so no later hits can be fetched.';
 
@@ -87,10 +96,11 @@ export function totalOf({ first, next, count, total = 0, precision, more }: Curs
 const lastPositionOf = ({ total, precision }: Pick<Cursor, 'total' | 'precision'>): number | undefined =>
   precision === 'exact' || precision === 'maximum' ? total : undefined;
 
-function shortfallOf({ first, next, total = 0, precision }: Cursor): string[] {
+function shortfallOf({ first, next, count, total = 0, precision }: Cursor): string[] {
   const isPromised =
     precision === 'exact' || precision === 'minimum' || (precision === 'estimate' && next === 1);
-  if (!isPromised || total < next) return [];
+  // Some endpoints count hits, and not records.
+  if (!isPromised || total < next || (count > 0 && total === first - 1 + count)) return [];
   const sent = next === first ? 'none' : `only ${number(next - 1)}`;
   return [`The endpoint reports ${number(total)} hits, and sent ${sent}.`];
 }
@@ -101,12 +111,16 @@ function ended(cursor: Cursor, losses: string[], repeated = 0): Step {
 
 /** The endpoint has no more. Its total gives way to what was found, unless it sent nothing at all. */
 function exhausted(cursor: Cursor, promisesMore = false): Step {
-  const { first, next, history = NO_HISTORY } = cursor;
+  const { first, next, total = 0, precision, history = NO_HISTORY } = cursor;
   const losses = shortfallOf(cursor);
   if (next === first && (first > 1 || losses.length > 0)) return ended(cursor, losses);
   if (losses.length === 0 && lastPositionOf(cursor) !== next - 1) {
     if (promisesMore) losses.push('The endpoint sent an empty page, though it says that there is more.');
-    if (history.hasOverlapped) losses.push('The endpoint sent some hits twice, and they are given once.');
+    if (history.hasDropped) losses.push('The endpoint sent some hits twice, and they are given once.');
+    if (history.hasKept && precision === 'unknown' && total > history.largestPage)
+      return ended({ ...cursor, total: next - 1, precision: 'maximum' }, [
+        `The endpoint reports ${number(total)} hits, and sent more. Some may be doubled.`,
+      ]);
   }
   return ended({ ...cursor, total: next - 1, precision: losses.length > 0 ? 'minimum' : 'exact' }, losses);
 }
@@ -116,6 +130,7 @@ function totalAfter(
   cursor: Cursor,
   page: CursorPage,
   last: number,
+  isFamiliar: boolean,
 ): Pick<Cursor, 'total' | 'precision'> & { changedFrom?: number } {
   const { total = 0, precision, next, first } = cursor;
   // A later page may have a total of 0, or its own length.
@@ -124,7 +139,10 @@ function totalAfter(
   const hasChanged =
     next > first && precision === 'exact' && now.precision === 'exact' && now.total !== total;
   // Some endpoints count only up to the page's end, or one further.
-  if (last > (lastPositionOf(now) ?? Infinity) || (hasChanged && total <= next))
+  if (
+    last > (lastPositionOf(now) ?? Infinity) ||
+    (hasChanged && !isFamiliar && total <= next && (now.total ?? 0) <= last + 1)
+  )
     return { total: now.total, precision: 'unknown' };
   return { ...now, changedFrom: hasChanged ? total : undefined };
 }
@@ -138,23 +156,48 @@ function afterEmptyPage(cursor: Cursor, page: CursorPage): Step {
   return exhausted(known, (page.nextPosition ?? 0) > cursor.next);
 }
 
-/** Takes the page that came for `size` records from `cursor.next` on. */
-export function advance(cursor: Cursor, page: CursorPage, size: number): Step {
-  const { recordCount, fingerprints, firstPosition, nextPosition = 0 } = page;
+/** A page is short if it has fewer records than were asked for, and than the endpoint is known to send. */
+const isShortPage = ({ history = NO_HISTORY }: Cursor, { recordCount }: CursorPage, size: number): boolean =>
+  recordCount < Math.min(size, history.largestPage || SMALLEST_PAGE_LIMIT);
+
+/**
+ * How many hits at the start of a page may be repeats. If there are any, ask for the page once more from one position
+ * later, and give that to `advance`: the corpus repeats itself if the page moves along, and the endpoint if it does not.
+ */
+export function suspectedRepeats(cursor: Cursor, page: CursorPage, size: number): number {
+  const { next, history = NO_HISTORY } = cursor;
+  const { fingerprints, recordCount } = page;
+  const familiar = familiarHits(history, fingerprints);
+  if (familiar === 0 || new Set(fingerprints).size > 1) return familiar;
+  // A page of one line looks the same from any position, so only its length or the total can make it suspect.
+  const pastLast = next - 1 + recordCount - (lastPositionOf(cursor) ?? NaN);
+  const isAfterEnd = history.wasShort || (isShortPage(cursor, page, size) && pastLast < 0);
+  const isCommonLine = history.latest.length > 2 && new Set(history.latest.slice(-3)).size === 1;
+  return familiar === fingerprints.length && (pastLast > 0 || (isAfterEnd && !isCommonLine)) ? familiar : 0;
+}
+
+function movesAlong({ fingerprints, recordCount }: CursorPage, shifted: CursorPage): boolean {
+  if (shifted.recordCount === 0) return recordCount === 1;
+  if (new Set(fingerprints).size === 1) return shifted.recordCount < recordCount;
+  if (recordCount === 1) return fingerprints.join() !== shifted.fingerprints.join();
+  return isShiftOf(fingerprints, shifted.fingerprints, recordCount === fingerprints.length ? 'one' : 'any');
+}
+
+/** Takes the page that came for `size` records from `cursor.next` on. `suspectedRepeats` explains `shifted`. */
+export function advance(cursor: Cursor, page: CursorPage, size: number, shifted?: CursorPage): Step {
+  const { recordCount, fingerprints, nextPosition = 0 } = page;
   if (recordCount === 0) return afterEmptyPage(cursor, page);
   const { next: start, history = NO_HISTORY } = cursor;
   const { largestPage } = history;
-  const isShort = recordCount < Math.min(size, largestPage || SMALLEST_PAGE_LIMIT);
+  const isShort = isShortPage(cursor, page, size);
   const last = lastPositionOf(cursor);
-  const pastLast = last === undefined ? NaN : start - 1 + recordCount - last;
-  const repeated = repeatedHits(history, fingerprints, (count) =>
-    count < fingerprints.length
-      ? count === start - (firstPosition ?? start) || count === pastLast
-      : (firstPosition ?? start) < start || pastLast > 0 || (isShort && pastLast < 0) || history.wasShort,
-  );
-  const fresh = fingerprints.slice(repeated);
+  const suspected = suspectedRepeats(cursor, page, size);
   // Where the corpus has changed, hits have moved, and the positions are still right.
-  const hasMoved = history.hasChanged || totalAfter(cursor, page, start).changedFrom !== undefined;
+  const { changedFrom } = totalAfter(cursor, page, start - 1 + recordCount, suspected > 0);
+  const hasMoved = history.hasChanged || changedFrom !== undefined;
+  const isPastTotal = last === start - 1 && last > largestPage && suspected === fingerprints.length;
+  const repeated = hasMoved || isPastTotal || (shifted && !movesAlong(page, shifted)) ? suspected : 0;
+  const fresh = fingerprints.slice(repeated);
   if (repeated > 0 && !hasMoved && (fresh.length === 0 || recordCount !== fingerprints.length)) {
     // A total that is the length of a full page may be no more than that.
     const isComplete =
@@ -171,7 +214,7 @@ export function advance(cursor: Cursor, page: CursorPage, size: number): Step {
   }
 
   const reached = start + recordCount - (hasMoved ? 0 : repeated);
-  const { total, precision, changedFrom } = totalAfter(cursor, page, reached - 1);
+  const { total, precision } = totalAfter(cursor, page, reached - 1, suspected > 0);
   const lastNow = lastPositionOf({ total, precision });
   // Some endpoints name a next position after their last hit, or count each hit of a record as a position.
   const next = repeated === 0 && nextPosition > reached && reached - 1 !== lastNow ? nextPosition : reached;
@@ -199,7 +242,8 @@ export function advance(cursor: Cursor, page: CursorPage, size: number): Step {
       wasShort: isShort,
       pagesWithoutHits,
       hasChanged: hasMoved,
-      hasOverlapped: history.hasOverlapped || repeated > 0,
+      hasDropped: history.hasDropped || repeated > 0,
+      hasKept: history.hasKept || suspected > repeated,
     },
   };
   if (pagesWithoutHits >= MAX_PAGES_WITHOUT_HITS)

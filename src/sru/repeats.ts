@@ -1,18 +1,12 @@
 import { crc32 } from 'node:zlib';
 import type { Hit } from './model.js';
 
-// Finds the hits that an endpoint sends again. A corpus may really hold one line many times, so a few equal lines prove
-// nothing unless the page gives another reason for suspicion.
+// Finds hits that look like earlier ones. Real corpora repeat lines and whole passages, so this alone proves nothing.
 
-/** Checksums of a hit: that of its line times `LINK_VALUES`, plus that of its pid and link. */
+/** A checksum of a hit's line. Its link is left out, since that may change with each request. */
 export type Fingerprint = number;
 
-const LINK_VALUES = 2 ** 16;
-const lineOf = (fingerprint: Fingerprint): number => Math.floor(fingerprint / LINK_VALUES);
-
-export function fingerprintOf({ text, marks, pid = '', ref = '' }: Hit): Fingerprint {
-  return crc32(text, marks[0]?.[0] ?? 0) * LINK_VALUES + (crc32(ref, crc32(pid)) % LINK_VALUES);
-}
+export const fingerprintOf = ({ text, marks }: Hit): Fingerprint => crc32(text, marks[0]?.[0] ?? 0);
 
 /** The hits that an endpoint might send again: the first ones, and as many of the latest as a page can hold. */
 export interface SeenHits {
@@ -22,8 +16,6 @@ export interface SeenHits {
 
 const FIRST_KEPT = 10;
 const LATEST_KEPT = 250;
-/** So many different lines in the same order are no coincidence. More are needed if their links differ. */
-const PROOF = { sameLinks: 3, otherLinks: 10 };
 
 export function withSeen({ first, latest }: SeenHits, page: Fingerprint[]): SeenHits {
   return {
@@ -32,39 +24,32 @@ export function withSeen({ first, latest }: SeenHits, page: Fingerprint[]): Seen
   };
 }
 
-/** Whether `page` begins with `earlier`, beyond doubt. */
-function beginsWith(
-  page: Fingerprint[],
-  earlier: Fingerprint[],
-  isSuspect: boolean,
-  mayRelink: boolean,
-): boolean {
-  if (!earlier.every((hit, index) => lineOf(hit) === lineOf(page[index] ?? -1))) return false;
-  const lines = new Set(earlier.map(lineOf)).size;
-  const variety = lines > earlier.length / 2 ? lines : 0;
-  if (earlier.every((hit, index) => hit === page[index])) return isSuspect || variety >= PROOF.sameLinks;
-  return isSuspect ? variety > 1 : mayRelink && variety >= PROOF.otherLinks;
+/** Whether `list` from index `from` on equals `other`, as far as both go. */
+function agree(list: Fingerprint[], from: number, other: Fingerprint[]): boolean {
+  for (let index = 0; index < Math.min(list.length - from, other.length); index++)
+    if (list[from + index] !== other[index]) return false;
+  return true;
 }
 
-/**
- * How many hits at the start of a page have come before. `isSuspect` tells whether the page's position or length would
- * explain a repeat of that many.
- */
-export function repeatedHits(
-  { first, latest }: SeenHits,
-  page: Fingerprint[],
-  isSuspect: (repeated: number) => boolean,
-): number {
-  for (let count = Math.min(page.length, latest.length); count > 0; count--) {
-    const from = latest.length - count;
-    if (lineOf(latest[from] ?? -1) !== lineOf(page[0] ?? -1)) continue;
-    if (beginsWith(page, latest.slice(from), isSuspect(count), count === page.length)) return count;
-  }
-  const isFirstAgain =
-    first.length > 0 && beginsWith(page, first.slice(0, page.length), isSuspect(page.length), false);
-  return isFirstAgain ? page.length : 0;
+/** How many hits at the start of a page equal the latest ones. If it begins with the first ones, all of it counts. */
+export function familiarHits({ first, latest }: SeenHits, page: Fingerprint[]): number {
+  const longest = Math.min(page.length, latest.length);
+  let count = longest;
+  while (count > 0 && !agree(latest, latest.length - count, page)) count--;
+  // A page that holds all earlier hits and more begins with the first ones too.
+  return first.length > 0 && count < latest.length && agree(first, 0, page) ? page.length : count;
 }
+
+/** Whether `shifted`, which was asked from one position later, is `page` without its first record. */
+export const isShiftOf = (
+  page: Fingerprint[],
+  shifted: Fingerprint[],
+  hitsPerRecord: 'one' | 'any',
+): boolean =>
+  page.some(
+    (_hit, from) => from > 0 && (from === 1 || hitsPerRecord === 'any') && agree(page, from, shifted),
+  );
 
 /** Whether the latest `count` hits are the same as those before them. */
 export const endsDoubled = ({ latest }: SeenHits, count: number): boolean =>
-  latest.slice(-count).every((hit, index) => lineOf(hit) === lineOf(latest.at(index - 2 * count) ?? -1));
+  latest.length >= 2 * count && agree(latest, latest.length - 2 * count, latest.slice(-count));

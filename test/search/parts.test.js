@@ -68,6 +68,25 @@ t.test('a user whom the parent refuses gets the parts that are open to them', as
   }
 });
 
+t.test(
+  'a part that two resources above it cover is not asked a third time, and a double is said',
+  async (t) => {
+    const inner = { pid: 'inner', restriction: 'personalIdentifier', children: [{ pid: 'sample' }] };
+    const endpoint = await startEndpoint(t, {
+      resources: [{ pid: 'outer', restriction: 'authOnly', children: [inner] }],
+      onSearch: ({ claims, parameters: { 'x-fcs-context': pid } }) =>
+        pid === 'inner' && !claims?.sub.startsWith('owl') ? refusal(claims ? 68 : 3) : undefined,
+    });
+    const service = await startService(t, { endpoints: [endpoint] });
+    t.same(pidsOf(await table(service.client(), 'counts')), ['inner!', 'outer!', 'sample']);
+    t.same(pidsOf(await table(await service.login('fox'), 'counts')), ['inner!', 'outer']);
+    t.match(
+      (await table(await service.login('owl'), 'counts')).map(({ problem }) => problem).join(),
+      'may count twice',
+    );
+  },
+);
+
 t.test("a parent's note that its part needs a login is only for those who have none", async (t) => {
   const resources = [
     { pid: 'mixed', children: [{ pid: 'free' }, { pid: 'secret', restriction: 'authOnly' }] },

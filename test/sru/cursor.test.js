@@ -14,7 +14,7 @@ const numbered = (number) => ({ text: `line ${number}`, marks: [] });
 /** Pages to the end, in these sizes by turns. The requests in `outages` get diagnostic 2 or no reply. */
 async function pageThrough(habits, sizes, { hitOf = numbered, outages = [] } = {}) {
   let requests = 0;
-  const fetch = async ({ next }, size) => {
+  const fetch = async (next, size) => {
     const isOut = outages.includes(++requests);
     if (isOut && requests % 2) throw new UpstreamError('timeout');
     const {
@@ -29,7 +29,6 @@ async function pageThrough(habits, sizes, { hitOf = numbered, outages = [] } = {
       recordCount: numbers.length,
       total,
       precision: total === undefined ? 'unknown' : readPrecision(precision),
-      firstPosition: habits.hasPositions ? numbers[0] : undefined,
       diagnostics: diagnostic ? [sruDiagnostic(diagnostic)] : [],
     };
   };
@@ -72,7 +71,6 @@ t.test('whatever an endpoint does, each hit comes once or a loss is stated', asy
     pastEnd: fc.constantFrom(61, 1, 'empty', 'last page', 'last hits', 'last hit', 'first page'),
     starts: fc.constantFrom('right', 'right', 'by page', 'ignored'),
     precision: fc.constantFrom(undefined, undefined, 'minimum', 'maximum', 'estimate', 'unknown'),
-    hasPositions: fc.boolean(),
   });
   await check(
     t,
@@ -90,31 +88,34 @@ t.test('whatever an endpoint does, each hit comes once or a loss is stated', asy
   );
 });
 
-t.test('an endpoint that pages correctly loses nothing, though its corpus repeats lines', async (t) => {
-  const habits = fc.record({
-    has,
-    limit,
-    pastEnd: fc.constantFrom(61, 1, 'empty'),
-    hasPositions: fc.boolean(),
-  });
-  const corpora = fc.constantFrom(
-    numbered,
-    () => numbered(1),
-    (number) => numbered(number % 2),
-    (number) => numbered(Math.floor(number / 7)),
-    (number) => ({ ...numbered(number % 9), ref: `urn:${number}` }),
-  );
-  await check(
-    t,
-    fc.asyncProperty(habits, sizes, corpora, outages, async (endpoint, sizes, hitOf, outages) => {
-      // After an outage, an error past the end cannot be told from a real one.
-      const options = { hitOf, outages: endpoint.pastEnd === 1 ? [] : outages };
-      const { got, losses, total } = await pageThrough(endpoint, sizes, options);
-      if (!isEachOnce(got, endpoint.has) || losses.length > 0 || total !== endpoint.has)
-        throw new Error(`${got.length} ${losses} ${total}`);
-    }),
-  );
-});
+t.test(
+  'an endpoint that pages correctly loses nothing, though its corpus repeats lines and passages',
+  async (t) => {
+    const habits = fc.record({
+      has,
+      limit,
+      pastEnd: fc.constantFrom(61, 1, 'empty'),
+    });
+    const corpora = fc.constantFrom(
+      numbered,
+      () => numbered(1),
+      (number) => numbered(number % 2),
+      (number) => numbered(Math.floor(number / 7)),
+      ...[3, 9, 10, 20, 30].map((period) => (number) => numbered(number % period)),
+      (number) => numbered(((number * number) % 101) % 3),
+    );
+    await check(
+      t,
+      fc.asyncProperty(habits, sizes, corpora, outages, async (endpoint, sizes, hitOf, outages) => {
+        // After an outage, an error past the end cannot be told from a real one.
+        const options = { hitOf, outages: endpoint.pastEnd === 1 ? [] : outages };
+        const { got, losses, total } = await pageThrough(endpoint, sizes, options);
+        if (!isEachOnce(got, endpoint.has) || losses.length > 0 || total !== endpoint.has)
+          throw new Error(`${got.length} ${losses} ${total}`);
+      }),
+    );
+  },
+);
 
 t.test('a repeated page is known though its links change', async (t) => {
   const hitOf = (number, request) => ({ ...numbered(number), ref: `urn:${request}:${number}` });
@@ -131,6 +132,37 @@ t.test('hits that a growing corpus pushes onto the next page come once', async (
     hitOf,
   });
   t.same([got, losses.length], [[...upTo(10), ...upTo(30, 16)], 1]);
+});
+
+t.test('pages that overlap by one, and a total that counts hits, are told apart from a loss', async (t) => {
+  const page = (fingerprints, recordCount, total) => ({
+    fingerprints,
+    recordCount,
+    total,
+    precision: 'exact',
+    diagnostics: [],
+  });
+  async function endOf(fetch) {
+    let step = { cursor: newCursor() };
+    while (step.cursor.more === 'likely')
+      ({ step } = await nextPage({ fetch, isThorough: true }, step.cursor, 10));
+    return [totalOf(step.cursor), step.losses];
+  }
+  const from = (start, size, has) => upTo(Math.min(size, has - start + 1), start);
+  const overlapping = async (start, size) =>
+    ((hits) => page(hits, hits.length, 40))(from(Math.max(1, start - 1), size, 40));
+  t.match(await endOf(overlapping), [
+    { total: 41, precision: 'maximum' },
+    [/reports 40 hits, and sent more/],
+  ]);
+  const tripled = async (start, size) =>
+    ((records) =>
+      page(
+        records.flatMap((record) => upTo(3, 3 * record)),
+        records.length,
+        120,
+      ))(from(start, size, 40));
+  t.same(await endOf(tripled), [{ total: 120, precision: 'exact' }, []]);
 });
 
 t.test('a sum is only as precise as its parts', async (t) => {

@@ -1,7 +1,7 @@
 import { UpstreamError } from '../../errors.js';
 import { sentQueryOf } from '../../query/phrase.js';
 import { MAX_PAGE_SIZE, nextPage } from '../../search/paging.js';
-import { newCursor, type Cursor, type CursorPage } from '../../sru/cursor.js';
+import { newCursor, type CursorPage } from '../../sru/cursor.js';
 import { resourceDescription, type EndpointDescription, type Hit, type QueryType } from '../../sru/model.js';
 import { fingerprintOf } from '../../sru/repeats.js';
 import { encode, searchParameters } from '../../sru/requests.js';
@@ -59,7 +59,7 @@ export async function search(
     ? { ...description, askedIn: undefined, sruVersion: speaks2 ? ('1.2' as const) : ('2.0' as const) }
     : description;
   const answers: Answer[] = [];
-  const fetch = async ({ next: start }: Cursor, size: number): Promise<CursorPage & Answer> => {
+  const fetch = async (start: number, size: number): Promise<CursorPage & Answer> => {
     const request = { query: queryIn(queryType, words), queryType, start, size };
     const form = [encode(searchParameters(dialect, NO_RESOURCE, request)), ...encodePairs(context)].join('&');
     const answer = await ask(examination, { form, postTo: postTo && encodePairs(postTo).join('&'), token });

@@ -81,7 +81,7 @@ function redactor(secrets: string[]): (text: string | undefined) => string | und
 }
 
 function toPage(reply: SearchReply, secrets: string[]): Page {
-  const { hits, recordCount, total, precision, nextPosition, firstPosition } = reply;
+  const { hits, recordCount, total, precision, nextPosition } = reply;
   const redact = redactor(secrets);
   if (secrets.length > 0)
     for (const hit of hits) Object.assign(hit, { pid: redact(hit.pid), ref: redact(hit.ref) });
@@ -104,7 +104,6 @@ function toPage(reply: SearchReply, secrets: string[]): Page {
     total,
     precision,
     nextPosition,
-    firstPosition,
     diagnostics,
     remarks: reply.remarks,
     views: {

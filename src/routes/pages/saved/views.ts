@@ -39,7 +39,7 @@ export function savedListPage({ site }: View, summaries: Lazy<SavedSummary>): Pa
   };
 }
 
-async function* downloadNote({ results }: Saved): AsyncGenerator<Markup> {
+async function* downloadNote({ results }: Saved): AsyncGenerator<Markup, void, void> {
   for await (const result of results()) if (savedProblem(result)) return yield INCOMPLETE_DOWNLOAD;
 }
 

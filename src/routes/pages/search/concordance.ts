@@ -116,7 +116,12 @@ export function concordance(
     html`<button name="loadMore" value="true" aria-label="Load more and sort again: ${title}">Load more and sort again</button>`;
   const pageButton = (to: number, text: string): Markup =>
     html`<button name="page" value="${to}" aria-label="${text}: ${title}">${text}</button>`;
-  return html`${failure && html`<p class="notice problem">${failure.message}</p>`}${diagnosticLines(result.diagnostics)}
+  const notices = [
+    failure && html`<p class="notice problem">${failure.message}</p>`,
+    diagnosticLines(result.diagnostics),
+  ];
+  if (count === 0 && !hasNext) return notices;
+  return html`${notices}
 ${count > 0 && hitList(hitsOfPage(result, language, options, nextSlice), detail)}
 <form class="lines" method="post" action="${action}">${hiddenFields({ position: String(position) })}
 <span>Lines ${number(Math.min((page - 1) * size + 1, last))} to ${number(last)} of ${describeTotal(total)}${sort !== 'found' && (sorted < total.total || more === 'likely') && `. Only the first ${number(sorted)} are sorted`}</span>

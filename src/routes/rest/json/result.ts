@@ -28,7 +28,8 @@ function metaJson(result: Result, encodedQuery: string): object {
   const { resourceId, state, count, views, failure, accessProblem } = result;
   const [endpointUrl, resourceHandle] = splitResourceId(resourceId);
   const { total, precision } = totalOf(result);
-  const unknown = count === 0 ? state !== 'done' || failure !== undefined : result.total === undefined;
+  const hasNoTotal = result.total === undefined || (precision === 'unknown' && result.first > 1);
+  const unknown = count === 0 ? state !== 'done' || failure !== undefined : hasNoTotal;
   return {
     id: resourceId,
     resourceHandle,
