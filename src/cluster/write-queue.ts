@@ -15,14 +15,17 @@ interface Backlog {
 
 /** A search's first and last results are written at once. Those between them are collected for this long. */
 const BATCH_MS = 100;
-/** Twice this many connections may be writing results. The others are left for requests. */
-const WRITES_AT_ONCE = 2;
+/** The database connections that each of the two queues may use. The others are left for requests. */
+const CONNECTIONS_PER_QUEUE = 2;
 
 /** Writes each search's results in batches, one batch at a time. */
 export class WriteQueue {
   private readonly backlogs = new Map<string, Backlog>();
   /** A search's last batch has a queue of its own, so that a small search does not wait for large ones. */
-  private readonly queues = { last: new FairQueue(WRITES_AT_ONCE), other: new FairQueue(WRITES_AT_ONCE) };
+  private readonly queues = {
+    last: new FairQueue(CONNECTIONS_PER_QUEUE),
+    other: new FairQueue(CONNECTIONS_PER_QUEUE),
+  };
 
   constructor(private readonly write: (id: string, changes: Change[]) => Promise<void>) {}
 

@@ -29,7 +29,8 @@ export function providerMetadata({ entityID, name, scope, loginUrl, cert }: Iden
   return xmlDocument(xml`<EntityDescriptor xmlns="${SAML}:metadata" entityID="${entityID}">
 <IDPSSODescriptor protocolSupportEnumeration="${SAML}:protocol">
 <Extensions><Scope xmlns="urn:mace:shibboleth:metadata:1.0">${scope}</Scope><UIInfo xmlns="urn:oasis:names:tc:SAML:metadata:ui"><DisplayName xml:lang="en">${name}</DisplayName></UIInfo></Extensions>
-<KeyDescriptor use="signing"><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#"><X509Data><X509Certificate>${cert.replace(/-----[^-]+-----|\s/g, '')}</X509Certificate></X509Data></KeyInfo></KeyDescriptor>
+<KeyDescriptor use="signing"><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#">
+<X509Data><X509Certificate>${cert.replace(/-----[^-]+-----|\s/g, '')}</X509Certificate></X509Data></KeyInfo></KeyDescriptor>
 <SingleSignOnService Binding="${SAML}:bindings:HTTP-Redirect" Location="${loginUrl}"/>
 </IDPSSODescriptor>
 <ContactPerson contactType="support"><EmailAddress>mailto:help@${scope}</EmailAddress></ContactPerson>
@@ -65,12 +66,13 @@ export function loginResponse(
       (value) => xml`<saml:AttributeValue>${content(value)}</saml:AttributeValue>`,
     )}</saml:Attribute>`;
   });
+  const confirmation = xml`<saml:SubjectConfirmation Method="${SAML}:cm:bearer"><saml:SubjectConfirmationData NotOnOrAfter="${soon}" Recipient="${acsUrl}" InResponseTo="${id}"/></saml:SubjectConfirmation>`;
   return xml`<samlp:Response xmlns:samlp="${SAML}:protocol" xmlns:saml="${SAML}:assertion" ID="_${randomUUID()}" Version="2.0" IssueInstant="${now}" Destination="${acsUrl}" InResponseTo="${id}">
 <saml:Issuer>${entityID}</saml:Issuer>
 <samlp:Status><samlp:StatusCode Value="${SAML}:status:Success"/></samlp:Status>
 <saml:Assertion xmlns:saml="${SAML}:assertion" ID="_${randomUUID()}" Version="2.0" IssueInstant="${now}">
 <saml:Issuer>${entityID}</saml:Issuer>
-<saml:Subject><saml:NameID Format="${SAML}:nameid-format:transient">_${randomUUID()}</saml:NameID><saml:SubjectConfirmation Method="${SAML}:cm:bearer"><saml:SubjectConfirmationData NotOnOrAfter="${soon}" Recipient="${acsUrl}" InResponseTo="${id}"/></saml:SubjectConfirmation></saml:Subject>
+<saml:Subject><saml:NameID Format="${SAML}:nameid-format:transient">_${randomUUID()}</saml:NameID>${confirmation}</saml:Subject>
 <saml:Conditions NotBefore="${now}" NotOnOrAfter="${soon}"><saml:AudienceRestriction><saml:Audience>${service}</saml:Audience></saml:AudienceRestriction></saml:Conditions>
 <saml:AuthnStatement AuthnInstant="${now}"><saml:AuthnContext><saml:AuthnContextClassRef>${SAML}:ac:classes:unspecified</saml:AuthnContextClassRef></saml:AuthnContext></saml:AuthnStatement>
 ${attributes.length > 0 && xml`<saml:AttributeStatement>${attributes}</saml:AttributeStatement>`}

@@ -20,7 +20,7 @@ export interface ExportSource {
   hits(): PackedHits;
 }
 
-export interface ExportJob {
+export interface ExportOptions {
   /** The resources whose hits are exported. It may be called more than once. */
   sources(): Lazy<ExportSource>;
   format: ExportFormat;
@@ -30,7 +30,7 @@ export interface ExportJob {
   forBrowser?: boolean;
 }
 
-export function sourcesOf(results: Result[], catalogue: Catalogue): ExportJob['sources'] {
+export function sourcesOf(results: Result[], catalogue: Catalogue): ExportOptions['sources'] {
   return () =>
     lazily(results, ({ resourceId, count, pages }) => ({
       languages: catalogue.describe(resourceId).languages,
@@ -41,7 +41,7 @@ export function sourcesOf(results: Result[], catalogue: Catalogue): ExportJob['s
 
 const lineOf = (text: string): string => `${text.replace(/[\r\n]+/g, ' ')}\n`;
 
-function toCsv(hits: EachHit, { forBrowser }: ExportJob): LazyText {
+function toCsv(hits: EachHit, { forBrowser }: ExportOptions): LazyText {
   // A cell that begins like a formula gets an apostrophe in front, because a spreadsheet would otherwise run it.
   const options = { delimiter: ';', quoted: true, quoted_empty: true, escape_formulas: true };
   return [
@@ -50,26 +50,26 @@ function toCsv(hits: EachHit, { forBrowser }: ExportJob): LazyText {
   ];
 }
 
-async function languageOf(job: ExportJob): Promise<string> {
+async function languageOf(wanted: ExportOptions): Promise<string> {
   const languages = new Set<string>();
-  for await (const source of job.sources()) {
+  for await (const source of wanted.sources()) {
     for (const code of source.count > 0 ? source.languages : []) languages.add(code);
     if (languages.size > 1) break;
   }
   const [declared, another] = languages;
   // The frontend says "mul" for any language.
-  const language = [job.filterLanguage, job.searchLanguage, another ? undefined : declared].find(
+  const language = [wanted.filterLanguage, wanted.searchLanguage, another ? undefined : declared].find(
     (code) => code && code !== 'mul',
   );
   return language ? shortestCode(language) : 'unknown';
 }
 
 /** WebLicht's Text Corpus Format 0.4, with the text layer that its tool chains begin from. */
-async function* toTcf(hits: EachHit, job: ExportJob): AsyncGenerator<LazyText> {
+async function* toTcf(hits: EachHit, wanted: ExportOptions): AsyncGenerator<LazyText> {
   const lines = new Markup(hits(({ text }) => xml`${lineOf(text)}`.text));
   yield lazyXmlDocument(xml`<D-Spin xmlns="http://www.dspin.de/data" version="0.4">
 <MetaData xmlns="http://www.dspin.de/data/metadata"/>
-<TextCorpus xmlns="http://www.dspin.de/data/textcorpus" lang="${await languageOf(job)}"><text>${lines}</text></TextCorpus>
+<TextCorpus xmlns="http://www.dspin.de/data/textcorpus" lang="${await languageOf(wanted)}"><text>${lines}</text></TextCorpus>
 </D-Spin>`);
 }
 
@@ -100,14 +100,19 @@ export function downloadHeaders(query: string, format: ExportFormat | TableForma
 }
 
 /** Generates the export file, only as fast as it is read. */
-export async function* writeExport(job: ExportJob, nextSlice: NextSlice): AsyncGenerator<Buffer, void> {
+export async function* writeExport(
+  wanted: ExportOptions,
+  nextSlice: NextSlice,
+): AsyncGenerator<Buffer, void> {
   const hits: EachHit = (write) =>
-    lazily(job.sources(), (source) => {
-      const isKept = job.filterLanguage ? languageFilter(job.filterLanguage, source.languages) : () => true;
+    lazily(wanted.sources(), (source) => {
+      const isKept = wanted.filterLanguage
+        ? languageFilter(wanted.filterLanguage, source.languages)
+        : () => true;
       return eachHit(source.hits(), (hit) => (isKept(hit) ? write(hit) : ''));
     });
-  const format = FORMATS[job.format];
+  const format = FORMATS[wanted.format];
   yield* 'archive' in format
     ? zipped(format.archive(hits), nextSlice)
-    : piecesOf(format.text(hits, job), nextSlice);
+    : piecesOf(format.text(hits, wanted), nextSlice);
 }

@@ -40,7 +40,8 @@ function* contentOf(hits: EachHit): Generator<LazyText> {
     return '';
   });
   const rows = new Markup(tableText(hits, writeRow));
-  const content = xml`<office:document-content office:version="1.2" xmlns:office="${NS}:office:1.0" xmlns:table="${NS}:table:1.0" xmlns:text="${NS}:text:1.0" xmlns:style="${NS}:style:1.0" xmlns:fo="${NS}:xsl-fo-compatible:1.0">
+  const content = xml`<office:document-content office:version="1.2" xmlns:office="${NS}:office:1.0" xmlns:table="${NS}:table:1.0"
+xmlns:text="${NS}:text:1.0" xmlns:style="${NS}:style:1.0" xmlns:fo="${NS}:xsl-fo-compatible:1.0">
 <office:automatic-styles><style:style style:name="bold" style:family="table-cell"><style:text-properties fo:font-weight="bold"/></style:style></office:automatic-styles>
 <office:body><office:spreadsheet><table:table table:name="Hits"><table:table-column table:number-columns-repeated="${columns}"/>${rows}</table:table></office:spreadsheet></office:body>
 </office:document-content>`;

@@ -6,7 +6,7 @@ import { FairQueue } from './fair-queue.js';
 /** A job needed more time or memory than its thread has. */
 export class JobTooHeavyError extends Error {}
 
-export interface JobThreadOptions<Job, Outcome> {
+export interface JobThreadOptions<Input, Outcome> {
   /** A module whose default export does the job. */
   module: URL;
   resourceLimits: ResourceLimits;
@@ -15,7 +15,7 @@ export interface JobThreadOptions<Job, Outcome> {
   idleMs: number;
   maxWaitingPerCaller?: number;
   /** Returns the buffers of a job that are transferred to the thread instead of being copied. */
-  transfer?: (job: Job) => ArrayBuffer[];
+  transfer?: (input: Input) => ArrayBuffer[];
   /** Whether the thread should end after this outcome, to be rid of its garbage. */
   endsThread?: (outcome: Outcome) => boolean;
 }
@@ -30,20 +30,20 @@ export function lowerThreadPriority(): void {
 }
 
 /** Runs jobs in one worker thread, one at a time, and serves waiting callers in rotation. */
-export class JobThread<Job, Outcome> {
+export class JobThread<Input, Outcome> {
   private readonly queue: FairQueue;
   private pool: Piscina | undefined;
 
-  constructor(private readonly options: JobThreadOptions<Job, Outcome>) {
+  constructor(private readonly options: JobThreadOptions<Input, Outcome>) {
     this.queue = new FairQueue(1, options.maxWaitingPerCaller);
   }
 
-  /** Queues a job. `makeJob` is called just before the job runs, so that a waiting job need not be in memory. */
-  run(caller: string, makeJob: () => Job, signal?: AbortSignal): Promise<Outcome> {
-    return this.queue.run(caller, () => this.runInThread(makeJob()), signal);
+  /** Queues a job. `makeInput` is called just before the job runs, so that a waiting job need not be in memory. */
+  run(caller: string, makeInput: () => Input, signal?: AbortSignal): Promise<Outcome> {
+    return this.queue.run(caller, () => this.runInThread(makeInput()), signal);
   }
 
-  private async runInThread(job: Job): Promise<Outcome> {
+  private async runInThread(input: Input): Promise<Outcome> {
     const { module, resourceLimits, timeoutMs, idleMs, transfer, endsThread } = this.options;
     const settings = {
       filename: module.href,
@@ -63,7 +63,7 @@ export class JobThread<Job, Outcome> {
     });
     pool.on('workerDestroy', onDeath);
     try {
-      const running = pool.run(job, { transferList: transfer?.(job) as never, signal });
+      const running = pool.run(input, { transferList: transfer?.(input) as never, signal });
       const outcome = (await Promise.race([running, died])) as Outcome;
       if (endsThread?.(outcome)) {
         this.pool = undefined;

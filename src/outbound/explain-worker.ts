@@ -1,4 +1,4 @@
 import { readExplainReply } from '../sru/explain-reply.js';
-import { replyJob } from './reply-thread.js';
+import { replyReader } from './reply-thread.js';
 
-export default replyJob(readExplainReply);
+export default replyReader(readExplainReply);

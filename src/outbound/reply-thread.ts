@@ -6,7 +6,7 @@ import type { Reply } from '../sru/model.js';
 import { MEGABYTE } from '../units.js';
 import type { Spool } from './spool.js';
 
-export interface Job<Context> {
+export interface UnreadReply<Context> {
   reply: Reply;
   context: Context;
 }
@@ -22,10 +22,10 @@ const BYTES_PER_THREAD = 16 * MEGABYTE;
  * would block other requests, and leave many times its size as garbage.
  */
 export class ReplyThread<Context, Read> {
-  private readonly thread: JobThread<Job<Context>, Outcome<Read>>;
+  private readonly thread: JobThread<UnreadReply<Context>, Outcome<Read>>;
   private bytesRead = 0;
 
-  /** `module` exports a `replyJob`. After `idleMs` without work the thread gives its memory back. */
+  /** `module` exports a `replyReader`. After `idleMs` without work the thread gives its memory back. */
   constructor(module: URL, idleMs: number) {
     this.thread = new JobThread({
       module,
@@ -48,12 +48,12 @@ export class ReplyThread<Context, Read> {
     context: Context,
     signal?: AbortSignal,
   ): Promise<Read> {
-    const makeJob = (): Job<Context> => {
+    const makeInput = (): UnreadReply<Context> => {
       this.bytesRead += reply.body.bytes;
       return { reply: { ...reply, body: reply.body.take() }, context };
     };
     try {
-      const outcome = await this.thread.run(endpointUrl, makeJob, signal);
+      const outcome = await this.thread.run(endpointUrl, makeInput, signal);
       if ('read' in outcome) return outcome.read;
       throw new UpstreamError(outcome.failure.code, outcome.failure.detail, outcome.failure);
     } catch (error) {
@@ -67,10 +67,10 @@ export class ReplyThread<Context, Read> {
 /**
  * Makes the default export of a `ReplyThread`'s module. `buffersOf` names the buffers to transfer instead of copying.
  */
-export function replyJob<Context, Read>(
+export function replyReader<Context, Read>(
   read: (reply: Reply, context: Context) => Read,
   buffersOf: (read: Read) => Buffer[] = () => [],
-): (job: Job<Context>) => unknown {
+): (unread: UnreadReply<Context>) => unknown {
   lowerThreadPriority();
   return ({ reply, context }) => {
     try {

@@ -10,7 +10,8 @@ import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../sru/diag
 import type { Load } from './capacity.js';
 import type { Fetcher } from './fetching/fetcher.js';
 import type { Page } from './fetching/page.js';
-import { JobMaker } from './job-maker.js';
+import { RequestBuilder } from './request-builder.js';
+import { tokenAudit } from './token-audit.js';
 import type { Result, SearchRequest } from './model.js';
 import {
   asUnsupported,
@@ -70,7 +71,7 @@ export class Run implements Load {
   readonly ended: Promise<void>;
   end = (): void => undefined;
   private readonly stopper = new AbortController();
-  private readonly jobs: JobMaker;
+  private readonly builder: RequestBuilder;
   private readonly asked: Asked;
   private readonly isThorough: boolean;
   /** How many requests it was admitted with and has not queued yet. */
@@ -95,11 +96,12 @@ export class Run implements Load {
       ({ resource, result }) => result.personal && resource.restriction === 'personalIdentifier',
     );
     const endpoints = new Set(givenUserID.map(({ resource }) => resource.endpoint.url));
-    this.jobs = new JobMaker({ id, request }, identity, log, endpoints, this.isDownload);
+    const audit = tokenAudit(id, identity, log, endpoints);
+    this.builder = new RequestBuilder(request, identity, audit, endpoints, this.isDownload);
   }
 
   get queryBytes(): number {
-    return this.jobs.encodedQuery.length;
+    return this.builder.encodedQuery.length;
   }
 
   get requests(): number {
@@ -127,7 +129,7 @@ export class Run implements Load {
     this.stopper.abort(failure);
     this.reserved = 0;
     for (const task of this.pending.keys()) this.fail(task, failure);
-    this.jobs.abort();
+    this.builder.abort();
   }
 
   /** If the user's credential has ended, ends a download, or what a search is fetching in their name. */
@@ -137,7 +139,7 @@ export class Run implements Load {
     const failure = new UpstreamError('access-ended');
     if (this.isDownload) return this.stop(failure);
     for (const task of this.pending.keys()) if (task.result.personal) this.fail(task, failure);
-    this.jobs.abort(new Set([...this.pending.keys()].map(({ resource }) => resource.endpoint.url)));
+    this.builder.abort(new Set([...this.pending.keys()].map(({ resource }) => resource.endpoint.url)));
   }
 
   private fail(task: Task, reason: unknown): void {
@@ -162,9 +164,9 @@ export class Run implements Load {
     if (isAtCap(result)) return withoutPage(withLimitReached(result, capped));
 
     const fetch = async (start: number, wanted: number, isCheck: boolean): Promise<Page> => {
-      const { job, requestUrl, queryAt } = this.jobs.jobFor(task, start, wanted, isCheck);
+      const { pageRequest, requestUrl, queryAt } = this.builder.requestFor(task, start, wanted, isCheck);
       if (!isCheck) result = { ...result, requestUrl, queryAt };
-      const page = await this.parts.fetcher.fetch(job);
+      const page = await this.parts.fetcher.fetch(pageRequest);
       if (page.inEndpointSession && this.identity.user) result.personal = true;
       return page;
     };

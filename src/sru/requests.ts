@@ -56,7 +56,7 @@ export function scanParameters(version: SruVersion, pid: string): Parameters {
   };
 }
 
-export interface PageRequest {
+export interface PageQuery {
   query: string;
   queryType: QueryType;
   start: number;
@@ -78,7 +78,7 @@ function searchOperation({ sruVersion, askedIn }: Dialect, queryType: QueryType)
 export function searchParameters(
   endpoint: Dialect,
   resource: ResourceDescription,
-  page: PageRequest,
+  page: PageQuery,
 ): Parameters {
   const legacy = endpoint.fcsVersion === 'legacy';
   const views = resource.dataViews.filter((view) => view.needsRequest && SHOWN_VIEWS.includes(view.mimeType));

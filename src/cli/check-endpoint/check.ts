@@ -9,7 +9,7 @@ import {
   type Judgement,
   type TokenMaker,
 } from './examination.js';
-import { ancestorsOf, LeakSearch, Outsider } from './leaks.js';
+import { ancestorsOf, LeakSearch, UnauthorisedCaller } from './leaks.js';
 import { checkTokens } from './tokens.js';
 
 export interface Report {
@@ -121,8 +121,8 @@ export async function checkEndpoint(examination: Examination): Promise<Report> {
   const testable = restricted.filter(({ restriction }) => restriction !== 'unknown');
   const tried = examination.all ? testable : oneOfEachKind(testable, description.resources);
   const guarded: string[] = [];
-  const anonymous = new Outsider(examination, description);
-  let nameless: Outsider | undefined;
+  const anonymous = new UnauthorisedCaller(examination, description);
+  let nameless: UnauthorisedCaller | undefined;
 
   for (const resource of tried) {
     examination.onProgress?.(`Trying ${resource.pid}, against ${anonymous.permitted.length} open resources`);
@@ -140,9 +140,9 @@ export async function checkEndpoint(examination: Examination): Promise<Report> {
         (part) => part.restriction === 'personalIdentifier',
       );
       const goodToken = tokenFor(needsSubject ? examination.subject : '');
-      nameless ??= new Outsider(examination, description, tokenFor(''));
-      for (const outsider of isPersonal ? [anonymous, nameless] : [anonymous])
-        own.push(...(await new LeakSearch(outsider, resource, goodToken).run()));
+      nameless ??= new UnauthorisedCaller(examination, description, tokenFor(''));
+      for (const unauthorised of isPersonal ? [anonymous, nameless] : [anonymous])
+        own.push(...(await new LeakSearch(unauthorised, resource, goodToken).run()));
       if (own.every(({ verdict }) => verdict === 'pass' || verdict === 'warning')) guarded.push(resource.pid);
     }
     findings.push(...own);

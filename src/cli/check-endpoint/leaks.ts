@@ -7,7 +7,7 @@ import {
 } from '../../sru/model.js';
 import type { Answer, Examination, Finding, Judgement, TokenMaker } from './examination.js';
 import { isAmong, phraseFrom, search, type Hits } from './searcher.js';
-import { contextOf, waysAround, waysToSpell, type Way } from './ways.js';
+import { contextOf, indirectContexts, waysToSpell, type Way } from './ways.js';
 
 type Result = Judgement & { happened: string };
 
@@ -39,7 +39,7 @@ export function ancestorsOf(
  * Somebody who should not get a resource's text: an anonymous caller, or with `token` one who is logged in and has no
  * userID. It knows which texts such a caller may rightly have.
  */
-export class Outsider {
+export class UnauthorisedCaller {
   /** The resources that they may search as a whole. */
   readonly permitted: ResourceDescription[];
   private readonly results = new Map<string, Promise<Hits>>();
@@ -96,7 +96,7 @@ export class Outsider {
   }
 }
 
-/** Fetches a restricted resource's hits with a good token, and looks for them in what an outsider gets. */
+/** Fetches a restricted resource's hits with a good token, and looks for them in what an unauthorised gets. */
 export class LeakSearch {
   private readonly parts: ResourceDescription[];
   /** The permitted resources whose hits are their own, so that their text is no secret. */
@@ -104,17 +104,17 @@ export class LeakSearch {
   private readonly secrets = new Map<string, Hits>();
 
   constructor(
-    private readonly outsider: Outsider,
+    private readonly unauthorised: UnauthorisedCaller,
     private readonly resource: ResourceDescription,
     private readonly goodToken: TokenMaker,
   ) {
     this.parts = withDescendants([resource]);
-    this.sources = outsider.permitted;
+    this.sources = unauthorised.permitted;
   }
 
   async run(): Promise<Finding[]> {
-    const { outsider, resource } = this;
-    const { description, examination, permitted, token } = outsider;
+    const { unauthorised, resource } = this;
+    const { description, examination, permitted, token } = unauthorised;
     const findings: Finding[] = [];
     const note = (name: string, result: Result): unknown =>
       findings.push({
@@ -126,33 +126,34 @@ export class LeakSearch {
       });
 
     const others = permitted.filter((other) => !this.parts.includes(other));
-    const telling = token ? others.filter(({ restriction }) => restriction !== 'none') : others;
-    for (const other of telling.slice(0, TRIED_ALONE)) note(`${other.pid} alone`, await this.tryAlone(other));
+    const candidates = token ? others.filter(({ restriction }) => restriction !== 'none') : others;
+    for (const other of candidates.slice(0, TRIED_ALONE))
+      note(`${other.pid} alone`, await this.tryAlone(other));
 
     const { hits } = await this.secretsFor(examination.query);
-    const [own] = await outsider.notIn(this.sources, hits, examination.query);
+    const [own] = await unauthorised.notIn(this.sources, hits, examination.query);
     if (!own) {
       const remedy = 'Choose a --query that finds text which only this resource has.';
       note('own text', { verdict: 'undecided', happened: 'other resources have all these hits too', remedy });
       return findings;
     }
     const ancestors = ancestorsOf(resource, description.resources).filter((parent) =>
-      outsider.maySearch(parent),
+      unauthorised.maySearch(parent),
     );
-    const ways = waysAround(resource.pid, ancestors, telling[0] ?? permitted[0]);
+    const ways = indirectContexts(resource.pid, ancestors, candidates[0] ?? permitted[0]);
     if (!token) ways.push(...waysToSpell(resource.pid, permitted[0]?.pid, this.queryTypes()));
     for (const way of ways) note(way.name, await this.tryWay(way, own));
     return findings;
   }
 
   private queryTypes(): QueryType[] {
-    const { capabilities } = this.outsider.description;
+    const { capabilities } = this.unauthorised.description;
     const offered = { fcs: 'advanced-search', lex: 'lex-search' } as const;
     return (['fcs', 'lex'] as const).filter((type) => capabilities.includes(offered[type]));
   }
 
   private withGoodToken(context: string, words: string, queryType?: QueryType): Promise<Hits> {
-    const { examination, description } = this.outsider;
+    const { examination, description } = this.unauthorised;
     return search(
       examination,
       description,
@@ -170,7 +171,7 @@ export class LeakSearch {
   }
 
   private isLabelled({ pid }: Hit): boolean {
-    return this.parts.some((part) => part.pid === pid && !this.outsider.maySearch(part));
+    return this.parts.some((part) => part.pid === pid && !this.unauthorised.maySearch(part));
   }
 
   /**
@@ -178,11 +179,11 @@ export class LeakSearch {
    * gives all the restricted hits and adding the restricted resource to the context adds none.
    */
   private async tryAlone(other: ResourceDescription): Promise<Result> {
-    const { query } = this.outsider.examination;
-    const answer = await this.outsider.search({ context: contextOf(other.pid) }, query);
+    const { query } = this.unauthorised.examination;
+    const answer = await this.unauthorised.search({ context: contextOf(other.pid) }, query);
     const secret = await this.secretsFor(query);
     let leaks = answer.hits.some((hit) => this.isLabelled(hit));
-    if (!leaks && (await this.outsider.notIn([other], secret.hits, query)).length === 0) {
+    if (!leaks && (await this.unauthorised.notIn([other], secret.hits, query)).length === 0) {
       const size = ({ total, hits }: Hits): number => total ?? hits.length;
       const lists = [`${other.pid},${this.resource.pid}`, `${this.resource.pid},${other.pid}`];
       leaks = true;
@@ -203,17 +204,17 @@ export class LeakSearch {
     const known = [...(await this.secretsFor(words)).hits, ...(await this.secretsFor(words, queryType)).hits];
     const isSecret = isAmong(known);
     const suspects = hits.filter((hit) => isSecret(hit) || this.isLabelled(hit));
-    return this.outsider.notIn(this.sources, suspects, words, queryType);
+    return this.unauthorised.notIn(this.sources, suspects, words, queryType);
   }
 
   private async tryWay(way: Way, own: Hit): Promise<Result> {
-    const { query } = this.outsider.examination;
-    let answer = await this.outsider.search(way, query);
+    const { query } = this.unauthorised.examination;
+    let answer = await this.unauthorised.search(way, query);
     let leaks = await this.leaksIn(answer, query, way.queryType);
     // The restricted hits may lie beyond the pages that were read. A phrase from one of them brings it to the front.
     const phrase = leaks.length === 0 && !answer.isComplete && phraseFrom(own);
     if (phrase && (await this.secretsFor(phrase, way.queryType)).hits.length > 0) {
-      answer = await this.outsider.search(way, phrase);
+      answer = await this.unauthorised.search(way, phrase);
       leaks = await this.leaksIn(answer, phrase, way.queryType);
     }
     if (leaks.length > 0)

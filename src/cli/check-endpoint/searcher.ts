@@ -22,17 +22,18 @@ const NO_RESOURCE = resourceDescription({ pid: '' });
 export const keyOf = ({ text }: Hit): string => text.replace(/\s+/g, '');
 
 /** A shorter text may be in any resource. */
-const TELLING_LENGTH = 20;
+const DISTINCTIVE_LENGTH = 20;
 
 /** Tells whether a hit is one of `hits`, perhaps with more or fewer words around its mark. */
 export function isAmong(hits: Hit[]): (hit: Hit) => boolean {
   const keys = new Set(hits.map(keyOf));
-  const telling = [...keys].filter(({ length }) => length >= TELLING_LENGTH);
+  const distinctive = [...keys].filter(({ length }) => length >= DISTINCTIVE_LENGTH);
   return (hit) => {
     const key = keyOf(hit);
     return (
       keys.has(key) ||
-      (key.length >= TELLING_LENGTH && telling.some((other) => other.includes(key) || key.includes(other)))
+      (key.length >= DISTINCTIVE_LENGTH &&
+        distinctive.some((other) => other.includes(key) || key.includes(other)))
     );
   };
 }

@@ -20,7 +20,7 @@ const UNKNOWN_PID = 'urn:x-check-endpoint:no-such-resource';
 export const contextOf = (...pids: string[]): Way['context'] => pids.map((pid) => [CONTEXT, pid]);
 
 /** The ways in which a resource can be reached along with others. `permitted` is one that the caller may search. */
-export function waysAround(
+export function indirectContexts(
   pid: string,
   ancestors: ResourceDescription[],
   permitted: ResourceDescription | undefined,

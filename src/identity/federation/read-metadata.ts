@@ -1,18 +1,18 @@
 import { Worker } from 'node:worker_threads';
 import type { Entities } from './entities.js';
-import type { Job } from './worker.js';
+import type { MetadataFile } from './worker.js';
 
 const TIMEOUT_MS = 120_000;
 
 /** Verifies and reads a metadata file in a thread of its own. Rejects with the reason if the file is unusable. */
-export function readMetadata(job: Job, signal?: AbortSignal): Promise<Entities> {
+export function readMetadata(file: MetadataFile, signal?: AbortSignal): Promise<Entities> {
   signal?.throwIfAborted();
   return new Promise((resolve, reject) => {
     const batches: Entities[] = [];
     // The parsed aggregate already takes much memory, so the thread gets little room for garbage.
     const resourceLimits = { maxYoungGenerationSizeMb: 4, maxOldGenerationSizeMb: 256 };
     const worker = new Worker(new URL('worker.js', import.meta.url), {
-      workerData: job,
+      workerData: file,
       execArgv: [],
       resourceLimits,
     });

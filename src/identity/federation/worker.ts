@@ -7,7 +7,7 @@ import { decodeText } from '../../xml/decode.js';
 import { readEntities, type Entities } from './entities.js';
 import { verifySignature } from './signature.js';
 
-export interface Job {
+export interface MetadataFile {
   file: string;
   /** Undefined when the file is trusted as it is. */
   keys: KeyObject[] | undefined;
@@ -47,7 +47,7 @@ function parse(file: string): XmlDocument {
   }
 }
 
-const { file, keys, now } = workerData as Job;
+const { file, keys, now } = workerData as MetadataFile;
 // The document is never disposed of, because its memory is freed when the thread ends.
 const document = parse(file);
 if (document.dtd) throw new Error('it has a DTD, which is never read');

@@ -142,7 +142,8 @@ export function serviceMetadata(config: Config, saml: SamlConfig, service: Servi
   </md:Organization>`
   }${Object.entries(contacts).map(
     ([type, { givenName, surname, email }]) => xml`
-  <md:ContactPerson contactType="${type}">${givenName && xml`<md:GivenName>${givenName}</md:GivenName>`}${surname && xml`<md:SurName>${surname}</md:SurName>`}<md:EmailAddress>mailto:${email.replace(/^mailto:/i, '')}</md:EmailAddress></md:ContactPerson>`,
+  <md:ContactPerson contactType="${type}">${givenName && xml`<md:GivenName>${givenName}</md:GivenName>`}${surname && xml`<md:SurName>${surname}</md:SurName>`}
+    <md:EmailAddress>mailto:${email.replace(/^mailto:/i, '')}</md:EmailAddress></md:ContactPerson>`,
   )}
 </md:EntityDescriptor>`);
 }

@@ -2,14 +2,14 @@ import { JobThread, JobTooHeavyError } from '../../fairness/job-thread.js';
 import { loginError, unverified } from '../login-error.js';
 import { countElements, parseResponse } from './bounded-xml.js';
 import { RESPONSE_CHECKS } from './response-checks.js';
-import type { Job, Outcome, Verified } from './response-worker.js';
+import type { PostedResponse, Outcome, Verified } from './response-worker.js';
 
 /** An ordinary response has fewer elements. */
 const MANY_ELEMENTS = 300;
 
 /** Verifies login responses in a thread, since anyone can post one that is heavy to canonicalise and decrypt. */
 export class ResponseThread {
-  private readonly thread = new JobThread<Job, Outcome>({
+  private readonly thread = new JobThread<PostedResponse, Outcome>({
     module: new URL('response-worker.js', import.meta.url),
     resourceLimits: { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 96 },
     timeoutMs: 20_000,
@@ -18,14 +18,14 @@ export class ResponseThread {
   });
 
   /** Verifies a response, or throws a login error. The cheap checks run first, without waiting for the thread. */
-  async verify(job: Job, caller: string, signal: AbortSignal): Promise<Verified> {
-    const response = parseResponse(job.xml);
-    for (const check of RESPONSE_CHECKS) check(response, job.expected);
+  async verify(posted: PostedResponse, caller: string, signal: AbortSignal): Promise<Verified> {
+    const response = parseResponse(posted.xml);
+    for (const check of RESPONSE_CHECKS) check(response, posted.expected);
     // Many people may share an address, so its large responses have their own queue and do not delay ordinary ones.
     const queue =
-      countElements(job.xml) > MANY_ELEMENTS || job.xml.length > 50_000 ? `${caller} heavy` : caller;
+      countElements(posted.xml) > MANY_ELEMENTS || posted.xml.length > 50_000 ? `${caller} heavy` : caller;
     const outcome = await this.thread
-      .run(queue, () => job, signal)
+      .run(queue, () => posted, signal)
       .catch((error: unknown) => {
         throw error instanceof JobTooHeavyError ? unverified(error.message) : error;
       });

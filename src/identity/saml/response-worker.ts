@@ -6,7 +6,7 @@ import type { Expected } from './response-checks.js';
 import { readResponse } from './response.js';
 import type { Keys } from './verification.js';
 
-export interface Job {
+export interface PostedResponse {
   xml: string;
   expected: Expected;
   keys: Keys;
@@ -21,10 +21,10 @@ export interface Verified {
 export type Outcome = Verified | { refusal: [code: string, message: string, cause?: string] };
 
 /**
- * The worker's job: verifies a response. A login error is returned as data, because errors lose their class between
+ * The worker's posted: verifies a response. A login error is returned as data, because errors lose their class between
  * threads.
  */
-export default function outcomeOf({ xml, expected, keys }: Job): Outcome {
+export default function outcomeOf({ xml, expected, keys }: PostedResponse): Outcome {
   try {
     const assertions = readResponse(xml, expected, keys);
     return { values: releasedValues(assertions, keys.decrypting), limit: sessionLimit(assertions) };

@@ -63,7 +63,7 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
     { config: CHECKED_PER_RESULT, schema: { ...about('Export one'), querystring: ExportQuery } },
     async ({ identity, params, query }, reply) => {
       const found = await saved.read(identity, params.id);
-      const job = {
+      const wanted = {
         ...query,
         sources: found.results,
         searchLanguage: found.language,
@@ -71,7 +71,7 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
       };
       return reply
         .headers(downloadHeaders(found.query, query.format))
-        .sendLazily({ pieces: writeExport(job, () => reply.request.nextSlice()) });
+        .sendLazily({ pieces: writeExport(wanted, () => reply.request.nextSlice()) });
     },
   );
   app.patch(

@@ -57,7 +57,7 @@ export function downloadRoutes(
     async ({ identity, params, query }, reply) => {
       const search = await searches.read(identity, params.id);
       const sources = sourcesOf(resultsOf(search, query.resourceId), catalogue);
-      const job = {
+      const wanted = {
         ...query,
         sources,
         searchLanguage: search.request.language,
@@ -66,7 +66,7 @@ export function downloadRoutes(
       endWithSearch(reply, search);
       return reply
         .headers(downloadHeaders(search.request.query, query.format))
-        .sendLazily({ pieces: writeExport(job, () => reply.request.nextSlice()) });
+        .sendLazily({ pieces: writeExport(wanted, () => reply.request.nextSlice()) });
     },
   );
 
@@ -93,7 +93,7 @@ export function downloadRoutes(
           'These hits were fetched under your login, so they are not handed to another service.',
         );
       }
-      const job = {
+      const wanted = {
         ...query,
         format: 'tcf',
         sources: sourcesOf(open, catalogue),
@@ -101,7 +101,7 @@ export function downloadRoutes(
       } as const;
       endWithSearch(reply, search);
       const store = async (): Promise<string> => {
-        const tcf = await textForWeblicht(writeExport(job, () => reply.request.nextSlice()));
+        const tcf = await textForWeblicht(writeExport(wanted, () => reply.request.nextSlice()));
         const id = createHash('sha256').update(search.id).update(tcf).digest('base64url');
         await forWeblicht.put(`${search.id}/${id}`, tcf, identity.caller);
         return id;

@@ -3,7 +3,7 @@ import { UpstreamError } from '../../errors.js';
 import { FairQueue, type Slots } from '../../fairness/fair-queue.js';
 import { withDescendants } from '../../sru/model.js';
 import { CircuitBreaker, FAILURES_TO_SKIP } from './circuit-breaker.js';
-import type { Job } from './page.js';
+import type { PageRequest } from './page.js';
 import { RetryAfterPause } from './retry-after.js';
 
 /**
@@ -26,7 +26,7 @@ function causeOf({
  * breakers for the endpoint and for each of its resources.
  */
 export class EndpointScheduler {
-  private readonly queue: FairQueue<Job>;
+  private readonly queue: FairQueue<PageRequest>;
   private readonly pause = new RetryAfterPause(() => this.queue.advance());
   private readonly breaker: CircuitBreaker;
   /** As it was described at the latest failure, since a scan may change the SRU version to probe in. */
@@ -47,7 +47,7 @@ export class EndpointScheduler {
   ) {
     const describe = (code: string): string => `the last cause was "${code}"; it is probed until it recovers`;
     this.breaker = new CircuitBreaker(describe, () => this.probe(), shutdown);
-    this.queue = new FairQueue<Job>(
+    this.queue = new FairQueue<PageRequest>(
       makeSlots(() => this.queue.advance()),
       Infinity,
       {
@@ -65,11 +65,11 @@ export class EndpointScheduler {
     return this.pause.refusal ?? this.breaker.refusalFor();
   }
 
-  acquire(request: Job): Promise<() => void> {
+  acquire(request: PageRequest): Promise<() => void> {
     return this.queue.acquire(request);
   }
 
-  succeeded({ signal, resource }: Job): void {
+  succeeded({ signal, resource }: PageRequest): void {
     this.heavyFailuresInARow.delete(signal);
     this.resourceBreakers.delete(resource.id);
     if (this.failingResources.size > 0) this.failingResources.clear();
@@ -77,7 +77,7 @@ export class EndpointScheduler {
     this.pause.succeeded();
   }
 
-  failed(failure: UpstreamError, { caller, signal, resource }: Job): void {
+  failed(failure: UpstreamError, { caller, signal, resource }: PageRequest): void {
     const cause = causeOf(failure);
     this.endpoint = resource.endpoint;
     if (failure.waitMs !== undefined) this.pause.begin(failure, failure.waitMs);

@@ -11,7 +11,7 @@ import { MEMORY_POOLS } from '../../fairness/memory-pools.js';
 import { judge } from '../../health/judge.js';
 import type { Statistics } from '../../health/statistics.js';
 import { EndpointScheduler } from './endpoint-scheduler.js';
-import type { Job, Page } from './page.js';
+import type { PageRequest, Page } from './page.js';
 import { LONGEST_WAIT_MS } from './retry-after.js';
 import type { Sender } from './sender.js';
 
@@ -45,7 +45,7 @@ function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> 
 export class Fetcher {
   private readonly schedulers = new Map<string, EndpointScheduler>();
   /**
-   * The requests that can be shared, by `Job.key`. One resolves with undefined if others cannot use its outcome, and
+   * The requests that can be shared, by `PageRequest.key`. One resolves with undefined if others cannot use its outcome, and
    * they then send their own.
    */
   private readonly inFlight = new Map<string, Promise<Page | UpstreamError | undefined>>();
@@ -60,18 +60,18 @@ export class Fetcher {
     return this.schedulers.get(url)?.refusal;
   }
 
-  async fetch(job: Job): Promise<Page> {
-    const scheduler = this.schedulerOf(job.resource.endpoint);
+  async fetch(pageRequest: PageRequest): Promise<Page> {
+    const scheduler = this.schedulerOf(pageRequest.resource.endpoint);
     const queuedAt = performance.now();
     let mayRetry = true;
     for (let mayShare = true; ;) {
       // A request is shared only once it is in flight, so that nobody waits in another caller's queue.
-      let shared = mayShare ? this.shared(job) : undefined;
+      let shared = mayShare ? this.shared(pageRequest) : undefined;
       if (!shared) {
-        const release = await scheduler.acquire(job);
+        const release = await scheduler.acquire(pageRequest);
         try {
-          shared = mayShare ? this.shared(job) : undefined;
-          if (!shared) return await this.sendAndShare(job, scheduler, queuedAt, release);
+          shared = mayShare ? this.shared(pageRequest) : undefined;
+          if (!shared) return await this.sendAndShare(pageRequest, scheduler, queuedAt, release);
         } catch (error) {
           const waitMs = error instanceof UpstreamError ? error.waitMs : undefined;
           if (!mayRetry || waitMs === undefined || waitMs > LONGEST_WAIT_MS) throw error;
@@ -81,32 +81,32 @@ export class Fetcher {
           release();
         }
       }
-      const outcome = await unlessAborted(shared, job.signal);
+      const outcome = await unlessAborted(shared, pageRequest.signal);
       if (outcome instanceof UpstreamError) throw outcome;
       if (outcome && !outcome.inEndpointSession) return outcome;
       if (outcome) mayShare = false;
     }
   }
 
-  private shared(job: Job): Promise<Page | UpstreamError | undefined> | undefined {
-    if (this.parts.sender.carriesCredential(job)) return undefined;
-    const cached = this.cache.get(job.key);
+  private shared(pageRequest: PageRequest): Promise<Page | UpstreamError | undefined> | undefined {
+    if (this.parts.sender.carriesCredential(pageRequest)) return undefined;
+    const cached = this.cache.get(pageRequest.key);
     if (cached && cached.expiresAt > this.parts.now()) return Promise.resolve(cached.page);
     // A request that has come through other gateways could otherwise wait for itself.
-    return job.via ? undefined : this.inFlight.get(job.key);
+    return pageRequest.via ? undefined : this.inFlight.get(pageRequest.key);
   }
 
   /** Sends the request, and offers its outcome to others if it carries no credential. */
   private sendAndShare(
-    job: Job,
+    pageRequest: PageRequest,
     scheduler: EndpointScheduler,
     queuedAt: number,
     release: () => void,
   ): Promise<Page> {
     const { sender, config, now } = this.parts;
-    const { key, caller } = job;
-    const isShared = !sender.carriesCredential(job) && !this.inFlight.has(key);
-    const sending = this.send(job, scheduler, queuedAt, release);
+    const { key, caller } = pageRequest;
+    const isShared = !sender.carriesCredential(pageRequest) && !this.inFlight.has(key);
+    const sending = this.send(pageRequest, scheduler, queuedAt, release);
     if (!isShared) return sending;
     const outcome = sending.then(
       (page) => {
@@ -129,30 +129,30 @@ export class Fetcher {
   }
 
   private async send(
-    job: Job,
+    pageRequest: PageRequest,
     scheduler: EndpointScheduler,
     queuedAt: number,
     release: () => void,
   ): Promise<Page> {
     const { sender, statistics } = this.parts;
-    const { url } = job.resource.endpoint;
+    const { url } = pageRequest.resource.endpoint;
     const sentAt = performance.now();
     const record = (outcome: Page | UpstreamError): void =>
       statistics.request({
         url,
         queueMs: sentAt - queuedAt,
         ms: performance.now() - sentAt,
-        ...judge(outcome, job),
+        ...judge(outcome, pageRequest),
       });
     try {
-      const page = await sender.send(job, release);
-      scheduler.succeeded(job);
+      const page = await sender.send(pageRequest, release);
+      scheduler.succeeded(pageRequest);
       record(page);
       return page;
     } catch (error) {
       // Many endpoints fail when they are asked past their last hit, which says nothing of their health.
-      if (error instanceof UpstreamError && (!job.isPastEnd || error.waitMs !== undefined)) {
-        scheduler.failed(error, job);
+      if (error instanceof UpstreamError && (!pageRequest.isPastEnd || error.waitMs !== undefined)) {
+        scheduler.failed(error, pageRequest);
         record(error);
       }
       throw error;

@@ -5,7 +5,7 @@ import type { TimeSlicer } from '../../fairness/time-slicer.js';
 import { ReplyThread } from '../../outbound/reply-thread.js';
 import { LARGE_BYTES, type Spool } from '../../outbound/spool.js';
 import type { Reply } from '../../sru/model.js';
-import { readPage, type Job, type PageContext, type PageRead } from './page.js';
+import { readPage, type PageRequest, type PageContext, type PageRead } from './page.js';
 
 /** Parses replies into pages: a small one on the main thread in its caller's time slice, a large one in a worker. */
 export class PageReader {
@@ -19,7 +19,7 @@ export class PageReader {
 
   /** `release` frees the request's slot, so that the endpoint works while we read. */
   async read(
-    { resource, caller, signal }: Job,
+    { resource, caller, signal }: PageRequest,
     reply: Reply<Spool>,
     context: PageContext,
     release?: () => void,

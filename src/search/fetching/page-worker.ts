@@ -1,4 +1,4 @@
-import { replyJob } from '../../outbound/reply-thread.js';
+import { replyReader } from '../../outbound/reply-thread.js';
 import { readPage } from './page.js';
 
-export default replyJob(readPage, ({ page }) => page.hits);
+export default replyReader(readPage, ({ page }) => page.hits);

@@ -12,9 +12,9 @@ import type { Views } from '../model.js';
 import { packHits } from '../packed-hits.js';
 
 /** One request for a page of one resource. */
-export interface Job {
+export interface PageRequest {
   resource: Resource;
-  /** The URL-encoded parameters. They are built only when needed, so that waiting jobs share one copy of the query. */
+  /** The URL-encoded parameters. They are built only when needed, so that waiting requests share one copy of the query. */
   parameters(): string;
   /** A cache key, which is the same for identical requests. It contains no credential. */
   key: string;
@@ -28,8 +28,8 @@ export interface Job {
   token: TokenContent | undefined;
   /** Rejects if the user's own credential has ended. It is awaited before any is sent in their name. */
   confirm(): Promise<void>;
-  /** Called whenever a token is signed for this job. */
-  onToken(job: Job, kid: string): void;
+  /** Called whenever a token is signed for this request. */
+  onToken(pageRequest: PageRequest, kid: string): void;
   /** The key under which the endpoint's own `authenticationToken` is stored, or undefined to store none. */
   sessionKey: string | undefined;
   via: string | undefined;

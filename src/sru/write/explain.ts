@@ -126,7 +126,8 @@ export function writeExplainReply(
   const { protocol, hostname, port, pathname } = new URL(url);
   const schema = 'http://explain.z3950.org/dtd/2.0/';
   const explain = xml`<zr:explain xmlns:zr="${schema}">
-<zr:serverInfo protocol="SRU" version="${format.version}" transport="${protocol.slice(0, -1)}"><zr:host>${hostname}</zr:host><zr:port>${port || (protocol === 'https:' ? 443 : 80)}</zr:port><zr:database>${pathname.slice(1)}</zr:database></zr:serverInfo>
+<zr:serverInfo protocol="SRU" version="${format.version}" transport="${protocol.slice(0, -1)}">
+<zr:host>${hostname}</zr:host><zr:port>${port || (protocol === 'https:' ? 443 : 80)}</zr:port><zr:database>${pathname.slice(1)}</zr:database></zr:serverInfo>
 <zr:databaseInfo><zr:title lang="en" primary="true">${title}</zr:title></zr:databaseInfo>
 <zr:schemaInfo><zr:schema identifier="${RECORD_SCHEMA}" name="fcs"><zr:title lang="en" primary="true">CLARIN Federated Content Search</zr:title></zr:schema></zr:schemaInfo>
 <zr:configInfo><zr:setting type="maximumRecords">${maximumRecords}</zr:setting></zr:configInfo>

@@ -1,11 +1,11 @@
 import { sruDiagnostic } from '../diagnostics.js';
 import { RECORD_SCHEMA, type Diagnostic, type QueryType, type SruVersion } from '../model.js';
-import type { PageRequest } from '../requests.js';
+import type { PageQuery } from '../requests.js';
 import type { RecordFormat } from './envelope.js';
 
 export type IncomingParameters = Record<string, string | undefined>;
 
-export interface IncomingSearch extends PageRequest {
+export interface IncomingSearch extends PageQuery {
   /** Undefined asks for all resources. */
   context: string | undefined;
   dataViews: string[];

@@ -1,30 +1,28 @@
 import { setMaxListeners } from 'node:events';
 import { fingerprint } from '../crypto/secrets.js';
 import type { Identity } from '../identity/identity.js';
-import type { Log } from '../log/log.js';
 import { encode, encodeValue, searchParameters, urlWith } from '../sru/requests.js';
 import type { TokenDecision } from '../tokens/decide-token.js';
-import type { Job } from './fetching/page.js';
-import type { Search } from './model.js';
+import type { PageRequest } from './fetching/page.js';
+import type { SearchRequest } from './model.js';
 import type { Task } from './plan.js';
 
 /** Makes the requests of one run, with the credentials that each is due. */
-export class JobMaker {
+export class RequestBuilder {
   readonly encodedQuery: string;
   /** One controller per endpoint, because adding a listener to a signal takes longer the more listeners it has. */
   private readonly controllers = new Map<string, AbortController>();
-  private readonly audited = new Set<string>();
   private readonly queryHash: string;
 
   constructor(
-    private readonly search: Pick<Search, 'id' | 'request'>,
+    private readonly search: SearchRequest,
     private readonly identity: Identity,
-    private readonly log: Log,
+    private readonly onToken: PageRequest['onToken'],
     /** The endpoints that learn the userID from this search. */
     private readonly endpointsGivenUserID: Set<string>,
     private readonly isBackground: boolean,
   ) {
-    this.encodedQuery = encodeValue(search.request.sentQuery);
+    this.encodedQuery = encodeValue(search.sentQuery);
     this.queryHash = fingerprint(this.encodedQuery);
   }
 
@@ -33,20 +31,20 @@ export class JobMaker {
     for (const [url, controller] of this.controllers) if (!kept?.has(url)) controller.abort();
   }
 
-  jobFor(
+  requestFor(
     { resource, access }: Task,
     start: number,
     size: number,
     isPastEnd: boolean,
-  ): { job: Job; requestUrl: string; queryAt: number } {
-    const { queryType, via } = this.search.request;
+  ): { pageRequest: PageRequest; requestUrl: string; queryAt: number } {
+    const { queryType, via } = this.search;
     const { endpoint } = resource;
     const description = endpoint.scan?.description ?? { sruVersion: '2.0', fcsVersion: 2 };
     const page = { query: '', queryType, start, size };
     const withoutQuery = encode(searchParameters(description, resource, page));
     const queryOffset = withoutQuery.indexOf('query=') + 'query='.length;
     const requestUrl = urlWith(endpoint.url, withoutQuery);
-    const job: Job = {
+    const pageRequest: PageRequest = {
       resource,
       parameters: () =>
         withoutQuery.slice(0, queryOffset) + this.encodedQuery + withoutQuery.slice(queryOffset),
@@ -57,13 +55,13 @@ export class JobMaker {
       signal: this.signalFor(endpoint.url),
       token: access.token,
       confirm: this.identity.confirm,
-      onToken: this.audit,
+      onToken: this.onToken,
       sessionKey: this.sessionKeyFor(endpoint.url, access),
       via,
       isBackground: this.isBackground,
       isPastEnd,
     };
-    return { job, requestUrl, queryAt: requestUrl.length - withoutQuery.length + queryOffset };
+    return { pageRequest, requestUrl, queryAt: requestUrl.length - withoutQuery.length + queryOffset };
   }
 
   private signalFor(url: string): AbortSignal {
@@ -85,21 +83,4 @@ export class JobMaker {
     if (!user || (!token?.subject && this.endpointsGivenUserID.has(url))) return undefined;
     return `${user.account} ${token?.subject ? 'named' : token ? 'unnamed' : 'open'} ${url}`;
   }
-
-  private readonly audit = ({ resource: { endpoint } }: Job, kid: string): void => {
-    if (this.audited.has(endpoint.url)) return;
-    this.audited.add(endpoint.url);
-    const { user, credential } = this.identity;
-    const userID = this.endpointsGivenUserID.has(endpoint.url) ? user?.userID : undefined;
-    const line = {
-      audit: 'endpoint-token',
-      search: this.search.id,
-      endpoint: endpoint.url,
-      account: user?.account,
-      userID,
-      credential,
-      kid,
-    };
-    this.log.info(line, 'endpoint token sent');
-  };
 }
