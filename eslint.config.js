@@ -5,7 +5,7 @@ import typescript from 'typescript-eslint';
 
 // A folder may import only from those after it (docs/architecture.md), so there is no cycle between folders.
 const FOLDERS = [
-  ...['cli', 'demo', 'guard', 'routes'],
+  ...['cli', 'demo', 'guard', 'routes', 'views'],
   ...[
     'cluster',
     'saved',
@@ -77,7 +77,7 @@ function layer(folder, index) {
 }
 
 export default typescript.config(
-  { ignores: ['dist/', '.tap/'] },
+  { ignores: ['dist/', '.tap/', 'coverage/'] },
   js.configs.recommended,
   { files: ['**/*.js'], languageOptions: { globals: globals.node } },
   { files: ['test/interop/**'], languageOptions: { globals: globals.browser } },
@@ -86,6 +86,7 @@ export default typescript.config(
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
+      'max-len': ['error', { code: 200 }],
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },

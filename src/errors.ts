@@ -34,6 +34,16 @@ export function badRequest(message: string): HttpError {
   return new HttpError(400, 'invalid_request', message);
 }
 
+/** A bad request that one field is the cause of. A form shows the message at that field. */
+export class FieldError extends HttpError {
+  constructor(
+    readonly field: string,
+    message: string,
+  ) {
+    super(400, 'invalid_request', message);
+  }
+}
+
 const SUMMARIES = {
   timeout: 'The server did not finish its reply in time (timeout)',
   unreachable: 'The server cannot be reached',

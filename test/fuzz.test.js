@@ -6,7 +6,7 @@ import { releasedValues } from '#src/identity/saml/assertion.js';
 import { parseResponse } from '#src/identity/saml/bounded-xml.js';
 import { userFrom } from '#src/identity/user-id.js';
 import { parseParameters } from '#src/routes/plugins/bodies.js';
-import { recordText } from '#src/routes/rest/json/record.js';
+import { recordText } from '#src/views/rest/record.js';
 import { readPage } from '#src/search/fetching/page.js';
 import { readExplainReply } from '#src/sru/explain-reply.js';
 import { child } from '#src/xml/read.js';

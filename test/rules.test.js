@@ -351,7 +351,11 @@ t.test('rule 7: an endless run of records without hits ends a download', async (
   });
   const client = (await startService(t, { endpoints: [endpoint] })).client();
   const { text } = await client.get('api/counts?query=a&resource=open&format=jsonl');
-  t.match([JSON.parse(text).problem, endpoint.searches.length], [String, 3]);
+  t.match(
+    [JSON.parse(text).problem, endpoint.searches.length],
+    [String, 4],
+    'three pages, and one look ahead',
+  );
 });
 
 t.test('rule 8: what was acknowledged is there after a restart', async (t) => {

@@ -11,6 +11,9 @@ import type { CheckOptions } from './check-endpoint/command.js';
 
 // Each command loads its own code when it is called, so `serve` never has the demo's.
 
+// Stack traces then name lines of the TypeScript, for all that is loaded from here on.
+process.setSourceMapsEnabled(true);
+
 const FAILURE = 1;
 const WRONG_USAGE = 2;
 

@@ -35,22 +35,37 @@ export class Documents<T> {
   ) {}
 
   async put(id: string, document: T, caller: string): Promise<void> {
+    await this.write(id, document, caller, true);
+  }
+
+  /** Stores it unless there is one with this id. Of two callers only one gets true. */
+  add(id: string, document: T, caller: string): Promise<boolean> {
+    return this.write(id, document, caller, false);
+  }
+
+  private async write(id: string, document: T, caller: string, mayReplace: boolean): Promise<boolean> {
     const { database, now, pseudonymOf } = this.storage;
     const { name: kind, lifetimeMs, maxMegabytes } = this.kind;
     const value = JSON.stringify(document);
     const bytes = ROW_BYTES + Buffer.byteLength(value);
     const row = { value, kind, bytes, caller: pseudonymOf(caller), expires_at: now() + lifetimeMs };
-    await database
+    const written = await database
       .insertInto('documents')
       .values({ name: this.name(id), ...row })
-      .onConflict((conflict) => conflict.column('name').doUpdateSet(row))
-      .execute();
+      .onConflict((conflict) => {
+        const update = conflict.column('name').doUpdateSet(row);
+        return mayReplace ? update : update.where('documents.expires_at', '<=', now());
+      })
+      .returning('name')
+      .executeTakeFirst();
+    if (!written) return false;
 
     const maxBytes = maxMegabytes * MEGABYTE;
-    if ((this.writtenSinceTrim += bytes) < maxBytes * TRIM_STEP) return;
+    if ((this.writtenSinceTrim += bytes) < maxBytes * TRIM_STEP) return true;
     this.writtenSinceTrim = 0;
     const rows = { table: 'documents', key: 'name', kind } as const;
     await trimHeaviest(database, rows, { maxBytes, maxBytesPerCaller: maxBytes / 4 });
+    return true;
   }
 
   async get(id: string): Promise<T | undefined> {

@@ -100,6 +100,8 @@ export interface Tables {
     taken_down: number;
     search: string;
     result_count: number;
+    /** What undoing its take-down makes of it. */
+    taken_down_from: 'private' | 'public' | 'for-good';
   };
   /** One resource's result without its hits, as JSON. */
   saved_results: { saved_id: string; position: number; result: string; page_count: number };

@@ -132,6 +132,12 @@ export class Grants {
     );
   }
 
+  async get(filter: GrantFilter & { id: string }): Promise<Grant> {
+    const [grant] = await this.list(filter);
+    if (!grant) throw notFound('token');
+    return grant;
+  }
+
   /** Deletes the matching grants, whose tokens stop working at once. Returns how many there were. */
   async revokeAll(filter: GrantFilter): Promise<number> {
     const { numDeletedRows } = await this.database
@@ -141,8 +147,11 @@ export class Grants {
     return Number(numDeletedRows);
   }
 
-  async revoke(filter: GrantFilter & { id: string }): Promise<void> {
-    if ((await this.revokeAll(filter)) === 0) throw notFound('token');
+  async revoke(filter: GrantFilter & { id: string }): Promise<Grant> {
+    const query = this.database.deleteFrom('grants').where((eb) => eb.and(comparable(filter)));
+    const row = await query.returningAll().executeTakeFirst();
+    if (!row) throw notFound('token');
+    return toGrant(row);
   }
 
   /** Counts the grants and unexpired access tokens of each client. Personal tokens are counted as client `null`. */

@@ -1,9 +1,9 @@
 import Type from 'typebox';
 import { badRequest } from '../errors.js';
-import { hiddenFields } from '../routes/pages/layout.js';
 import { show, type PageParts } from '../routes/pages/show.js';
 import { PUBLIC_PAGE, type App } from '../routes/route.js';
-import { html } from '../xml/markup.js';
+import { hiddenFields } from '../views/components/fields.js';
+import { html } from '../views/html.js';
 import {
   loginResponse,
   readLoginRequest,
@@ -59,11 +59,20 @@ export function demoProviderRoutes(app: App, parts: PageParts, provider: Identit
         SAMLResponse: Buffer.from(response).toString('base64'),
         RelayState: query.RelayState,
       });
-      return html`<form class="actions" method="post" action="${acsUrl}">${fields}<button>${name}</button><small>${about}</small></form>`;
+      return html`
+        <form class="actions" method="post" action="${acsUrl}">
+          ${fields}
+          <button>${name}</button>
+          <small>${about}</small>
+        </form>
+      `;
     });
     return show(parts, reply, () => ({
       title: `Log in at ${provider.name}`,
-      body: html`<p>This stands in for your institution's login page. Its accounts are fictional and need no password.</p>${forms}`,
+      body: html`
+        <p>This stands in for your institution's login page. Its accounts are fictional and need no password.</p>
+        ${forms}
+      `,
     }));
   });
 }

@@ -38,6 +38,8 @@ export interface ServerObserver {
   answered(): void;
   /** The connection hung or closed before its first reply. A slow query or a restart can cause that too. */
   stayedSilent(): void;
+  /** Opens another connection, and resolves with whether the server has answered on it. */
+  isReachable(): Promise<boolean>;
   /** The server should be asked over HTTP/1.1 from now on. */
   misbehaved(reason: string): void;
 }
@@ -48,7 +50,9 @@ const SETTINGS_WITHIN_MS = 3000;
 /** Apache works on six streams of a new connection at a time, whatever it announces. Further ones would wait unseen. */
 const MAX_STREAMS = 6;
 /** While a reply is awaited, a second without a frame is followed by a ping. These count such seconds in a row. */
-const SILENT_SECONDS = { toAvoid: 2, toClose: 5 };
+const SILENT_SECONDS_TO_AVOID = 2;
+/** So many more after the server has answered on another connection. */
+const SILENT_SECONDS_TO_CLOSE = 3;
 const MISDIRECTED = 421;
 const { NGHTTP2_CANCEL, NGHTTP2_REFUSED_STREAM } = constants;
 
@@ -62,6 +66,7 @@ export class Http2Connection {
   private openStreams = 0;
   private hasHeard = true;
   private silentSeconds = 0;
+  private closesAfterSeconds = Infinity;
   private outcome: 'answered' | 'stayedSilent' | undefined;
 
   constructor(
@@ -103,7 +108,7 @@ export class Http2Connection {
 
   /** False while it is full or silent, and after a GOAWAY, although the requests in flight go on. */
   get takesRequests(): boolean {
-    const isSilent = !this.hasHeard && this.silentSeconds >= SILENT_SECONDS.toAvoid;
+    const isSilent = !this.hasHeard && this.silentSeconds >= SILENT_SECONDS_TO_AVOID;
     return !isSilent && !this.session.closed && !this.session.destroyed && this.openStreams < MAX_STREAMS;
   }
 
@@ -133,16 +138,25 @@ export class Http2Connection {
     this.socket.destroy();
   }
 
-  /** A firewall that forgets a connection says nothing. Closing it has its requests sent again on a new one. */
+  /**
+   * A firewall that forgets a connection says nothing. Closing it has its requests sent again on a new one. A server
+   * that is busy with a query may be silent too, but then it is so on every connection.
+   */
   private checkSilence(): void {
-    if (this.hasHeard) this.silentSeconds = 0;
+    if (this.hasHeard) [this.silentSeconds, this.closesAfterSeconds] = [0, Infinity];
     else if (this.openStreams > 0 || this.silentSeconds > 0) this.silentSeconds++;
     this.hasHeard = false;
-    if (this.silentSeconds >= SILENT_SECONDS.toClose) this.destroy();
+    if (this.silentSeconds >= this.closesAfterSeconds) this.destroy();
+    else if (this.silentSeconds === SILENT_SECONDS_TO_AVOID) void this.closeSoonIfReachable();
     else if (this.silentSeconds !== 1 || this.session.destroyed) return;
     // Node sends no ping after a GOAWAY, so the time limit of the requests has to do.
     else if (this.session.closed) this.hasHeard = true;
     else this.session.ping((error) => (this.hasHeard ||= !error));
+  }
+
+  private async closeSoonIfReachable(): Promise<void> {
+    if (await this.observer.isReachable())
+      this.closesAfterSeconds = this.silentSeconds + SILENT_SECONDS_TO_CLOSE;
   }
 
   private read(stream: ClientHttp2Stream, reader: ReplyReader): void {

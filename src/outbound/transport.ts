@@ -138,6 +138,11 @@ export class Transport {
     };
     return {
       misbehaved,
+      isReachable: () =>
+        this.negotiation(origin).then(
+          () => true,
+          () => false,
+        ),
       answered: () => this.answering.set(origin, true),
       stayedSilent: () => this.answering.delete(origin) || misbehaved('it does not answer'),
     };

@@ -132,11 +132,11 @@ export class DecisionPoint {
       .execute();
   }
 
-  /** For administrators: makes a resource private and changeable again, bypassing the decision table. */
-  async withdraw({ server, id }: ResourceKey): Promise<void> {
-    await this.database
+  /** For administrators: sets whether a resource is public and changeable, bypassing the decision table. */
+  async overrule({ server, id }: ResourceKey, state: Publication, database = this.database): Promise<void> {
+    await database
       .updateTable('objects')
-      .set({ public: 0, own_storage: 1 })
+      .set({ public: Number(state !== 'private'), own_storage: Number(state !== 'for-good') })
       .where((eb) => eb.and({ server, id }))
       .execute();
   }

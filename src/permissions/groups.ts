@@ -4,7 +4,7 @@ import type { Clock } from '../clock.js';
 import { fingerprint, randomSecret } from '../crypto/secrets.js';
 import { lockAccount, type Locks } from '../database/locks.js';
 import type { Database, Tables } from '../database/tables.js';
-import { badRequest, HttpError, notFound } from '../errors.js';
+import { FieldError, HttpError, notFound } from '../errors.js';
 import { comparableUserID, nameOf, vouchedUserID, type User } from '../identity/identity.js';
 import { isPastQuota, quotaExceeded, type Usage } from './quota.js';
 
@@ -171,16 +171,20 @@ export class Groups {
     return group;
   }
 
-  async delete(user: User, id: string): Promise<void> {
-    await this.requireOwned(user, id);
+  async delete(user: User, id: string): Promise<Group> {
+    const group = await this.requireOwned(user, id);
     await this.database.deleteFrom('groups').where('id', '=', id).execute();
+    return group;
   }
 
   /** Adds a member by userID. The response does not reveal whether anyone has that userID. */
   async addMember(user: User, id: string, userID: string): Promise<{ id: string; label: string }> {
     await this.requireOwned(user, id);
     if (!/[@!]/.test(userID))
-      throw badRequest(`"${userID}" is no userID. Your colleague finds theirs on their account page.`);
+      throw new FieldError(
+        'userID',
+        `"${userID}" is no userID. Your colleague finds theirs on their account page.`,
+      );
     await this.insertMember(id, memberIdOf(userID), userID);
     return { id: memberIdOf(userID), label: userID };
   }
@@ -248,9 +252,10 @@ export class Groups {
       .execute();
   }
 
-  private async requireOwned(user: User, id: string): Promise<void> {
-    if (!(await this.requireOwnerOrMember(user, id)).owned)
-      throw new HttpError(403, 'access_denied', "Only the group's owner can do that.");
+  async requireOwned(user: User, id: string): Promise<Group> {
+    const group = await this.requireOwnerOrMember(user, id);
+    if (!group.owned) throw new HttpError(403, 'access_denied', "Only the group's owner can do that.");
+    return group;
   }
 
   /** `joiner` is the account of a user who joins by themselves. */

@@ -1,8 +1,10 @@
+import Type from 'typebox';
 import type { Catalogue } from '../catalogue/catalogue.js';
 import type { DatabaseHealth } from '../database/health.js';
 import type { Federation } from '../identity/federation/federation.js';
 import type { LogOutput } from '../log/output.js';
 import type { Engine } from '../search/engine.js';
+import { Flag, Texts } from '../views/json.js';
 import { PUBLIC, type App } from './route.js';
 
 export interface HealthParts {
@@ -13,17 +15,40 @@ export interface HealthParts {
   engine: Engine;
 }
 
+const Readiness = Type.Object(
+  { ready: Flag, waitingFor: Texts, warnings: Type.Optional(Texts) },
+  { title: 'Readiness' },
+);
+
 export function healthRoutes(
   app: App,
   { databaseHealth, logOutput, federation, catalogue, engine }: HealthParts,
 ): void {
   const tags = ['service'];
-  app.get('/healthz', { config: PUBLIC, schema: { summary: 'Whether the process is alive', tags } }, () => ({
-    alive: true,
-  }));
+  app.get(
+    '/healthz',
+    {
+      config: PUBLIC,
+      schema: {
+        summary: 'Whether the process is alive',
+        tags,
+        response: { 200: Type.Object({ alive: Flag }) },
+      },
+    },
+    () => ({
+      alive: true,
+    }),
+  );
   app.get(
     '/readyz',
-    { config: PUBLIC, schema: { summary: 'Whether it should get requests', tags } },
+    {
+      config: PUBLIC,
+      schema: {
+        summary: 'Whether it should get requests',
+        tags,
+        response: { 200: Readiness, 503: Readiness },
+      },
+    },
     async (_request, reply) => {
       const problem = await databaseHealth.problem();
       const needs = {

@@ -1,11 +1,9 @@
-import { hitRoutes } from './api/hits.js';
-import { openApiRoutes } from './openapi/routes.js';
-import { downloadPages } from './pages/downloads.js';
 // eslint-disable-next-line no-restricted-imports -- only the type, since this file hands every part on
 import type { Parts } from '../parts.js';
 import { accountRoutes } from './api/account.js';
 import { authnRoutes } from './api/authn.js';
 import { groupRoutes } from './api/groups.js';
+import { hitRoutes } from './api/hits.js';
 import { savedRoutes } from './api/saved.js';
 import { tokenRoutes } from './api/tokens.js';
 import { healthRoutes } from './health.js';
@@ -17,6 +15,7 @@ import { samlRoutes } from './login/saml.js';
 import { shibbolethRoutes } from './login/shibboleth.js';
 import { authorizeRoutes } from './oauth2/authorize.js';
 import { OAUTH_METADATA_PATH, oauthMetadataRoute, oauthRoutes } from './oauth2/routes.js';
+import { openApiRoutes } from './openapi/routes.js';
 import { handleErrors } from './pages/error-page.js';
 import { handOverRoute } from './pages/hand-over.js';
 import { frontendRoutes } from './pages/official-frontend.js';
@@ -69,7 +68,6 @@ async function routesBelowPublicUrl(app: App, parts: Parts): Promise<void> {
 
   handOverRoute(app, parts);
   await pageRoutes(app, parts);
-  downloadPages(app, parts);
   if (config.frontend.directory) await frontendRoutes(app, parts, config.frontend.directory);
 }
 

@@ -40,6 +40,17 @@ export interface Access {
    * from a link that someone else wrote.
    */
   searchesOnGet?: true;
+  /** What the handler checks itself, since it depends on what is asked for. This only goes into the description. */
+  inHandler?: {
+    /** The scope that a token needs for a thing that is not public. */
+    scope?: Scope;
+    /** A user must come with a login session, though an anonymous caller passes. */
+    refusesTokens?: true;
+    /** The kinds of program that may call, each with its own id and secret. */
+    programs?: ('client' | 'resourceServer')[];
+    /** The user's token comes in `X-Requested-For`. */
+    requestedFor?: 'required' | 'optional';
+  };
 }
 
 declare module 'fastify' {
@@ -49,6 +60,8 @@ declare module 'fastify' {
     page?: boolean;
     /** The sites in `frontend.embeddedBy` may show the page in a frame. Never set it on a page that manages access. */
     embeddable?: boolean;
+    /** The parameters of a request to copy, for the description. `$NAME` is a variable of the shell. */
+    example?: Record<string, string>;
   }
 }
 

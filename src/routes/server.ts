@@ -4,17 +4,16 @@ import compress from '@fastify/compress';
 import cookie from '@fastify/cookie';
 import cors, { type FastifyCorsOptions } from '@fastify/cors';
 import helmet from '@fastify/helmet';
-import swagger from '@fastify/swagger';
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox';
 import Fastify, { LogController, type FastifyBaseLogger, type FastifyRequest } from 'fastify';
 import { networkMatcher } from '../config/networks.js';
 import type { Config } from '../config/schema.js';
 import type { Site } from '../config/site.js';
-import { VERSION } from '../config/version.js';
 import { badRequest } from '../errors.js';
 import type { TimeSlicer } from '../fairness/time-slicer.js';
 import { pathOf } from '../log/log.js';
 import { MEGABYTE } from '../units.js';
+import { describeRoutes } from './openapi/document.js';
 import { parseBodies, parseParameters } from './plugins/bodies.js';
 import { explainInvalid } from './plugins/error-replies.js';
 import { isHealthCheck, shareFairly } from './plugins/fair-use.js';
@@ -127,16 +126,7 @@ export async function createServer(
     requestLog[isHealthCheck(request) ? 'debug' : 'info'](line, 'request');
     done();
   });
-  await app.register(swagger, {
-    openapi: {
-      openapi: '3.1.0',
-      info: { title: 'fcs-aggregator', version: VERSION },
-      servers: [{ url: site.url('') }],
-      components: { securitySchemes: { bearer: { type: 'http', scheme: 'bearer' } } },
-      security: [{}, { bearer: [] }],
-    },
-    transform: ({ schema, url }) => ({ schema: { ...schema, hide: schema?.hide ?? !schema?.summary }, url }),
-  });
+  await describeRoutes(app, site);
   await app.register(cookie);
   await addHeaders(app, config, site);
   shareFairly(app, config, slicer);

@@ -49,6 +49,7 @@ const keyOf = (id: string): ResourceKey => ({ server: SAVED_SERVER, id });
  * count against the quota if the user returns.
  */
 const formerAccount = (account: string): string => `former ${fingerprint('quota', account)}`;
+const isFormer = (account: string): boolean => account.startsWith('former ');
 
 /**
  * An SQL condition for a user's saved results. It matches the owner as well as the account, since a result may have
@@ -109,6 +110,7 @@ export class SavedResults {
       saved_at: now(),
       bytes,
       taken_down: 0,
+      taken_down_from: 'private',
       search: searchText,
       result_count: results.length,
     });
@@ -176,9 +178,15 @@ export class SavedResults {
     const isBlockedByTakeDown = async (): Promise<boolean> =>
       state !== 'private' && (await this.row(id)).taken_down === 1;
     if (!(await isBlockedByTakeDown())) await this.parts.decisions.publish(identity, keyOf(id), state);
+    if (state === 'private')
+      await this.parts.database
+        .updateTable('saved')
+        .set({ taken_down_from: state })
+        .where('id', '=', id)
+        .execute();
     // This is checked again, since an administrator may have taken the result down in the meantime.
     if (await isBlockedByTakeDown()) {
-      await this.parts.decisions.withdraw(keyOf(id));
+      await this.parts.decisions.overrule(keyOf(id), 'private');
       throw new HttpError(
         403,
         'access_denied',
@@ -194,15 +202,57 @@ export class SavedResults {
     return this.inBatches(identity, await query.orderBy('saved_at', 'desc').execute());
   }
 
-  /**
-   * Takes a publication down, for administrators. The owner keeps it as a private result. If it no longer has an
-   * owner, it is deleted.
-   */
+  /** Lists what administrators have taken down. */
+  async takenDown(identity: Identity): Promise<Lazy<SavedSummary & { hasOwner: boolean }>> {
+    const query = this.registered().select(['saved.id', 'account']).where('taken_down', '=', 1);
+    const rows = await query.orderBy('saved_at', 'desc').execute();
+    const ownerless = new Set(rows.filter(({ account }) => isFormer(account)).map(({ id }) => id));
+    return lazily(this.inBatches(identity, rows), (summary) => ({
+      ...summary,
+      hasOwner: !ownerless.has(summary.id),
+    }));
+  }
+
+  /** One result that is public or was taken down, for administrators. */
+  async publication(identity: Identity, id: string): Promise<SavedSummary> {
+    const summary = await this.summary(identity, id);
+    if (summary.visibility === 'private') throw notFound('publication');
+    return summary;
+  }
+
+  /** For administrators. The owner keeps it as a private result, and cannot publish it again. */
   async takeDown(id: string): Promise<void> {
-    const { account } = await this.row(id);
-    await this.parts.database.updateTable('saved').set({ taken_down: 1 }).where('id', '=', id).execute();
-    await this.parts.decisions.withdraw(keyOf(id));
-    if (account.startsWith('former ')) await this.remove(id);
+    const found = await this.registered()
+      .select(['public', 'own_storage'])
+      .where('saved.id', '=', id)
+      .executeTakeFirst();
+    if (!found) throw notFound('saved result');
+    const taken_down_from = !found.public ? 'private' : found.own_storage ? 'public' : 'for-good';
+    await this.parts.database.transaction().execute(async (transaction) => {
+      const update = transaction.updateTable('saved').set({ taken_down: 1, taken_down_from });
+      await update.where((eb) => eb.and({ id, taken_down: 0 })).execute();
+      await this.parts.decisions.overrule(keyOf(id), 'private', transaction);
+    });
+  }
+
+  /** Undoes a take-down, for administrators. */
+  async restore(id: string): Promise<void> {
+    await this.parts.database.transaction().execute(async (transaction) => {
+      const restored = await transaction
+        .updateTable('saved')
+        .set({ taken_down: 0 })
+        .where((eb) => eb.and({ id, taken_down: 1 }))
+        .returning('taken_down_from')
+        .executeTakeFirst();
+      if (!restored) throw notFound('take-down');
+      await this.parts.decisions.overrule(keyOf(id), restored.taken_down_from, transaction);
+    });
+  }
+
+  /** For administrators: deletes a result that was taken down and has no owner. Returns false for any other. */
+  async deleteOwnerless(id: string): Promise<boolean> {
+    const { account, taken_down } = await this.row(id);
+    return taken_down === 1 && isFormer(account) && this.remove(id);
   }
 
   /** Deletes an account's saved results. Permanent publications are kept, without their owner or personal hits. */
@@ -245,7 +295,9 @@ export class SavedResults {
       const sizes = await transaction
         .selectFrom('saved')
         .select('bytes')
-        .where((eb) => eb.or([belongsTo(user)(eb), eb('account', '=', formerAccount(row.account))]))
+        .where((eb) =>
+          eb.or([belongsTo(user)(eb), eb.and({ account: formerAccount(row.account), taken_down: 0 })]),
+        )
         .execute();
       const bytes = sizes.reduce((sum, other) => sum + other.bytes, row.bytes);
       if (sizes.length >= savedResultsPerUser || bytes > savedMegabytesPerUser * MEGABYTE)

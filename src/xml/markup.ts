@@ -46,14 +46,12 @@ function render(content: Content): LazyText {
 }
 
 /**
- * The one template tag for all XML and HTML that we write, so that the compiler checks every view.
+ * The template tag for all XML that we write, and through `html` for all pages.
  * Values stay text, in content and in quoted attributes; `false` and `undefined` leave nothing.
  */
-export function xml(parts: TemplateStringsArray, ...values: Content[]): Markup {
+export function xml(parts: readonly string[], ...values: Content[]): Markup {
   return new Markup(concatenate(parts.flatMap((part, index) => [part, render(values[index])])));
 }
-
-export const html = xml;
 
 /** ` name="value"` for each value that is present. The names must be our own. */
 export function attributes(values: Record<string, string | number | undefined>): Markup {

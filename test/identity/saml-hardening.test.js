@@ -50,6 +50,11 @@ t.test(
     // What a changed ciphertext can decrypt to.
     await post((xml) => encrypt(signed(xml).replace('rsa-sha256', 'rsa-sha257'), CBC));
     await post((xml) => encrypt(signed(xml).replace('xml-exc-c14n', 'xml-exc-c14m'), CBC));
+    // Another provider's assertion, inside a response that this one has signed.
+    for (const change of [(xml) => xml, (xml) => xml.replace(/(Assertion [^>]*) ID=/, '$1 IE=')]) {
+      const foreign = (xml) => change(xml.replace(/(<saml:Assertion [^]*?<saml:Issuer>)/, '$1other-'));
+      await post(async (xml) => signElement(await encrypt(foreign(xml), CBC), 'Response', a.key));
+    }
     t.match([[...answers], causes.size > 3], [{ length: 1, 0: /^403 .*cannot be decrypted/ }, true]);
   },
 );

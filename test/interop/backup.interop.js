@@ -90,6 +90,18 @@ t.test(
   },
 );
 
+t.test('a restore that PostgreSQL cannot make says what stands in its way', async (t) => {
+  const database = await DATABASES.PostgreSQL();
+  const service = await prepareService({ database });
+  await (await serve(t, service)).stop();
+  const file = join(service.folder, 'backup.tgz');
+  await command(service, 'backup', file);
+  await query(database, 'create view own_report as select id from accounts');
+  t.match(await command(service, 'restore', file), { code: 1, stderr: /Nothing was changed.*own_report/ });
+  await query(database, 'drop view own_report; delete from migrations');
+  t.match(await command(service, 'restore', file), { code: 1, stderr: /is damaged.*an empty database/ });
+});
+
 for (const [kind, database] of Object.entries(DATABASES)) {
   t.test(`a backup that release 1.0 made of ${kind} restores`, { skip }, async (t) => {
     const service = await prepareService({ endpoints: [endpoint], database: await database() });

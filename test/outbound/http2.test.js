@@ -215,6 +215,27 @@ t.test(':authority is what Host would hold', async (t) => {
   }
 });
 
+t.test('a server that is too busy to answer on any connection keeps its request', async (t) => {
+  const { url, send } = await setUp(t, (_request, response) => response.end('new'));
+  const sockets = [];
+  let awake = gate();
+  awake.open();
+  const frozen = createServer((inner) => {
+    const outer = connect(new URL(url).port, '127.0.0.1');
+    sockets.push(...[inner, outer].map((socket) => socket.on('error', () => undefined)));
+    inner.on('data', (chunk) => awake.then(() => outer.write(chunk)));
+    outer.pipe(inner);
+  });
+  await once(frozen.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => (sockets.forEach((socket) => socket.destroy()), frozen.close()));
+  const behind = { url: `https://127.0.0.1:${frozen.address().port}/`, timeoutMs: 60_000 };
+
+  await send(behind);
+  awake = gate();
+  setTimeout(() => awake.open(), 7500);
+  t.equal(await send(behind), 'new', 'it was not sent again over HTTP/1.1');
+});
+
 t.test('a connection that has gone silent is replaced, and one with a slow reply is not', async (t) => {
   const held = gate();
   const { url, send, sockets } = await setUp(t, async ({ method }, response) => {

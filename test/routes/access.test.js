@@ -118,6 +118,7 @@ const ROWS = {
   'GET /api/tokens': session(200),
   'DELETE /api/tokens/:id': session(204, 404),
   'POST /account/tokens': [session(200), { ...name, scopes: 'search' }],
+  'GET /account/tokens/:id/revoke': sessionPage(200, 404),
   'POST /account/tokens/:id/revoke': session(303, 404),
   'GET /oauth2/authorize': [sessionPage(302, 200), ASK],
   'POST /oauth2/authorize': [session(303), { ...ASK, decision: 'deny' }],
@@ -147,6 +148,8 @@ const ROWS = {
     ({ saved }) => ({ server: '@saved', resource: saved, operations: 'read' }),
   ],
   'POST /account/groups': [session(303), name],
+  'GET /account/groups/:id/delete': sessionPage(200, 404),
+  'GET /account/groups/:id/members/:member/remove': sessionPage(200, 404),
   'POST /account/groups/:id/delete': session(303, 404),
   'POST /account/groups/:id/members': [session(303, 404), { userID: 'x@a.example' }],
   'POST /account/groups/:id/members/:member/remove': session(303, 404),
@@ -175,6 +178,8 @@ const ROWS = {
   'POST /saved/:id/all-hits': owner(200),
   'POST /saved/:id/run': owner(303),
   'POST /saved/:id/rename': [session(303, 404), name],
+  'GET /saved/:id/delete': sessionPage(200, 404),
+  'GET /saved/:id/publish-for-good': sessionPage(200, 404),
   'POST /saved/:id/delete': session(303, 404),
   'POST /saved/:id/publish': session(303, 404),
   'POST /saved/:id/unpublish': session(303, 404),
@@ -187,12 +192,20 @@ const ROWS = {
   'GET /api/admin/publications': session(200, 403),
   'DELETE /api/admin/publications/:id': session(204, 403),
   'GET /admin': sessionPage(200, 403),
+  'GET /admin/revoke': [sessionPage(200, 403), { owner: 'x' }],
+  'GET /admin/tokens/:id/revoke': sessionPage(200, 403),
+  'GET /admin/publications/:id/take-down': sessionPage(200, 403),
+  'POST /admin/publications/:id/restore': session(303, 403),
+  'GET /admin/publications/:id/delete': sessionPage(200, 403),
+  // This one has an owner.
+  'POST /admin/publications/:id/delete': session(404, 403),
   'POST /admin/revoke': [session(303, 403), { owner: 'x' }],
   'POST /admin/tokens/:id/revoke': session(303, 403),
   'POST /admin/publications/:id/take-down': session(303, 403),
 
   'GET /account': sessionPage(200),
   'GET /api/account': session(200),
+  'GET /account/delete': sessionPage(200),
   'POST /account/delete': session(303),
   'DELETE /api/account': session(204),
 };
@@ -247,6 +260,7 @@ async function newThings(route, [, owl, script]) {
     things.saved = things.publications = (
       await owl.post('api/saved', { json: { searchId: things.search } })
     ).json.id;
+  if (/publications\//.test(route)) await owl.delete(`api/admin/publications/${things.saved}`);
   if (/tokens\//.test(route)) things.tokens = (await owl.script()).tokenId;
   if (/pdp/.test(route))
     await basic(service, CENTRE).post(`pdp/${things.resource}`, {
@@ -260,6 +274,13 @@ async function newThings(route, [, owl, script]) {
   return things;
 }
 
+const pathOf = (pattern, things) =>
+  pattern
+    .replace(/(\w+)\/:id/, (_, noun) => `${noun}/${things[noun]}`)
+    .replace(':position', '0')
+    .replace(/:(\w+)/g, (_, key) => things[key])
+    .replace('*', 'fcs-sru-aggregator-ui.js');
+
 t.test('every route has a row', async (t) => {
   t.same([...registered].sort(), Object.keys(ROWS).sort());
 });
@@ -272,11 +293,7 @@ t.test('every route answers every kind of credential as its row says', async (t)
     const statuses = [];
     for (const kind of KINDS.keys()) {
       const things = await newThings(route, clients);
-      const path = pattern
-        .replace(/(\w+)\/:id/, (_, noun) => `${noun}/${things[noun]}`)
-        .replace(':position', '0')
-        .replace(/:(\w+)/g, (_, key) => things[key])
-        .replace('*', 'fcs-sru-aggregator-ui.js');
+      const path = pathOf(pattern, things);
       const values = typeof fields === 'function' ? fields(things) : fields;
       const client = clients[kind];
       let response;
@@ -287,9 +304,66 @@ t.test('every route answers every kind of credential as its row says', async (t)
       else response = await client.send(method, `${path}?${formOf(values)}`);
       statuses.push(response.status);
       if (things.groups) await clients[1].delete(`api/groups/${things.groups}`);
-      if (/logout|account\/delete|DELETE \/api\/account/.test(route) && KINDS[kind].endsWith('session'))
+      if (
+        /logout|POST \/account\/delete|DELETE \/api\/account/.test(route) &&
+        KINDS[kind].endsWith('session')
+      )
         clients = await newCredentials();
     }
     t.same(statuses, expected, route);
   }
 });
+
+const { paths } = (await service.client().get('openapi.json')).json;
+const described = Object.entries(ROWS).flatMap(([route, row]) => {
+  const [method, pattern] = route.split(' ');
+  const { security } = paths[pattern.replace(/:(\w+)/g, '{$1}')]?.[method.toLowerCase()] ?? {};
+  const [statuses, fields = {}] = Array.isArray(row[0]) ? row : [row];
+  return security && !/saml|oauth2/.test(pattern)
+    ? { route, method, pattern, security, statuses, fields }
+    : [];
+});
+
+t.test('the description names the credentials that the rows let in', async (t) => {
+  const said = described.map(({ route, security, statuses }) => {
+    const takes = (name) => security.some((way) => name in way);
+    const isPublic = security.length === 1 && Object.keys(security[0]).length === 0;
+    const [none, session, token] = statuses.map((status) => ![401, 403].includes(status));
+    const isRight =
+      none === security.some((way) => Object.keys(way).length === 0) &&
+      session === (isPublic || takes('session')) &&
+      token === (isPublic || takes('bearer') || takes('requestedFor'));
+    return [route, isRight];
+  });
+  t.same([said.length > 70, said.filter(([, isRight]) => !isRight)], [true, []]);
+});
+
+t.test(
+  'a token with only the scope that the description names is let in, and one with all others is not',
+  async (t) => {
+    const clients = await newCredentials();
+    const scripts = {};
+    for (const scope of ALL_SCOPES) {
+      const others = ALL_SCOPES.filter((other) => other !== scope);
+      scripts[scope] = [await clients[1].script([scope]), await clients[1].script(others)];
+    }
+    for (const { route, method, pattern, security, statuses, fields } of described) {
+      const [scope] = security.find((way) => way.bearer)?.bearer ?? [];
+      if (!scope) continue;
+      const got = [];
+      for (const script of scripts[scope]) {
+        const things = await newThings(route, clients);
+        // A private result is read with the scope `read`, before its query is run.
+        if (route.endsWith('/run')) await clients[1].post(`api/saved/${things.saved}/publish`);
+        const [path, values] = [
+          pathOf(pattern, things),
+          typeof fields === 'function' ? fields(things) : fields,
+        ];
+        const options = method.startsWith('P') ? [path, { form: values }] : [`${path}?${formOf(values)}`];
+        got.push((await script.send(method, ...options)).status);
+        if (things.saved) await clients[1].delete(`api/saved/${things.saved}`);
+      }
+      t.same(got, [statuses[2], 403], `${route} ${scope}`);
+    }
+  },
+);

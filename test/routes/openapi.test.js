@@ -32,3 +32,27 @@ t.test('the page shows every route without a script', async (t) => {
   );
   t.notMatch(text, '<script');
 });
+
+t.test('parameters are described as they are taken', async (t) => {
+  const names = paths['/sru'].get.parameters.map(({ name }) => name);
+  t.same([names.includes('x-fcs-context'), names.includes('type')], [true, false]);
+  const [{ schema }] = Object.values(paths['/rest/search'].post.requestBody.content);
+  t.match(schema, {
+    required: ['query', 'resourceIds'],
+    properties: { resourceIds: { description: 'Repeat' } },
+  });
+  t.match(paths['/api/hits'].get.parameters.find(({ name }) => name === 'language').description, 'Repeat');
+});
+
+t.test('every route declares a reply, and a field that its schema forgets is still sent', async (t) => {
+  const operations = Object.values(paths).flatMap(Object.values);
+  t.same(
+    operations.filter(({ responses }) => Object.keys(responses).length < 2),
+    [],
+  );
+  const schema = { response: { 200: { type: 'object', properties: { a: { type: 'string' } } } } };
+  const prepare = (app) =>
+    app.get('/forgetful', { config: { access: { who: 'public' } }, schema }, () => ({ a: null, b: 1 }));
+  const { url } = await startService(t, { prepare });
+  t.strictSame(await (await fetch(`${url}forgetful`)).json(), { a: null, b: 1 });
+});

@@ -6,7 +6,7 @@ import { driverUrl } from '../../database/driver-url.js';
 import { redactedLocation, withRemedy } from '../../database/open.js';
 import { applicationName } from '../../database/postgres.js';
 import { TABLE_NAMES, type Database } from '../../database/tables.js';
-import { SetupError } from '../../errors.js';
+import { codeOf, SetupError } from '../../errors.js';
 import type { DatabaseCopier } from './database-copier.js';
 import {
   copyRows,
@@ -30,6 +30,20 @@ const rowsOfPostgres = (transaction: Database, tables: string[]): RowSource =>
     }
     await sql`close copied`.execute(transaction);
   };
+
+const OTHERS_DEPEND_ON_IT = '2BP01';
+
+async function dropTables(database: Database, tables: string[]): Promise<void> {
+  try {
+    await sql`drop table ${sql.join(tables.map((table) => sql.table(table)))}`.execute(database);
+  } catch (error) {
+    if (codeOf(error) !== OTHERS_DEPEND_ON_IT) throw error;
+    const { detail } = error as pg.DatabaseError;
+    throw new SetupError(
+      `Nothing was changed. Drop what depends on our tables, and restore again: ${detail}`,
+    );
+  }
+}
 
 /** It connects as the service does, with the same TLS checks. `setAside` backs up what a restore replaces. */
 export function postgresCopier(
@@ -62,10 +76,16 @@ export function postgresCopier(
   return {
     async dump(file) {
       const tables = await ourTables();
-      if (!tables.includes('migrations'))
+      if (tables.length === 0)
         throw new SetupError(
           `${redactedLocation(location)} has none of our tables, so there is nothing to back up.`,
         );
+      if (!tables.includes('migrations') || (await ask('select 1 from migrations')).length === 0) {
+        throw new SetupError(
+          `${redactedLocation(location)} is damaged: its table "migrations" is missing or empty, so it cannot be backed up. ` +
+            'To restore over it, keep a copy with pg_dump, and then name an empty database in the configuration.',
+        );
+      }
       return withDatabase(
         location,
         async (snapshot) => {
@@ -102,8 +122,7 @@ export function postgresCopier(
       const aside = tables.length > 0 ? await setAside(suffix) : undefined;
       await withDatabase(file, (copy) =>
         withDatabase(location, async (target) => {
-          if (aside)
-            await sql`drop table ${sql.join(tables.map((table) => sql.table(table)))}`.execute(target);
+          if (aside) await dropTables(target, tables);
           await copyRows(rowsOfSqlite(copy), await schemaVersionOf(copy), target, true);
         }),
       );

@@ -7,10 +7,18 @@ import { sharesPerCaller } from './002-shares-per-caller.js';
 import { endedAccess } from './003-ended-access.js';
 import { caselessUserIDs } from './004-caseless-user-ids.js';
 import { sharedLimits } from './005-shared-limits.js';
+import { undoneTakeDowns } from './006-undone-take-downs.js';
 import type { Migration } from './migration.js';
 
 /** The migrations in order. Never change one that was released; add another instead. */
-const MIGRATIONS: Migration[] = [firstSchema, sharesPerCaller, endedAccess, caselessUserIDs, sharedLimits];
+const MIGRATIONS: Migration[] = [
+  firstSchema,
+  sharesPerCaller,
+  endedAccess,
+  caselessUserIDs,
+  sharedLimits,
+  undoneTakeDowns,
+];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;
 

@@ -36,7 +36,7 @@ export function readResponse(xml: string, expected: Expected, keys: Keys): XmlEl
   for (const check of RESPONSE_CHECKS) check(response, expected);
   let verified: VerifiedResponse;
   try {
-    verified = verifyResponse(xml, response, keys);
+    verified = verifyResponse(xml, response, keys, expected.issuer);
   } catch (error) {
     throw loginErrorFor(error);
   }

@@ -3,7 +3,7 @@ import { ParseOption, XmlDocument, type XmlNode } from 'libxml2-wasm';
 import { messageOf } from '../../errors.js';
 import { MEGABYTE } from '../../units.js';
 import { attributes, xml } from '../../xml/markup.js';
-import { children, parseXml, type XmlElement } from '../../xml/read.js';
+import { children, childText, parseXml, type XmlElement } from '../../xml/read.js';
 import { canonicalBytes, requireDigest, signatureOf, verifiedReference } from '../xml-signature.js';
 import { parseBounded } from './bounded-xml.js';
 import { decrypt, requireAlgorithms } from './decryption.js';
@@ -68,10 +68,13 @@ function readEncrypted(
   plain: string,
   context: XmlElement | undefined,
   keys: Keys,
+  issuer: string,
 ): Partial<Signed> & { unsigned: XmlElement } {
   const inContext = `${xml`<context${attributes(namespacesInScope(context))}>`.source}${plain}</context>`;
   const [unsigned, ...others] = children(parseBounded(inContext));
   if (unsigned?.name !== 'Assertion' || others.length > 0) throw new Error('it encrypts no single assertion');
+  // A provider could sign a response around another's ciphertext, change that, and learn from the later checks' errors.
+  if (childText(unsigned, 'Issuer') !== issuer) throw new Error('it encrypts an assertion of another issuer');
   try {
     return { unsigned, ...withDocument(inContext, (root) => readIfSigned(root.get('*'), keys)) };
   } catch (error) {
@@ -88,7 +91,12 @@ function readEncrypted(
  * Returns the assertions of a response. Each must be signed by the provider, by itself or as part of the response.
  * Throws if one is not, or if any signature is bad. `posted` is `text` as parsed by `parseBounded`.
  */
-export function verifyResponse(text: string, posted: XmlElement, keys: Keys): VerifiedResponse {
+export function verifyResponse(
+  text: string,
+  posted: XmlElement,
+  keys: Keys,
+  issuer: string,
+): VerifiedResponse {
   const count = children(posted, 'Assertion').length + children(posted, 'EncryptedAssertion').length;
   if (count === 0 || count > MAX_ASSERTIONS) throw new Error(`it has ${count} assertions`);
 
@@ -108,7 +116,12 @@ export function verifyResponse(text: string, posted: XmlElement, keys: Keys): Ve
     const decrypted = encrypted.map((ciphertext, index): Partial<Signed> => {
       const context = children(posted, 'EncryptedAssertion')[index];
       try {
-        const { unsigned, ...signed } = readEncrypted(decrypt(ciphertext, keys.decrypting), context, keys);
+        const { unsigned, ...signed } = readEncrypted(
+          decrypt(ciphertext, keys.decrypting),
+          context,
+          keys,
+          issuer,
+        );
         return { element: response && unsigned, ...signed };
       } catch (cause) {
         // Anybody may have changed a ciphertext that is not signed, so the kind of failure must not reach the sender.

@@ -4,6 +4,8 @@ import { userOf } from '../../identity/identity.js';
 import type { DecisionPoint } from '../../permissions/decision-point.js';
 import { OPERATIONS } from '../../permissions/decision-table.js';
 import type { Groups } from '../../permissions/groups.js';
+import { each, Flag, Text, Texts, Time } from '../../views/json.js';
+import { NO_CONTENT } from '../replies.js';
 import { ById, Line, type App } from '../route.js';
 
 // Changes to groups give rights to other people, so they need a login session and a token cannot make them.
@@ -28,6 +30,26 @@ export const Sharing = Type.Object({
   }),
 });
 
+const Member = Type.Object({ id: Text, label: Text }, { title: 'Member' });
+export const Group = Type.Object(
+  {
+    id: Text,
+    name: Text,
+    owned: Flag,
+    members: Type.Optional(Type.Array(Member, { description: 'For its owner alone' })),
+  },
+  { title: 'Group' },
+);
+export const Owned = Type.Object(
+  {
+    resources: Type.Array(Type.Object({ server: Text, id: Text, public: Flag, ownStorage: Flag })),
+    shares: Type.Array(
+      Type.Object({ ...each(['server', 'id', 'group', 'groupName'], Text), operations: Texts }),
+    ),
+  },
+  { title: 'Owned' },
+);
+
 export function invitationUrl(site: Site, code: string): string {
   return site.url(`/account/join?code=${code}`);
 }
@@ -38,12 +60,17 @@ export function groupRoutes(
 ): void {
   const about = (summary: string): { summary: string; tags: string[] } => ({ summary, tags: ['groups'] });
 
-  app.get('/api/groups', { config: READER, schema: about('Your groups') }, ({ identity }) =>
-    groups.list(userOf(identity)),
+  app.get(
+    '/api/groups',
+    {
+      config: { ...READER, example: {} },
+      schema: { ...about('Your groups'), response: { 200: Type.Array(Group) } },
+    },
+    ({ identity }) => groups.list(userOf(identity)),
   );
   app.get(
     '/api/groups/resources',
-    { config: READER, schema: about('What you own, and its shares') },
+    { config: READER, schema: { ...about('What you own, and its shares'), response: { 200: Owned } } },
     async ({ identity }) => ({
       resources: await decisions.list(identity),
       shares: await decisions.sharedBy(userOf(identity)),
@@ -51,18 +78,18 @@ export function groupRoutes(
   );
   app.get(
     '/api/groups/:id',
-    { config: READER, schema: { ...about('One of your groups'), params: ById } },
+    { config: READER, schema: { ...about('One of your groups'), params: ById, response: { 200: Group } } },
     ({ identity, params }) => groups.get(userOf(identity), params.id),
   );
   app.post(
     '/api/groups',
-    { config: GROUP_OWNER, schema: { ...about('Create a group'), body: Named } },
+    { config: GROUP_OWNER, schema: { ...about('Create a group'), body: Named, response: { 201: Group } } },
     async ({ identity, body }, reply) =>
       reply.code(201).send(await groups.create(userOf(identity), body.name.trim())),
   );
   app.delete(
     '/api/groups/:id',
-    { config: GROUP_OWNER, schema: { ...about('Delete a group'), params: ById } },
+    { config: GROUP_OWNER, schema: { ...about('Delete a group'), params: ById, response: NO_CONTENT } },
     async ({ identity, params }, reply) => {
       await groups.delete(userOf(identity), params.id);
       return reply.code(204).send();
@@ -70,13 +97,24 @@ export function groupRoutes(
   );
   app.post(
     '/api/groups/:id/members',
-    { config: GROUP_OWNER, schema: { ...about('Add a member by userID'), params: ById, body: NewMember } },
+    {
+      config: GROUP_OWNER,
+      schema: {
+        ...about('Add a member by userID'),
+        params: ById,
+        body: NewMember,
+        response: { 201: Member },
+      },
+    },
     async ({ identity, params, body }, reply) =>
       reply.code(201).send(await groups.addMember(userOf(identity), params.id, body.userID.trim())),
   );
   app.delete(
     '/api/groups/:id/members/:member',
-    { config: GROUP_MEMBER, schema: { ...about('Remove a member, or leave'), params: Membership } },
+    {
+      config: GROUP_MEMBER,
+      schema: { ...about('Remove a member, or leave'), params: Membership, response: NO_CONTENT },
+    },
     async ({ identity, params }, reply) => {
       await groups.removeMember(userOf(identity), params.id, params.member);
       return reply.code(204).send();
@@ -84,7 +122,14 @@ export function groupRoutes(
   );
   app.post(
     '/api/groups/:id/invitation',
-    { config: GROUP_OWNER, schema: { ...about('Make an invitation link'), params: ById } },
+    {
+      config: GROUP_OWNER,
+      schema: {
+        ...about('Make an invitation link'),
+        params: ById,
+        response: { 201: Type.Object({ code: Text, url: Text, expiresAt: Time }) },
+      },
+    },
     async ({ identity, params }, reply) => {
       const { code, expiresAt } = await groups.invite(userOf(identity), params.id);
       return reply
@@ -94,7 +139,14 @@ export function groupRoutes(
   );
   app.post(
     '/api/groups/join',
-    { config: GROUP_MEMBER, schema: { ...about('Accept an invitation'), body: Invitation } },
+    {
+      config: GROUP_MEMBER,
+      schema: {
+        ...about('Accept an invitation'),
+        body: Invitation,
+        response: { 200: Type.Object({ id: Text, name: Text }) },
+      },
+    },
     ({ identity, body }) => groups.join(userOf(identity), body.code),
   );
   app.put(
@@ -105,6 +157,7 @@ export function groupRoutes(
         ...about('Give the group operations on a resource that you own'),
         params: ById,
         body: Sharing,
+        response: NO_CONTENT,
       },
     },
     async ({ identity, params, body }, reply) => {

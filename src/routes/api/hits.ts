@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import Type, { type Static } from 'typebox';
+import Type, { type Static, type TSchema } from 'typebox';
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { supports, type Resource } from '../../catalogue/model.js';
 import { selectResources } from '../../catalogue/select.js';
@@ -21,7 +21,9 @@ import { requireQuery, type NewSearch } from '../../search/plan.js';
 import { inEnglish } from '../../sru/languages.js';
 import { lazily } from '../../streaming/lazy-text.js';
 import { ACCESS_PROBLEMS, decideToken } from '../../tokens/decide-token.js';
+import { table } from '../replies.js';
 import { ANYONE, SEARCHER, type App } from '../route.js';
+import { CountRow, HitRow, ResourceRow } from './hit-schemas.js';
 import { sendHits, sendTable, startDownload, TableQuery, type DownloadParts } from './tables.js';
 
 const QUERY_TYPES = ['cql', 'fcs', 'lex'] as const;
@@ -130,11 +132,13 @@ export function hitRoutes(app: App, parts: DownloadParts & { catalogue: Catalogu
   const routes: [
     url: string,
     summary: string,
+    row: TSchema,
     send: (fields: HitQuery, reply: FastifyReply) => Promise<FastifyReply>,
   ][] = [
     [
       '/api/hits',
       'The hits of a query, one row each',
+      HitRow,
       (fields, reply) => {
         const { limit } = fields;
         const wanted = limit ? { hits: limit === 'all' ? Infinity : Number(limit) } : DEFAULT_LIMIT;
@@ -150,6 +154,7 @@ export function hitRoutes(app: App, parts: DownloadParts & { catalogue: Catalogu
     [
       '/api/counts',
       'The number of hits in each resource',
+      CountRow,
       async (fields, reply) => {
         // One record, since many endpoints give no total, or an error, when they are asked for none.
         const { batches } = await startDownload(
@@ -171,14 +176,15 @@ export function hitRoutes(app: App, parts: DownloadParts & { catalogue: Catalogu
       },
     ],
   ];
-  for (const [url, summary, send] of routes) {
+  for (const [url, summary, row, send] of routes) {
+    const response = { 200: table(row) };
     const access = { ...SEARCHER.access, searchesOnGet: true } as const;
     app.get(
       url,
       {
-        config: { access },
+        config: { access, example: { query: 'radio', language: 'eng' } },
         preValidation: refuseStrayFields,
-        schema: { summary, tags, querystring: HitQuery },
+        schema: { summary, tags, querystring: HitQuery, response },
       },
       ({ query }, reply) => send(query, reply),
     );
@@ -188,7 +194,7 @@ export function hitRoutes(app: App, parts: DownloadParts & { catalogue: Catalogu
       {
         config: SEARCHER,
         preValidation: refuseStrayFields,
-        schema: { summary, tags, consumes, body: HitQuery },
+        schema: { summary, tags, consumes, body: HitQuery, response },
       },
       ({ body }, reply) => send(body, reply),
     );
@@ -197,8 +203,13 @@ export function hitRoutes(app: App, parts: DownloadParts & { catalogue: Catalogu
   app.get(
     '/api/resources',
     {
-      config: ANYONE,
-      schema: { summary: 'The catalogue, one row for each resource', tags, querystring: TableQuery },
+      config: { ...ANYONE, example: { format: 'csv' } },
+      schema: {
+        summary: 'The catalogue, one row for each resource',
+        tags,
+        querystring: TableQuery,
+        response: { 200: table(ResourceRow) },
+      },
     },
     ({ identity, query }, reply) => {
       catalogue.requireReady();

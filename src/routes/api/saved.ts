@@ -1,23 +1,63 @@
 import Type from 'typebox';
+import type { Scope } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
 import { downloadHeaders, EXPORT_FORMATS, writeExport } from '../../export/formats.js';
+import { ODS_TYPE } from '../../export/ods.js';
+import { XLSX_TYPE } from '../../export/xlsx.js';
 import { savedText } from '../../saved/model.js';
 import type { SavedResults } from '../../saved/saved-results.js';
 import { jsonArray } from '../../streaming/lazy-text.js';
+import { Count, each, Flag, OptionalText, Precision, Text, Texts, Time } from '../../views/json.js';
 import { isBrowserNavigation } from '../plugins/cross-site.js';
-import { ById, Line, SEARCHER, type App } from '../route.js';
+import { media, NO_CONTENT, streamed } from '../replies.js';
+import { ById, Line, SEARCHER, type Access, type App } from '../route.js';
 import { Named } from './groups.js';
+import { SavedHit } from './hit-schemas.js';
 import { ADMINISTRATOR } from './tokens.js';
 
 export const SAVER = { access: { who: 'user', userID: 'vouched', scope: 'write' } } as const;
 /** Lets every caller through, because `SavedResults` asks the policy decision point about each operation. */
-const CHECKED_PER_RESULT = { access: { who: 'anyone' } } as const;
+const checkedPerResult = (scope: Scope): { access: Access } => ({
+  access: { who: 'anyone', inHandler: { scope } },
+});
+const READER = { access: { who: 'user', scope: 'read' } } as const;
 
 export const NewSaved = Type.Object({ searchId: Type.String(), name: Type.Optional(Line(200)) });
 export const ExportQuery = Type.Object({
   format: Type.Enum(EXPORT_FORMATS, { default: 'text' }),
   filterLanguage: Type.Optional(Line(50)),
 });
+
+const SavedSummary = Type.Object(
+  {
+    ...each(['id', 'name', 'query'], Text),
+    queryType: Type.Enum(['cql', 'fcs', 'lex']),
+    language: OptionalText,
+    verbatim: Flag,
+    owned: Flag,
+    searchedAt: Time,
+    savedAt: Time,
+    visibility: Type.Enum(['private', 'public', 'permanent', 'taken-down']),
+  },
+  { title: 'SavedSummary' },
+);
+const Published = Type.Object({ ...SavedSummary.properties, url: Text }, { title: 'Published' });
+const SavedResult = Type.Object({
+  ...each(['resourceId', 'title', 'institution'], Text),
+  languages: Texts,
+  personal: Flag,
+  withheld: Type.Optional(Flag),
+  total: Type.Optional(Count),
+  precision: Type.Optional(Precision),
+  problem: OptionalText,
+  diagnostics: Type.Array(Type.Object({ uri: Text, message: OptionalText, details: OptionalText })),
+  hits: Type.Array(SavedHit),
+});
+export const Saved = Type.Object(
+  { ...SavedSummary.properties, results: Type.Array(SavedResult) },
+  { title: 'Saved' },
+);
+export const ExportFile = media('text/plain', 'text/csv', 'text/tcf+xml', XLSX_TYPE, ODS_TYPE);
 
 /** The publication state that each action sets. The action is the last segment of its route's path. */
 export const PUBLISHING = {
@@ -36,7 +76,10 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
 
   app.post(
     '/api/saved',
-    { config: SAVER, schema: { summary: 'Save a finished search', tags, body: NewSaved } },
+    {
+      config: { ...SAVER, example: { searchId: '$ID', name: 'Radio' } },
+      schema: { summary: 'Save a finished search', tags, body: NewSaved, response: { 201: SavedSummary } },
+    },
     async ({ identity, body }, reply) => {
       const summary = await saved.save(identity, body.searchId, body.name);
       return reply
@@ -48,19 +91,29 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
   app.get(
     '/api/saved',
     {
-      config: { access: { who: 'user', scope: 'read' } },
-      schema: { summary: 'Your own and those shared with you', tags },
+      config: { ...READER, example: {} },
+      schema: {
+        summary: 'Your own and those shared with you',
+        tags,
+        response: { 200: streamed(Type.Array(SavedSummary)) },
+      },
     },
     async ({ identity }, reply) => reply.sendJson(jsonArray(await saved.list(identity))),
   );
   app.get(
     '/api/saved/:id',
-    { config: CHECKED_PER_RESULT, schema: about('Read one') },
+    {
+      config: checkedPerResult('read'),
+      schema: { ...about('Read one'), response: { 200: streamed(Saved) } },
+    },
     async ({ identity, params }, reply) => reply.sendJson(savedText(await saved.read(identity, params.id))),
   );
   app.get(
     '/api/saved/:id/download',
-    { config: CHECKED_PER_RESULT, schema: { ...about('Export one'), querystring: ExportQuery } },
+    {
+      config: checkedPerResult('read'),
+      schema: { ...about('Export one'), querystring: ExportQuery, response: { 200: ExportFile } },
+    },
     async ({ identity, params, query }, reply) => {
       const found = await saved.read(identity, params.id);
       const wanted = {
@@ -76,12 +129,15 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
   );
   app.patch(
     '/api/saved/:id',
-    { config: CHECKED_PER_RESULT, schema: { ...about('Rename one'), body: Named } },
+    {
+      config: checkedPerResult('write'),
+      schema: { ...about('Rename one'), body: Named, response: { 200: SavedSummary } },
+    },
     ({ identity, params, body }) => saved.rename(identity, params.id, body.name),
   );
   app.delete(
     '/api/saved/:id',
-    { config: CHECKED_PER_RESULT, schema: about('Delete one') },
+    { config: checkedPerResult('delete'), schema: { ...about('Delete one'), response: NO_CONTENT } },
     async ({ identity, params }, reply) => {
       await saved.delete(identity, params.id);
       return reply.code(204).send();
@@ -90,7 +146,10 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
   for (const [action, state] of Object.entries(PUBLISHING)) {
     app.post(
       `/api/saved/:id/${action}`,
-      { config: CHECKED_PER_RESULT, schema: about(action.replaceAll('-', ' ')) },
+      {
+        config: checkedPerResult('publish'),
+        schema: { ...about(action.replaceAll('-', ' ')), response: { 200: Published } },
+      },
       async ({ identity, params }) => ({
         ...(await saved.publish(identity, params.id, state)),
         url: site.url(`/saved/${params.id}`),
@@ -99,21 +158,38 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
   }
   app.post(
     '/api/saved/:id/run',
-    { config: SEARCHER, schema: about('Run its query under your own login') },
+    {
+      config: SEARCHER,
+      schema: {
+        ...about('Run its query under your own login'),
+        response: { 201: Type.Object({ searchId: Text }) },
+      },
+    },
     async ({ identity, params, log }, reply) =>
       reply.code(201).send({ searchId: (await saved.rerun(identity, params.id, log)).id }),
   );
 
   app.get(
     '/api/admin/publications',
-    { config: ADMINISTRATOR, schema: { summary: 'All public results', tags: ['administration'] } },
+    {
+      config: ADMINISTRATOR,
+      schema: {
+        summary: 'All public results',
+        tags: ['administration'],
+        response: { 200: streamed(Type.Array(SavedSummary)) },
+      },
+    },
     async ({ identity }, reply) => reply.sendJson(jsonArray(await saved.publications(identity))),
   );
   app.delete(
     '/api/admin/publications/:id',
-    { config: ADMINISTRATOR, schema: { ...about('Take a publication down'), tags: ['administration'] } },
+    {
+      config: ADMINISTRATOR,
+      schema: { ...about('Take a publication down'), tags: ['administration'], response: NO_CONTENT },
+    },
     async ({ params }, reply) => {
       await saved.takeDown(params.id);
+      await saved.deleteOwnerless(params.id);
       return reply.code(204).send();
     },
   );

@@ -1,9 +1,9 @@
 import Type from 'typebox';
 import type { Federation } from '../../identity/federation/federation.js';
+import { chooserPage } from '../../views/login/chooser.js';
 import { show, type PageParts } from '../pages/show.js';
 import { PUBLIC_PAGE, type App } from '../route.js';
 import { LAST_PROVIDER_COOKIE } from './begin-and-finish.js';
-import { chooserPage } from './chooser-page.js';
 
 export interface ChooserParts extends PageParts {
   federation: Federation;

@@ -17,9 +17,11 @@ import { ResponseThread } from '../../identity/saml/response-thread.js';
 import type { Verified } from '../../identity/saml/response-worker.js';
 import type { Service } from '../../identity/saml/service.js';
 import { userFrom } from '../../identity/user-id.js';
+import { requestFormPage } from '../../views/login/request-form.js';
 import { decodeText } from '../../xml/decode.js';
 import { show } from '../pages/show.js';
 import { closeSignal } from '../plugins/streamed-replies.js';
+import { empty, media, REDIRECT } from '../replies.js';
 import { PUBLIC, PUBLIC_PAGE, type App } from '../route.js';
 import {
   finishLogin,
@@ -28,7 +30,6 @@ import {
   loginTarget,
   type LoginParts,
 } from './begin-and-finish.js';
-import { requestFormPage } from './request-form-page.js';
 import { requestFields, strategyFor, usableCertificates } from './saml-strategy.js';
 
 interface StartedLogin {
@@ -146,7 +147,14 @@ export async function samlRoutes(
 
   app.get(
     '/login',
-    { config: PUBLIC_PAGE, schema: { summary: 'Begin a login', querystring: LoginQuery } },
+    {
+      config: PUBLIC_PAGE,
+      schema: {
+        summary: 'Begin a login',
+        querystring: LoginQuery,
+        response: { 200: media('text/html'), ...empty(302, 303) },
+      },
+    },
     async (request, reply) => {
       await countLogin(request.ip);
       if (isAtOtherLoopbackName(request, site)) return reply.redirect(site.origin + request.url);
@@ -186,7 +194,7 @@ export async function samlRoutes(
     {
       config: PUBLIC_PAGE,
       bodyLimit: MAX_RESPONSE_BYTES,
-      schema: { summary: 'Assertion consumer service', body: Posted },
+      schema: { summary: 'Assertion consumer service', body: Posted, response: REDIRECT },
     },
     async (request, reply) => {
       const { SAMLResponse, RelayState = '' } = request.body;
@@ -258,7 +266,12 @@ export async function samlRoutes(
   );
 
   const metadata = serviceMetadata(config, saml, service);
-  app.get('/saml/metadata', { config: PUBLIC, schema: { summary: 'Our SAML metadata' } }, (_request, reply) =>
-    reply.type('application/samlmetadata+xml').send(metadata),
+  app.get(
+    '/saml/metadata',
+    {
+      config: PUBLIC,
+      schema: { summary: 'Our SAML metadata', response: { 200: media('application/samlmetadata+xml') } },
+    },
+    (_request, reply) => reply.type('application/samlmetadata+xml').send(metadata),
   );
 }

@@ -2,6 +2,7 @@ import type { ShibbolethConfig } from '../../config/schema.js';
 import { loginError } from '../../identity/login-error.js';
 import { readHeaders } from '../../identity/shibboleth-headers.js';
 import { userFrom, type ScopeRules } from '../../identity/user-id.js';
+import { empty } from '../replies.js';
 import { PUBLIC_PAGE, type App } from '../route.js';
 import { finishLogin, LoginQuery, loginTarget, type LoginParts } from './begin-and-finish.js';
 
@@ -27,7 +28,10 @@ export function shibbolethRoutes(app: App, parts: LoginParts, shibboleth: Shibbo
 
   app.get(
     '/login',
-    { config: PUBLIC_PAGE, schema: { summary: 'Begin a login', querystring: LoginQuery } },
+    {
+      config: PUBLIC_PAGE,
+      schema: { summary: 'Begin a login', querystring: LoginQuery, response: empty(302, 303) },
+    },
     async (request, reply) => {
       await countLogin(request.ip);
       const target = loginTarget(site, request.query);

@@ -7,11 +7,12 @@ import {
 } from '../../delegation/authorization-request.js';
 import { issueCode, type OAuthParts } from '../../delegation/oauth-server.js';
 import { userOf } from '../../identity/identity.js';
+import { consentPage } from '../../views/login/consent.js';
 import { TOKEN_OWNER } from '../api/tokens.js';
 import { asPage, show, type PageParts } from '../pages/show.js';
 import { requireAccess } from '../plugins/require-access.js';
+import { empty, media } from '../replies.js';
 import { OPEN_PAGE, type App } from '../route.js';
-import { consentPage } from './consent-page.js';
 
 const Decision = Type.Object({
   ...AuthorizationParameters.properties,
@@ -26,7 +27,12 @@ export function authorizeRoutes(app: App, parts: PageParts & OAuthParts): void {
     '/oauth2/authorize',
     {
       config: OPEN_PAGE,
-      schema: { summary: "Ask for the user's consent", tags, querystring: AuthorizationParameters },
+      schema: {
+        summary: "Ask for the user's consent",
+        tags,
+        querystring: AuthorizationParameters,
+        response: { 200: media('text/html'), ...empty(302, 303) },
+      },
     },
     async ({ identity, query }, reply) => {
       const request = readAuthorizationRequest(

@@ -1,16 +1,17 @@
-import type { FastifyReply, FastifyRequest } from 'fastify';
-import Type from 'typebox';
+import Type, { type Static } from 'typebox';
 import { SCOPES } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
+import type { Credentials } from '../../delegation/credentials.js';
 import { requireDelegation } from '../../delegation/grants.js';
 import { exchange, type OAuthParts } from '../../delegation/oauth-server.js';
 import { HttpError } from '../../errors.js';
 import type { Groups } from '../../permissions/groups.js';
 import { ADMIN_PERMISSION } from '../../permissions/roles.js';
+import { Count, each, Flag, OptionalText, orNull, Text, Texts } from '../../views/json.js';
+import { Scopes } from '../api/tokens.js';
 import { authenticate } from '../plugins/basic-authentication.js';
-import type { Credentials } from '../../delegation/credentials.js';
-import { oauthErrors } from '../plugins/error-replies.js';
-import { PUBLIC, type App } from '../route.js';
+import { OAuthError, oauthErrors } from '../plugins/error-replies.js';
+import { PUBLIC, type Access, type App } from '../route.js';
 
 export const OAUTH_METADATA_PATH = '/.well-known/oauth-authorization-server';
 
@@ -21,6 +22,56 @@ const GrantForm = Type.Object(
   { additionalProperties: Type.String() },
 );
 
+const OAuthMetadata = Type.Object(
+  {
+    ...each(
+      ['issuer', 'authorization_endpoint', 'token_endpoint', 'revocation_endpoint', 'introspection_endpoint'],
+      Text,
+    ),
+    ...each(
+      ['scopes_supported', 'response_types_supported', 'response_modes_supported', 'grant_types_supported'],
+      Texts,
+    ),
+    code_challenge_methods_supported: Texts,
+    token_endpoint_auth_methods_supported: Texts,
+    revocation_endpoint_auth_methods_supported: Texts,
+    introspection_endpoint_auth_methods_supported: Texts,
+    authorization_response_iss_parameter_supported: Flag,
+  },
+  { title: 'OAuthMetadata' },
+);
+const OAuthTokens = Type.Object(
+  { ...each(['access_token', 'token_type', 'scope'], Text), refresh_token: OptionalText, expires_in: Count },
+  { title: 'OAuthTokens' },
+);
+const Introspection = Type.Object(
+  {
+    active: Flag,
+    ...each(['token_type', 'iss', 'scope', 'client_id', 'sub', 'username'], OptionalText),
+    ...each(['iat', 'exp'], Type.Optional(Count)),
+  },
+  { title: 'Introspection' },
+);
+const Principal = Type.Object({
+  name: OptionalText,
+  attributes: Type.Object({ IDENTITY_PROVIDER: Text, DISPLAY_NAME: OptionalText }),
+  adminPrincipal: Flag,
+  groups: Texts,
+  roles: Texts,
+});
+const TokenInfo = Type.Object(
+  {
+    expires_in: Type.Number({ description: 'The time of expiry, in milliseconds since 1970' }),
+    principal: orNull(Principal),
+    scopes: Scopes,
+    audience: Text,
+  },
+  { title: 'TokenInfo' },
+);
+
+const calledBy = (...programs: ('client' | 'resourceServer')[]): { access: Access } => ({
+  access: { who: 'public', inHandler: { programs } },
+});
 const about = (summary: string): { summary: string; tags: string[] } => ({ summary, tags: ['OAuth 2'] });
 
 /** Publishes the authorization server metadata (RFC 8414). */
@@ -28,15 +79,18 @@ export function oauthMetadataRoute(app: App, site: Site, path = OAUTH_METADATA_P
   const methods = ['client_secret_basic', 'client_secret_post'];
   app.get(
     path,
-    { config: PUBLIC, schema: about('Authorization server metadata') },
-    (_request: FastifyRequest, reply: FastifyReply) =>
+    {
+      config: PUBLIC,
+      schema: { ...about('Authorization server metadata'), response: { 200: OAuthMetadata } },
+    },
+    async (_request, reply) =>
       reply.header('access-control-allow-origin', '*').send({
         issuer: site.publicUrl,
         authorization_endpoint: site.url('/oauth2/authorize'),
         token_endpoint: site.url('/oauth2/token'),
         revocation_endpoint: site.url('/oauth2/revoke'),
         introspection_endpoint: site.url('/oauth2/introspect'),
-        scopes_supported: SCOPES,
+        scopes_supported: [...SCOPES],
         response_types_supported: ['code'],
         response_modes_supported: ['query'],
         grant_types_supported: ['authorization_code', 'refresh_token', 'client_credentials'],
@@ -59,18 +113,34 @@ export function oauthRoutes(
 
   app.post(
     '/oauth2/token',
-    { config: PUBLIC, schema: { ...about('Get tokens'), body: GrantForm } },
+    {
+      config: calledBy('client'),
+      schema: {
+        ...about('Get tokens'),
+        body: GrantForm,
+        response: { 200: OAuthTokens, default: OAuthError },
+      },
+    },
     async ({ headers, body }, reply) => {
       requireDelegation(config);
       const client = authenticate(config.clients, headers.authorization, body);
-      return reply.header('pragma', 'no-cache').send(await exchange(parts, client, body));
+      return reply
+        .header('pragma', 'no-cache')
+        .send((await exchange(parts, client, body)) as Static<typeof OAuthTokens>);
     },
   );
 
   // RFC 7009: an unknown token counts as revoked, and another client's is refused.
   app.post(
     '/oauth2/revoke',
-    { config: PUBLIC, schema: { ...about('Revoke a token'), body: TokenForm } },
+    {
+      config: calledBy('client'),
+      schema: {
+        ...about('Revoke a token'),
+        body: TokenForm,
+        response: { 200: Type.Object({}), default: OAuthError },
+      },
+    },
     async ({ headers, body }) => {
       const client = authenticate(config.clients, headers.authorization, body);
       requireDelegation(config);
@@ -86,7 +156,14 @@ export function oauthRoutes(
   // RFC 7662: resource servers may ask about any access token, and a client about its own.
   app.post(
     '/oauth2/introspect',
-    { config: PUBLIC, schema: { ...about('Introspect a token'), body: TokenForm } },
+    {
+      config: calledBy('resourceServer', 'client'),
+      schema: {
+        ...about('Introspect a token'),
+        body: TokenForm,
+        response: { 200: Introspection, default: OAuthError },
+      },
+    },
     async ({ headers, body }) => {
       const confidential = config.clients.filter(({ secret }) => secret);
       const party = authenticate([...config.resourceServers, ...confidential], headers.authorization, body);
@@ -109,7 +186,14 @@ export function oauthRoutes(
   const TokenInfoQuery = Type.Object({ access_token: Type.String() });
   app.get(
     '/oauth2/v1/tokeninfo',
-    { config: PUBLIC, schema: { ...about("A token's user, in DARIAH's form"), querystring: TokenInfoQuery } },
+    {
+      config: calledBy('resourceServer'),
+      schema: {
+        ...about("A token's user, in DARIAH's form"),
+        querystring: TokenInfoQuery,
+        response: { 200: TokenInfo, default: OAuthError },
+      },
+    },
     async ({ headers, query }) => {
       authenticate(config.resourceServers, headers.authorization);
       const found = await credentials.ofAccessToken(query.access_token);
@@ -128,7 +212,7 @@ export function oauthRoutes(
               roles: [...permissions],
             }
           : null,
-        scopes,
+        scopes: [...scopes],
         audience: found.secret.client ?? 'personal-token',
       };
     },

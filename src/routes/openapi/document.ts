@@ -1,45 +1,63 @@
 import { STATUS_CODES } from 'node:http';
-import { API_SCHEMAS } from './api-schemas.js';
-import { FORM_TARGET, REPLIES, type Replies } from './replies.js';
-import { REST_SCHEMAS } from './rest-schemas.js';
-import { named, text, type Schema } from './schema.js';
+import swagger from '@fastify/swagger';
+import type { FastifyContextConfig, FastifySchema } from 'fastify';
+import Type from 'typebox';
+import type { Site } from '../../config/site.js';
+import { VERSION } from '../../config/version.js';
+import { SESSION_COOKIE } from '../../identity/sessions.js';
+import type { OpenApiDocument, Operation, Schema } from '../../views/api.js';
+import { Text } from '../../views/json.js';
+import { media } from '../replies.js';
+import type { App } from '../route.js';
+import { conditionsOf, SECURITY_SCHEMES, securityOf } from './security.js';
 
-// Fastify describes the requests, from the schemas that check them. The replies are added here, and not to the routes,
-// since Fastify would then serialise by them, and many of ours are streamed.
-
-export type Content = Record<string, { schema: Schema }>;
-
-export interface Operation {
-  summary?: string;
-  tags?: string[];
-  parameters?: { name: string; in: string; required?: boolean; description?: string; schema: Schema }[];
-  requestBody?: { required?: boolean; content: Content };
-  responses: Record<string, { description: string; content?: Content }>;
-}
-
-export interface OpenApiDocument {
-  paths: Record<string, Record<string, Operation>>;
-  components: { schemas: Record<string, Schema> };
-}
-
-const BY_OPERATION = new Map(
-  Object.entries(REPLIES).flatMap(([key, replies]) => {
-    const [path, ...methods] = key.split(' ').reverse();
-    return methods.map((method) => [`${method.toLowerCase()} ${path}`, replies] as const);
-  }),
+const ErrorReply = Type.Object(
+  { error: Type.String({ description: 'A stable code' }), message: Text, requestId: Text },
+  { title: 'Error' },
 );
 
-function contentOf(body: Replies[number]): Content | undefined {
-  const types = Array.isArray(body)
-    ? body.flatMap((entry) => Object.entries(entry))
-    : body && [['application/json', body] as const];
-  return types ? Object.fromEntries(types.map(([type, schema]) => [type, { schema }])) : undefined;
+/** A line for the shell. It sends a token only where the route needs a credential. */
+function curlLine(method: string, url: string, { access, example = {} }: FastifyContextConfig): string {
+  const quoted = (text: string): string => (text.includes('$') ? `"${text}"` : `'${text}'`);
+  const fields = Object.entries(example).map(
+    ([name, value]) => `--data-urlencode ${quoted(`${name}=${value}`)}`,
+  );
+  return [
+    'curl',
+    method === 'GET' ? fields.length > 0 && '-G' : `-X ${method}`,
+    access?.who === 'user' && '-H "Authorization: Bearer $TOKEN"',
+    quoted(url.replace(/:(?=[a-z])(\w+)/g, (_match, name: string) => `$${name.toUpperCase()}`)),
+    ...fields,
+  ]
+    .filter(Boolean)
+    .join(' ');
 }
 
-function errorBody(path: string, isForBrowsers: boolean): Replies[number] {
-  if (isForBrowsers) return [{ 'text/html': text }];
-  if (path === '/sru') return [{ 'application/xml': text }];
-  return named(/^\/(oauth2|pdp)\//.test(path) ? 'OAuthError' : 'Error');
+/** Has Fastify describe each route that has a `summary`, from its schemas and its access rule. */
+export async function describeRoutes(app: App, site: Site): Promise<void> {
+  // Fastify's own serialiser would drop any field that a schema forgets. The tests find such fields instead.
+  app.setSerializerCompiler(() => (data) => JSON.stringify(data));
+  const session = { ...SECURITY_SCHEMES.session, name: site.cookieName(SESSION_COOKIE) };
+  await app.register(swagger, {
+    openapi: {
+      openapi: '3.1.0',
+      info: { title: 'fcs-aggregator', version: VERSION },
+      servers: [{ url: site.url('') }],
+      components: { securitySchemes: { ...SECURITY_SCHEMES, session } },
+    },
+    transform({ schema, url, route: { method, config = {} } }) {
+      if (!schema?.summary || !config.access) return { url, schema: { hide: true } };
+      const source = config.example && curlLine(String(method), site.origin + url, config);
+      const described = {
+        ...schema,
+        description: conditionsOf(config.access),
+        security: securityOf(config.access),
+        response: { default: config.page ? media('text/html') : ErrorReply, ...(schema.response as object) },
+        ...(source && { 'x-codeSamples': [{ lang: 'Shell', source }] }),
+      };
+      return { url, schema: described as FastifySchema };
+    },
+  });
 }
 
 /** A field with a default is required once the default is filled in, but not of the caller. */
@@ -51,26 +69,30 @@ function markOptionalFields({ parameters = [], requestBody }: Operation): void {
     requestBody.required = Object.values(requestBody.content).some(({ schema }) => schema.required?.length);
 }
 
-/** Completes Fastify's description with every reply and error. */
+function markLists({ parameters = [], requestBody }: Operation): void {
+  const [body] = Object.entries(requestBody?.content ?? {}).filter(([type]) => type.includes('form'));
+  const inQuery = parameters.filter(({ schema }) => schema.type === 'array');
+  const inForm = Object.values(body?.[1].schema.properties ?? {}).filter(({ type }) => type === 'array');
+  for (const list of [...inQuery, ...inForm])
+    list.description = [list.description, 'Repeat the parameter for each value'].filter(Boolean).join('. ');
+}
+
+/** Fastify's description, in which each schema with a title has become a component. */
 export function completeDocument(generated: object): OpenApiDocument {
-  const document = JSON.parse(JSON.stringify(generated)) as OpenApiDocument;
-  document.components.schemas = { ...REST_SCHEMAS, ...API_SCHEMAS };
-  for (const [path, operations] of Object.entries(document.paths)) {
-    for (const [method, operation] of Object.entries(operations)) {
-      const replies = BY_OPERATION.get(`${method} ${path}`) ?? FORM_TARGET;
-      const isForBrowsers =
-        replies === FORM_TARGET || ['/login', '/logout', '/oauth2/authorize'].includes(path);
-      const successes = Object.entries(replies).map(
-        ([status, body]) =>
-          [status, { description: STATUS_CODES[status] ?? '', content: contentOf(body) }] as const,
-      );
-      const error = {
-        description: 'An error, with a status from 400 up',
-        content: contentOf(errorBody(path, isForBrowsers)),
-      };
-      operation.responses = { ...Object.fromEntries(successes), default: error };
-      markOptionalFields(operation);
-    }
+  const schemas: Record<string, Schema> = {};
+  const document = JSON.parse(JSON.stringify(generated), (key, value: Schema | null) => {
+    if (key === 'info' || typeof value?.title !== 'string') return value;
+    schemas[value.title] = value;
+    return { $ref: `#/components/schemas/${value.title}` };
+  }) as OpenApiDocument;
+  document.components.schemas = Object.fromEntries(
+    Object.entries(schemas).sort(([a], [b]) => a.localeCompare(b)),
+  );
+  for (const operation of Object.values(document.paths).flatMap((byMethod) => Object.values(byMethod))) {
+    for (const [status, reply] of Object.entries(operation.responses))
+      reply.description = STATUS_CODES[status] ?? 'An error, with a status from 400 up';
+    markOptionalFields(operation);
+    markLists(operation);
   }
   return document;
 }

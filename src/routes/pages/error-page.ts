@@ -1,6 +1,6 @@
 import { HttpError } from '../../errors.js';
 import { pathOf } from '../../log/log.js';
-import { html } from '../../xml/markup.js';
+import { errorPage } from '../../views/error.js';
 import { beginErrorReply } from '../plugins/error-replies.js';
 import type { App } from '../route.js';
 import { show, type PageParts } from './show.js';
@@ -12,7 +12,8 @@ export function handleErrors(app: App, parts: PageParts): void {
     throw new HttpError(404, 'not_found', `There is nothing at ${method} ${pathOf(url)}.`);
   });
   app.setErrorHandler((error, request, reply) => {
-    const { status, code, message } = beginErrorReply(error, request, reply);
+    const httpError = beginErrorReply(error, request, reply);
+    const { code, message } = httpError;
     const isPage =
       request.routeOptions.config.page ?? (request.is404 && request.headers.accept?.includes('text/html'));
     if (!isPage) return reply.send({ error: code, message, requestId: request.id });
@@ -23,13 +24,7 @@ export function handleErrors(app: App, parts: PageParts): void {
     ) {
       return reply.redirect(`${site.path('/login')}?redirect=${encodeURIComponent(request.url)}`, 303);
     }
-    const isLogin = code.startsWith('login_');
-    return show(parts, reply, () => ({
-      title:
-        status === 404 ? 'Not found' : isLogin && status !== 401 ? 'The login failed' : 'That did not work',
-      body: html`<p class="notice problem">${message}</p>
-<p>If you ask for help, give this reference: <code id="reference">${request.id}</code></p>
-<p class="actions">${isLogin && html`<a href="${site.path('/login')}">Log in again</a>`}<a href="${site.path('/')}">Go to the search</a></p>`,
-    }));
+    request.refusal = undefined;
+    return show(parts, reply, (view) => errorPage(view, httpError, request.id));
   });
 }

@@ -8,6 +8,7 @@ import { badRequest } from '../../errors.js';
 import type { RateLimit } from '../../fairness/rate-limit.js';
 import { HAND_OVER_COOKIE, HAND_OVER_SECONDS, type HandOver } from '../../search/hand-over.js';
 import { clientNetwork } from '../plugins/client-address.js';
+import { REDIRECT } from '../replies.js';
 import { PUBLIC_PAGE, type App } from '../route.js';
 
 export interface HandOverParts {
@@ -56,7 +57,7 @@ export function handOverRoute(app: App, { config, site, handOvers, countHandOver
     {
       config: PUBLIC_PAGE,
       bodyLimit: MAX_HAND_OVER_BYTES,
-      schema: { summary: 'Hand a search over', tags: ['search'], body: HandedOver },
+      schema: { summary: 'Hand a search over', tags: ['search'], body: HandedOver, response: REDIRECT },
     },
     async ({ body, ip, identity }, reply) => {
       await countHandOver(clientNetwork(ip));

@@ -3,14 +3,13 @@ import { join, relative, sep } from 'node:path';
 import fastifyStatic from '@fastify/static';
 import Type from 'typebox';
 import type { Catalogue } from '../../catalogue/catalogue.js';
-import { DEFAULT_TITLE, type Config } from '../../config/schema.js';
+import { type Config } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
-import { VERSION } from '../../config/version.js';
 import { randomSecret } from '../../crypto/secrets.js';
 import { SetupError } from '../../errors.js';
-import { nameOf, type Identity, type User } from '../../identity/identity.js';
+import { type Identity } from '../../identity/identity.js';
 import { mayAutoStart } from '../../search/hand-over.js';
-import { html, Markup } from '../../xml/markup.js';
+import { FRONTEND_SCRIPT, frontendPage } from '../../views/official-frontend.js';
 import { OPEN_PAGE, PUBLIC, type App } from '../route.js';
 import { parseContext } from './hand-over.js';
 
@@ -20,8 +19,6 @@ interface FrontendParts {
   catalogue: Catalogue;
 }
 
-const SCRIPT = 'fcs-sru-aggregator-ui.js';
-const STYLES = ['vendor/bootstrap.css', 'fcs-sru-aggregator-ui.css'];
 /** Only these types are served, since the folder may also hold the keys, the database or the configuration. */
 const WEB_FILE =
   /\.(m?js|css|map|html?|txt|pdf|png|jpe?g|gif|svg|ico|webp|avif|woff2?|ttf|otf|eot|webmanifest)$/i;
@@ -37,57 +34,10 @@ function isWebFileIn(directory: string, path: string): boolean {
 }
 
 export function requireFrontend(directory: string): void {
-  if (existsSync(join(directory, SCRIPT))) return;
+  if (existsSync(join(directory, FRONTEND_SCRIPT))) return;
   throw new SetupError(
-    `frontend.directory: ${directory} has no ${SCRIPT}. Name the folder of the built frontend, often "webapp".`,
+    `frontend.directory: ${directory} has no ${FRONTEND_SCRIPT}. Name the folder of the built frontend, often "webapp".`,
   );
-}
-
-const matomoFile = ({ url }: { url: string }, name: string): string => `${url.replace(/\/$/, '')}/${name}`;
-
-function page({ config, site }: FrontendParts, user: User | undefined, nonce: string): Markup {
-  const { title, matomo } = config.frontend;
-  const settings = {
-    DEPLOY_PATH: site.path('/'),
-    API_URL: site.path('/rest/'),
-    SERVER_VERSION_STRING: VERSION,
-    VALIDATOR_URL: config.frontend.validatorUrl,
-    SHOW_SEARCH_RESULT_LINK: config.frontend.showResultLink,
-    AUTH_ENABLED: Boolean(config.login.saml ?? config.login.shibboleth),
-    AUTH_USERNAME: user ? nameOf(user) : null,
-    WEBLICHT_ENABLED: config.weblicht !== undefined,
-    APP_TITLE: title,
-    // The frontend has a longer default of its own for the browser's tab.
-    APP_TITLE_HEAD: title === DEFAULT_TITLE ? undefined : title,
-    // Unlike the Java backend, we never tell Matomo who the user is.
-    MATOMO_TRACKING_PARAMS: matomo
-      ? {
-          srcUrl: matomoFile(matomo, 'matomo.js'),
-          trackerUrl: matomoFile(matomo, 'matomo.php'),
-          siteId: matomo.siteId,
-          domains: matomo.domains,
-        }
-      : null,
-  };
-  // Every "<" is escaped, so that a value such as a user's name cannot close the script element.
-  const json = new Markup(JSON.stringify(settings).replaceAll('<', '\\u003c'));
-  return html`<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>${title}</title>
-<link rel="icon" href="${site.path('/r/assets/icon-services-fcs.png')}">
-${STYLES.map((style) => html`<link rel="stylesheet" href="${site.path(`/r/${style}`)}">`)}
-<script nonce="${nonce}">window.MyAggregator = ${json}; window._paq = [];</script>
-<script type="module" src="${site.path(`/r/${SCRIPT}`)}"></script>
-</head>
-<body>
-<noscript><p>This page needs JavaScript. <a href="${site.path('/search')}">The plain search page</a> does not.</p></noscript>
-${settings.AUTH_ENABLED && html`<nav class="container small text-end py-1" aria-label="Account"><a href="${site.path('/account')}">Your account, tokens and login help</a></nav>`}
-<div id="root"></div>
-</body>
-</html>`;
 }
 
 /**
@@ -138,7 +88,7 @@ export async function frontendRoutes(app: App, parts: FrontendParts, directory: 
         return reply
           .header('content-security-policy', policy)
           .type('text/html; charset=utf-8')
-          .send(page(parts, identity.user, nonce).source);
+          .send(frontendPage(parts, identity.user, nonce).source);
       },
     );
   }

@@ -1,39 +1,41 @@
-import { readFile } from 'node:fs/promises';
+import { readdir, readFile } from 'node:fs/promises';
+import { extname } from 'node:path';
+// eslint-disable-next-line no-restricted-imports -- only the type, since this file hands every part on
+import type { Parts } from '../../parts.js';
 import { PUBLIC, type App } from '../route.js';
-import { accountPages, type AccountParts } from './account/routes.js';
-import { adminPages } from './admin/routes.js';
-import { savedPages } from './saved/routes.js';
-import { resultPages } from './search/result-routes.js';
-import { searchPages, type SearchPageParts } from './search/routes.js';
-import type { StatusParts } from './status/page.js';
-import { statusPages } from './status/routes.js';
+import { accountPages } from './account.js';
+import { adminPages } from './admin.js';
+import { downloadPages } from './downloads.js';
+import { formRoutes } from './form-route.js';
+import { groupPages } from './groups.js';
+import { resultPages } from './results.js';
+import { savedPages } from './saved.js';
+import { searchPages } from './search.js';
+import { statusPages } from './status.js';
 
-const ASSETS = {
-  'style.css': 'text/css',
-  'search.js': 'text/javascript',
-  'choice-code.js': 'text/javascript',
-  'resource-tree.js': 'text/javascript',
-  'results.js': 'text/javascript',
-  'all-hits.js': 'text/javascript',
-  'dom.js': 'text/javascript',
-  'chooser.js': 'text/javascript',
-  'submit.js': 'text/javascript',
-};
+const ASSETS = new URL('../../views/browser/', import.meta.url);
+const ASSET_TYPES: Record<string, string> = { '.css': 'text/css', '.js': 'text/javascript' };
 
-export async function pageRoutes(
-  app: App,
-  parts: SearchPageParts & AccountParts & StatusParts,
-): Promise<void> {
-  for (const [name, type] of Object.entries(ASSETS)) {
-    const content = await readFile(new URL(`browser/${name}`, import.meta.url), 'utf8');
+async function assetRoutes(app: App): Promise<void> {
+  for (const name of await readdir(ASSETS)) {
+    const type = ASSET_TYPES[extname(name)];
+    if (!type) continue;
+    const content = await readFile(new URL(name, ASSETS), 'utf8');
     app.get(`/assets/${name}`, { config: PUBLIC }, (_request, reply) =>
       reply.header('cache-control', 'public, max-age=600').type(`${type}; charset=utf-8`).send(content),
     );
   }
+}
+
+export async function pageRoutes(app: App, parts: Parts): Promise<void> {
+  const formRoute = formRoutes(app, parts);
+  await assetRoutes(app);
   statusPages(app, parts);
   searchPages(app, parts);
   resultPages(app, parts);
-  accountPages(app, parts);
-  adminPages(app, parts);
-  savedPages(app, parts);
+  downloadPages(app, parts);
+  accountPages(app, formRoute, parts);
+  groupPages(app, formRoute, parts);
+  adminPages(app, formRoute, parts);
+  savedPages(app, formRoute, parts);
 }

@@ -1,13 +1,26 @@
 import type { FastifyReply } from 'fastify';
 import type { Config } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
+import { randomSecret } from '../../crypto/secrets.js';
+import { layout } from '../../views/layout.js';
+import type { Page, Refusal, View } from '../../views/page.js';
+import { loginMark } from '../plugins/require-access.js';
 import type { Access } from '../route.js';
-import { layout, type Page, type View } from './layout.js';
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    refusal?: Refusal;
+  }
+}
 
 export interface PageParts {
   config: Config;
   site: Site;
 }
+
+const NOTICE_COOKIE = 'fcs-notice';
+/** Encoded, so many characters still fit in a cookie. */
+const MAX_NOTICE_LENGTH = 300;
 
 /** Marks a route's config as that of a page, so that its errors are shown as HTML. */
 export function asPage<T extends { access: Access }>(config: T): T & { page: true } {
@@ -17,7 +30,23 @@ export function asPage<T extends { access: Access }>(config: T): T & { page: tru
 export function viewFor({ config, site }: PageParts, { request }: FastifyReply, here?: string): View {
   const looksAtCredentials = (request.routeOptions.config.access?.who ?? 'public') !== 'public';
   const identity = looksAtCredentials ? (request.identity ?? undefined) : undefined;
-  return { config, site, identity, here: here ?? (request.method === 'GET' ? request.url : site.path('/')) };
+  return {
+    config,
+    site,
+    identity,
+    here: here ?? (request.method === 'GET' ? request.url : site.path('/')),
+    shownTo: identity?.user && loginMark(identity.user),
+    formId: randomSecret(16),
+    refusal: request.refusal,
+  };
+}
+
+/** Has the next page that this browser opens say what was done. */
+export function sayOnNextPage({ site }: PageParts, reply: FastifyReply, text: string): void {
+  const characters = [...text.toWellFormed()];
+  const notice =
+    characters.slice(0, MAX_NOTICE_LENGTH).join('') + (characters.length > MAX_NOTICE_LENGTH ? '…' : '');
+  reply.setCookie(site.cookieName(NOTICE_COOKIE), notice, { ...site.cookie, maxAge: 30 });
 }
 
 /** Renders a page inside the site's layout and sends it. `here` overrides where a login from it returns to. */
@@ -27,16 +56,9 @@ export function show(
   render: (view: View) => Page,
   here?: string,
 ): Promise<FastifyReply> {
-  const view = viewFor(parts, reply, here);
+  const cookie = parts.site.cookieName(NOTICE_COOKIE);
+  const done = reply.request.cookies?.[cookie];
+  if (done) reply.clearCookie(cookie, parts.site.cookie);
+  const view = { ...viewFor(parts, reply, here), done };
   return reply.type('text/html; charset=utf-8').sendLazily(layout(view, render(view)));
-}
-
-/** Waits for a change to be made, and then redirects to the page that shows it. */
-export async function redirectAfter(
-  change: Promise<unknown>,
-  reply: FastifyReply,
-  path: string,
-): Promise<FastifyReply> {
-  await change;
-  return reply.redirect(path, 303);
 }

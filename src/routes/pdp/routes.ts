@@ -1,14 +1,14 @@
 import type { FastifyRequest } from 'fastify';
 import Type from 'typebox';
-import type { Config } from '../../config/schema.js';
+import type { Config, Scope } from '../../config/schema.js';
+import type { Credentials } from '../../delegation/credentials.js';
 import { anonymous, type Identity } from '../../identity/identity.js';
 import type { DecisionPoint, ResourceKey } from '../../permissions/decision-point.js';
 import { OPERATIONS } from '../../permissions/decision-table.js';
 import { authenticate } from '../plugins/basic-authentication.js';
-import type { Credentials } from '../../delegation/credentials.js';
-import { oauthErrors } from '../plugins/error-replies.js';
+import { OAuthError, oauthErrors } from '../plugins/error-replies.js';
 import { invalidToken } from '../plugins/require-access.js';
-import { Line, PUBLIC, type App } from '../route.js';
+import { Line, type Access, type App } from '../route.js';
 
 const Resource = Type.Object({ resource: Line(800) });
 const Check = Type.Object({ ...Resource.properties, operation: Type.Enum(OPERATIONS) });
@@ -21,6 +21,15 @@ const flag = (value: string | undefined): boolean | undefined =>
   value === undefined ? undefined : /true/i.test(value);
 
 const DONE = { message: 'OK' };
+const response = { 200: Type.Object({ message: Type.String() }, { title: 'Done' }), default: OAuthError };
+const Registered = Type.Object({ id: Type.String(), ownStorage: Type.Boolean(), public: Type.Boolean() });
+
+const onBehalf = (
+  scope: Scope | undefined,
+  requestedFor: 'required' | 'optional' = 'required',
+): { access: Access } => ({
+  access: { who: 'public', inHandler: { programs: ['resourceServer'], requestedFor, scope } },
+});
 
 /**
  * The routes of the policy decision point for resource servers, with the same methods as DARIAH's (4.3). Register
@@ -54,7 +63,14 @@ export function pdpRoutes(
 
   app.get(
     '/resources/list',
-    { config: PUBLIC, schema: { ...about("The user's resources"), querystring: Flags } },
+    {
+      config: onBehalf('read'),
+      schema: {
+        ...about("The user's resources"),
+        querystring: Flags,
+        response: { 200: Type.Array(Registered), default: OAuthError },
+      },
+    },
     async (request) => {
       const [identity, { server }] = await userAndResource(request);
       const fits = (value: boolean, wanted: string | undefined): boolean => value === (flag(wanted) ?? value);
@@ -70,7 +86,10 @@ export function pdpRoutes(
 
   app.get(
     '/:resource/checkAccess/:operation',
-    { config: PUBLIC, schema: { ...about('May the user do this?'), params: Check } },
+    {
+      config: onBehalf(undefined, 'optional'),
+      schema: { ...about('May the user do this?'), params: Check, response },
+    },
     async (request) => {
       await decisions.check(
         ...(await userAndResource(request, request.params.resource)),
@@ -82,7 +101,10 @@ export function pdpRoutes(
 
   app.post(
     '/:resource',
-    { config: PUBLIC, schema: { ...about('Register a resource'), params: Resource, body: Flags } },
+    {
+      config: onBehalf('write'),
+      schema: { ...about('Register a resource'), params: Resource, body: Flags, response },
+    },
     async (request) => {
       const flags = {
         public: flag(request.body.public) ?? false,
@@ -95,7 +117,7 @@ export function pdpRoutes(
 
   app.delete(
     '/:resource',
-    { config: PUBLIC, schema: { ...about('Unregister a resource'), params: Resource } },
+    { config: onBehalf('delete'), schema: { ...about('Unregister a resource'), params: Resource, response } },
     async (request) => {
       await decisions.unregister(...(await userAndResource(request, request.params.resource)));
       return DONE;
@@ -108,7 +130,10 @@ export function pdpRoutes(
   ] as const) {
     app.post(
       `/:resource/${action}`,
-      { config: PUBLIC, schema: { ...about(`Make a resource ${state}`), params: Resource } },
+      {
+        config: onBehalf('publish'),
+        schema: { ...about(`Make a resource ${state}`), params: Resource, response },
+      },
       async (request) => {
         await decisions.publish(...(await userAndResource(request, request.params.resource)), state);
         return DONE;

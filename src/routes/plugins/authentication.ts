@@ -2,18 +2,20 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Clock } from '../../clock.js';
 import type { Config } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
+import type { Credentials } from '../../delegation/credentials.js';
 import { badRequest, HttpError } from '../../errors.js';
 import { anonymous, type Identity } from '../../identity/identity.js';
 import { SESSION_COOKIE, type Sessions } from '../../identity/sessions.js';
 import type { Access, App } from '../route.js';
 import { clientNetwork } from './client-address.js';
-import type { Credentials } from '../../delegation/credentials.js';
 import { isCrossSite, mayBeForeignLink } from './cross-site.js';
-import { invalidToken, requireAccess } from './require-access.js';
+import { invalidToken, requireAccess, requireSameLogin } from './require-access.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
     identity: Identity;
+    /** Whether the request has passed its route's access rule. */
+    isAuthorised: boolean;
     /** Issues a fresh token for the request's session. It is null if the request has no session. */
     renewSession: (() => Promise<string>) | null;
   }
@@ -95,6 +97,7 @@ export function authenticateRequests(
   }
 
   app.decorateRequest('identity', null as never);
+  app.decorateRequest('isAuthorised', false);
   app.decorateRequest('renewSession', null);
   app.addHook('onRoute', ({ method, url, config: routeConfig }) => {
     if (!routeConfig?.access) throw new Error(`${String(method)} ${url} declares no access rule`);
@@ -106,6 +109,8 @@ export function authenticateRequests(
     const token = bearerToken(request, access);
     if (token === undefined) await useCookie(request, reply, access);
     else if (!(await useBearer(request, token)) && !access.reportsOnly) throw invalidToken();
+    if (request.routeOptions.config.page) requireSameLogin(request);
     requireAccess(request.identity, access);
+    request.isAuthorised = true;
   });
 }

@@ -1,4 +1,5 @@
 import type { FastifyError, FastifyReply, FastifyRequest, FastifySchemaValidationError } from 'fastify';
+import Type from 'typebox';
 import {
   DatabaseUnavailableError,
   isIndexOverflow,
@@ -7,6 +8,7 @@ import {
 } from '../../database/errors.js';
 import { badRequest, HttpError, retryAfter } from '../../errors.js';
 import { QueueFullError } from '../../fairness/fair-queue.js';
+import { OptionalText, Text } from '../../views/json.js';
 import { LINE_PATTERN } from '../route.js';
 
 /** Turns a schema validation error into a 400 error that names the parameter and says what is wrong with it. */
@@ -22,7 +24,7 @@ export function explainInvalid([error]: FastifySchemaValidationError[], part: st
   return badRequest(`The parameter ${name} ${rule}.`);
 }
 
-function toHttpError(error: unknown, request: FastifyRequest): HttpError {
+export function toHttpError(error: unknown, request: FastifyRequest): HttpError {
   if (error instanceof HttpError) return error;
   if (error instanceof QueueFullError)
     return new HttpError(429, 'too_many_requests', `${error.message} Try again shortly.`, retryAfter(5));
@@ -71,6 +73,11 @@ export function beginErrorReply(error: unknown, request: FastifyRequest, reply: 
 }
 
 /** The error body of OAuth 2, which the policy decision point shares. */
+export const OAuthError = Type.Object(
+  { error: Text, error_description: OptionalText },
+  { title: 'OAuthError' },
+);
+
 export function oauthErrors(error: unknown, request: FastifyRequest, reply: FastifyReply): FastifyReply {
   const { code, message } = beginErrorReply(error, request, reply);
   return reply.send({ error: code, error_description: message });

@@ -9,9 +9,17 @@ import type { Documents } from '../../database/documents.js';
 import { HAND_OVER_COOKIE, mayAutoStart, type HandOver } from '../../search/hand-over.js';
 import { threeLetterCode } from '../../sru/languages.js';
 import { jsonObject, type LazyText } from '../../streaming/lazy-text.js';
+import { each, mapOf, OptionalText, Texts } from '../../views/json.js';
+import {
+  inConsortia,
+  languagesJson,
+  LanguagesJson,
+  ResourceJson,
+  resourcesText,
+} from '../../views/rest/resource.js';
+import { streamed, UNCHANGED } from '../replies.js';
 import { ANYONE, type App } from '../route.js';
 import { sendWithEtag } from './etag.js';
-import { inConsortia, languagesJson, resourcesText } from './json/resource.js';
 
 export interface CatalogueRouteParts {
   config: Config;
@@ -23,6 +31,17 @@ export interface CatalogueRouteParts {
 const Consortia = Type.Object({
   'x-consortia': Type.Optional(Type.String({ description: 'Names with commas between' })),
 });
+
+const Init = Type.Object(
+  {
+    resources: Type.Array(ResourceJson),
+    languages: LanguagesJson,
+    weblichtLanguages: Texts,
+    ...each(['query', 'mode', 'x-consortia'], OptionalText),
+    'x-aggregation-context': Type.Optional(mapOf(Texts)),
+  },
+  { title: 'Init' },
+);
 
 /** The schema of a route that takes `x-consortia`. */
 export const aboutCatalogue = (
@@ -66,7 +85,13 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
 
   app.get(
     '/rest/init',
-    { config: ANYONE, schema: aboutCatalogue('Resources, languages and any search handed over') },
+    {
+      config: ANYONE,
+      schema: {
+        ...aboutCatalogue('Resources, languages and any search handed over'),
+        response: { 200: streamed(Init), ...UNCHANGED },
+      },
+    },
     async (request, reply) => {
       const consortia = request.query['x-consortia'];
       const cookie = site.cookieName(HAND_OVER_COOKIE);
@@ -93,7 +118,13 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
   for (const part of ['resources', 'languages'] as const) {
     app.get(
       `/rest/${part}`,
-      { config: ANYONE, schema: aboutCatalogue(`The catalogue's ${part}`) },
+      {
+        config: { ...ANYONE, example: {} },
+        schema: {
+          ...aboutCatalogue(`The catalogue's ${part}`),
+          response: { 200: streamed(Init.properties[part]), ...UNCHANGED },
+        },
+      },
       ({ query }, reply) =>
         send(reply, query['x-consortia'], () => catalogueFields(query['x-consortia'])[part]),
     );
@@ -101,7 +132,14 @@ export function catalogueRoutes(app: App, parts: CatalogueRouteParts): void {
 
   app.get(
     '/rest/consortia',
-    { config: ANYONE, schema: { summary: 'The consortia that offer resources', tags: ['catalogue'] } },
+    {
+      config: ANYONE,
+      schema: {
+        summary: 'The consortia that offer resources',
+        tags: ['catalogue'],
+        response: { 200: streamed(Texts), ...UNCHANGED },
+      },
+    },
     (_request, reply) => {
       const offering = catalogue.snapshot.endpoints.filter(({ resources }) => resources.length > 0);
       return send(reply, undefined, () =>

@@ -9,9 +9,10 @@ import { downloadHeaders, sourcesOf, writeExport } from '../../export/formats.js
 import { FairQueue } from '../../fairness/fair-queue.js';
 import type { Searches } from '../../search/searches.js';
 import { MEGABYTE } from '../../units.js';
-import { ExportQuery } from '../api/saved.js';
+import { ExportFile, ExportQuery } from '../api/saved.js';
 import { isBrowserNavigation } from '../plugins/cross-site.js';
 import { closeSignal } from '../plugins/streamed-replies.js';
+import { media, REDIRECT } from '../replies.js';
 import { PUBLIC, SEARCHER, type App } from '../route.js';
 import { endWithSearch } from '../search-events.js';
 import { aboutSearch, OneResource, resultsOf } from './search.js';
@@ -53,7 +54,14 @@ export function downloadRoutes(
 
   app.get(
     '/rest/search/:id/download',
-    { config: SEARCHER, schema: { ...aboutSearch('Download the hits'), querystring: DownloadQuery } },
+    {
+      config: { ...SEARCHER, example: { format: 'csv' } },
+      schema: {
+        ...aboutSearch('Download the hits'),
+        querystring: DownloadQuery,
+        response: { 200: ExportFile },
+      },
+    },
     async ({ identity, params, query }, reply) => {
       const search = await searches.read(identity, params.id);
       const sources = sourcesOf(resultsOf(search, query.resourceId), catalogue);
@@ -77,6 +85,7 @@ export function downloadRoutes(
       schema: {
         ...aboutSearch('Hand the open hits to WebLicht'),
         querystring: Type.Omit(DownloadQuery, ['format']),
+        response: REDIRECT,
       },
     },
     async ({ identity, params, query }, reply) => {
@@ -117,7 +126,14 @@ export function downloadRoutes(
   const Export = Type.Object({ id: Type.String(), exportId: Type.String() });
   app.get(
     '/rest/search/:id/weblicht-export/:exportId',
-    { config: PUBLIC, schema: { ...aboutSearch('What WebLicht fetches'), params: Export } },
+    {
+      config: PUBLIC,
+      schema: {
+        ...aboutSearch('What WebLicht fetches'),
+        params: Export,
+        response: { 200: media('text/tcf+xml') },
+      },
+    },
     async ({ params }, reply) => {
       await reply.reserve(WEBLICHT_MEGABYTES * MEGABYTE);
       const tcf = await forWeblicht.get(`${params.id}/${params.exportId}`);

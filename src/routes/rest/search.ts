@@ -5,11 +5,19 @@ import type { Site } from '../../config/site.js';
 import type { Result, Search } from '../../search/model.js';
 import type { Searches } from '../../search/searches.js';
 import { encodeValue } from '../../sru/requests.js';
+import {
+  MetaResultsJson,
+  metaText,
+  progressJson,
+  ResultsJson,
+  resultText,
+  searchText,
+} from '../../views/rest/result.js';
+import { searchStatusJson, SearchStatusJson, type StatisticsParts } from '../../views/rest/statistics.js';
+import { empty, media, streamed, UNCHANGED } from '../replies.js';
 import { ById, Line, SEARCHER, type App } from '../route.js';
 import { endWithSearch, Resume, streamResults } from '../search-events.js';
 import { sendWithEtag } from './etag.js';
-import { metaText, progressJson, resultText, searchText } from './json/result.js';
-import { searchStatusJson, type StatisticsParts } from './json/statistics.js';
 
 const PageSize = Type.Integer({ default: 10, description: 'Brought within 10 to 250' });
 
@@ -19,9 +27,16 @@ const NewSearch = Type.Object({
   language: Type.Optional(Line(50)),
   numberOfResults: PageSize,
   firstResultIndex: Type.Integer({ default: 1 }),
-  'resourceIds[]': Type.Optional(Type.Array(Type.String())),
-  resourceIds: Type.Optional(Type.Array(Type.String(), { description: 'The same, for a JSON body' })),
+  resourceIds: Type.Array(Type.String(), {
+    description: 'The ids of the resources, as /rest/resources lists them',
+  }),
+  'resourceIds[]': Type.Optional(
+    Type.Array(Type.String(), {
+      description: "The official frontend's spelling, which stands in for resourceIds",
+    }),
+  ),
 });
+const SearchId = streamed(Type.String({ description: "The search's id" }));
 const More = Type.Object({ resourceId: Type.String(), numberOfResults: PageSize });
 export const OneResource = Type.Object({ resourceId: Type.Optional(Type.String()) });
 
@@ -51,10 +66,23 @@ export function searchRoutes(
 
   app.post(
     '/rest/search',
-    { config: SEARCHER, schema: { summary: 'Start a search', tags: ['search'], consumes, body: NewSearch } },
+    {
+      config: { ...SEARCHER, example: { query: 'radio', resourceIds: '$RESOURCE' } },
+      preValidation({ body }, _reply, done) {
+        if (typeof body === 'object') body.resourceIds = body['resourceIds[]'] ?? body.resourceIds ?? [];
+        done();
+      },
+      schema: {
+        summary: 'Start a search',
+        tags: ['search'],
+        consumes,
+        body: NewSearch,
+        response: { 201: SearchId },
+      },
+    },
     async ({ identity, body, log }, reply) => {
       const { query, queryType, language } = body;
-      const resources = catalogue.find(body['resourceIds[]'] ?? body.resourceIds ?? []);
+      const resources = catalogue.find(body.resourceIds);
       const start = Math.min(Math.max(body.firstResultIndex, 1), 1e9);
       const search = { query, queryType, language, resources, start, oneResultEach: true };
       return created(reply, (await searches.start(identity, search, pageSize(body.numberOfResults), log)).id);
@@ -63,7 +91,15 @@ export function searchRoutes(
 
   app.post(
     '/rest/search/:id',
-    { config: SEARCHER, schema: { ...aboutSearch('Load more of one resource'), consumes, body: More } },
+    {
+      config: SEARCHER,
+      schema: {
+        ...aboutSearch('Load more of one resource'),
+        consumes,
+        body: More,
+        response: { 201: SearchId },
+      },
+    },
     async ({ identity, params, body, log }, reply) => {
       await searches.loadMore(identity, params.id, [body.resourceId], pageSize(body.numberOfResults), log);
       return created(reply, params.id);
@@ -74,14 +110,22 @@ export function searchRoutes(
     {
       path: '',
       summary: 'The results with their records',
+      results: ResultsJson,
       shape: (result: Result, query: string) => resultText(result, query, catalogue),
     },
-    { path: '/metaonly', summary: 'The results without records', shape: metaText },
+    { path: '/metaonly', summary: 'The results without records', results: MetaResultsJson, shape: metaText },
   ];
-  for (const { path, summary, shape } of views) {
+  for (const { path, summary, results: schema, shape } of views) {
     app.get(
       `/rest/search/:id${path}`,
-      { config: SEARCHER, schema: { ...aboutSearch(summary), querystring: OneResource } },
+      {
+        config: { ...SEARCHER, example: {} },
+        schema: {
+          ...aboutSearch(summary),
+          querystring: OneResource,
+          response: { 200: streamed(schema), ...UNCHANGED },
+        },
+      },
       async ({ identity, params, query }, reply) => {
         const search = await searches.read(identity, params.id);
         const results = resultsOf(search, query.resourceId);
@@ -98,7 +142,11 @@ export function searchRoutes(
     {
       config: SEARCHER,
       compress: false,
-      schema: { ...aboutSearch('Each result as it arrives, as server-sent events'), querystring: Resume },
+      schema: {
+        ...aboutSearch('Each result as it arrives, as server-sent events'),
+        querystring: Resume,
+        response: { 200: media('text/event-stream') },
+      },
     },
     (request, reply) =>
       streamResults(searches, request, reply, {
@@ -112,7 +160,10 @@ export function searchRoutes(
 
   app.get(
     '/rest/search/:id/status',
-    { config: SEARCHER, schema: aboutSearch('Progress and expected time') },
+    {
+      config: SEARCHER,
+      schema: { ...aboutSearch('Progress and expected time'), response: { 200: SearchStatusJson } },
+    },
     async ({ identity, params }) =>
       searchStatusJson(
         parts,
@@ -123,7 +174,7 @@ export function searchRoutes(
 
   app.post(
     '/rest/search/:id/stop',
-    { config: SEARCHER, schema: aboutSearch('Stop a search') },
+    { config: SEARCHER, schema: { ...aboutSearch('Stop a search'), response: empty(202, 204) } },
     async ({ identity, params }, reply) =>
       reply.code((await searches.stop(identity, params.id)) ? 202 : 204).send(),
   );

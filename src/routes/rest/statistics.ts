@@ -3,15 +3,19 @@ import type { Catalogue } from '../../catalogue/catalogue.js';
 import type { Clock } from '../../clock.js';
 import { notFound } from '../../errors.js';
 import { jsonObject, type LazyText } from '../../streaming/lazy-text.js';
-import { ANYONE, type App } from '../route.js';
-import { aboutCatalogue } from './catalogue.js';
-import { inConsortia } from './json/resource.js';
+import { each } from '../../views/json.js';
+import { inConsortia } from '../../views/rest/resource.js';
 import {
   lastScanText,
   recentSearchesText,
   searchCountsJson,
+  SearchCountsJson,
+  StatisticsJson,
   type StatisticsParts,
-} from './json/statistics.js';
+} from '../../views/rest/statistics.js';
+import { streamed } from '../replies.js';
+import { ANYONE, type App } from '../route.js';
+import { aboutCatalogue } from './catalogue.js';
 
 export function statisticsRoutes(
   app: App,
@@ -27,7 +31,13 @@ export function statisticsRoutes(
   };
   app.get(
     '/rest/statistics',
-    { config: ANYONE, schema: aboutCatalogue("Each endpoint's errors and timings") },
+    {
+      config: ANYONE,
+      schema: {
+        ...aboutCatalogue("Each endpoint's errors and timings"),
+        response: { 200: streamed(Type.Object(each(['last-scan', 'recent-searches'], StatisticsJson))) },
+      },
+    },
     ({ query }, reply) => reply.sendJson(jsonObject({}, statisticsOf(query['x-consortia']))),
   );
   const Kind = Type.Object({
@@ -35,7 +45,14 @@ export function statisticsRoutes(
   });
   app.get(
     '/rest/statistics/:type',
-    { config: ANYONE, schema: { ...aboutCatalogue('One kind of statistics'), params: Kind } },
+    {
+      config: ANYONE,
+      schema: {
+        ...aboutCatalogue('One kind of statistics'),
+        params: Kind,
+        response: { 200: streamed(Type.Union([StatisticsJson, SearchCountsJson])) },
+      },
+    },
     ({ query, params }, reply) => {
       const all = new Map(
         Object.entries({

@@ -5,6 +5,7 @@ import { Documents, type DocumentStorage } from '../../database/documents.js';
 import { HttpError } from '../../errors.js';
 import { hasComeThrough, loopName, trailOf } from '../../outbound/loop.js';
 import { sruDiagnostic } from '../../sru/diagnostics.js';
+import { RECORD_SCHEMA } from '../../sru/model.js';
 import { AUTHENTICATION_TOKEN } from '../../sru/requests.js';
 import { writeDiagnosticReply } from '../../sru/write/diagnostic-reply.js';
 import { SRU_MEDIA_TYPE } from '../../sru/write/envelope.js';
@@ -14,12 +15,33 @@ import { writeSearchReply } from '../../sru/write/search-reply.js';
 import { wholeText } from '../../streaming/lazy-text.js';
 import { beginErrorReply } from '../plugins/error-replies.js';
 import { closeSignal } from '../plugins/streamed-replies.js';
+import { media } from '../replies.js';
 import type { App } from '../route.js';
 import { endWithSearch } from '../search-events.js';
 import { describeCatalogue } from './description.js';
 import { mergedSearch, type GatewayParts } from './search.js';
 
-const Parameters = Type.Record(Type.String(), Type.String());
+/** All are text, since a wrong value must get its own SRU diagnostic. */
+const parameter = (description: string): Type.TOptional<Type.TString> =>
+  Type.Optional(Type.String({ description }));
+const Parameters = Type.Object(
+  {
+    query: parameter('The query, which makes the request a search. Without it the reply is explain'),
+    queryType: parameter('cql (the default), fcs or lex. SRU 1.2 has only cql'),
+    startRecord: parameter('The position of the first record, from 1'),
+    maximumRecords: parameter(`50 by default, and at most ${MAXIMUM_RECORDS}`),
+    'x-fcs-context': parameter('The pids to search, with commas between. Without it, all resources'),
+    'x-fcs-dataviews': parameter('The ids of further data views, with commas between'),
+    'x-fcs-endpoint-description': parameter('true adds the resources to explain'),
+    version: parameter('2.0 (the default), 1.2 or 1.1'),
+    operation: parameter('explain or searchRetrieve. Without it, the other parameters decide'),
+    recordSchema: parameter(`${RECORD_SCHEMA}, or fcs`),
+    recordXMLEscaping: parameter('xml (the default) or string, in SRU 2.0'),
+    recordPacking: parameter('The same, in SRU 1.2'),
+    [AUTHENTICATION_TOKEN]: parameter('A token, for a client that cannot send the Authorization header'),
+  },
+  { additionalProperties: Type.String() },
+);
 const DIAGNOSTIC_FOR_STATUS: Record<number, number> = { 400: 6, 401: 3, 403: 3, 413: 12, 429: 2, 503: 2 };
 
 function parametersOf({ query, body }: FastifyRequest): IncomingParameters {
@@ -57,12 +79,14 @@ export function gatewayRoutes(
       url: '/sru',
       config: {
         access: { who: 'anyone', scope: 'search', parameter: AUTHENTICATION_TOKEN, searchesOnGet: true },
+        example: { query: 'radio', maximumRecords: '10' },
       },
       schema: {
         summary: 'SRU 1.2 and 2.0: explain and searchRetrieve',
         tags: ['SRU'],
         querystring: Parameters,
-        ...(method === 'POST' && { body: Parameters }),
+        ...(method === 'POST' && { body: Parameters, consumes: ['application/x-www-form-urlencoded'] }),
+        response: { 200: media('application/xml'), default: media('application/xml') },
       },
       async handler(request, reply) {
         if (hasComeThrough(request.headers, ownName))

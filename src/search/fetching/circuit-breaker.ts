@@ -10,7 +10,8 @@ const LONGEST_PROBE_MS = 60_000;
 
 /**
  * Makes requests fail at once after five failures in a row, until a probe succeeds. Probe intervals double. If the
- * failures may be one caller's doing, only that caller's requests are skipped, unless the probe fails too.
+ * failures may be one caller's doing, only that caller's requests are skipped, unless the first probe fails too.
+ * That one waits a moment, since a server that one query brought down is often back at once.
  */
 export class CircuitBreaker {
   /** What skipped requests fail with. */
@@ -47,9 +48,7 @@ export class CircuitBreaker {
     this.skipsAll ||= all - most >= FAILURES_OF_OTHERS;
     if (this.refusal || (!this.skipsAll && most < FAILURES_TO_SKIP)) return;
     // Only the failure's code is passed on, because other users see this message.
-    const refusal = (this.refusal = new UpstreamError('skipped', this.describe(code)));
-    if (!this.skipsAll)
-      void this.probe().then((isUp) => (this.skipsAll ||= !isUp && this.refusal === refusal));
+    this.refusal = new UpstreamError('skipped', this.describe(code));
     this.scheduleProbe();
   }
 

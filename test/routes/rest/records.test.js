@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import t from 'tap';
-import { recordText } from '#src/routes/rest/json/record.js';
+import { recordText } from '#src/views/rest/record.js';
 import { SEEDED } from '../../support/basics.js';
 
 const AWKWARD = [

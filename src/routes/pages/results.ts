@@ -1,0 +1,259 @@
+import type { FastifyReply } from 'fastify';
+import Type, { type Static } from 'typebox';
+import { HttpError, notFound } from '../../errors.js';
+import { countIn, hasMore, isFinished, type Result, type Search } from '../../search/model.js';
+import { jsonObject, jsonString } from '../../streaming/lazy-text.js';
+import { alert } from '../../views/components/notice.js';
+import { html } from '../../views/html.js';
+import { choiceFromCode, choiceOfIds } from '../../views/search/choice.js';
+import { FIRST_LINES, keepsOrder, LineOptions } from '../../views/search/concordance.js';
+import { linkToForm, SEARCH_TITLE, searchForm, type FormState } from '../../views/search/form.js';
+import { outcomeOf, totalText } from '../../views/search/overview.js';
+import { mayRetry } from '../../views/search/problems.js';
+import { otherReadingNotice, readingOf } from '../../views/search/query-help.js';
+import {
+  COLUMNS,
+  corrections,
+  linesOf,
+  linesPage,
+  OPEN_AT_ONCE,
+  positionsWithHits,
+  resultRow,
+  resultsBlock,
+  summaryParts,
+  type Column,
+  type ResultsView,
+} from '../../views/search/results.js';
+import { closeSignal } from '../plugins/streamed-replies.js';
+import { ById, SEARCHER, type App } from '../route.js';
+import { endWithSearch, Resume, streamResults } from '../search-events.js';
+import { showForm, type SearchPageParts } from './search.js';
+import { asPage, show, viewFor } from './show.js';
+
+const Order = Type.Object({ order: Type.Enum(Object.keys(COLUMNS) as Column[], { default: 'hits' }) });
+const OneResult = Type.Object({ ...ById.properties, position: Type.Integer() });
+/** `part` asks for the lines alone, which the script puts into the table. With `loaded`, it gets the new totals too. */
+const Lines = Type.Object({
+  ...LineOptions.properties,
+  part: Type.Optional(Type.Boolean()),
+  loaded: Type.Optional(Type.Boolean()),
+});
+/** `loadMore` fetches another page's worth of lines, whichever page is shown. */
+const More = Type.Object({
+  ...Type.Partial(Lines).properties,
+  position: Type.Integer(),
+  loadMore: Type.Optional(Type.Boolean()),
+});
+const Retry = Type.Object({ endpoint: Type.Optional(Type.String()) });
+
+/** An endpoint's pages may be shorter than ours, so one click may fetch this many. */
+const MAX_PAGES_FETCHED = 25;
+
+function linesToFetch(
+  { count, more }: Result,
+  { sort = 'found', size, page = 1, loadMore }: Static<typeof More>,
+): number {
+  // With nothing but a position, the next lines are fetched.
+  if (size === undefined) return 2 * FIRST_LINES.size;
+  if (more !== 'likely') return 0;
+  if (loadMore) return size;
+  return page === 1 || keepsOrder(sort, count) ? page * size - count : 0;
+}
+
+function formOf({ catalogue }: SearchPageParts, { request, results }: Search): FormState {
+  const { snapshot } = catalogue;
+  const choice = request.choice
+    ? choiceFromCode(snapshot, request.choice).choice
+    : choiceOfIds(
+        snapshot,
+        results.map(({ resourceId }) => resourceId),
+      );
+  const notice = otherReadingNotice(request);
+  return { query: request.query, reading: readingOf(request), choice, notice, isAboveResults: true };
+}
+
+/** A login from these pages returns to the filled-in form, since the user must search again. */
+function pageOf(
+  parts: SearchPageParts,
+  reply: FastifyReply,
+  search: Search,
+  form = formOf(parts, search),
+): ResultsView {
+  const { site, catalogue } = parts;
+  const view = viewFor(parts, reply, linkToForm(site, catalogue.snapshot, form).address);
+  return { view, catalogue, search, nextSlice: () => reply.request.nextSlice() };
+}
+
+/** An expired search and another user's get the same empty form. */
+async function orEmptyForm(
+  parts: SearchPageParts,
+  reply: FastifyReply,
+  showPage: () => Promise<FastifyReply>,
+): Promise<FastifyReply> {
+  try {
+    return await showPage();
+  } catch (error) {
+    if (!(error instanceof HttpError) || error.status !== 404) throw error;
+    const notice = alert('problem', 'This search has expired, or is not yours to see. Search again.');
+    return showForm(parts, reply.code(404), {
+      choice: choiceFromCode(parts.catalogue.snapshot).choice,
+      notice,
+    });
+  }
+}
+
+export function showResults(
+  parts: SearchPageParts,
+  reply: FastifyReply,
+  id: string,
+  order: Column,
+): Promise<FastifyReply> {
+  return orEmptyForm(parts, reply, async () => {
+    const { identity } = reply.request;
+    const search = await parts.searches.read(identity, id);
+    endWithSearch(reply, search);
+    const form = formOf(parts, search);
+    const page = pageOf(parts, reply, search, form);
+    const head = !isFinished(search) && html`<noscript><meta http-equiv="refresh" content="2"></noscript>`;
+    const body = [searchForm(page.view, identity, parts.catalogue.snapshot, form), resultsBlock(page, order)];
+    return show(parts, reply, () => ({ title: SEARCH_TITLE, script: 'search', head, body }), page.view.here);
+  });
+}
+
+/** The pages of a search that has begun. */
+export function resultPages(app: App, parts: SearchPageParts): void {
+  const { site, catalogue, searches } = parts;
+  const config = { ...asPage(SEARCHER), embeddable: true };
+
+  function untilFetched(
+    reply: FastifyReply,
+    id: string,
+    position: number,
+    closed = closeSignal(reply),
+  ): Promise<Search> {
+    return searches.until(
+      reply.request.identity,
+      id,
+      closed,
+      ({ results }) => results[position]?.state !== 'running',
+    );
+  }
+
+  app.get(
+    '/search/:id',
+    { config, schema: { params: ById, querystring: Order } },
+    ({ params, query }, reply) => showResults(parts, reply, params.id, query.order),
+  );
+
+  app.get(
+    '/search/:id/stream',
+    { config: SEARCHER, compress: false, schema: { params: ById, querystring: Resume } },
+    (request, reply) => {
+      const progress = ({ results }: Search): object => ({
+        text: totalText(results),
+        running: countIn(results, 'running'),
+      });
+      let form: FormState | undefined;
+      const pageFor = (search: Search): ResultsView =>
+        pageOf(parts, reply, search, (form ??= formOf(parts, search)));
+      return streamResults(searches, request, reply, {
+        results: (search) => {
+          const [page, now] = [pageFor(search), progress(search)];
+          const revisionAt = (position: number): number => search.results[position]?.revision ?? 0;
+          const earliest = positionsWithHits(search)
+            .sort((a, b) => revisionAt(a) - revisionAt(b))
+            .slice(0, OPEN_AT_ONCE);
+          return (result, position) => {
+            const row =
+              outcomeOf(result) === 'hits'
+                ? resultRow(page, result, position, { isOpen: earliest.includes(position) }).text
+                : '';
+            return jsonObject({ position, ...now }, { html: jsonString(row) });
+          };
+        },
+        summary: (search) => {
+          const texts = Object.entries(summaryParts(pageFor(search))).map(
+            ([id, content]) => [id, jsonString(html`${content}`.text)] as const,
+          );
+          return jsonObject(progress(search), { parts: jsonObject({}, Object.fromEntries(texts)) });
+        },
+        done: (search) => JSON.stringify(progress(search)),
+      });
+    },
+  );
+
+  app.get(
+    '/search/:id/results/:position',
+    { config, schema: { params: OneResult, querystring: Lines } },
+    ({ params, query }, reply) =>
+      orEmptyForm(parts, reply, async () => {
+        // It waits for a page that is being fetched, so that neither the script nor a plain browser has to ask again.
+        const search = await untilFetched(reply, params.id, params.position);
+        const result = search.results[params.position];
+        if (!result) throw notFound('result');
+        endWithSearch(reply, search);
+        const page = pageOf(parts, reply, search);
+        const lines = html`${linesOf(page, result, params.position, query)}`;
+        if (query.part) {
+          const totals = query.loaded && corrections(page, result, params.position);
+          return reply.type('text/html; charset=utf-8').sendLazily(html`${lines}${totals}`.text);
+        }
+        return show(parts, reply, () => linesPage(page, result, params.position, lines), page.view.here);
+      }),
+  );
+
+  app.post(
+    '/search/:id/more',
+    { config, schema: { params: ById, body: More } },
+    ({ identity, params, body, log }, reply) =>
+      orEmptyForm(parts, reply, async () => {
+        const { position, sort, detail, size = FIRST_LINES.size, page = 1, part } = body;
+        const result = (await searches.read(identity, params.id)).results[position];
+        if (!result) throw notFound('resource in this search');
+        const wanted = result.count + linesToFetch(result, body);
+        const closed = closeSignal(reply);
+        let pages = 0;
+        for (let { count } = result; count < wanted && pages++ < MAX_PAGES_FETCHED;) {
+          await searches.loadMore(
+            identity,
+            params.id,
+            [result.resourceId],
+            Math.max(wanted - count, FIRST_LINES.size),
+            log,
+          );
+          const now = (await untilFetched(reply, params.id, position, closed)).results[position];
+          count = now && hasMore(now) ? now.count : wanted;
+        }
+        const loaded = part && pages > 0 ? true : undefined;
+        const options = Object.entries({ sort, detail, size, page, part, loaded }).flatMap(([name, value]) =>
+          value === undefined ? [] : `${name}=${value}`,
+        );
+        return reply.redirect(
+          site.path(`/search/${params.id}/results/${position}?${options.join('&')}`),
+          303,
+        );
+      }),
+  );
+
+  app.post(
+    '/search/:id/retry',
+    { config, schema: { params: ById, body: Retry } },
+    ({ identity, params, body, log }, reply) =>
+      orEmptyForm(parts, reply, async () => {
+        const { results } = await searches.read(identity, params.id);
+        const ids = mayRetry(results)
+          .map(({ resourceId }) => resourceId)
+          .filter((id) => !body.endpoint || id.startsWith(`${body.endpoint}#`));
+        const listed = ids.filter((id) => catalogue.snapshot.resources.has(id));
+        if (listed.length > 0) await searches.loadMore(identity, params.id, listed, FIRST_LINES.size, log);
+        return reply.redirect(site.path(`/search/${params.id}`), 303);
+      }),
+  );
+
+  app.post('/search/:id/stop', { config, schema: { params: ById } }, ({ identity, params }, reply) =>
+    orEmptyForm(parts, reply, async () => {
+      await searches.stop(identity, params.id);
+      return reply.redirect(site.path(`/search/${params.id}`), 303);
+    }),
+  );
+}

@@ -1,0 +1,154 @@
+import type { FastifyReply } from 'fastify';
+import Type from 'typebox';
+import type { Catalogue } from '../../catalogue/catalogue.js';
+import { supports } from '../../catalogue/model.js';
+import type { Documents } from '../../database/documents.js';
+import { HttpError } from '../../errors.js';
+import { HAND_OVER_COOKIE, type HandOver } from '../../search/hand-over.js';
+import { eachTextOnce } from '../../search/plan.js';
+import type { Searches } from '../../search/searches.js';
+import { alert, notice } from '../../views/components/notice.js';
+import { plural } from '../../views/components/text.js';
+import type { Content } from '../../views/html.js';
+import type { View } from '../../views/page.js';
+import { choiceAfterEdit, choiceCode, choiceFromCode, choiceOfIds } from '../../views/search/choice.js';
+import { FIRST_LINES } from '../../views/search/concordance.js';
+import { linkToForm, SEARCH_TITLE, searchForm, type FormState } from '../../views/search/form.js';
+import { objectionTo, queryTypeOf, READINGS, type Reading } from '../../views/search/query-help.js';
+import { OPEN_PAGE, SEARCHER, type App } from '../route.js';
+import { asPage, show, type PageParts } from './show.js';
+
+export interface SearchPageParts extends PageParts {
+  catalogue: Catalogue;
+  searches: Searches;
+  handOvers: Documents<HandOver>;
+}
+
+const readings = Object.keys(READINGS) as Reading[];
+const Choice = Type.Optional(Type.String({ maxLength: 200_000 }));
+const Prefilled = Type.Object({
+  query: Type.Optional(Type.String()),
+  queryType: Type.Enum(readings, { default: 'cql' }),
+  choice: Choice,
+  /** What was too large for the link. */
+  omitted: Type.Optional(Type.Enum(['choice', 'query'])),
+  handedOver: Type.Optional(Type.Boolean()),
+});
+const NewSearch = Type.Object({
+  query: Type.String({ default: '' }),
+  queryType: Type.Enum(readings, { default: 'cql' }),
+  resource: Type.Array(Type.String(), { default: [] }),
+  choice: Choice,
+  /** The form had a box for each resource, so `resource` lists all that are ticked and `choice` is the earlier state. */
+  hasTree: Type.Optional(Type.Boolean()),
+  /** Asks for the form with its tree, and starts no search. It is posted since the choice may not fit an address. */
+  edit: Type.Optional(Type.Boolean()),
+  /** From the buttons of a hint. The first has the query checked in that reading, and the second does not. */
+  readAs: Type.Optional(Type.Enum(readings)),
+  sendAs: Type.Optional(Type.Enum(readings)),
+});
+
+const OMITTED = {
+  choice: 'The choice of resources was too large for a link, so all are selected. Choose again.',
+  query: 'The query was too long for a link. Enter it and choose the resources again.',
+};
+
+const problemNotice = (text: string): Content => alert('problem', text);
+
+export function showForm(
+  parts: SearchPageParts,
+  reply: FastifyReply,
+  form: FormState,
+): Promise<FastifyReply> {
+  const { snapshot } = parts.catalogue;
+  const body = (view: View): Content =>
+    searchForm(view, reply.request.identity, snapshot, {
+      ...form,
+      isPosted: reply.request.method === 'POST',
+    });
+  return show(
+    parts,
+    reply,
+    (view) => ({ title: SEARCH_TITLE, script: 'search', body: body(view) }),
+    linkToForm(parts.site, snapshot, form).address,
+  );
+}
+
+/** The search form, and starting a search from it. */
+export function searchPages(app: App, parts: SearchPageParts): void {
+  const { config, site, catalogue, searches, handOvers } = parts;
+
+  function handedOver({ query, context }: HandOver): FormState {
+    const ids = Object.entries(context ?? {}).flatMap(([url, pids]) => pids.map((pid) => `${url}#${pid}`));
+    const named = choiceOfIds(catalogue.snapshot, ids);
+    return { query, choice: named.size > 0 ? named : choiceFromCode(catalogue.snapshot).choice };
+  }
+
+  for (const url of config.frontend.directory ? ['/search'] : ['/', '/search']) {
+    app.get(
+      url,
+      { config: { ...OPEN_PAGE, embeddable: true }, schema: { querystring: Prefilled } },
+      async ({ query, cookies }, reply) => {
+        const handOver = query.handedOver
+          ? await handOvers.get(cookies[site.cookieName(HAND_OVER_COOKIE)] ?? '')
+          : undefined;
+        if (handOver) return showForm(parts, reply, handedOver(handOver));
+        const { choice, lost } = choiceFromCode(catalogue.snapshot, query.choice);
+        const warning = query.omitted
+          ? OMITTED[query.omitted]
+          : lost > 0 && `This link chose ${plural(lost, 'resource')} that can no longer be searched.`;
+        return showForm(parts, reply, {
+          query: query.query,
+          reading: query.queryType,
+          choice,
+          notice: warning && notice('warning', warning),
+        });
+      },
+    );
+  }
+
+  app.post(
+    '/search',
+    { config: { ...asPage(SEARCHER), embeddable: true }, schema: { body: NewSearch } },
+    async ({ identity, body, log }, reply) => {
+      const { snapshot } = catalogue;
+      const { query, resource: ids, hasTree, sendAs } = body;
+      const reading = sendAs ?? body.readAs ?? body.queryType;
+      const queryType = queryTypeOf(reading);
+      const earlier = body.choice === undefined ? undefined : choiceFromCode(snapshot, body.choice).choice;
+      const choice = !earlier
+        ? choiceOfIds(snapshot, ids)
+        : hasTree
+          ? choiceAfterEdit(snapshot, earlier, ids)
+          : earlier;
+      if (body.edit) {
+        const form = { query, reading, choice };
+        const { address, omitted } = linkToForm(site, snapshot, form);
+        return omitted ? showForm(parts, reply, form) : reply.redirect(address, 303);
+      }
+      const refuse = (notice: Content, status = 400): Promise<FastifyReply> =>
+        showForm(parts, reply.code(status), { query, reading, choice, notice });
+
+      const asked = eachTextOnce([...choice]);
+      const able = asked.filter((resource) => supports(resource, queryType));
+      if (asked.length === 0) return refuse(problemNotice('Tick at least one resource to search in.'));
+      if (able.length === 0)
+        return refuse(
+          problemNotice(`None of the chosen resources takes queries of the type “${READINGS[reading]}”.`),
+        );
+      const isCheckable = query.trim() && query.length <= config.limits.queryLength;
+      const objection = isCheckable && !sendAs && objectionTo(query, reading, able);
+      if (objection) return refuse(objection);
+      try {
+        const verbatim = reading === 'boolean';
+        const search = { query, queryType, verbatim, resources: asked, choice: choiceCode(snapshot, choice) };
+        const { id } = await searches.start(identity, search, FIRST_LINES.size, log);
+        return reply.redirect(site.path(`/search/${id}`), 303);
+      } catch (error) {
+        if (!(error instanceof HttpError)) throw error;
+        reply.headers(error.headers);
+        return refuse(problemNotice(error.message), error.status);
+      }
+    },
+  );
+}

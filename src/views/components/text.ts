@@ -1,0 +1,27 @@
+import { html, type Content, type Markup } from '../html.js';
+import type { View } from '../page.js';
+
+export function time(value: string | number | null | undefined): Content {
+  if (!value) return 'never';
+  const iso = new Date(value).toISOString();
+  return html`<time datetime="${iso}">${iso.slice(0, 10)} ${iso.slice(11, 16)} UTC</time>`;
+}
+
+export function plural(count: number, noun: string): string {
+  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export const code = (text: Content): Markup => html`<code>${text}</code>`;
+
+export const joined = (items: Content[], between: Content): Content =>
+  items.map((item, index) => [index > 0 && between, item]);
+
+/** A link to one of our own routes. */
+export function link({ site }: Pick<View, 'site'>, route: string, text: Content): Markup {
+  return html`<a href="${site.path(route)}">${text}</a>`;
+}
+
+export function loginLink(view: View, text = 'Log in'): Content {
+  const { saml, shibboleth } = view.config.login;
+  return (saml ?? shibboleth) && link(view, `/login?redirect=${encodeURIComponent(view.here)}`, text);
+}

@@ -1,0 +1,101 @@
+import type { Snapshot } from '../../catalogue/catalogue.js';
+import type { Site } from '../../config/site.js';
+import type { Identity } from '../../identity/identity.js';
+import { decideToken } from '../../tokens/decide-token.js';
+import { formLink, TOO_LARGE, type FormLink } from '../browser/choice-code.js';
+import { hiddenFields, select } from '../components/fields.js';
+import { notice } from '../components/notice.js';
+import { code, link } from '../components/text.js';
+import { html, type Content } from '../html.js';
+import type { View } from '../page.js';
+import { choiceCode, type Choice } from './choice.js';
+import { READINGS, type Reading } from './query-help.js';
+import { resourceTree } from './resource-tree.js';
+
+export interface FormState {
+  query?: string;
+  reading?: Reading;
+  choice: Choice;
+  /** Stands under the query: why the search did not begin, or why the form is shown. */
+  notice?: Content;
+  /** Above results the form has no tree, which would make up most of the page. */
+  isAboveResults?: boolean;
+  /** The page answers a POST, so the script gives it an address that can be fetched again. */
+  isPosted?: boolean;
+}
+
+/** The lasting link to a filled-in form. Following it starts no search, since anyone may have made it. */
+export function linkToForm(
+  site: Site,
+  snapshot: Snapshot,
+  { query = '', reading = 'cql', choice }: FormState,
+): FormLink {
+  return formLink(site.path('/search'), { query, queryType: reading, choice: choiceCode(snapshot, choice) });
+}
+
+function exampleLinks(view: View, { resources }: Snapshot): Content {
+  const offered = [...resources.values()].flatMap(({ examples }) => examples);
+  const examples = Object.keys(READINGS).flatMap(
+    (type) => offered.find(({ queryType }) => queryType === type) ?? [],
+  );
+  const links = examples.map(({ query, queryType }) =>
+    link(view, `/search?${new URLSearchParams({ queryType, query }).toString()}`, code(query)),
+  );
+  return links.length > 0 && html`<p class="actions quiet">Examples: ${links}</p>`;
+}
+
+function noIdentifierNotice(view: View, { user }: Identity): Content {
+  const text = html`You are logged in, but your institution released no identifier. Resources that need a personal
+    identifier stay closed; all others are open to you. ${link(view, '/account', 'What to do')}`;
+  return user && !user.userID && notice('warning', text);
+}
+
+export const SEARCH_TITLE = 'Search the corpora';
+
+/** It names no login, since it stores nothing, and must still work after a login in another tab. */
+export function searchForm(view: View, identity: Identity, snapshot: Snapshot, form: FormState): Content {
+  const { site, config } = view;
+  const { query, reading, choice, isAboveResults, isPosted } = form;
+  const all = [...snapshot.resources.values()];
+  if (all.length === 0) {
+    const empty = html`There is nothing to search yet. ${link(view, '/status', 'The status page')} says why.`;
+    return [form.notice, notice('warning', empty)];
+  }
+  const locked = all.filter((resource) => decideToken(identity, resource).problem).length;
+  const selected = html`<span id="selected-count">${choice.size.toLocaleString('en')}</span> of
+    ${all.length.toLocaleString('en')} selected`;
+  const { address, omitted } = linkToForm(site, snapshot, form);
+  const resources = isAboveResults
+    ? html`
+        <p class="actions">
+          <span>Resources: ${selected}</span>
+          <button class="small" name="edit" value="true" formnovalidate>Change the resources</button>
+          ${!omitted && html`<a href="${address}">Lasting link to this search</a>`}
+        </p>
+      `
+    : html`
+        ${exampleLinks(view, snapshot)}
+        ${hiddenFields({ hasTree: 'true' })}
+        <h2>Resources: ${selected}${locked > 0 && html` <small>${locked} locked</small>`}</h2>
+        ${resourceTree(identity, snapshot, choice)}
+      `;
+  const maxLength = config.limits.queryLength;
+  return html`
+    ${noIdentifierNotice(view, identity)}
+    <form id="search" method="post" action="${site.path('/search')}" autocomplete="off"${isPosted && ' data-posted'}>
+      <div class="fields">
+        <label class="wide">Query
+          <input type="search" name="query" value="${query}" dir="auto" required maxlength="${maxLength}">
+        </label>
+        <label>Query type ${select('queryType', Object.entries(READINGS), reading)}</label>
+        <button class="primary">Search</button>
+      </div>
+      ${hiddenFields({ choice: choiceCode(snapshot, choice) })}
+      ${form.notice}
+      <p id="too-large" class="notice warning" role="status"${!omitted && ' hidden'}>
+        ${omitted && TOO_LARGE[omitted]}
+      </p>
+      ${resources}
+    </form>
+  `;
+}

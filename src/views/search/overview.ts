@@ -1,0 +1,103 @@
+import type { Catalogue } from '../../catalogue/catalogue.js';
+import { nameOfLanguage } from '../../catalogue/names.js';
+import type { Result } from '../../search/model.js';
+import { totalOf } from '../../sru/cursor.js';
+import { isRefusal } from '../../sru/diagnostics.js';
+import { describeTotal, sumOfTotals, type Total } from '../../sru/totals.js';
+import { plural } from '../components/text.js';
+import { html, type Content, type Markup } from '../html.js';
+
+/** Every result is in exactly one of these, so the headline accounts for all that was asked. */
+export type Outcome = 'hits' | 'none' | 'failed' | 'locked' | 'stopped' | 'running' | 'unsupported';
+
+export function outcomeOf(result: Result): Outcome {
+  const { count, total = 0, state, failure, accessProblem, diagnostics, isUnsupported } = result;
+  if (isUnsupported) return 'unsupported';
+  if (count > 0) return 'hits';
+  if (state !== 'done') return state === 'running' ? 'running' : 'stopped';
+  if (accessProblem) return 'locked';
+  if (failure || diagnostics.some(isRefusal)) return 'failed';
+  return total > 0 ? 'hits' : 'none';
+}
+
+export const withOutcome = (results: Result[], outcome: Outcome): Result[] =>
+  results.filter((result) => outcomeOf(result) === outcome);
+
+export const hitsText = (total: Total): string =>
+  `${describeTotal(total)} hit${total.total === 1 ? '' : 's'}`;
+
+const LABELS = {
+  hits: 'with hits',
+  none: 'without',
+  failed: 'failed',
+  locked: 'locked',
+  stopped: 'stopped',
+  running: 'still running',
+};
+
+export function totalText(results: Result[]): string {
+  const text = hitsText(sumOfTotals(withOutcome(results, 'hits').map(totalOf)));
+  const isRunning = withOutcome(results, 'running').length > 0;
+  return `${text.charAt(0).toUpperCase()}${text.slice(1)}${isRunning ? ' so far' : ''}`;
+}
+
+/** Its height stays the same while results arrive: the counts have fixed places, and are there when they are zero. */
+export function headline(results: Result[]): Markup {
+  const counts = (Object.keys(LABELS) as (keyof typeof LABELS)[]).map((outcome) => {
+    const { length } = withOutcome(results, outcome);
+    // A search is either running or was stopped, so those two share a place.
+    const hasStopped = withOutcome(results, 'stopped').length > 0;
+    if (length === 0 && (outcome === 'stopped' || (outcome === 'running' && hasStopped))) return undefined;
+    const text = html`<b>${length.toLocaleString('en')}</b> ${LABELS[outcome]}`;
+    const target = outcome === 'stopped' ? 'failed' : outcome;
+    const linked = length > 0 && outcome !== 'running' ? html`<a href="#${target}">${text}</a>` : text;
+    return html`<li class="${length > 0 ? outcome : 'zero'}">${linked}</li>`;
+  });
+  const asked = results.length - withOutcome(results, 'unsupported').length;
+  return html`
+    <h2>${totalText(results)} <small>from ${plural(asked, 'resource')}</small></h2>
+    <ul class="counts">${counts}</ul>
+  `;
+}
+
+/** The number stands beside it, so it is hidden from screen readers. A style attribute would break our content policy. */
+export const bar = (value: number, largest: number): Markup => html`
+  <svg class="bar" viewBox="0 0 ${Math.max(largest, 1)} 1" preserveAspectRatio="none" aria-hidden="true">
+    <rect width="${value}" height="1"/>
+  </svg>
+`;
+
+const CHART_ROWS = 8;
+
+/** A resource with several languages is not split among them, since its endpoint gives one total. */
+function hitsByLanguage(results: Result[], catalogue: Catalogue): [name: string, hits: Total][] {
+  const sums = new Map<string, Total>();
+  for (const result of withOutcome(results, 'hits')) {
+    const [code, another] = catalogue.describe(result.resourceId).languages;
+    const name = another ? 'Several languages' : code ? nameOfLanguage(code) : 'Not stated';
+    sums.set(name, sumOfTotals([sums.get(name) ?? [], totalOf(result)].flat()));
+  }
+  return [...sums].sort(([, a], [, b]) => b.total - a.total);
+}
+
+const MAX_LANGUAGES = 300;
+
+/** The largest languages, and the others on demand. */
+export function languageChart(results: Result[], catalogue: Catalogue): Content {
+  const languages = hitsByLanguage(results, catalogue);
+  const largest = languages[0]?.[1].total ?? 0;
+  const row = ([name, hits]: [string, Total]): Markup =>
+    html`<dt>${name}</dt><dd>${describeTotal(hits)}</dd><dd>${bar(hits.total, largest)}</dd>`;
+  const chart = (rows: typeof languages): Markup => html`<dl class="chart">${rows.map(row)}</dl>`;
+  const others = languages.slice(CHART_ROWS);
+  return [
+    languages.length > 0 && chart(languages.slice(0, CHART_ROWS)),
+    others.length > 0 &&
+      html`
+        <details id="more-languages">
+          <summary>${plural(others.length, 'more language')}</summary>
+          ${chart(others.slice(0, MAX_LANGUAGES))}
+        </details>
+      `,
+  ];
+}

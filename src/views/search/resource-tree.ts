@@ -1,0 +1,108 @@
+import type { Snapshot } from '../../catalogue/catalogue.js';
+import { isCoveredByParent } from '../../catalogue/cover.js';
+import { supports, type Resource } from '../../catalogue/model.js';
+import { institutionOf, languagesOf, nameOfLanguage, titleOf } from '../../catalogue/names.js';
+import type { Identity } from '../../identity/identity.js';
+import { inEnglish } from '../../sru/languages.js';
+import { webAddress } from '../../sru/links.js';
+import { lazily } from '../../streaming/lazy-text.js';
+import { ACCESS_PROBLEMS, decideToken } from '../../tokens/decide-token.js';
+import { badge } from '../components/notice.js';
+import { plural } from '../components/text.js';
+import { attributes, html, type Content, type Markup } from '../html.js';
+import { keyOf, rootsOf, type Choice } from './choice.js';
+
+/** Open resources have none, since they are most. */
+function accessBadge(identity: Identity, resource: Resource): Content {
+  const { problem } = decideToken(identity, resource);
+  if (problem) return html` ${badge('warning', 'Locked')} <small>${ACCESS_PROBLEMS[problem]}</small>`;
+  if (resource.restriction === 'none') return undefined;
+  const disclosure =
+    resource.restriction === 'authOnly'
+      ? 'The centre learns only that you are logged in.'
+      : 'The centre gets your userID and decides.';
+  return html` ${badge('neutral', 'Restricted')} <small>${disclosure}</small>`;
+}
+
+const hasMixedParts = (resource: Resource, choice: Choice): boolean =>
+  resource.children.some((part) => choice.has(part) !== choice.has(resource) || hasMixedParts(part, choice));
+
+/** The `data-` attributes are for the filters and for the script that keeps parents and parts in step. */
+function item(identity: Identity, resource: Resource, choice: Choice): Markup {
+  const { parent, children, title, description } = resource;
+  const access = accessBadge(identity, resource);
+  const about = inEnglish(description);
+  const home = webAddress(resource.landingPage);
+  const otherTexts = [...Object.values(title), ...Object.values(description)].filter(
+    (text) => text !== about && text !== titleOf(resource),
+  );
+  const data = attributes({
+    'data-key': keyOf(resource),
+    'data-languages': resource.languages.join(' '),
+    'data-words': otherTexts.join(' ') || undefined,
+    'data-types': parent
+      ? undefined
+      : (['fcs', 'lex'] as const).filter((type) => supports(resource, type)).join(' '),
+    'data-apart': parent && !isCoveredByParent(resource) ? '' : undefined,
+    'data-same': parent?.restriction === resource.restriction ? '' : undefined,
+    'data-restricted': access ? '' : undefined,
+  });
+  const facts = [!parent && institutionOf(resource), languagesOf(resource)].filter(Boolean).join(' · ');
+  const parts = lazily(children, (part) => item(identity, part, choice));
+  const isTicked = choice.has(resource);
+  const box = html`<input type="checkbox" name="resource" value="${resource.id}"${isTicked && ' checked'}>`;
+  const homeLink =
+    home &&
+    html` <a href="${home}" rel="noreferrer" aria-label="Home page of ${titleOf(resource)}">Home page</a>`;
+  const partList =
+    children.length > 0 &&
+    html`
+      <details${hasMixedParts(resource, choice) && ' open'}>
+        <summary>${plural(children.length, 'part')}</summary>
+        <ul>${parts}</ul>
+      </details>
+    `;
+  return html`
+    <li${data}>
+      <label>${box}${titleOf(resource)}</label>${access}
+      <p>${facts}${about && ` — ${about}`}${homeLink}</p>
+      ${partList}
+    </li>
+  `;
+}
+
+/** Hidden until the script shows them. They hide resources, and never change what is ticked. */
+function filters(resources: Resource[]): Markup {
+  const languages = [...new Set(resources.flatMap(({ languages }) => languages))]
+    .map((code) => ({ code, name: nameOfLanguage(code) }))
+    .sort((a, b) => a.name.localeCompare(b.name));
+  const options = lazily(languages, ({ code, name }) => html`<option value="${code}">${name}</option>`);
+  return html`
+    <div id="filters" hidden>
+      <div class="fields">
+        <label class="wide">Name or description <input type="search" id="filter-name"></label>
+        <label>Language <select id="filter-language"><option value="">Any</option>${options}</select></label>
+        <label>Access
+          <select id="filter-access">
+            <option value="">Any</option>
+            <option value="open">Open</option>
+            <option value="restricted">Restricted</option>
+          </select>
+        </label>
+      </div>
+      <p class="actions">
+        <span id="shown-count" role="status"></span>
+        <button type="button" id="select-only">Select only these</button>
+        <button type="button" id="select-all">Select all</button>
+        <button type="button" id="select-none">Select none</button>
+      </p>
+    </div>
+  `;
+}
+
+export function resourceTree(identity: Identity, snapshot: Snapshot, choice: Choice): Markup {
+  return html`
+    ${filters([...snapshot.resources.values()])}
+    <ul class="resources">${lazily(rootsOf(snapshot), (resource) => item(identity, resource, choice))}</ul>
+  `;
+}
