@@ -100,7 +100,11 @@ t.test('yaz-client gets restricted hits through the gateway', async (t) => {
       mode,
     );
   }
-  t.match(await yaz('get 1.2', ''), /info:srw\/diagnostic\/1\/3[^]*Number of hits: 0/);
+  t.match(
+    await yaz('get 1.2', ''),
+    /info:srw\/diagnostic\/1\/3[^]*Number of hits: 1\n/,
+    'only its open sample',
+  );
 });
 
 t.test('oauth4webapi goes through every flow, with consent in Chromium', async (t) => {

@@ -20,8 +20,8 @@ const withDescendants = (nodes: Node[]): Node[] =>
 
 const coveredChildren = ({ children }: Node): Node[] =>
   children.filter(({ item }) => item.dataset.apart === undefined);
-const coveredParts = (node: Node): Node[] =>
-  coveredChildren(node).flatMap((part) => [part, ...coveredParts(part)]);
+const sameChildren = ({ children }: Node): Node[] =>
+  children.filter(({ item }) => item.dataset.same !== undefined);
 
 function readNodes(list: Element | null | undefined, inherited = ''): Node[] {
   return [...(list?.children ?? [])].map((child) => {
@@ -54,24 +54,24 @@ function updateParents(nodes: Node[], ticksParents: (node: Node) => boolean): vo
     updateParents(node.children, ticksParents);
     const covered = coveredChildren(node);
     if (covered.some(({ box }) => !box.checked)) node.box.checked = false;
-    else if (covered.some(({ item }) => item.dataset.same !== undefined) && ticksParents(node))
-      node.box.checked = true;
+    else if (sameChildren(node).length > 0 && ticksParents(node)) node.box.checked = true;
     node.box.indeterminate =
       !node.box.checked && node.children.some(({ box }) => box.checked || box.indeterminate);
   }
 }
 
 /**
- * What the filters' buttons change: each match with the parts that it covers, unless only some of those match. A part
- * that its parent does not cover must match itself.
+ * What the filters' buttons change: each match with the parts that go along with it, unless only some of those match.
+ * Any other part must match itself.
  */
-function shownNodes(nodes: Node[], covered: Node[] = []): Node[] {
+function shownNodes(nodes: Node[], goAlong: (node: Node) => Node[], taken: Node[] = []): Node[] {
+  const partsOf = (node: Node): Node[] => goAlong(node).flatMap((part) => [part, ...partsOf(part)]);
   return nodes.flatMap((node) => {
-    const parts = coveredParts(node);
+    const parts = partsOf(node);
     const isWhole = parts.every(({ matches }) => matches) || !parts.some(({ matches }) => matches);
-    return covered.includes(node) || (node.matches && isWhole)
-      ? [node, ...shownNodes(node.children, coveredChildren(node))]
-      : shownNodes(node.children);
+    return taken.includes(node) || (node.matches && isWhole)
+      ? [node, ...shownNodes(node.children, goAlong, goAlong(node))]
+      : shownNodes(node.children, goAlong);
   });
 }
 
@@ -126,7 +126,8 @@ export function setUpTree(list: HTMLElement, onChoice: () => void): void {
 
   function select(checked: boolean, onlyThese: boolean): void {
     if (onlyThese) for (const root of roots) tick(root, false);
-    for (const { box } of shownNodes(roots)) box.checked = checked;
+    // An open sample is searched with its collection, but can stay without it.
+    for (const { box } of shownNodes(roots, checked ? coveredChildren : sameChildren)) box.checked = checked;
     // A collection that was shown itself is ticked if all that it covers now is.
     choiceChanged(({ matches }) => checked && matches);
   }

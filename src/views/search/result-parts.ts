@@ -29,8 +29,8 @@ export function downloadLinks(view: View, page: string, api: string): Markup {
 }
 
 export const INCOMPLETE_DOWNLOAD = html`
-  <p class="quiet">The loaded lines are not all hits. CSV, Excel and JSON lines have a row with a
-    <code>problem</code> for each resource that lacks some. Text and TCF cannot name what is missing.</p>
+  <p class="quiet">The loaded lines are not all hits. The column <code>problem</code> says where. Text and TCF cannot
+    name what is missing.</p>
 `;
 
 export function diagnosticLines(diagnostics: Diagnostic[]): Content {

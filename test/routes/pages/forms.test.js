@@ -28,7 +28,7 @@ t.test('a form that comes ten times at once makes one token, and each answer sho
   t.equal((await anyone.post('account/tokens', { form })).status, 401, 'nobody else is shown it');
   t.equal((await boss.post('account/tokens', { form })).status, 409);
 
-  service.travel(601);
+  service.advance(11);
   t.match(await owl.post('account/tokens', { form }), { status: 303, location: '/account#tokens' });
   const { text } = await owl.get('account');
   t.match([text, (await owl.get('api/tokens')).json.length], ['was sent before', 1]);
