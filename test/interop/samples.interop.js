@@ -98,7 +98,7 @@ const notFcs = diagnosed(67, { diagnostic: /not an FCS resource/ });
 const REPLIES = {
   'search/spec-sru12-hits.xml': {
     numberOfRecords: 6,
-    nextRecordPosition: 2,
+    nextRecordPosition: -1,
     records: [{ hits: { keyword: 'cat' } }],
   },
   'search/spec-sru20-korp-advanced-unbound-prefixes.xml': {
