@@ -13,6 +13,7 @@ const FOLDERS = [
     'search',
     'health',
     'tokens',
+    'licences',
     'delegation',
     'permissions',
     'catalogue',

@@ -5,6 +5,7 @@ import { guard } from './guard.js';
 import { harvest } from './harvest.js';
 import { hostile } from './hostile.js';
 import { latency } from './latency.js';
+import { licences } from './licences.js';
 import { metadata } from './metadata.js';
 import { page } from './page.js';
 import { soak } from './soak.js';
@@ -16,6 +17,7 @@ const PARTS = {
   cost,
   cpu,
   cold,
+  licences,
   postgres,
   federation,
   latency,

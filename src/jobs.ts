@@ -35,6 +35,7 @@ export async function runJobs(parts: Parts): Promise<void> {
     every(250, 'providers that left', () => parts.removedProviders.check()),
     // Apart from the next job, which may be waiting for the database.
     every(250, 'ended access', () => engine.checkCredentials()),
+    every(250, 'licences', () => parts.licences.refresh()),
     every(250, 'searches', () => searches.maintain()),
     every(60_000, 'database', async () => {
       const problem = await parts.databaseHealth.problem();

@@ -22,6 +22,9 @@ import { ScopeStore } from './identity/federation/scope-store.js';
 import { RemovedProviders } from './identity/removed-providers.js';
 import { loadService, type Service } from './identity/saml/service.js';
 import { Sessions } from './identity/sessions.js';
+import { Budgets } from './licences/budgets.js';
+import { Enforcer } from './licences/enforcer.js';
+import { Licences } from './licences/licences.js';
 import { createLog } from './log/log.js';
 import { LogOutput } from './log/output.js';
 import { HttpClient } from './outbound/http-client.js';
@@ -82,6 +85,8 @@ export interface Parts {
   groups: Groups;
   decisions: DecisionPoint;
   credentials: Credentials;
+  licences: Licences;
+  budgets: Budgets;
   statistics: Statistics;
   fetcher: Fetcher;
   searches: Searches;
@@ -132,6 +137,10 @@ export async function buildParts(
   const groups = new Groups(database, locks, now);
   const decisions = new DecisionPoint(database, locks, groups, config.limits.registeredResourcesPerUser);
 
+  const licences = new Licences(database, catalogue, cluster.licenceLagMs);
+  const budgets = new Budgets(database, locks, deriveKey, now);
+  const enforcer = new Enforcer(licences, budgets);
+
   const fetcher = new Fetcher({
     config,
     sru,
@@ -142,14 +151,14 @@ export async function buildParts(
     signal,
   });
   const usageLog = config.usageLog.enabled ? new UsageLog(log, config.usageLog.queries) : undefined;
-  const engine = new Engine({ config, fetcher, statistics, usageLog, countSearch, now });
-  const searches = new Searches({ config, engine, catalogue, store, slicer });
+  const engine = new Engine({ config, fetcher, enforcer, statistics, usageLog, countSearch, now });
+  const searches = new Searches({ config, engine, catalogue, licences, store, slicer });
 
-  await Promise.all([catalogue.restore(), keyChoice.synchronise(), scopeStore.load()]);
+  await Promise.all([catalogue.restore(), keyChoice.synchronise(), scopeStore.load(), licences.refresh()]);
   return {
     ...{ config, site: siteOf(config.publicUrl), log, now, signal, slicer, database, storage, http },
     ...{ keys, keyChoice, samlService, federation, accounts, sessions, catalogue, scanner },
-    ...{ secrets, groups, decisions, statistics, fetcher, engine, searches },
+    ...{ secrets, groups, decisions, licences, budgets, statistics, fetcher, engine, searches },
     ...{ cluster, logOutput, scopeStore, databaseHealth: new DatabaseHealth(database) },
     removedProviders: new RemovedProviders({ config, accounts, federation, now, log }),
     countLogin: (address) => limitLogins(clientNetwork(address)),
@@ -157,6 +166,16 @@ export async function buildParts(
     grants: new Grants(config, database, locks, secrets, now),
     credentials: new Credentials(accounts, secrets, endpointTokens, permissionsByRoles(config, groups), now),
     handOvers: handOversIn(storage),
-    saved: new SavedResults({ config, database, locks, slicer, decisions, searches, catalogue, now }),
+    saved: new SavedResults({
+      config,
+      database,
+      locks,
+      slicer,
+      decisions,
+      searches,
+      licences,
+      catalogue,
+      now,
+    }),
   };
 }

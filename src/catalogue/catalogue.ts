@@ -9,6 +9,7 @@ import {
   toResource,
   type Endpoint,
   type Institution,
+  type Licence,
   type Resource,
   type Scan,
 } from './model.js';
@@ -36,6 +37,7 @@ export class Catalogue {
   /** The endpoint that was built from each scan, so that one new scan does not rebuild every endpoint's resources. */
   private built = new WeakMap<Scan, Endpoint>();
   private wasReady = false;
+  private readonly licences = new Map<string, Map<string, Licence>>();
 
   constructor(
     private readonly config: Config,
@@ -89,6 +91,15 @@ export class Catalogue {
     return this.snapshot.resources.get(id) ?? toResource(resourceDescription({ pid }), this.endpointAt(url));
   }
 
+  /** Replaces the licences of all endpoints. */
+  useLicences(licences: Licence[]): void {
+    for (const byPid of this.licences.values()) byPid.clear();
+    for (const licence of licences) {
+      const [url, pid] = splitResourceId(licence.resource);
+      this.licencesAt(url).set(pid, licence);
+    }
+  }
+
   /** Loads newer scans from the database: at startup, and when another node has scanned. */
   async load(): Promise<void> {
     const registry = this.config.registry && (await this.storedRegistry.get(this.config.registry.url));
@@ -138,6 +149,12 @@ export class Catalogue {
       .execute();
   }
 
+  private licencesAt(url: string): Map<string, Licence> {
+    const byPid = this.licences.get(url) ?? new Map<string, Licence>();
+    this.licences.set(url, byPid);
+    return byPid;
+  }
+
   private useRegistry(state: RegistryState): void {
     this.registry = state;
     this.built = new WeakMap();
@@ -174,6 +191,8 @@ export class Catalogue {
       delegatedAccess: own.delegatedAccess ?? true,
       permissionsRequired: own.permissionsRequired ?? [],
       permissionsDesired: own.permissionsDesired ?? [],
+      owners: own.owners ?? [],
+      licences: this.licencesAt(url),
       scan: this.scans.get(url),
       resources: [],
     };

@@ -33,8 +33,22 @@ export interface Scan {
 
 type Rules = Pick<
   EndpointConfig,
-  'delegatedAccess' | 'maxHitsPerResource' | 'permissionsRequired' | 'permissionsDesired'
+  'delegatedAccess' | 'maxHitsPerResource' | 'permissionsRequired' | 'permissionsDesired' | 'owners'
 >;
+
+export interface Limits {
+  wordsPerHit?: number;
+  hitsPerDay?: number;
+  hitsPerYear?: number;
+  /** If false, only login sessions get a token. */
+  scripts?: boolean;
+}
+
+export interface Licence extends Limits {
+  /** The id of the resource that it was set on, and a hash of that for the database. */
+  resource: string;
+  key: string;
+}
 
 export interface Endpoint extends EndpointAddress, Rules {
   institution: Institution;
@@ -42,6 +56,8 @@ export interface Endpoint extends EndpointAddress, Rules {
   maxConcurrentRequests: number;
   scan: Scan | undefined;
   resources: Resource[];
+  /** By pid. Unlike the rest of a snapshot it changes, since `licences/` keeps it current. */
+  licences: ReadonlyMap<string, Licence>;
 }
 
 export interface Resource extends Omit<ResourceDescription, 'children'> {

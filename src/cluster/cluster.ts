@@ -22,6 +22,8 @@ export interface Cluster {
   statistics: Statistics;
   slotsOf: (url: string, slots: number, onRaise: () => void) => Slots;
   isScanner: () => Promise<boolean>;
+  /** How long a node may work with its copy of the licences. */
+  licenceLagMs: number;
   /** Background work, each with the time between its turns. */
   jobs: [ms: number, name: string, work: () => Promise<unknown>][];
   // One node has none of the following.
@@ -49,6 +51,7 @@ export function joinCluster(
       statistics: new Statistics(now),
       slotsOf: (_url, limit) => ({ limit }),
       isScanner: () => Promise.resolve(true),
+      licenceLagMs: 0,
       jobs: [],
     };
   }
@@ -62,6 +65,7 @@ export function joinCluster(
     statistics,
     slotsOf: (...endpoint) => slots.slotsOf(...endpoint),
     isScanner: () => catalogue.load().then(() => leases.acquire('scanner')),
+    licenceLagMs: 1000,
     jobs: [
       [1000, 'heartbeat', () => leases.heartbeat()],
       [5000, 'notifications', () => notifications.check()],

@@ -13,6 +13,7 @@ const Rule = Type.Object(
     admit: Optional(Type.Array(text())),
     permissions: Optional(Type.Array(text())),
     decisionPoint: flag(false),
+    licensed: flag(false),
   },
   { shorthandFor: 'restriction' },
 );
@@ -59,6 +60,8 @@ function* ruleProblems(
     else if (name !== 'permissions')
       yield [[...key, name], 'an authOnly token names no user. Set restriction: personalIdentifier.'];
   }
+  if (rule.licensed && rule.restriction === 'none')
+    yield [[...key, 'licensed'], 'the restriction is none, so everyone is admitted. Set a restriction.'];
   const joined = rule.admit?.find((userID) => /[;,]\s|@.*[;,\s].*@/.test(userID));
   if (joined)
     yield [[...key, 'admit'], `"${joined}" looks like several userIDs. Give each its own entry in the list.`];

@@ -52,6 +52,7 @@ const Endpoint = Type.Object({
   maxHitsPerResource: Optional(whole(1, MANY)),
   permissionsRequired: list(text()),
   permissionsDesired: list(text()),
+  owners: list(text()),
 });
 
 const MetadataSource = Type.Object({

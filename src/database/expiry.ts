@@ -11,6 +11,7 @@ export async function deleteExpired(database: Database, now: number): Promise<vo
     'provider_scopes',
     'rate_counts',
     'statistics',
+    'licence_use',
   ] as const) {
     await database.deleteFrom(table).where('expires_at', '<', now).execute();
   }

@@ -107,6 +107,17 @@ export interface Tables {
   saved_results: { saved_id: string; position: number; result: string; page_count: number };
   /** A result's hits, in JSON arrays of about 64 KB. */
   saved_hits: { saved_id: string; position: number; page: number; hits: string };
+  /** `id` is a hash of the resource's id, `limits` is JSON, and `revision` is random for each change. */
+  licences: { id: string; resource: string; limits: string; revision: number };
+  /** `person` is a keyed hash, and `day` counts from 1970. The row expires at the end of its year. */
+  licence_use: {
+    person: string;
+    licence: string;
+    day: number;
+    day_hits: number;
+    year_hits: number;
+    expires_at: number;
+  };
 }
 
 export type Database = Kysely<Tables>;
@@ -137,6 +148,8 @@ const EVERY_TABLE: Record<keyof Tables, true> = {
   saved: true,
   saved_results: true,
   saved_hits: true,
+  licences: true,
+  licence_use: true,
 };
 
 export const TABLE_NAMES = Object.keys(EVERY_TABLE);

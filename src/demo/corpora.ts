@@ -38,6 +38,7 @@ export const DECLARED_LAYERS = LAYERS.map((name) => ({
   resultId: layerUri(name),
   type: name === 'word' ? 'text' : name,
 }));
+export const LETTERS = 'demo:letters';
 export const INTERVIEWS = 'demo:interviews';
 
 export function corpus(
@@ -121,12 +122,13 @@ const archive: Corpus[] = [
     },
   ),
   corpus(
-    'demo:letters',
+    LETTERS,
     'Private Letters',
     'nld',
     [
       'Wij luisteren elke avond naar de radio en denken aan jullie.',
       'De radio van opa doet het eindelijk weer.',
+      'Toen de boot na drie dagen storm eindelijk aanlegde, lag jullie brief al nat en gekreukt op de kade tussen de kisten met appels.',
     ],
     {
       restriction: 'personalIdentifier',

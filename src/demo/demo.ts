@@ -10,7 +10,7 @@ import { randomSecret } from '../crypto/secrets.js';
 import { anonymous, bareUser } from '../identity/identity.js';
 import { createLog } from '../log/log.js';
 import type { BuildOptions } from '../parts.js';
-import { CENTRES, INTERVIEWS } from './corpora.js';
+import { CENTRES, INTERVIEWS, LETTERS } from './corpora.js';
 import { startEndpoint } from './endpoint.js';
 import { startGuardedEndpoint } from './guarded-endpoint.js';
 import { largeFederation } from './large-federation.js';
@@ -71,7 +71,11 @@ export async function buildDemo(
     publicUrl,
     logLevel: 'warn',
     network: { certificateAuthorities: ['tls.pem'] },
-    endpoints: endpoints.map(({ url, centre }) => ({ url, institution: centre.name })),
+    endpoints: endpoints.map(({ url, centre }) => ({
+      url,
+      institution: centre.name,
+      owners: centre === CENTRES.archive ? [OWL] : [],
+    })),
     login: { saml: { metadata: [{ file: 'provider.xml' }] } },
     resourceServers: [
       { ...archive, endpoint: endpoints.find(({ centre }) => centre === CENTRES.archive)?.url },
@@ -89,14 +93,17 @@ export async function buildDemo(
       prefix: parts.site.prefix,
     });
 
+    const owl = { ...anonymous(OWL), user: bareUser(OWL) };
     // Registers Demo Owl as the owner of the interviews. A real centre would use POST /pdp/PID with the owner's token.
     if (!large)
       await parts.decisions.register(
-        { ...anonymous(OWL), user: bareUser(OWL), scopes: ['write'] },
+        { ...owl, scopes: ['write'] },
         { server: archive.id, id: INTERVIEWS },
         { public: false, ownStorage: true },
       );
     await Promise.all([parts.federation.refresh(), parts.scanner.tick().then(() => parts.scanner.idle())]);
+    const letters = [...parts.catalogue.snapshot.resources.values()].find(({ pid }) => pid === LETTERS);
+    if (letters) await parts.licences.set(owl, letters.id, { wordsPerHit: 12, hitsPerDay: 500 }, parts.log);
     return { app, parts, configFile, close: (drainMs) => aggregator.close(drainMs).finally(cleanUp) };
   } catch (error) {
     await cleanUp();

@@ -26,11 +26,11 @@ export type Released = Partial<Record<AttributeName, string[]>>;
 const SAML = 'urn:oasis:names:tc:SAML:2.0';
 
 export function providerMetadata({ entityID, name, scope, loginUrl, cert }: IdentityProvider): string {
+  const certificate = xml`<X509Data><X509Certificate>${cert.replace(/-----[^-]+-----|\s/g, '')}</X509Certificate></X509Data>`;
   return xmlDocument(xml`<EntityDescriptor xmlns="${SAML}:metadata" entityID="${entityID}">
 <IDPSSODescriptor protocolSupportEnumeration="${SAML}:protocol">
 <Extensions><Scope xmlns="urn:mace:shibboleth:metadata:1.0">${scope}</Scope><UIInfo xmlns="urn:oasis:names:tc:SAML:metadata:ui"><DisplayName xml:lang="en">${name}</DisplayName></UIInfo></Extensions>
-<KeyDescriptor use="signing"><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#">
-<X509Data><X509Certificate>${cert.replace(/-----[^-]+-----|\s/g, '')}</X509Certificate></X509Data></KeyInfo></KeyDescriptor>
+<KeyDescriptor use="signing"><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#">${certificate}</KeyInfo></KeyDescriptor>
 <SingleSignOnService Binding="${SAML}:bindings:HTTP-Redirect" Location="${loginUrl}"/>
 </IDPSSODescriptor>
 <ContactPerson contactType="support"><EmailAddress>mailto:help@${scope}</EmailAddress></ContactPerson>

@@ -21,6 +21,8 @@ export interface Denial {
 export interface Visitor {
   issuer?: string;
   userID?: string;
+  /** The token's claim of that name. */
+  licences?: string[];
   /** Why this rule keeps them out, if it does. */
   denial(rule: Rule): Promise<Denial | undefined>;
 }
@@ -108,6 +110,11 @@ export async function createAuthentication(
     // The signature covers `sub`. The verifier holds it back for authOnly, but one request may need both kinds.
     const userID = typeof sub === 'string' && sub.trim() ? sub : undefined;
     const caller = { ...verdict.caller, userID };
-    return { issuer: String(iss), userID, denial: (rule) => denialOf(rule, caller, aggregator) };
+    return {
+      issuer: String(iss),
+      userID,
+      licences: caller.licences,
+      denial: (rule) => denialOf(rule, caller, aggregator),
+    };
   };
 }

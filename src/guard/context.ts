@@ -3,6 +3,11 @@ import type { Diagnostic } from '../sru/model.js';
 import type { Denial, Visitor } from './admission.js';
 import { withParts, type GuardedResource, type Policy, type Rule } from './policy.js';
 
+const UNLICENSED: Denial = {
+  diagnostic: 68,
+  reason: 'This resource is open only under a licence, and the aggregator is enforcing none.',
+};
+
 /** What becomes of a search request's `x-fcs-context`. */
 export interface Decision {
   /** The context for the upstream. If it is empty, the request is refused with the first diagnostic. */
@@ -25,16 +30,19 @@ function named(resources: GuardedResource[]): string {
 async function denialsOf(
   resources: GuardedResource[],
   visitor: Visitor,
+  policy: Policy,
 ): Promise<Map<GuardedResource, Denial>> {
   const byRule = new Map<Rule, Denial | undefined>();
   const denials = new Map<GuardedResource, Denial>();
+  const licensed = withParts(visitor.licences?.flatMap((pid) => policy.resources.get(pid) ?? []) ?? []);
   let failure: Denial | undefined;
   for (const resource of resources) {
     for (const rule of resource.rules) {
       // After the decision point has failed once, this request does not wait for it again.
       if (!byRule.has(rule))
         byRule.set(rule, (rule.decisionPoint && failure) || (await visitor.denial(rule)));
-      const denial = byRule.get(rule);
+      const denial =
+        byRule.get(rule) ?? (rule.isLicensed && !licensed.has(resource) ? UNLICENSED : undefined);
       if (denial?.diagnostic === 2) failure = denial;
       if (denial) denials.set(resource, denial);
     }
@@ -76,7 +84,7 @@ export async function decideContext(
   const reached = [...withParts(wanted)];
   const guarded = reached.filter(({ rules }) => rules.size > 0);
   const visitor = guarded.length > 0 ? await authenticate() : undefined;
-  const denials = visitor ? await denialsOf(guarded, visitor) : new Map<GuardedResource, Denial>();
+  const denials = visitor ? await denialsOf(guarded, visitor, policy) : new Map<GuardedResource, Denial>();
 
   const refused = asked.length > 0 ? [...wanted].find((resource) => denials.has(resource)) : undefined;
   const chosen = refused ? [] : searchable(wanted, denials);

@@ -11,6 +11,8 @@ export interface Rule {
   permissions?: string[];
   /** The resource about which the aggregator's decision point is asked. */
   decisionPoint?: string;
+  /** The token's claim `licences` must name the resource, or one above it. */
+  isLicensed?: boolean;
 }
 
 export interface GuardedResource {
@@ -37,7 +39,7 @@ const DECLARED: Record<string, Rule | undefined> = {
 
 function ruleOf(
   pid: string,
-  { restriction, admit, permissions, decisionPoint }: RuleConfig,
+  { restriction, admit, permissions, decisionPoint, licensed }: RuleConfig,
 ): Rule | undefined {
   if (restriction === 'none') return undefined;
   return {
@@ -45,6 +47,7 @@ function ruleOf(
     admit: admit && new Set(admit.map(comparableUserID)),
     permissions,
     decisionPoint: decisionPoint ? pid : undefined,
+    isLicensed: licensed,
   };
 }
 

@@ -4,6 +4,7 @@ import { accountRoutes } from './api/account.js';
 import { authnRoutes } from './api/authn.js';
 import { groupRoutes } from './api/groups.js';
 import { hitRoutes } from './api/hits.js';
+import { licenceRoutes } from './api/licences.js';
 import { savedRoutes } from './api/saved.js';
 import { tokenRoutes } from './api/tokens.js';
 import { healthRoutes } from './health.js';
@@ -53,6 +54,7 @@ async function routesBelowPublicUrl(app: App, parts: Parts): Promise<void> {
   hitRoutes(app, parts);
   savedRoutes(app, parts);
   accountRoutes(app, parts);
+  licenceRoutes(app, parts);
 
   oauthMetadataRoute(app, site);
   authorizeRoutes(app, parts);

@@ -9,15 +9,19 @@ import { SAVED_SERVER, type Database, type Tables } from '../database/tables.js'
 import { HttpError, notFound } from '../errors.js';
 import type { TimeSlicer } from '../fairness/time-slicer.js';
 import { userOf, vouchedUserID, type Identity, type User } from '../identity/identity.js';
+import { wordsPerHitOf } from '../licences/coverage.js';
+import { cutWhenRead } from '../licences/enforcer.js';
+import type { Licences } from '../licences/licences.js';
 import type { Log } from '../log/log.js';
 import type { DecisionPoint, Publication, ResourceKey } from '../permissions/decision-point.js';
 import type { Operation } from '../permissions/decision-table.js';
 import { isFinished, type Result, type Search } from '../search/model.js';
+import { accessMessageOf } from '../search/outcome.js';
 import type { Searches } from '../search/searches.js';
 import { totalOf } from '../sru/cursor.js';
 import { inEnglish } from '../sru/languages.js';
 import { lazily, type Lazy } from '../streaming/lazy-text.js';
-import { ACCESS_PROBLEMS, mayReadPersonal } from '../tokens/decide-token.js';
+import { mayReadPersonal } from '../tokens/decide-token.js';
 import { MEGABYTE } from '../units.js';
 import {
   withhold,
@@ -36,6 +40,7 @@ export interface SavedParts {
   slicer: TimeSlicer;
   decisions: DecisionPoint;
   searches: Searches;
+  licences: Licences;
   catalogue: Catalogue;
   now: Clock;
 }
@@ -142,9 +147,15 @@ export class SavedResults {
     const mayRead = ({ personal, resourceId }: SavedResult): boolean =>
       !personal ||
       (identity.scopes.includes('read') &&
-        mayReadPersonal(identity, account, catalogue.describe(resourceId).endpoint));
-    const shown = (result: ResultWithHits): ResultWithHits =>
-      mayRead(result) ? result : { ...withhold(result), hits: () => [] };
+        mayReadPersonal(identity, account, catalogue.describe(resourceId)));
+    if (identity.user) await this.parts.licences.current();
+    const shown = (result: ResultWithHits): ResultWithHits => {
+      if (!mayRead(result)) return { ...withhold(result), hits: () => [] };
+      const words = result.personal ? wordsPerHitOf(catalogue.describe(result.resourceId)) : Infinity;
+      return words === Infinity
+        ? result
+        : { ...result, hits: () => lazily(result.hits(), (array) => cutWhenRead(array, words)) };
+    };
     return {
       ...(await this.summary(identity, id)),
       results: () => lazily(readResults(database, id, result_count), shown),
@@ -387,7 +398,7 @@ export class SavedResults {
   }
 
   private toSaved(result: Result): SavedResult {
-    const { resourceId, personal, diagnostics, failure, accessProblem, state } = result;
+    const { resourceId, personal, diagnostics, failure, state } = result;
     const { title, institution, endpoint, languages } = this.parts.catalogue.describe(resourceId);
     const { total, precision } = totalOf(result);
     const stopped = state === 'cancelled' ? 'The search was stopped before this result arrived.' : undefined;
@@ -400,7 +411,7 @@ export class SavedResults {
       total: precision === 'unknown' && total > 0 ? undefined : total,
       precision,
       diagnostics,
-      problem: failure?.message ?? (accessProblem ? ACCESS_PROBLEMS[accessProblem] : stopped),
+      problem: failure?.message ?? accessMessageOf(result) ?? stopped,
       count: result.count,
     };
   }

@@ -31,6 +31,8 @@ export class Engine {
     options?: Pick<NewRun, 'pagesAtOnce' | 'isThorough'>,
   ): Promise<{ run: Run; tasks: Task[] }> {
     const { config, statistics, usageLog, countSearch, now } = this.parts;
+    // If this fails, so does each request that would have had a token.
+    if (identity.user) await this.parts.enforcer.current().catch(() => undefined);
     const { request, tasks } = plan(config, identity, search, now());
     const run = await this.admit(
       identity,

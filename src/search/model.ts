@@ -15,6 +15,8 @@ export interface SearchRequest {
   choice?: string;
   /** Each resource stands for its parts too, which are asked one by one if it is refused. */
   withParts?: boolean;
+  /** Only totals are wanted. No hit is handed on, and none is charged. */
+  countsOnly?: boolean;
   /** The account that began the search. */
   owner?: string;
   createdAt: number;
@@ -46,6 +48,8 @@ export interface Result extends Cursor {
   isUnsupported?: boolean;
   failure?: { code: FailureCode; message: string };
   accessProblem?: AccessProblem;
+  /** The most words that a licence has left in any of its hits. Missing if some were not cut. */
+  cutTo?: number;
   /** The request's URL. If `queryAt` is set, the query is left out and belongs at that offset. */
   requestUrl?: string;
   queryAt?: number;

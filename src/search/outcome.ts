@@ -84,12 +84,10 @@ export function withFailure(
   };
 }
 
-/** Finishes a result whose request is not sent, because the caller lacks a permission that the endpoint requires. */
-export function withoutPermission(
-  result: Result,
-  { problem, missingPermissions = [] }: TokenDecision,
-): Result {
-  const details = `This endpoint requires the permission ${missingPermissions.join(', ')}`;
+/** Finishes a result whose request is not sent: the caller lacks a permission, or a licence has changed meanwhile. */
+export function withoutPermission(result: Result, { problem, missingPermissions }: TokenDecision): Result {
+  const details =
+    missingPermissions && `This endpoint requires the permission ${missingPermissions.join(', ')}`;
   const diagnostic = sruDiagnostic(problem === 'login-required' ? 3 : 68, details);
   return {
     ...result,
@@ -98,6 +96,31 @@ export function withoutPermission(
     refusal: [diagnostic.uri],
     accessProblem: problem,
   };
+}
+
+export const isBudgetNote = ({ uri, details }: Diagnostic): boolean =>
+  uri === NOT_AUTHORISED && Boolean(details?.startsWith(ACCESS_PROBLEMS['budget-spent']));
+
+/** Stops the paging at a licence's budget. It can go on when there is more. */
+export function withBudgetSpent(result: Result, refillsAt: number): Result {
+  const when = `${new Date(refillsAt).toISOString().slice(0, 10)} at 00:00 UTC`;
+  const diagnostic = sruDiagnostic(68, `${ACCESS_PROBLEMS['budget-spent']} There is more on ${when}.`);
+  return {
+    ...result,
+    state: 'done',
+    diagnostics: [diagnostic, ...result.diagnostics.filter((other) => !isBudgetNote(other))],
+    refusal: [diagnostic.uri],
+    accessProblem: 'budget-spent',
+  };
+}
+
+/** A result's access problem in words, if it has one. */
+export function accessMessageOf({
+  accessProblem,
+  diagnostics,
+}: Pick<Result, 'diagnostics' | 'accessProblem'>): string | undefined {
+  if (accessProblem === 'budget-spent') return diagnostics.find(isBudgetNote)?.details;
+  return accessProblem && ACCESS_PROBLEMS[accessProblem];
 }
 
 export function asUnsupported(result: Result, queryType: string): Result {
@@ -158,7 +181,7 @@ export function withoutLoginNotes(
 export function problemOf(result: Pick<Result, 'diagnostics'> & Partial<Result>): string | undefined {
   const { failure, accessProblem, state, diagnostics, isUnsupported } = result;
   if (isUnsupported) return diagnostics[0]?.details;
-  if (accessProblem) return ACCESS_PROBLEMS[accessProblem];
+  if (accessProblem) return accessMessageOf(result);
   if (state === 'running') return 'The search was still running.';
   const stopped = state === 'cancelled' && 'The search was stopped before this result arrived.';
   const losses = diagnostics.filter(

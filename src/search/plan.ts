@@ -12,7 +12,7 @@ import { newResult, type Result, type SearchRequest } from './model.js';
 
 export interface NewSearch extends Pick<
   SearchRequest,
-  'query' | 'queryType' | 'language' | 'choice' | 'via'
+  'query' | 'queryType' | 'language' | 'choice' | 'via' | 'countsOnly'
 > {
   /** The query is CQL already, and not words that a person typed. */
   verbatim?: boolean;
@@ -65,14 +65,14 @@ export function eachTextOnce(resources: Resource[]): Resource[] {
 }
 
 export function plan(config: Config, identity: Identity, search: NewSearch, createdAt: number): Plan {
-  const { query, queryType, language, choice, via, resources, oneResultEach, start } = search;
+  const { query, queryType, language, choice, via, countsOnly, resources, oneResultEach, start } = search;
   requireQuery(config, query);
   const asked = oneResultEach
     ? resources.filter((resource) => supports(resource, queryType))
     : eachTextOnce(resources);
   return {
     request: {
-      ...{ query, sentQuery: sentQueryOf(search), queryType, language, choice, via, createdAt },
+      ...{ query, sentQuery: sentQueryOf(search), queryType, language, choice, via, countsOnly, createdAt },
       withParts: !oneResultEach,
       owner: identity.user?.account,
     },

@@ -4,17 +4,21 @@ import { DatabaseUnavailableError } from '../database/errors.js';
 import { UpstreamError } from '../errors.js';
 import { AccessEndedError } from '../identity/confirmation.js';
 import type { Identity } from '../identity/identity.js';
+import type { Enforcer } from '../licences/enforcer.js';
 import type { Log } from '../log/log.js';
 import { totalOf } from '../sru/cursor.js';
 import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../sru/diagnostics.js';
+import { decideToken } from '../tokens/decide-token.js';
 import type { Load } from './capacity.js';
 import type { Fetcher } from './fetching/fetcher.js';
 import type { Page } from './fetching/page.js';
 import { RequestBuilder } from './request-builder.js';
 import { tokenAudit } from './token-audit.js';
+import { underLicence } from './licensed-page.js';
 import type { Result, SearchRequest } from './model.js';
 import {
   asUnsupported,
+  withBudgetSpent,
   withFailure,
   withLimitReached,
   withLoss,
@@ -30,6 +34,7 @@ import type { UsageLog } from './usage-log.js';
 export interface RunParts {
   config: Config;
   fetcher: Fetcher;
+  enforcer: Enforcer;
   usageLog: UsageLog | undefined;
 }
 
@@ -57,6 +62,8 @@ export interface Fetched {
 }
 
 const withoutPage = (result: Result): Fetched => ({ result, hits: [], parts: [] });
+
+const isClosed = ({ accessProblem, count }: Result): boolean => accessProblem !== undefined && count === 0;
 
 /** Fetches pages for one search, "load more" or download. Every hit of every route comes through `fetch`. */
 export class Run implements Load {
@@ -90,7 +97,7 @@ export class Run implements Load {
     this.ended = new Promise((resolve) => (this.end = resolve));
     const all = [...tasks, ...others];
     this.asked = new Map(
-      all.map(({ resource, result }) => [resource.id, result.accessProblem ? 'refused' : 'searched']),
+      all.map(({ resource, result }) => [resource.id, isClosed(result) ? 'refused' : 'searched']),
     );
     const givenUserID = all.filter(
       ({ resource, result }) => result.personal && resource.restriction === 'personalIdentifier',
@@ -153,7 +160,9 @@ export class Run implements Load {
 
   private async page(task: Task, size: number): Promise<Fetched> {
     const { resource, access } = task;
-    const { queryType } = this.request;
+    const { queryType, countsOnly } = this.request;
+    const { enforcer } = this.parts;
+    const tokenUser = access.token && this.identity.user;
     const { maxHitsPerResource: cap = Infinity } = resource.endpoint;
     const capped = `This centre allows at most ${cap} hits per resource.`;
     let { result } = task;
@@ -171,10 +180,23 @@ export class Run implements Load {
       return page;
     };
     try {
+      let left = Infinity;
+      if (tokenUser) {
+        await enforcer.current();
+        // A download outlasts changes of a licence.
+        const decision = decideToken(this.identity, resource);
+        if (!decision.token) return withoutPage(withoutPermission(result, decision));
+        task.access = decision;
+        const budget = countsOnly ? undefined : await enforcer.charge(tokenUser, resource, 0);
+        if (budget?.left === 0)
+          return this.withParts(task, withoutPage(withBudgetSpent(result, budget.refillsAt)), false);
+        if (!this.pending.has(task)) return withoutPage(result);
+        left = budget?.left ?? Infinity;
+      }
       const { page, step } = await nextPage(
         { fetch, lastPosition: cap, isThorough: this.isThorough },
         result,
-        size,
+        Math.min(size, left),
       );
       const isLocked = hasDiagnostic(page, AUTHENTICATION_ERROR) || hasDiagnostic(page, NOT_AUTHORISED);
       // On our page, the user has unticked the parts that are not asked.
@@ -194,7 +216,18 @@ export class Run implements Load {
       const count = after.count - result.count;
       const hits =
         count === page.count ? page.hits : sliceHits(page.hits, step.repeated, step.repeated + count);
-      return this.withParts(task, { result: after, hits, parts: [] }, page.recordCount === 0 && isLocked);
+      const arrived = {
+        before: result,
+        after,
+        hits,
+        wanted: size,
+        usable: this.isDownload ? size : Infinity,
+      };
+      const given =
+        tokenUser && !countsOnly && this.pending.has(task)
+          ? await underLicence(enforcer, tokenUser, resource, arrived)
+          : { result: after, hits: tokenUser ? [] : hits };
+      return this.withParts(task, { ...given, parts: [] }, page.recordCount === 0 && isLocked);
     } catch (error) {
       if (!this.pending.has(task)) return withoutPage(result);
       const failure = this.failureOf(error);
@@ -207,7 +240,7 @@ export class Run implements Load {
   private withParts(task: Task, fetched: Fetched, isLocked: boolean): Fetched {
     let { result } = fetched;
     if (!this.request.withParts || task.result.next > task.result.first) return fetched;
-    const isRefused = isLocked || result.accessProblem !== undefined;
+    const isRefused = isLocked || isClosed(result);
     this.asked.set(task.resource.id, isRefused ? 'refused' : 'searched');
     if (result.count > 0 && hasPartsFoundTwice(task.resource, this.asked))
       result = withLoss(

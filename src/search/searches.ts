@@ -4,6 +4,9 @@ import type { Config } from '../config/schema.js';
 import { badRequest, HttpError, notFound } from '../errors.js';
 import type { TimeSlicer } from '../fairness/time-slicer.js';
 import { anonymous, type Identity } from '../identity/identity.js';
+import { wordsPerHitOf } from '../licences/coverage.js';
+import { cutWhenRead } from '../licences/enforcer.js';
+import type { Licences } from '../licences/licences.js';
 import type { Log } from '../log/log.js';
 import { mayReadPersonal } from '../tokens/decide-token.js';
 import { overloaded } from './capacity.js';
@@ -25,6 +28,7 @@ export class Searches {
       config: Config;
       engine: Engine;
       catalogue: Catalogue;
+      licences: Licences;
       store: SearchStore;
       slicer: TimeSlicer;
     },
@@ -54,13 +58,28 @@ export class Searches {
 
   /** Looks a search up. Only its owner can read one with a personal result. Anyone with the id can read any other. */
   async read(identity: Identity, id: string): Promise<Search> {
-    return this.requireReadable(identity, await this.parts.store.get(id));
+    return this.asLicensed(await this.requireReadable(identity, await this.parts.store.get(id)));
   }
 
-  private requireReadable(identity: Identity, search: Search | undefined): Search {
+  /** The search, or a copy with shorter lines if a licence has been tightened since they were fetched. */
+  private asLicensed(search: Search): Search {
+    const results = search.results.map((result) => {
+      const words = result.personal
+        ? wordsPerHitOf(this.parts.catalogue.describe(result.resourceId))
+        : Infinity;
+      if (result.count === 0 || words >= (result.cutTo ?? Infinity)) return result;
+      return { ...result, pages: result.pages.map((array) => cutWhenRead(array, words)) };
+    });
+    return results.every((result, position) => result === search.results[position])
+      ? search
+      : { ...search, results };
+  }
+
+  private async requireReadable(identity: Identity, search: Search | undefined): Promise<Search> {
+    if (search?.results.some(({ personal }) => personal)) await this.parts.licences.current();
     const readable = ({ personal, resourceId }: Result): boolean =>
       !personal ||
-      mayReadPersonal(identity, search?.request.owner, this.parts.catalogue.describe(resourceId).endpoint);
+      mayReadPersonal(identity, search?.request.owner, this.parts.catalogue.describe(resourceId));
     if (!search?.results.every(readable)) throw notFound('search');
     return search;
   }
@@ -69,11 +88,11 @@ export class Searches {
   async *watch(identity: Identity, id: string, signal: AbortSignal): AsyncGenerator<Search> {
     let current: Search | undefined;
     while (!signal.aborted) {
-      const search = this.requireReadable(identity, current ?? (await this.parts.store.get(id)));
+      const search = await this.requireReadable(identity, current ?? (await this.parts.store.get(id)));
       await identity.confirm();
       const { revision } = search;
       const finished = isFinished(search);
-      yield search;
+      yield this.asLicensed(search);
       if (finished) return;
       current = search.revision === revision ? await this.parts.store.changed(search) : undefined;
       await this.parts.slicer.nextSlice(identity.caller);
@@ -152,7 +171,7 @@ export class Searches {
 
   /** Looks a search up in order to page or stop it. If it has an owner, only they may. */
   private async readAsOwner(identity: Identity, id: string): Promise<Search> {
-    const search = await this.read(identity, id);
+    const search = await this.requireReadable(identity, await this.parts.store.get(id));
     const { owner } = search.request;
     if (owner && owner !== identity.user?.account) {
       throw new HttpError(403, 'access_denied', 'Only the user who began this search can page or stop it.');

@@ -1,5 +1,6 @@
-import type { Endpoint, Resource } from '../catalogue/model.js';
+import type { Endpoint, Licence, Resource } from '../catalogue/model.js';
 import type { Identity } from '../identity/identity.js';
+import { hasBudget, licencesFor, licensedPids } from '../licences/coverage.js';
 import type { TokenContent } from './endpoint-tokens.js';
 
 /** The reasons why a restricted resource cannot be searched, each with its message for the user. */
@@ -11,6 +12,7 @@ export const ACCESS_PROBLEMS = {
   'restriction-unknown': 'This resource has a restriction that the aggregator does not know how to meet.',
   'delegation-refused': 'This endpoint takes only searches from a login session, not from tokens.',
   'permission-missing': 'You lack a permission that this endpoint requires.',
+  'budget-spent': "You have had all the hits that this resource's licence allows for now.",
   'token-refused': "The endpoint refused the aggregator's proof of your login. Tell the operator.",
 };
 
@@ -25,12 +27,16 @@ export interface TokenDecision {
   missingPermissions?: string[];
 }
 
-function mayActAt(identity: Identity, endpoint: Endpoint): boolean {
-  return identity.credential === 'session' || endpoint.delegatedAccess;
+function mayActAt(identity: Identity, endpoint: Endpoint, licences: Licence[] = []): boolean {
+  return (
+    identity.credential === 'session' ||
+    (endpoint.delegatedAccess && licences.every(({ scripts }) => scripts !== false))
+  );
 }
 
 /** The one place that decides whether a request gets a token, and what the token says. */
-export function decideToken(identity: Identity, { restriction, endpoint }: Resource): TokenDecision {
+export function decideToken(identity: Identity, resource: Resource): TokenDecision {
+  const { restriction, endpoint } = resource;
   const { user, permissions } = identity;
   const { url, permissionsRequired, permissionsDesired } = endpoint;
   const missingPermissions = permissionsRequired.filter((permission) => !permissions.has(permission));
@@ -44,7 +50,9 @@ export function decideToken(identity: Identity, { restriction, endpoint }: Resou
   if (restriction === 'unknown') return { problem: 'restriction-unknown' };
   if (!/^https:/i.test(url)) return { problem: 'endpoint-not-https' };
   if (!user) return { problem: 'login-required' };
-  if (!mayActAt(identity, endpoint)) return { problem: 'delegation-refused' };
+  const licences = licencesFor(resource);
+  if (!mayActAt(identity, endpoint, licences)) return { problem: 'delegation-refused' };
+  if (!user.userID && licences.some(hasBudget)) return { problem: 'identifier-missing' };
 
   const token: TokenContent = { audience: url };
   if (restriction === 'personalIdentifier') {
@@ -53,10 +61,15 @@ export function decideToken(identity: Identity, { restriction, endpoint }: Resou
   }
   if (permissionsDesired.length > 0)
     token.permissions = permissionsDesired.filter((desired) => permissions.has(desired));
+  if (licences.length > 0) token.licences = licensedPids(resource);
   return { token };
 }
 
-/** Whether this identity may read what was fetched from `endpoint` in the name of the account `owner`. */
-export function mayReadPersonal(identity: Identity, owner: string | undefined, endpoint: Endpoint): boolean {
-  return owner !== undefined && identity.user?.account === owner && mayActAt(identity, endpoint);
+/** Whether this identity may read what was fetched from `resource` in the name of the account `owner`. */
+export function mayReadPersonal(identity: Identity, owner: string | undefined, resource: Resource): boolean {
+  return (
+    owner !== undefined &&
+    identity.user?.account === owner &&
+    mayActAt(identity, resource.endpoint, licencesFor(resource))
+  );
 }

@@ -12,6 +12,8 @@ export interface TokenContent {
   /** Left out for `authOnly`. */
   subject?: { userID: string; account: string };
   permissions?: string[];
+  /** The pids of the request whose licence is being enforced. */
+  licences?: string[];
 }
 
 const IV_BYTES = 12;
@@ -54,10 +56,11 @@ export class EndpointTokens {
     this.encryptionKey = deriveKey('endpoint token id', '');
   }
 
-  sign({ audience, subject, permissions }: TokenContent, key: SigningKey): Promise<string> {
+  sign({ audience, subject, permissions, licences }: TokenContent, key: SigningKey): Promise<string> {
     const claims = claimsOf(this.config, audience, subject?.userID ?? '', this.now());
     if (subject) claims.jti = this.encryptAccount(subject.account);
     if (permissions) claims.permissions = permissions;
+    if (licences) claims.licences = licences;
     return signClaims(claims, key);
   }
 

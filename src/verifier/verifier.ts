@@ -38,6 +38,8 @@ export interface Caller {
   userID?: string;
   /** Those of the endpoint's `permissionsDesired` that the user holds. */
   permissions: string[];
+  /** The pids of this request whose licence the aggregator is enforcing. A licence also covers its resource's parts. */
+  licences: string[];
   /** For passing on to the aggregator's decision point. Keep it out of logs. */
   token?: string;
 }
@@ -131,7 +133,8 @@ export function createVerifier(options: VerifierOptions): Verifier {
     if (needsUserID && !userID?.trim())
       return refuse(3, 'This resource needs a userID, and the token has none.');
     const permissions = Array.isArray(claims.permissions) ? claims.permissions.map(String) : [];
-    return { authenticated: true, userID, permissions, token };
+    const licences = Array.isArray(claims.licences) ? claims.licences.map(String) : [];
+    return { authenticated: true, userID, permissions, licences, token };
   }
 
   return {
@@ -139,7 +142,7 @@ export function createVerifier(options: VerifierOptions): Verifier {
       // A restriction that is misspelt counts as the strictest, not as none.
       const caller =
         restriction === undefined || restriction === 'none'
-          ? { authenticated: false, permissions: [] }
+          ? { authenticated: false, permissions: [], licences: [] }
           : await authenticate(headers, restriction !== 'authOnly');
       if ('allowed' in caller) return caller;
       try {

@@ -1,4 +1,5 @@
 import { nameOf } from '../identity/identity.js';
+import { isOwner } from '../licences/licences.js';
 import { ADMIN_PERMISSION } from '../permissions/roles.js';
 import type { LazyText } from '../streaming/lazy-text.js';
 import { formElement } from './components/form.js';
@@ -16,6 +17,7 @@ function navigation(view: View): Markup {
       ${link(view, '/status', 'Status')}
       ${link(view, '/openapi', 'API')}
       ${user && link(view, '/saved', 'Saved')}
+      ${view.config.endpoints.some((endpoint) => isOwner(user, endpoint)) && link(view, '/licences', 'Licences')}
       ${identity?.permissions.has(ADMIN_PERMISSION) && link(view, '/admin', 'Administration')}
       ${user && link(view, '/account', nameOf(user))}
       ${user && formElement(view, { action: '/logout', isRepeatable: true }, 'action', logOut)}

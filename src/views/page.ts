@@ -1,6 +1,7 @@
 import type { Config } from '../config/schema.js';
 import type { Site } from '../config/site.js';
 import type { Identity } from '../identity/identity.js';
+import type { Uses } from '../licences/budgets.js';
 import type { Content } from './html.js';
 
 /** A form that was sent and refused. Its page is shown again, with what the user entered. */
@@ -26,6 +27,8 @@ export interface View {
   shownTo: string | undefined;
   /** New for each page that is shown, so that a form which arrives twice can be recognised. */
   formId: string;
+  /** What this user has had of each licence. It is read when a page first asks, and is missing if that fails. */
+  licenceUses: () => Promise<Uses | undefined>;
   /** What the user's last action did. */
   done?: string;
   refusal?: Refusal;

@@ -1,3 +1,4 @@
+import type { Catalogue } from '../catalogue/catalogue.js';
 import { SAVED_SERVER } from '../database/tables.js';
 import type { Operation } from '../permissions/decision-table.js';
 import {
@@ -17,6 +18,7 @@ import { notice } from './components/notice.js';
 import { facts, table } from './components/table.js';
 import { code, link, loginLink, time } from './components/text.js';
 import { html, type Content, type Markup } from './html.js';
+import { budgetNote } from './licences.js';
 import type { Page, View } from './page.js';
 import { hitList } from './search/hits.js';
 import { diagnosticLines, downloadLinks, INCOMPLETE_DOWNLOAD, resultHeading } from './search/result-parts.js';
@@ -56,7 +58,7 @@ function savedResult(result: ResultWithHits): Content {
       ${resultHeading(title, institution, count, savedTotal(result))}
       ${withheld && notice('warning', WITHHELD)}
       ${problem && notice('warning', problem)}
-      ${diagnosticLines(diagnostics)}
+      ${diagnosticLines(diagnostics.filter(({ details }) => !problem || details !== problem))}
       ${count > 0 && hitList(lazily(hits(), unpackHits), 'layers')}
     </section>
   `;
@@ -91,7 +93,13 @@ function management(
   `;
 }
 
-export function savedPage(view: View, saved: Saved, allowed: Operation[], shares: Shares): Page {
+export function savedPage(
+  view: View,
+  saved: Saved,
+  allowed: Operation[],
+  shares: Shares,
+  catalogue: Catalogue,
+): Page {
   const { id, name, query, queryType, searchedAt, visibility, results } = saved;
   const path = `/saved/${id}`;
   const user = view.identity?.user;
@@ -115,6 +123,10 @@ export function savedPage(view: View, saved: Saved, allowed: Operation[], shares
       </div>
       ${downloadLinks(view, path, `/api${path}`)}
       ${downloadNote(saved)}
+      ${budgetNote(
+        view,
+        lazily(results(), ({ resourceId }) => catalogue.describe(resourceId)),
+      )}
       ${management(view, saved, allowed, shares)}
       <h2>Hits</h2>
       ${lazily(results(), savedResult)}

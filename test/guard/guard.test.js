@@ -439,3 +439,24 @@ t.test('a long context goes by GET, and by POST only if the upstream refuses tha
     t.equal(large.requests.at(-1).method, method);
   }
 });
+
+t.test('a licensed resource is admitted only by the claim, which also covers its parts', async (t) => {
+  const guard = await startGuard(t, await startUpstream(t), {
+    resources: [
+      { pid: 'news', restriction: 'authOnly', licensed: true },
+      { pid: 'letters', restriction: 'personalIdentifier', licensed: true, admit: [OWL.sub] },
+    ],
+  });
+  for (const [context, claims, expected] of [
+    ['news', {}, '1/68'],
+    ['news', { licences: ['letters'] }, '1/68'],
+    ['news', { licences: 'news' }, '1/68'],
+    ['news', { licences: ['sample'] }, '1/68'],
+    ['news', { licences: ['news'] }, 'news sample drafts'],
+    ['sample', { licences: ['sample'] }, 'sample'],
+    ['letters', OWL, '1/68'],
+    ['letters', { sub: 'fox@a.example', licences: ['letters'] }, '1/68'],
+    ['letters', { ...OWL, licences: ['letters'] }, 'letters'],
+  ])
+    t.equal(await guard.search(context, claims), expected, JSON.stringify([context, claims]));
+});

@@ -14,6 +14,7 @@ const PAGES = [
   ({ search }) => `search/${search}`,
   ({ code }) => `account/join?code=${code}`,
   ({ userID }) => `admin?owner=${userID}`,
+  () => 'licences',
   () => authorizePath(),
 ];
 
@@ -26,10 +27,12 @@ const LONG = 'W'.repeat(95);
 
 const formRoutes = new Set();
 const posts = [];
-const endpoint = await startEndpoint(t);
+const endpoint = await startEndpoint(t, {
+  resources: [{ pid: 'open' }, { pid: 'auth', restriction: 'authOnly', title: LONG }],
+});
 const names = Array.from({ length: 200 }, (_, index) => `user${index}`);
 const service = await startService(t, {
-  endpoints: [endpoint],
+  endpoints: [{ url: endpoint.url, owners: names.map((name) => `${name}@a.example`) }],
   clients: [PORTAL],
   administrators: names.map((name) => `${name}@a.example`),
   limits: { loginsPerMinute: 10_000, searchesPerMinute: 10_000 },
@@ -67,6 +70,10 @@ async function furnish() {
   const share = { server: '@saved', resource: saved, operations: ['write'] };
   await user.send('PUT', `api/groups/${group}/shares`, { json: share });
 
+  await user.send('PUT', `api/licences/${encodeURIComponent(endpoint.id('auth'))}`, {
+    json: { hitsPerDay: 99 },
+  });
+
   const leaver = await service.login(`leaver-${name}`);
   const ownerless = await save(leaver, 'publish-for-good');
   await leaver.delete('api/account');
@@ -84,7 +91,7 @@ async function furnish() {
 
 /** All that a form can change. */
 async function storedData() {
-  const tables = ['grants', 'groups', 'members', 'objects', 'shares', 'saved'];
+  const tables = ['grants', 'groups', 'members', 'objects', 'shares', 'saved', 'licences'];
   const rows = await Promise.all(tables.map((table) => database.selectFrom(table).selectAll().execute()));
   const sessions = await database.selectFrom('accounts').select(['id', 'salt']).execute();
   return [...rows, sessions].flat().map((row) => JSON.stringify(row));
@@ -124,7 +131,7 @@ const formsOn = async (page) =>
         route: new URL(form.action).pathname,
         button: form.querySelector('button').textContent,
         asksFirst: form.method === 'get',
-        hasFields: form.querySelector('input:not([type=hidden])') !== null,
+        hasFields: form.querySelector('input:not([type]), [type=checkbox]') !== null,
       })),
     )
   ).map((form) => ({ ...form, route: routeOf(form.route) }));

@@ -211,10 +211,10 @@ t.test('an owner admits a colleague to a corpus, and removes them again', async 
 
   await owl.follow('Back to your groups');
   await owl.press('Remove fox@demo.example');
-  await owl.getByRole('heading', { name: 'Remove fox@demo.example from' }).waitFor();
+  await owl.getByRole('heading', { name: 'Remove "fox@demo.example" from' }).waitFor();
   t.same(await flawsOf(owl, 'question'), []);
   await owl.press('Remove');
-  await owl.getByText('The member is removed.').waitFor();
+  await owl.getByText('The member "fox@demo.example" is removed.').waitFor();
   await owl.getByRole('button', { name: 'Remove fox@demo.example' }).waitFor({ state: 'detached' });
   t.match(await interviews(), 'This centre has not admitted you');
   t.same([...owl.errors, ...fox.errors, ...mole.errors], []);

@@ -203,6 +203,14 @@ const ROWS = {
   'POST /admin/tokens/:id/revoke': session(303, 403),
   'POST /admin/publications/:id/take-down': session(303, 403),
 
+  'GET /api/licences/:resource': anyone(200),
+  'PUT /api/licences/:resource': session(200, 403),
+  'DELETE /api/licences/:resource': session(204, 403),
+  'GET /licences': anyone(200),
+  'POST /licences': [session(303, 403), ({ resourceId }) => ({ resource: resourceId })],
+  'GET /licences/delete': [sessionPage(200, 403), ({ resourceId }) => ({ resource: resourceId })],
+  'POST /licences/delete': [session(303, 403), ({ resourceId }) => ({ resource: resourceId })],
+
   'GET /account': sessionPage(200),
   'GET /api/account': session(200),
   'GET /account/delete': sessionPage(200),
@@ -215,7 +223,7 @@ const directory = temporaryFolder();
 writeFileSync(join(directory, 'fcs-sru-aggregator-ui.js'), '');
 const endpoint = await startEndpoint(t);
 const service = await startService(t, {
-  endpoints: [endpoint],
+  endpoints: [{ url: endpoint.url, owners: ['Owl@a.example'] }],
   clients: [{ ...PORTAL, scopes: ALL_SCOPES }],
   resourceServers: [{ ...CENTRE, endpoint: endpoint.url }],
   administrators: ['owl@a.example'],
@@ -262,6 +270,10 @@ async function newThings(route, [, owl, script]) {
     ).json.id;
   if (/publications\//.test(route)) await owl.delete(`api/admin/publications/${things.saved}`);
   if (/tokens\//.test(route)) things.tokens = (await owl.script()).tokenId;
+  if (/licences/.test(route)) {
+    things.resource = encodeURIComponent(things.resourceId);
+    await owl.send('PUT', `api/licences/${things.resource}`, { json: {} });
+  }
   if (/pdp/.test(route))
     await basic(service, CENTRE).post(`pdp/${things.resource}`, {
       headers: { 'x-requested-for': script.token },
@@ -282,7 +294,14 @@ const pathOf = (pattern, things) =>
     .replace('*', 'fcs-sru-aggregator-ui.js');
 
 t.test('every route has a row', async (t) => {
-  t.same([...registered].sort(), Object.keys(ROWS).sort());
+  t.equal([...registered].filter((route) => !ROWS[route]).join(', '), '', 'routes without a row');
+  t.equal(
+    Object.keys(ROWS)
+      .filter((route) => !registered.has(route))
+      .join(', '),
+    '',
+    'rows without a route',
+  );
 });
 
 t.test('every route answers every kind of credential as its row says', async (t) => {

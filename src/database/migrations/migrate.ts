@@ -8,6 +8,7 @@ import { endedAccess } from './003-ended-access.js';
 import { caselessUserIDs } from './004-caseless-user-ids.js';
 import { sharedLimits } from './005-shared-limits.js';
 import { undoneTakeDowns } from './006-undone-take-downs.js';
+import { licences } from './007-licences.js';
 import type { Migration } from './migration.js';
 
 /** The migrations in order. Never change one that was released; add another instead. */
@@ -18,6 +19,7 @@ const MIGRATIONS: Migration[] = [
   caselessUserIDs,
   sharedLimits,
   undoneTakeDowns,
+  licences,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

@@ -1,5 +1,5 @@
 import type { Config, SamlConfig } from '../../config/schema.js';
-import { xml, xmlDocument, type Markup } from '../../xml/markup.js';
+import { xml, xmlDocument, type Markup, type Content } from '../../xml/markup.js';
 import { CIPHERS, DIGESTS, KEY_TRANSPORTS, SIGNATURES } from '../algorithms.js';
 import { ATTRIBUTE_URIS, type AttributeName } from '../attribute-names.js';
 import type { SamlKey, Service } from './service.js';
@@ -95,6 +95,11 @@ function subjectIdRequirement(config: Config): string {
   return second ? 'any' : first;
 }
 
+const namesOf = (givenName: string | undefined, surname: string | undefined): Content => [
+  givenName && xml`<md:GivenName>${givenName}</md:GivenName>`,
+  surname && xml`<md:SurName>${surname}</md:SurName>`,
+];
+
 /** Our SAML service provider metadata, as XML. */
 export function serviceMetadata(config: Config, saml: SamlConfig, service: Service): string {
   const { name, description, logo, informationUrl, privacyUrl, organization, contacts } = saml.service;
@@ -142,8 +147,7 @@ export function serviceMetadata(config: Config, saml: SamlConfig, service: Servi
   </md:Organization>`
   }${Object.entries(contacts).map(
     ([type, { givenName, surname, email }]) => xml`
-  <md:ContactPerson contactType="${type}">${givenName && xml`<md:GivenName>${givenName}</md:GivenName>`}${surname && xml`<md:SurName>${surname}</md:SurName>`}
-    <md:EmailAddress>mailto:${email.replace(/^mailto:/i, '')}</md:EmailAddress></md:ContactPerson>`,
+  <md:ContactPerson contactType="${type}">${namesOf(givenName, surname)}<md:EmailAddress>mailto:${email.replace(/^mailto:/i, '')}</md:EmailAddress></md:ContactPerson>`,
   )}
 </md:EntityDescriptor>`);
 }

@@ -160,7 +160,7 @@ export function hitRoutes(app: App, parts: DownloadParts & { catalogue: Catalogu
         const { batches } = await startDownload(
           parts,
           reply,
-          searchOf(fields),
+          { ...searchOf(fields), countsOnly: true },
           { hits: 1 },
           unscanned(fields),
         );

@@ -162,6 +162,7 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
       config: SEARCHER,
       schema: {
         ...about('Run its query under your own login'),
+        description: 'For a result that is not public, a token needs the scope read too.',
         response: { 201: Type.Object({ searchId: Text }) },
       },
     },

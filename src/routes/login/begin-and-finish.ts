@@ -1,20 +1,18 @@
 import type { FastifyReply } from 'fastify';
 import Type, { type Static } from 'typebox';
 import type { Clock } from '../../clock.js';
-import type { Config } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
 import { HttpError } from '../../errors.js';
 import type { Accounts } from '../../identity/accounts.js';
 import type { Federation } from '../../identity/federation/federation.js';
 import type { User } from '../../identity/identity.js';
 import { SESSION_COOKIE, type Sessions } from '../../identity/sessions.js';
+import type { PageParts } from '../pages/show.js';
 import { PUBLIC_PAGE, type App } from '../route.js';
 
 // The steps that are shared by a SAML login and a login behind a Shibboleth SP.
 
-export interface LoginParts {
-  config: Config;
-  site: Site;
+export interface LoginParts extends PageParts {
   accounts: Accounts;
   sessions: Sessions;
   federation: Federation;

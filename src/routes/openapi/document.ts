@@ -50,7 +50,7 @@ export async function describeRoutes(app: App, site: Site): Promise<void> {
       const source = config.example && curlLine(String(method), site.origin + url, config);
       const described = {
         ...schema,
-        description: conditionsOf(config.access),
+        description: [conditionsOf(config.access), schema.description].filter(Boolean).join(' ') || undefined,
         security: securityOf(config.access),
         response: { default: config.page ? media('text/html') : ErrorReply, ...(schema.response as object) },
         ...(source && { 'x-codeSamples': [{ lang: 'Shell', source }] }),

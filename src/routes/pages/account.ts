@@ -8,6 +8,7 @@ import { nameOf, userOf } from '../../identity/identity.js';
 import { deleteOwnData, type OwnDataParts } from '../../saved/own-data.js';
 import { accountPage } from '../../views/account/page.js';
 import { newTokenPage, revokeQuestion } from '../../views/account/tokens.js';
+import { quoted } from '../../views/components/text.js';
 import { NewToken, TOKEN_OWNER } from '../api/tokens.js';
 import { ById, SESSION, type App } from '../route.js';
 import type { AddFormRoute } from './form-route.js';
@@ -38,7 +39,15 @@ export async function showAccount(parts: AccountParts, reply: FastifyReply): Pro
       return { ...resource, title: corpus ? titleOf(corpus) : resource.id };
     });
   return show(parts, reply, (view) =>
-    accountPage(view, { identity, provider, tokens, groups, shares, resources }),
+    accountPage(view, {
+      identity,
+      provider,
+      tokens,
+      groups,
+      shares,
+      resources,
+      snapshot: catalogue.snapshot,
+    }),
   );
 }
 
@@ -51,7 +60,9 @@ export function accountPages(app: App, formRoute: AddFormRoute, parts: AccountPa
     question({ identity }) {
       const user = userOf(identity);
       const name =
-        user.userID && user.userID !== nameOf(user) ? `${nameOf(user)} (${user.userID})` : nameOf(user);
+        user.userID && user.userID !== nameOf(user) && user.userIDSource !== 'eduPersonTargetedID'
+          ? `${nameOf(user)} (${user.userID})`
+          : nameOf(user);
       return {
         title: `Delete all data of ${name}?`,
         consequence:
@@ -89,7 +100,7 @@ export function accountPages(app: App, formRoute: AddFormRoute, parts: AccountPa
       revokeQuestion(await grants.get({ id: params.id, account: userOf(identity).account }), next),
     async act({ identity, params }) {
       const { name } = await grants.revoke({ id: params.id, account: userOf(identity).account });
-      return { next, notice: `"${name}" is revoked.` };
+      return { next, notice: `${quoted(name)} is revoked.` };
     },
   });
 }

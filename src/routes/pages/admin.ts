@@ -3,7 +3,7 @@ import { notFound } from '../../errors.js';
 import type { OwnDataParts } from '../../saved/own-data.js';
 import { revokeQuestion } from '../../views/account/tokens.js';
 import { adminPage } from '../../views/admin.js';
-import { plural } from '../../views/components/text.js';
+import { plural, quoted } from '../../views/components/text.js';
 import { ADMINISTRATOR, Owner } from '../api/tokens.js';
 import { ById, type App } from '../route.js';
 import type { AddFormRoute } from './form-route.js';
@@ -38,7 +38,7 @@ export function adminPages(
     question: async ({ params: { id } }) => revokeQuestion(await grants.get({ id }), tokens),
     act: async ({ params: { id } }) => ({
       next: tokens,
-      notice: `"${(await grants.revoke({ id })).name}" is revoked.`,
+      notice: `${quoted((await grants.revoke({ id })).name)} is revoked.`,
     }),
   });
   formRoute('/admin/revoke', {
@@ -60,7 +60,7 @@ export function adminPages(
     config,
     params: ById,
     question: async ({ identity, params }) => ({
-      title: `Take down "${(await saved.publication(identity, params.id)).name}"?`,
+      title: `Take down ${quoted((await saved.publication(identity, params.id)).name)}?`,
       consequence: 'Its link stops working, and its owner cannot publish it again. You can restore it later.',
       button: 'Take down',
       back: publications,
@@ -69,7 +69,7 @@ export function adminPages(
       await saved.takeDown(params.id);
       return {
         next: publications,
-        notice: `"${(await saved.publication(identity, params.id)).name}" is taken down.`,
+        notice: `${quoted((await saved.publication(identity, params.id)).name)} is taken down.`,
       };
     },
   });
@@ -79,14 +79,14 @@ export function adminPages(
     async act({ identity, params }) {
       const { name } = await saved.publication(identity, params.id);
       await saved.restore(params.id);
-      return { next: publications, notice: `"${name}" is restored.` };
+      return { next: publications, notice: `${quoted(name)} is restored.` };
     },
   });
   formRoute('/admin/publications/:id/delete', {
     config,
     params: ById,
     question: async ({ identity, params }) => ({
-      title: `Delete "${(await saved.publication(identity, params.id)).name}"?`,
+      title: `Delete ${quoted((await saved.publication(identity, params.id)).name)}?`,
       consequence: 'Its owner has deleted their account, so this is the only copy. This cannot be undone.',
       button: 'Delete',
       back: publications,
@@ -94,7 +94,7 @@ export function adminPages(
     async act({ identity, params }) {
       const { name } = await saved.publication(identity, params.id);
       if (!(await saved.deleteOwnerless(params.id))) throw notFound('take-down without an owner');
-      return { next: publications, notice: `"${name}" is deleted.` };
+      return { next: publications, notice: `${quoted(name)} is deleted.` };
     },
   });
 }

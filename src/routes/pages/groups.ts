@@ -4,6 +4,7 @@ import { SAVED_SERVER } from '../../database/tables.js';
 import { FieldError, notFound } from '../../errors.js';
 import { userOf } from '../../identity/identity.js';
 import { invitationPage, joinPage } from '../../views/account/groups.js';
+import { quoted } from '../../views/components/text.js';
 import {
   GROUP_MEMBER,
   GROUP_OWNER,
@@ -41,21 +42,21 @@ export function groupPages(app: App, formRoute: AddFormRoute, parts: AccountPart
     showForm,
     async act({ identity, body }) {
       const { name } = await groups.create(userOf(identity), body.name.trim());
-      return { next, notice: `The group "${name}" is created.` };
+      return { next, notice: `The group ${quoted(name)} is created.` };
     },
   });
   formRoute('/account/groups/:id/delete', {
     config: GROUP_OWNER,
     params: ById,
     question: async ({ identity, params }) => ({
-      title: `Delete the group "${(await groups.requireOwned(userOf(identity), params.id)).name}"?`,
+      title: `Delete the group ${quoted((await groups.requireOwned(userOf(identity), params.id)).name)}?`,
       consequence: 'Its members lose all that is shared with it. This cannot be undone.',
       button: 'Delete group',
       back: next,
     }),
     async act({ identity, params }) {
       const { name } = await groups.delete(userOf(identity), params.id);
-      return { next, notice: `The group "${name}" is deleted.` };
+      return { next, notice: `The group ${quoted(name)} is deleted.` };
     },
   });
 
@@ -66,7 +67,7 @@ export function groupPages(app: App, formRoute: AddFormRoute, parts: AccountPart
     showForm,
     async act({ identity, params, body }) {
       const { label } = await groups.addMember(userOf(identity), params.id, body.userID.trim());
-      return { next, notice: `The member is added: ${label}` };
+      return { next, notice: `The member ${quoted(label)} is added.` };
     },
   });
   formRoute('/account/groups/:id/members/:member/remove', {
@@ -76,16 +77,25 @@ export function groupPages(app: App, formRoute: AddFormRoute, parts: AccountPart
       const { name, members } = await groups.get(userOf(identity), params.id);
       if (params.member === 'me') {
         const consequence = 'You lose all that is shared with it. Only its owner can let you in again.';
-        return { title: `Leave the group "${name}"?`, consequence, button: 'Leave', back: next };
+        return { title: `Leave the group ${quoted(name)}?`, consequence, button: 'Leave', back: next };
       }
       const member = members?.find(({ id, label }) => [id, label].includes(params.member));
       if (!member) throw notFound('member');
       const consequence = 'They lose all that is shared with the group, and its invitation link ends.';
-      return { title: `Remove ${member.label} from "${name}"?`, consequence, button: 'Remove', back: next };
+      return {
+        title: `Remove ${quoted(member.label)} from ${quoted(name)}?`,
+        consequence,
+        button: 'Remove',
+        back: next,
+      };
     },
     async act({ identity, params }) {
+      const { name, members } = await groups.get(userOf(identity), params.id);
       await groups.removeMember(userOf(identity), params.id, params.member);
-      return { next, notice: params.member === 'me' ? 'You have left the group.' : 'The member is removed.' };
+      const { label = params.member } = members?.find(({ id }) => id === params.member) ?? {};
+      const notice =
+        params.member === 'me' ? `You have left ${quoted(name)}.` : `The member ${quoted(label)} is removed.`;
+      return { next, notice };
     },
   });
 
@@ -110,7 +120,7 @@ export function groupPages(app: App, formRoute: AddFormRoute, parts: AccountPart
     body: Invitation,
     async act({ identity, body }) {
       const { name } = await groups.join(userOf(identity), body.code);
-      return { next, notice: `You have joined the group "${name}".` };
+      return { next, notice: `You have joined the group ${quoted(name)}.` };
     },
   });
 

@@ -1,5 +1,6 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { extname } from 'node:path';
+import { fingerprint } from '../../crypto/secrets.js';
 // eslint-disable-next-line no-restricted-imports -- only the type, since this file hands every part on
 import type { Parts } from '../../parts.js';
 import { PUBLIC, type App } from '../route.js';
@@ -8,6 +9,7 @@ import { adminPages } from './admin.js';
 import { downloadPages } from './downloads.js';
 import { formRoutes } from './form-route.js';
 import { groupPages } from './groups.js';
+import { licencePages } from './licences.js';
 import { resultPages } from './results.js';
 import { savedPages } from './saved.js';
 import { searchPages } from './search.js';
@@ -21,9 +23,13 @@ async function assetRoutes(app: App): Promise<void> {
     const type = ASSET_TYPES[extname(name)];
     if (!type) continue;
     const content = await readFile(new URL(name, ASSETS), 'utf8');
-    app.get(`/assets/${name}`, { config: PUBLIC }, (_request, reply) =>
-      reply.header('cache-control', 'public, max-age=600').type(`${type}; charset=utf-8`).send(content),
-    );
+    const version = fingerprint(content);
+    app.get(`/assets/${name}`, { config: PUBLIC }, (request, reply) => {
+      // A browser asks each time, so that a new page never meets an old script.
+      reply.headers({ 'cache-control': 'public, no-cache', etag: `W/"${version}"` });
+      if (request.headers['if-none-match']?.includes(version)) return reply.code(304).send();
+      return reply.type(`${type}; charset=utf-8`).send(content);
+    });
   }
 }
 
@@ -37,5 +43,6 @@ export async function pageRoutes(app: App, parts: Parts): Promise<void> {
   accountPages(app, formRoute, parts);
   groupPages(app, formRoute, parts);
   adminPages(app, formRoute, parts);
+  licencePages(app, formRoute, parts);
   savedPages(app, formRoute, parts);
 }

@@ -1,10 +1,12 @@
 import type { FastifyReply } from 'fastify';
 import type { TObject } from 'typebox';
+import type { Catalogue } from '../../catalogue/catalogue.js';
 import { SAVED_SERVER } from '../../database/tables.js';
 import { HttpError } from '../../errors.js';
 import type { Publication } from '../../permissions/decision-point.js';
 import type { OwnDataParts } from '../../saved/own-data.js';
 import { savedListPage, savedPage } from '../../views/saved.js';
+import { quoted } from '../../views/components/text.js';
 import { Named } from '../api/groups.js';
 import { NewSaved, PUBLISHING, SAVER } from '../api/saved.js';
 import { ById, OPEN_PAGE, SEARCHER, SESSION, type App } from '../route.js';
@@ -20,7 +22,7 @@ const NOTICES: Record<Publication, string> = {
 };
 
 export async function showSaved(
-  parts: PageParts & OwnDataParts,
+  parts: PageParts & OwnDataParts & { catalogue: Catalogue },
   reply: FastifyReply,
   id: string,
 ): Promise<FastifyReply> {
@@ -41,7 +43,7 @@ export async function showSaved(
   return show(
     parts,
     reply,
-    (view) => savedPage(view, found, allowed, { shares, groups }),
+    (view) => savedPage(view, found, allowed, { shares, groups }, parts.catalogue),
     site.path(`/saved/${id}`),
   );
 }
@@ -86,7 +88,7 @@ export function savedPages(app: App, formRoute: AddFormRoute, parts: SearchPageP
   formRoute('/saved/:id/delete', {
     ...own,
     question: async ({ identity, params }) => ({
-      title: `Delete "${(await saved.read(identity, params.id)).name}"?`,
+      title: `Delete ${quoted((await saved.read(identity, params.id)).name)}?`,
       consequence: 'Its hits and its link are lost, also for those it is shared with. This cannot be undone.',
       button: 'Delete',
       back: `/saved/${params.id}`,
@@ -94,12 +96,12 @@ export function savedPages(app: App, formRoute: AddFormRoute, parts: SearchPageP
     async act({ identity, params }) {
       const { name } = await saved.read(identity, params.id);
       await saved.delete(identity, params.id);
-      return { next: '/saved', notice: `"${name}" is deleted.` };
+      return { next: '/saved', notice: `${quoted(name)} is deleted.` };
     },
   });
 
   const askForGood: FormRoute<typeof ById, TObject>['question'] = async ({ identity, params }) => ({
-    title: `Publish "${(await saved.read(identity, params.id)).name}" for good?`,
+    title: `Publish ${quoted((await saved.read(identity, params.id)).name)} for good?`,
     consequence:
       'You can then never change, unpublish or delete it. Restricted hits stay hidden from others.',
     button: 'Publish for good',

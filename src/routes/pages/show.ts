@@ -2,6 +2,8 @@ import type { FastifyReply } from 'fastify';
 import type { Config } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
 import { randomSecret } from '../../crypto/secrets.js';
+import { ignoreUnavailable } from '../../database/errors.js';
+import type { Budgets, Uses } from '../../licences/budgets.js';
 import { layout } from '../../views/layout.js';
 import type { Page, Refusal, View } from '../../views/page.js';
 import { loginMark } from '../plugins/require-access.js';
@@ -16,6 +18,7 @@ declare module 'fastify' {
 export interface PageParts {
   config: Config;
   site: Site;
+  budgets: Budgets;
 }
 
 const NOTICE_COOKIE = 'fcs-notice';
@@ -27,15 +30,23 @@ export function asPage<T extends { access: Access }>(config: T): T & { page: tru
   return { ...config, page: true };
 }
 
-export function viewFor({ config, site }: PageParts, { request }: FastifyReply, here?: string): View {
+export function viewFor(
+  { config, site, budgets }: PageParts,
+  { request }: FastifyReply,
+  here?: string,
+): View {
   const looksAtCredentials = (request.routeOptions.config.access?.who ?? 'public') !== 'public';
   const identity = looksAtCredentials ? (request.identity ?? undefined) : undefined;
+  const user = identity?.user;
+  let uses: Promise<Uses | undefined> | undefined;
   return {
     config,
     site,
     identity,
     here: here ?? (request.method === 'GET' ? request.url : site.path('/')),
-    shownTo: identity?.user && loginMark(identity.user),
+    shownTo: user && loginMark(user),
+    licenceUses: async () =>
+      user?.userID ? (uses ??= budgets.usesOf(user).catch(ignoreUnavailable)) : undefined,
     formId: randomSecret(16),
     refusal: request.refusal,
   };

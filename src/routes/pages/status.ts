@@ -5,11 +5,14 @@ import { healthOf, type Health } from '../../health/endpoint-health.js';
 import { statusPage, type StatusParts } from '../../views/status/page.js';
 import { report } from '../../views/status/report.js';
 import { OPEN_PAGE, type App } from '../route.js';
-import { show } from './show.js';
+import { show, type PageParts } from './show.js';
 
 const ENDPOINTS_PER_SLICE = 20;
 
-export function statusPages(app: App, parts: StatusParts & { databaseHealth: DatabaseHealth }): void {
+export function statusPages(
+  app: App,
+  parts: StatusParts & PageParts & { databaseHealth: DatabaseHealth },
+): void {
   const { catalogue, site, http, now } = parts;
   app.get('/status', { config: OPEN_PAGE }, async (request, reply) => {
     const healths: Health[] = [];

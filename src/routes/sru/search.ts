@@ -5,11 +5,13 @@ import { fingerprint } from '../../crypto/secrets.js';
 import type { Documents } from '../../database/documents.js';
 import { ignoreUnavailable } from '../../database/errors.js';
 import type { Identity } from '../../identity/identity.js';
+import { hasBudget, licencesFor } from '../../licences/coverage.js';
 import type { Log } from '../../log/log.js';
 import { parseQuery } from '../../query/parse.js';
 import { QuerySyntaxError } from '../../query/scanner.js';
 import { hitsAt, mergedPage, mergedTotal, pageSizeFor } from '../../search/merge.js';
 import { isStalled, type Result, type Search } from '../../search/model.js';
+import { accessMessageOf } from '../../search/outcome.js';
 import { eachTextOnce } from '../../search/plan.js';
 import type { Searches } from '../../search/searches.js';
 import { invalidPid, invalidView, OUT_OF_RANGE, sruDiagnostic } from '../../sru/diagnostics.js';
@@ -17,7 +19,6 @@ import type { Diagnostic } from '../../sru/model.js';
 import { VIEW_IDS } from '../../sru/write/explain.js';
 import type { IncomingSearch } from '../../sru/write/request.js';
 import type { ResourceHit, SearchPage } from '../../sru/write/search-reply.js';
-import { ACCESS_PROBLEMS } from '../../tokens/decide-token.js';
 import { resourcesInContext } from './context.js';
 import { pidOf } from './description.js';
 
@@ -44,9 +45,9 @@ const MAX_SKIP = 10_000;
 const MAX_UNKNOWN = 100;
 
 function problemsOf(result: Result, pid: string): Diagnostic[] {
-  const { failure, diagnostics, accessProblem, state } = result;
+  const { failure, diagnostics, state } = result;
   const about = (...texts: (string | undefined)[]): string => [pid, ...texts].filter(Boolean).join(': ');
-  const why = accessProblem && ACCESS_PROBLEMS[accessProblem];
+  const why = accessMessageOf(result);
   const own: Diagnostic[] = diagnostics
     .filter(({ uri }) => uri !== OUT_OF_RANGE)
     .map((found) => ({ ...found, details: about(why ?? found.details) }));
@@ -92,10 +93,12 @@ async function resultSet(
   const kept = earlier && (await parts.searches.read(identity, earlier).catch(() => undefined));
   if (kept && !kept.results.some(({ state }) => state === 'cancelled'))
     return finished(parts, context, kept.id);
-  const search = { query, queryType, verbatim: true, resources, via };
+  // A request for no records would otherwise spend a budget on hits that nobody has asked for.
+  const countsOnly = size === 0 && resources.some((resource) => licencesFor(resource).some(hasBudget));
+  const search = { query, queryType, verbatim: true, resources, via, countsOnly };
   const { id } = await parts.searches.start(identity, search, pageSizeFor(start - 1 + size, ids.length), log);
   // If the id cannot be stored, the request for the next page just starts a new search.
-  await parts.resultSets.put(key, id, identity.caller).catch(ignoreUnavailable);
+  if (!countsOnly) await parts.resultSets.put(key, id, identity.caller).catch(ignoreUnavailable);
   return finished(parts, context, id);
 }
 

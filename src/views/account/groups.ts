@@ -3,7 +3,7 @@ import { lazily } from '../../streaming/lazy-text.js';
 import { dangerousAction } from '../components/dangerous-action.js';
 import { textField } from '../components/fields.js';
 import { form } from '../components/form.js';
-import { link, time } from '../components/text.js';
+import { link, quoted, time } from '../components/text.js';
 import { html, type Markup } from '../html.js';
 import type { Page, View } from '../page.js';
 
@@ -15,7 +15,8 @@ function groupCard(view: View, { id, name, members }: Group): Markup {
       button,
       description: `${button} ${whom}`,
     });
-  if (!members) return html`<section class="card"><h3>${name}</h3>${removal('me', 'Leave', name)}</section>`;
+  if (!members)
+    return html`<section class="card"><h3><bdi>${name}</bdi></h3>${removal('me', 'Leave', name)}</section>`;
 
   const list = lazily(
     members,
@@ -25,7 +26,7 @@ function groupCard(view: View, { id, name, members }: Group): Markup {
   const deletion = { action: `${path}/delete`, button: 'Delete group', description: `Delete group ${name}` };
   return html`
     <section class="card">
-      <h3>${name} <small>${id}</small></h3>
+      <h3><bdi>${name}</bdi> <small>${id}</small></h3>
       ${members.length > 0 ? html`<ul>${list}</ul>` : html`<p class="quiet">No members yet.</p>`}
       ${form(view, { action: `${path}/members`, fields: [newMember], button: 'Add member' })}
       <div class="actions">
@@ -64,7 +65,7 @@ export function invitationPage(view: View, url: string, expiresAt: number): Page
 
 export function joinPage(view: View, name: string, code: string): Page {
   return {
-    title: `Join the group "${name}"?`,
+    title: `Join the group ${quoted(name)}?`,
     body: html`
       <p>Its owner will see your userID, and you get access to what is shared with the group.</p>
       ${form(view, { action: '/account/join', hidden: { code }, button: 'Join' })}

@@ -1,9 +1,11 @@
+import type { Snapshot } from '../../catalogue/catalogue.js';
 import type { Grant } from '../../delegation/grants.js';
 import type { Provider } from '../../identity/federation/provider.js';
 import { userOf, vouchedUserID, type Identity } from '../../identity/identity.js';
 import { dangerousAction } from '../components/dangerous-action.js';
 import { link } from '../components/text.js';
 import { html } from '../html.js';
+import { licenceTable } from '../licences.js';
 import type { Page, View } from '../page.js';
 import { groupSection } from './groups.js';
 import { identitySection } from './identity.js';
@@ -15,15 +17,18 @@ export interface Account extends Shares {
   provider: Provider | undefined;
   tokens: Grant[];
   resources: OwnedResource[];
+  snapshot: Snapshot;
 }
 
 export function accountPage(view: View, account: Account): Page {
-  const { identity, provider, tokens, groups, resources } = account;
+  const { identity, provider, tokens, groups, resources, snapshot } = account;
+  const hasLicences = snapshot.endpoints.some(({ licences }) => licences.size > 0);
   const user = userOf(identity);
   return {
     title: 'Your account',
     body: html`
       ${identitySection(view, identity, provider)}
+      ${hasLicences && html`<h2 id="licences">Licences</h2>${licenceTable(view, snapshot)}`}
       ${user.userID && tokenSection(view, tokens)}
       ${user.userID && groupSection(view, groups, vouchedUserID(user) !== undefined)}
       ${resourceSection(view, resources, account)}

@@ -28,7 +28,7 @@ export function sharing(view: View, { server, id }: ResourceKey, { shares, group
         button: 'Take back',
         description,
       });
-      return html`<li>${groupName}: ${operations.join(', ')} ${takeBack}</li>`;
+      return html`<li><bdi>${groupName}</bdi>: ${operations.join(', ')} ${takeBack}</li>`;
     });
   const fields = [
     selectField({ name: 'group', label: 'Group', choices: groups.map((group) => [group.id, group.name]) }),

@@ -6,7 +6,7 @@ import { checkboxes, numberField, textField } from '../components/fields.js';
 import { form } from '../components/form.js';
 import { notice } from '../components/notice.js';
 import { table } from '../components/table.js';
-import { link, time } from '../components/text.js';
+import { code, link, quoted, time } from '../components/text.js';
 import { html, type Content, type Markup } from '../html.js';
 import type { Page, View } from '../page.js';
 
@@ -24,7 +24,7 @@ const kindOf = (grant: Grant): string =>
 /** A table of tokens and applications. Each row's Revoke button leads to `<path>/<grant id>/revoke`. */
 export function grantTable(view: View, grants: Grant[], path: string, withOwner = false): Content {
   const rows = lazily(grants, (grant): Content[] => [
-    ...(withOwner ? [grant.owner ?? 'nobody'] : []),
+    ...(withOwner ? [grant.owner ? code(grant.owner) : 'nobody'] : []),
     html`${grant.name}<br><small>${kindOf(grant)}</small>`,
     grant.scopes.join(', '),
     time(grant.issuedAt),
@@ -51,7 +51,7 @@ export function grantTable(view: View, grants: Grant[], path: string, withOwner 
 export function revokeQuestion(grant: Grant, back: string): Question {
   const whose = grant.owner ? ` of ${grant.owner}` : '';
   return {
-    title: `Revoke "${grant.name}"?`,
+    title: `Revoke ${quoted(grant.name)}?`,
     consequence: `The ${kindOf(grant)}${whose} stops working at once. This cannot be undone.`,
     button: 'Revoke',
     back,
@@ -85,7 +85,7 @@ export function newTokenPage(view: View, grant: Grant & { token: string }): Page
   const warning = html`Copy it now: your account page cannot show it. Keep it like a password. It works until
     ${time(expiresAt)}, and your list shows it as ${shortId(grant)}.`;
   return {
-    title: `Your token "${name}"`,
+    title: `Your token ${quoted(name)}`,
     body: html`
       ${notice('warning', warning)}
       <pre id="token">${token}</pre>

@@ -159,6 +159,7 @@ function setLines(row: Row, html: string): void {
     if (template.dataset.part) update(element(`#${template.dataset.part}`), template.innerHTML);
     else if (fresh) {
       row.dataset.hits = fresh.dataset.hits;
+      row.querySelector('th > small')?.replaceWith(fresh.querySelector('th > small') ?? '');
       element('rect', row).setAttribute('width', fresh.dataset.hits ?? '');
       row.rows[0]?.cells[HITS_COLUMN]?.replaceChildren(fresh.rows[0]?.cells[HITS_COLUMN]?.textContent ?? '');
     }

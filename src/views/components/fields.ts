@@ -53,11 +53,15 @@ export function textField(
   };
 }
 
-export function numberField(options: Named & { min: number; max: number; value: number }): Field {
+export function numberField(options: Named & { min: number; max: number; value: number | undefined }): Field {
   const { name, label, min, max } = options;
   return (refusal) => {
     const [value] = refusal ? entered(refusal, name) : [options.value];
-    const { marks, message } = faultOf(refusal, name, `Enter a number from ${min} to ${max}.`);
+    const { marks, message } = faultOf(
+      refusal,
+      name,
+      `Enter a whole number from ${min} to ${max.toLocaleString('en')}.`,
+    );
     return labelled(
       label,
       html`<input type="number"${attributes({ name, min, max, value })}${marks}>`,

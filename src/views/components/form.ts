@@ -18,12 +18,13 @@ export interface FormOptions extends FormTarget {
   description?: string;
 }
 
-/** The bare element, for a form with a layout of its own. It acts only for the login that it is shown to. */
+/** The bare element, for a form with a layout of its own. It acts only for the login that it is shown to.
+ * After Back its fields are empty, so that it does not look unsent. */
 export function formElement(view: View, target: FormTarget, className: string, content: Content): Markup {
   const { site, shownTo, formId } = view;
   const hidden = { ...target.hidden, shownTo, formId: target.isRepeatable ? undefined : formId };
   return html`
-    <form class="${className}" method="post" action="${site.path(target.action)}">
+    <form class="${className}" method="post" action="${site.path(target.action)}" autocomplete="off">
       ${hiddenFields(hidden)}
       ${content}
     </form>

@@ -11,6 +11,16 @@ export function plural(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
+const MAX_QUOTED = 60;
+const MAY_REORDER = /[\p{Bidi_Control}\p{sc=Arab}\p{sc=Hebr}\p{sc=Syrc}\p{sc=Thaa}]/u;
+
+/** A user's text for a title or a notice: in quotes, kept short, and unable to reorder the words around it. */
+export function quoted(text: string): string {
+  const characters = [...text];
+  const short = characters.slice(0, MAX_QUOTED).join('') + (characters.length > MAX_QUOTED ? '…' : '');
+  return MAY_REORDER.test(short) ? `"\u2068${short.replace(/\p{Bidi_Control}/gu, '')}\u2069"` : `"${short}"`;
+}
+
 export const code = (text: Content): Markup => html`<code>${text}</code>`;
 
 export const joined = (items: Content[], between: Content): Content =>

@@ -2,6 +2,7 @@ import Type, { type Static } from 'typebox';
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { splitResourceId } from '../../catalogue/model.js';
 import { countIn, requestUrlOf, type Result, type SearchRequest } from '../../search/model.js';
+import { accessMessageOf } from '../../search/outcome.js';
 import { eachHit } from '../../search/packed-hits.js';
 import { totalOf } from '../../sru/cursor.js';
 import { kindOf } from '../../sru/diagnostics.js';
@@ -85,7 +86,7 @@ function metaJson(result: Result, encodedQuery: string): Static<typeof MetaJson>
     hasAdvResults: views.advanced,
     hasLexResults: views.lex,
     isLexHits: views.lexHits,
-    accessProblem: accessProblem ? { code: accessProblem, message: ACCESS_PROBLEMS[accessProblem] } : null,
+    accessProblem: accessProblem ? { code: accessProblem, message: accessMessageOf(result) ?? '' } : null,
   };
 }
 

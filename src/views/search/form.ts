@@ -77,7 +77,7 @@ export function searchForm(view: View, identity: Identity, snapshot: Snapshot, f
         ${exampleLinks(view, snapshot)}
         ${hiddenFields({ hasTree: 'true' })}
         <h2>Resources: ${selected}${locked > 0 && html` <small>${locked} locked</small>`}</h2>
-        ${resourceTree(identity, snapshot, choice)}
+        ${resourceTree(view, identity, snapshot, choice)}
       `;
   const maxLength = config.limits.queryLength;
   return html`

@@ -1,11 +1,11 @@
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { fullTitleOf } from '../../catalogue/names.js';
 import type { Result, Search } from '../../search/model.js';
-import { problemOf } from '../../search/outcome.js';
+import { accessMessageOf, problemOf } from '../../search/outcome.js';
 import { describeDiagnostic, isRefusal } from '../../sru/diagnostics.js';
 import { webAddress } from '../../sru/links.js';
 import { lazily } from '../../streaming/lazy-text.js';
-import { ACCESS_PROBLEMS, type AccessProblem } from '../../tokens/decide-token.js';
+import type { AccessProblem } from '../../tokens/decide-token.js';
 import { form } from '../components/form.js';
 import { notice } from '../components/notice.js';
 import { link, loginLink, plural } from '../components/text.js';
@@ -99,6 +99,7 @@ function failures(view: View, catalogue: Catalogue, { id, results }: Search): Co
 
 function wayOut(view: View, problem: AccessProblem): Content {
   if (problem === 'login-required') return loginLink(view);
+  if (problem === 'budget-spent') return link(view, '/account#licences', 'See your budgets');
   if (problem === 'not-admitted') return html`Quote your userID: <code>${view.identity?.user?.userID}</code>`;
   const [path, text] = ['identifier-missing', 'permission-missing'].includes(problem)
     ? ['/account', 'See what your login gives you']
@@ -107,15 +108,15 @@ function wayOut(view: View, problem: AccessProblem): Content {
 }
 
 function locks(view: View, catalogue: Catalogue, { results }: Search): Content {
-  const byReason = groupBy(withOutcome(results, 'locked'), ({ accessProblem }) => accessProblem ?? '');
-  const groups = lazily(byReason, ([reason, locked]) => {
-    const problem = reason as AccessProblem;
+  const byReason = groupBy(withOutcome(results, 'locked'), (result) => accessMessageOf(result) ?? '');
+  const groups = lazily(byReason, ([message, locked]) => {
+    const problem = locked[0]?.accessProblem as AccessProblem;
     const help =
       problem === 'not-admitted' && !view.identity?.user?.userID ? undefined : wayOut(view, problem);
     return html`
       <div class="group">
-        ${notice('warning', [ACCESS_PROBLEMS[problem], ' ', help])}
-        ${names(`locked-${reason}`, locked, catalogue, true)}
+        ${notice('warning', [message, ' ', help])}
+        ${names(`locked-${problem}${/[\d-]{10}/.exec(message)?.[0] ?? ''}`, locked, catalogue, true)}
       </div>
     `;
   });

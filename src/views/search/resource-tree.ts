@@ -10,6 +10,8 @@ import { ACCESS_PROBLEMS, decideToken } from '../../tokens/decide-token.js';
 import { badge } from '../components/notice.js';
 import { plural } from '../components/text.js';
 import { attributes, html, type Content, type Markup } from '../html.js';
+import { licenceNote } from '../licences.js';
+import type { View } from '../page.js';
 import { keyOf, rootsOf, type Choice } from './choice.js';
 
 /** Open resources have none, since they are most. */
@@ -28,7 +30,7 @@ const hasMixedParts = (resource: Resource, choice: Choice): boolean =>
   resource.children.some((part) => choice.has(part) !== choice.has(resource) || hasMixedParts(part, choice));
 
 /** The `data-` attributes are for the filters and for the script that keeps parents and parts in step. */
-function item(identity: Identity, resource: Resource, choice: Choice): Markup {
+function item(view: View, identity: Identity, resource: Resource, choice: Choice): Markup {
   const { parent, children, title, description } = resource;
   const access = accessBadge(identity, resource);
   const about = inEnglish(description);
@@ -48,7 +50,7 @@ function item(identity: Identity, resource: Resource, choice: Choice): Markup {
     'data-restricted': access ? '' : undefined,
   });
   const facts = [!parent && institutionOf(resource), languagesOf(resource)].filter(Boolean).join(' · ');
-  const parts = lazily(children, (part) => item(identity, part, choice));
+  const parts = lazily(children, (part) => item(view, identity, part, choice));
   const isTicked = choice.has(resource);
   const box = html`<input type="checkbox" name="resource" value="${resource.id}"${isTicked && ' checked'}>`;
   const homeLink =
@@ -64,7 +66,7 @@ function item(identity: Identity, resource: Resource, choice: Choice): Markup {
     `;
   return html`
     <li${data}>
-      <label>${box}${titleOf(resource)}</label>${access}
+      <label>${box}${titleOf(resource)}</label>${access}${licenceNote(view, resource)}
       <p>${facts}${about && ` — ${about}`}${homeLink}</p>
       ${partList}
     </li>
@@ -100,9 +102,9 @@ function filters(resources: Resource[]): Markup {
   `;
 }
 
-export function resourceTree(identity: Identity, snapshot: Snapshot, choice: Choice): Markup {
+export function resourceTree(view: View, identity: Identity, snapshot: Snapshot, choice: Choice): Markup {
   return html`
     ${filters([...snapshot.resources.values()])}
-    <ul class="resources">${lazily(rootsOf(snapshot), (resource) => item(identity, resource, choice))}</ul>
+    <ul class="resources">${lazily(rootsOf(snapshot), (resource) => item(view, identity, resource, choice))}</ul>
   `;
 }

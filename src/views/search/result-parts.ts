@@ -1,3 +1,4 @@
+import { isBudgetNote } from '../../search/outcome.js';
 import { describeDiagnostic, OUT_OF_RANGE, PARTIAL_RESULTS } from '../../sru/diagnostics.js';
 import type { Diagnostic } from '../../sru/model.js';
 import type { Total } from '../../sru/totals.js';
@@ -37,9 +38,11 @@ export function diagnosticLines(diagnostics: Diagnostic[]): Content {
   return diagnostics
     .filter(({ uri }) => uri !== OUT_OF_RANGE)
     .map((diagnostic) =>
-      diagnostic.uri === PARTIAL_RESULTS
-        ? notice('warning', describeDiagnostic(diagnostic))
-        : html`<p class="quiet">The endpoint says: ${describeDiagnostic(diagnostic)}</p>`,
+      isBudgetNote(diagnostic)
+        ? notice('warning', diagnostic.details)
+        : diagnostic.uri === PARTIAL_RESULTS
+          ? notice('warning', describeDiagnostic(diagnostic))
+          : html`<p class="quiet">The endpoint says: ${describeDiagnostic(diagnostic)}</p>`,
     );
 }
 

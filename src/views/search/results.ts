@@ -13,6 +13,7 @@ import { form, refusalOf } from '../components/form.js';
 import { badge, notice } from '../components/notice.js';
 import { code, link, plural } from '../components/text.js';
 import { attributes, html, type Content, type Markup } from '../html.js';
+import { budgetNote, licenceNote } from '../licences.js';
 import type { Page, View } from '../page.js';
 import { concordance, FIRST_LINES, type LineOptions } from './concordance.js';
 import { bar, headline, languageChart, outcomeOf } from './overview.js';
@@ -65,7 +66,7 @@ export function resultRow(
   return html`
     <tbody id="result-${position}" data-hits="${total}">
       <tr>
-        <th scope="row">${title}${hasRemarks && [' ', badge('warning', 'Note')]}</th>
+        <th scope="row">${title}${hasRemarks && [' ', badge('warning', 'Note')]}${licenceNote(page.view, resource)}</th>
         <td>${institutionOf(resource)}</td>
         <td>${languagesOf(resource)}</td>
         <td>${describeTotal(totalOf(result))}</td>
@@ -117,16 +118,19 @@ function resultTable(page: ResultsView, order: Column): Markup {
 }
 
 /** The parts of the page that change when more lines are loaded, by the id of the element that holds each. */
-function totalParts({ catalogue, search }: ResultsView): Record<string, Content> {
+function totalParts({ view, catalogue, search }: ResultsView): Record<string, Content> {
   const { results } = search;
   const isIncomplete = results.some(
     (result) => result.more === 'likely' || result.first > 1 || problemOf(result),
   );
+  const personal = results
+    .filter((result) => result.personal)
+    .map(({ resourceId }) => catalogue.describe(resourceId));
   return {
     headline: headline(results),
     languages: languageChart(results, catalogue),
     incomplete: incompleteSection(catalogue, search),
-    'download-note': isIncomplete && INCOMPLETE_DOWNLOAD,
+    'download-note': [isIncomplete && INCOMPLETE_DOWNLOAD, budgetNote(view, personal)],
   };
 }
 

@@ -17,24 +17,6 @@ async function marksOf(client, page = 'account') {
   return { shownTo: valueOf('shownTo'), formId: valueOf('formId') };
 }
 
-t.test('a form that comes ten times at once makes one token, and each answer shows it', async (t) => {
-  const form = { ...(await marksOf(owl)), name: 'Notebook', scopes: 'search' };
-  const replies = await Promise.all(Array.from({ length: 10 }, () => owl.post('account/tokens', { form })));
-  const [token, ...others] = new Set(replies.map(({ text }) => /fcs_pat_[\w-]+/.exec(text)[0]));
-  t.same([others, (await owl.get('api/tokens')).json.length], [[], 1]);
-
-  const stored = await service.parts.database.selectFrom('documents').selectAll().execute();
-  t.notMatch(JSON.stringify(stored), new RegExp(`${token}|Notebook|${form.formId}`));
-  t.equal((await anyone.post('account/tokens', { form })).status, 401, 'nobody else is shown it');
-  t.equal((await boss.post('account/tokens', { form })).status, 409);
-
-  service.advance(11);
-  t.match(await owl.post('account/tokens', { form }), { status: 303, location: '/account#tokens' });
-  const { text } = await owl.get('account');
-  t.match([text, (await owl.get('api/tokens')).json.length], ['was sent before', 1]);
-  t.notMatch((await owl.get('account')).text, 'was sent before', 'a notice is shown once');
-});
-
 t.test('a refused form can be sent again, and another input is another form', async (t) => {
   const marks = await marksOf(owl);
   const { status, text } = await owl.post('account/tokens', {
@@ -101,4 +83,23 @@ t.test('a take-down is undone to what was there before', async (t) => {
   await boss.post(`admin/publications/${cited}/take-down`);
   await boss.post(`admin/publications/${cited}/delete`);
   t.equal(await restored(cited), undefined);
+});
+
+// This is last, since it puts the clock forward.
+t.test('a form that comes ten times at once makes one token, and each answer shows it', async (t) => {
+  const form = { ...(await marksOf(owl)), name: 'Notebook', scopes: 'search' };
+  const replies = await Promise.all(Array.from({ length: 10 }, () => owl.post('account/tokens', { form })));
+  const [token, ...others] = new Set(replies.map(({ text }) => /fcs_pat_[\w-]+/.exec(text)[0]));
+  t.same([others, (await owl.get('api/tokens')).json.length], [[], 1]);
+
+  const stored = await service.parts.database.selectFrom('documents').selectAll().execute();
+  t.notMatch(JSON.stringify(stored), new RegExp(`${token}|Notebook|${form.formId}`));
+  t.equal((await anyone.post('account/tokens', { form })).status, 401, 'nobody else is shown it');
+  t.equal((await boss.post('account/tokens', { form })).status, 409);
+
+  service.advance(11);
+  t.match(await owl.post('account/tokens', { form }), { status: 303, location: '/account#tokens' });
+  const { text } = await owl.get('account');
+  t.match([text, (await owl.get('api/tokens')).json.length], ['was sent before', 1]);
+  t.notMatch((await owl.get('account')).text, 'was sent before', 'a notice is shown once');
 });

@@ -1,0 +1,50 @@
+import type { Resource } from '../catalogue/model.js';
+import { DatabaseUnavailableError } from '../database/errors.js';
+import { UpstreamError } from '../errors.js';
+import type { User } from '../identity/identity.js';
+import type { Budgets, Charge } from './budgets.js';
+import { hasBudget, licencesFor, wordsPerHitOf } from './coverage.js';
+import { cutHits } from './cut.js';
+import type { Licences } from './licences.js';
+
+function unchecked(error: unknown): never {
+  if (!(error instanceof DatabaseUnavailableError)) throw error;
+  throw new UpstreamError('limit', "the resource's licence cannot be checked at present; try again shortly");
+}
+
+/**
+ * Holds a resource's licences against each page that is fetched with a token. Hits are charged when they have arrived,
+ * and before anything gets them. So requests in parallel cannot overshoot, and nobody pays for hits that never came.
+ */
+export class Enforcer {
+  constructor(
+    private readonly licences: Licences,
+    private readonly budgets: Budgets,
+  ) {}
+
+  /** Await this before a decision that depends on a licence. */
+  current(): Promise<void> {
+    return this.licences.current().catch(unchecked);
+  }
+
+  /** Takes up to `hits` from the user's budgets. With 0, it tells what is left. */
+  async charge(user: User, resource: Resource, hits: number): Promise<Charge> {
+    const budgeted = licencesFor(resource).filter(hasBudget);
+    if (budgeted.length === 0) return { granted: hits, left: Infinity, refillsAt: Infinity };
+    // The licence is newer than the request's token, and a login without a userID has no budget.
+    if (!user.userID)
+      throw new UpstreamError('limit', "the resource's licence has just changed; search again");
+    return this.budgets.charge(user, budgeted, hits).catch(unchecked);
+  }
+
+  /** JSON arrays of hits, cut to the length that the resource's licences allow. */
+  cut(resource: Resource, arrays: Buffer[]): Buffer[] {
+    const words = wordsPerHitOf(resource);
+    return words === Infinity ? arrays : arrays.map((array) => Buffer.from(cutHits(array.toString(), words)));
+  }
+}
+
+/** A JSON array of hits that was kept or saved, and is cut as it is read, since its licence may have been tightened. */
+export function cutWhenRead(array: { length: number; toString(): string }, words: number): typeof array {
+  return { length: array.length, toString: () => cutHits(array.toString(), words) };
+}
