@@ -36,7 +36,7 @@ export const MIGRATING: Timeouts = { clientMs: 3_600_000, serverMs: 3_000_000 };
 
 /** Whether an error is about data, constraints, syntax or size. After any other, the connection's state is unknown. */
 const isAboutStatement = (error: unknown): boolean =>
-  error instanceof pg.DatabaseError && /^(22|23|42|54|25P02)/.test(error.code ?? '');
+  error instanceof pg.DatabaseError && /^(22|23|2B|42|54|25P02)/.test(error.code ?? '');
 
 /** Whether the server cancelled the statement, which says nothing about the health of other connections. */
 const wasCancelled = (error: unknown): boolean =>

@@ -66,7 +66,8 @@ export function loginResponse(
       (value) => xml`<saml:AttributeValue>${content(value)}</saml:AttributeValue>`,
     )}</saml:Attribute>`;
   });
-  const confirmation = xml`<saml:SubjectConfirmation Method="${SAML}:cm:bearer"><saml:SubjectConfirmationData NotOnOrAfter="${soon}" Recipient="${acsUrl}" InResponseTo="${id}"/></saml:SubjectConfirmation>`;
+  const data = xml`<saml:SubjectConfirmationData NotOnOrAfter="${soon}" Recipient="${acsUrl}" InResponseTo="${id}"/>`;
+  const confirmation = xml`<saml:SubjectConfirmation Method="${SAML}:cm:bearer">${data}</saml:SubjectConfirmation>`;
   return xml`<samlp:Response xmlns:samlp="${SAML}:protocol" xmlns:saml="${SAML}:assertion" ID="_${randomUUID()}" Version="2.0" IssueInstant="${now}" Destination="${acsUrl}" InResponseTo="${id}">
 <saml:Issuer>${entityID}</saml:Issuer>
 <samlp:Status><samlp:StatusCode Value="${SAML}:status:Success"/></samlp:Status>

@@ -1,5 +1,6 @@
 import { createHmac } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { sql, type RawBuilder } from 'kysely';
 import type { Licence } from '../catalogue/model.js';
 import type { Clock } from '../clock.js';
 import type { DeriveKey } from '../crypto/secrets.js';
@@ -60,6 +61,12 @@ function take(uses: Uses, licences: Licence[], hits: number, now: number): Charg
     left: left - granted,
     refillsAt: granted === inYear ? endOfYear(now) : (dayOf(now) + 1) * DAY_MS,
   };
+}
+
+/** A node whose clock is behind at midnight must not take a row back to the day before. */
+function later(column: 'day' | 'expires_at'): RawBuilder<number> {
+  const [stored, given] = [sql.ref(`licence_use.${column}`), sql.ref(`excluded.${column}`)];
+  return sql`case when ${stored} > ${given} then ${stored} else ${given} end`;
 }
 
 /** What each person has used of each licence. It is kept apart from their account, and outlives it. */
@@ -129,20 +136,11 @@ export class Budgets {
         .insertInto('licence_use')
         .values(rows.slice(start, start + ROWS_PER_WRITE))
         .onConflict((conflict) =>
-          conflict.columns(['person', 'licence']).doUpdateSet(({ ref, case: choose }) => ({
-            // A node whose clock is behind at midnight must not take the row back to the day before.
-            day: choose()
-              .when('licence_use.day', '>', dayOf(now))
-              .then(ref('licence_use.day'))
-              .else(ref('excluded.day'))
-              .end(),
-            expires_at: choose()
-              .when('licence_use.day', '>', dayOf(now))
-              .then(ref('licence_use.expires_at'))
-              .else(ref('excluded.expires_at'))
-              .end(),
-            day_hits: ref('excluded.day_hits'),
-            year_hits: ref('excluded.year_hits'),
+          conflict.columns(['person', 'licence']).doUpdateSet((eb) => ({
+            day: later('day'),
+            expires_at: later('expires_at'),
+            day_hits: eb.ref('excluded.day_hits'),
+            year_hits: eb.ref('excluded.year_hits'),
           })),
         )
         .execute();

@@ -19,6 +19,8 @@ t.test('migrations run once, and a newer schema is refused', async (t) => {
     { version: 3 },
     { version: 4 },
     { version: 5 },
+    { version: 6 },
+    { version: 7 },
   ]);
   await opened[0].insertInto('migrations').values({ version: 99 }).execute();
   await Promise.all(opened.map((database) => database.destroy()));

@@ -108,7 +108,7 @@ t.test('no quotation is longer, and no day has more hits, than the licence says'
     if (day() === began) t.same([lines.length, left.today], [LIMITS.hitsPerDay, 0]);
     const percent = (got) => `${(100 * shareOf(got)).toFixed(1)} %`;
     t.comment(
-      `Of ${wordsIn(paragraphs.join(' '))} words it got ${percent(lines)}, and ${percent(free)} without the licence`,
+      `Of ${paragraphs.reduce((sum, text) => sum + wordsIn(text), 0)} words it got ${percent(lines)}, and ${percent(free)} without the licence`,
     );
   }
 });

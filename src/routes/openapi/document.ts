@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import swagger from '@fastify/swagger';
-import type { FastifyContextConfig, FastifySchema } from 'fastify';
+import type { FastifyContextConfig } from 'fastify';
 import Type from 'typebox';
 import type { Site } from '../../config/site.js';
 import { VERSION } from '../../config/version.js';
@@ -55,7 +55,7 @@ export async function describeRoutes(app: App, site: Site): Promise<void> {
         response: { default: config.page ? media('text/html') : ErrorReply, ...(schema.response as object) },
         ...(source && { 'x-codeSamples': [{ lang: 'Shell', source }] }),
       };
-      return { url, schema: described as FastifySchema };
+      return { url, schema: described };
     },
   });
 }

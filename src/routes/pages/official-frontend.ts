@@ -84,7 +84,13 @@ export async function frontendRoutes(app: App, parts: FrontendParts, directory: 
         const manualStartUrl = withoutAutomaticStart(parts, identity, address);
         if (manualStartUrl) return reply.redirect(manualStartUrl, 303);
         const nonce = randomSecret(16);
-        const policy = `default-src 'self'; script-src 'self' 'nonce-${nonce}'${tracker}; connect-src 'self'${tracker}; img-src 'self' data:${tracker}; object-src 'none'; base-uri 'none'; frame-ancestors 'none'`;
+        const policy = [
+          "default-src 'self'",
+          `script-src 'self' 'nonce-${nonce}'${tracker}`,
+          `connect-src 'self'${tracker}`,
+          `img-src 'self' data:${tracker}`,
+          "object-src 'none'; base-uri 'none'; frame-ancestors 'none'",
+        ].join('; ');
         return reply
           .header('content-security-policy', policy)
           .type('text/html; charset=utf-8')
