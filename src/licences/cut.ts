@@ -56,9 +56,10 @@ function cutLine(line: MarkedText, most: number): MarkedText {
   return { text: before + line.text.slice(start, end) + after, marks };
 }
 
-/** Gives a function that lets texts pass until they hold `most` words together, and cuts the rest. */
+/** Gives a function that lets texts pass until they hold `most` words together, and cuts the rest, around `keyword` if it can. */
 function allowance(
   most: number,
+  keyword = '',
   count = (text: string): number => wordsOf(text).length,
 ): (text: string) => string {
   let room = most;
@@ -66,7 +67,8 @@ function allowance(
     const had = room;
     room -= count(text);
     if (room >= 0) return text;
-    return had > 0 ? cutLine({ text, marks: [] }, had).text : '';
+    const at = keyword ? text.indexOf(keyword) : -1;
+    return had > 0 ? cutLine({ text, marks: at < 0 ? [] : [[at, at + keyword.length]] }, had).text : '';
   };
 }
 
@@ -91,9 +93,13 @@ function cutLayers(annotations: Annotations, hit: Hit, most: number): Annotation
     most,
   );
 
+  const { keyword } = keywordInContext(hit);
   const layers = annotations.layers.map(({ id, spans }) => {
     // A span may hold a whole sentence, such as a translation.
-    const [cutText, cutAltValue] = [allowance(most, wordsInCell), allowance(most, wordsInCell)];
+    const [cutText, cutAltValue] = [
+      allowance(most, keyword, wordsInCell),
+      allowance(most, keyword, wordsInCell),
+    ];
     const inWindow = spans.filter(([segment]) => segment >= from && segment < to);
     return {
       id,

@@ -1,8 +1,8 @@
 import type { Resource } from '../catalogue/model.js';
 import type { User } from '../identity/identity.js';
-import { wordsPerHitOf } from '../licences/coverage.js';
+import { hasBudget, licencesFor, wordsPerHitOf } from '../licences/coverage.js';
 import type { Enforcer } from '../licences/enforcer.js';
-import { totalOf } from '../sru/cursor.js';
+import { rewound, totalOf } from '../sru/cursor.js';
 import type { Result } from './model.js';
 import { withBudgetSpent } from './outcome.js';
 import { sliceHits } from './packed-hits.js';
@@ -13,9 +13,9 @@ export interface ArrivedPage {
   after: Result;
   /** The hits that are new. */
   hits: Buffer[];
-  /** How many hits the consumer asked for, and the most that it will use. */
+  /** How many hits the consumer asked for. A download uses no more than those. */
   wanted: number;
-  usable: number;
+  isDownload: boolean;
 }
 
 /** Charges a page's hits and cuts them to length. Those past the budget are dropped, and the result says so. */
@@ -23,12 +23,14 @@ export async function underLicence(
   enforcer: Enforcer,
   user: User,
   resource: Resource,
-  { before, after, hits, wanted, usable }: ArrivedPage,
+  { before, after, hits, wanted, isDownload }: ArrivedPage,
 ): Promise<{ result: Result; hits: Buffer[] }> {
   const arrived = after.count - before.count;
   if (arrived === 0) return { result: after, hits };
   await enforcer.current();
-  const due = Math.min(arrived, usable);
+  // Nobody pays for hits that they have not asked for, unless those could not be fetched again later.
+  const mayWait = licencesFor(resource).some(hasBudget) && rewound(before, after, 1) !== undefined;
+  const due = isDownload || mayWait ? Math.min(arrived, wanted) : arrived;
   const { granted, left, refillsAt } = await enforcer.charge(user, resource, due);
   const words = wordsPerHitOf(resource);
   const cutTo = Math.max(words, before.count > 0 ? (before.cutTo ?? Infinity) : 0);

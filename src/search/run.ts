@@ -221,7 +221,7 @@ export class Run implements Load {
         after,
         hits,
         wanted: size,
-        usable: this.isDownload ? size : Infinity,
+        isDownload: this.isDownload,
       };
       const given =
         tokenUser && !countsOnly && this.pending.has(task)

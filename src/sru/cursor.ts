@@ -82,6 +82,22 @@ export function newCursor(first = 1): Cursor {
   };
 }
 
+/**
+ * The cursor as if the latest page had ended `hits` hits earlier. Undefined if the position of those is not known,
+ * as when a record holds several.
+ */
+export function rewound(before: Cursor, after: Cursor, hits: number): Partial<Cursor> | undefined {
+  const { next, count, history } = after;
+  if (!history || next - before.next !== count - before.count) return undefined;
+  const seen = { first: history.first.slice(0, count - hits), latest: history.latest.slice(0, -hits) };
+  return {
+    next: next - hits,
+    count: count - hits,
+    more: 'likely',
+    history: { ...history, ...seen, wasShort: false },
+  };
+}
+
 /** The number of hits to tell the user. */
 export function totalOf({ first, next, count, total = 0, precision, more }: Cursor): Total {
   const known = count > 0 ? first - 1 + count : 0;

@@ -10,7 +10,7 @@ export const ACCESS_PROBLEMS = {
   'not-admitted': 'This centre has not admitted you to this resource. Ask the centre for access.',
   'endpoint-not-https': 'This endpoint is not on https, so your login cannot be proved to it.',
   'restriction-unknown': 'This resource has a restriction that the aggregator does not know how to meet.',
-  'delegation-refused': 'This endpoint takes only searches from a login session, not from tokens.',
+  'delegation-refused': 'This resource takes only searches from a login session, not from tokens.',
   'permission-missing': 'You lack a permission that this endpoint requires.',
   'budget-spent': "You have had all the hits that this resource's licence allows for now.",
   'token-refused': "The endpoint refused the aggregator's proof of your login. Tell the operator.",

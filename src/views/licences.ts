@@ -56,7 +56,7 @@ export async function* budgetNote(view: View, resources: Lazy<Resource>): AsyncG
     .slice(0, MAX_NAMED)
     .map(([licence, title]) => [title, ': ', limitsText(view, licence)]);
   const others = titles.size > MAX_NAMED && link(view, '/licences', `, and ${titles.size - MAX_NAMED} more`);
-  yield html`<p class="quiet">"Download all hits" spends your budget at ${joined(named, '; ')}${others}.</p>`;
+  yield html`<p class="quiet">"Download all hits" begins again at the first hit, and spends your budget at ${joined(named, '; ')}${others}.</p>`;
 }
 
 /** Every resource that has a licence of its own. */

@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import t from 'tap';
 import { signElement } from '#src/demo/saml.js';
-import { numberedHits, startEndpoint } from '../support/endpoint.js';
+import { hitsView, numberedHits, record, records, startEndpoint } from '../support/endpoint.js';
 import { licencePath, setLicence } from '../support/licences.js';
 import { plain, searchPage, sru, table } from '../support/routes.js';
 import { principal, startService } from '../support/service.js';
@@ -125,9 +125,25 @@ t.test('only hits that are handed on are charged', async (t) => {
   endpoint.onSearch = (request) =>
     numberedHits({ parameters: { ...request.parameters, maximumRecords: 60 } }, 100);
   t.same([await hitsOf(mole, press, { limit: 3 }), await leftOf(mole, press)], [3, { today: 22 }]);
-  t.match(await mole.search([press]), [
-    { records: { length: 22 }, numberOfRecords: 100, accessProblem: { code: 'budget-spent' } },
-  ]);
+  const first = await mole.search([press]);
+  t.match(
+    [first, await leftOf(mole, press)],
+    [[{ records: { length: 10 }, accessProblem: null }], { today: 12 }],
+  );
+  t.match(await mole.loadMore(first.id, press, 50), {
+    texts: { length: 22, 10: 'hit 11 ', 21: 'hit 22 ' },
+    numberOfRecords: 100,
+    nextRecordPosition: 23,
+    accessProblem: { code: 'budget-spent' },
+  });
+
+  const three = record(hitsView('a <h:Hit>b</h:Hit>').repeat(3));
+  endpoint.onSearch = () => records(Array(10).fill(three), 100);
+  t.match(
+    await (await logIn('wasp')).search([press]),
+    [{ records: { length: 25 }, accessProblem: { code: 'budget-spent' } }],
+    'a record may hold several',
+  );
   endpoint.onSearch = undefined;
 });
 
