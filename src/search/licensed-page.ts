@@ -36,8 +36,9 @@ export async function underLicence(
   const cutTo = Math.max(words, before.count > 0 ? (before.cutTo ?? Infinity) : 0);
   let result =
     cutTo === Infinity && !after.cutTo ? after : { ...after, cutTo: cutTo === Infinity ? undefined : cutTo };
+  if (mayWait && granted < arrived) result = { ...result, ...rewound(before, after, arrived - granted) };
   // The cursor has passed the dropped hits, so a later page would leave a gap.
-  if (granted < due)
+  else if (granted < due)
     result = {
       ...result,
       ...totalOf(result),

@@ -227,7 +227,11 @@ export class Run implements Load {
         tokenUser && !countsOnly && this.pending.has(task)
           ? await underLicence(enforcer, tokenUser, resource, arrived)
           : { result: after, hits: tokenUser ? [] : hits };
-      return this.withParts(task, { ...given, parts: [] }, page.recordCount === 0 && isLocked);
+      return this.withParts(
+        task,
+        { result: given.result, hits: given.hits, parts: [] },
+        page.recordCount === 0 && isLocked,
+      );
     } catch (error) {
       if (!this.pending.has(task)) return withoutPage(result);
       const failure = this.failureOf(error);

@@ -160,7 +160,7 @@ function totalAfter(
     (hasChanged && !isFamiliar && total <= next && (now.total ?? 0) <= last + 1)
   )
     return { total: now.total, precision: 'unknown' };
-  return { ...now, changedFrom: hasChanged ? total : undefined };
+  return { total: now.total, precision: now.precision, changedFrom: hasChanged ? total : undefined };
 }
 
 function afterEmptyPage(cursor: Cursor, page: CursorPage): Step {
