@@ -22,6 +22,11 @@ export class Enforcer {
     private readonly budgets: Budgets,
   ) {}
 
+  /** False if it is certain, without asking the database, that no licence holds. */
+  mayHold(resource: Resource): boolean {
+    return !this.licences.isCurrent || licencesFor(resource).length > 0;
+  }
+
   /** Await this before a decision that depends on a licence. */
   current(): Promise<void> {
     return this.licences.current().catch(unchecked);

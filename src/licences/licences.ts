@@ -26,9 +26,13 @@ export class Licences {
     private readonly lagMs: number,
   ) {}
 
+  get isCurrent(): boolean {
+    return this.lagMs === 0 || this.loadedAt >= performance.now() - this.lagMs;
+  }
+
   /** Resolves when the catalogue has every change that was acknowledged on any node. Rejects if that cannot be known. */
   async current(): Promise<void> {
-    if (this.lagMs > 0) await this.loadSince(performance.now() - this.lagMs);
+    if (!this.isCurrent) await this.loadSince(performance.now() - this.lagMs);
   }
 
   /** Loads ahead of time, so that `current` seldom waits. Call it at the start, and several times a second. */

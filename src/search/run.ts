@@ -181,7 +181,8 @@ export class Run implements Load {
     };
     try {
       let left = Infinity;
-      if (tokenUser) {
+      // Without the waiting, a request keeps its place in the endpoint's queue, and its token is signed early.
+      if (tokenUser && (access.token?.licences || enforcer.mayHold(resource))) {
         await enforcer.current();
         // A download outlasts changes of a licence.
         const decision = decideToken(this.identity, resource);
