@@ -13,8 +13,8 @@ t.test("an endpoint's slots are bounded, and users get them in rotation", async 
   const service = await startService(t, { endpoints: [{ url: endpoint.url, maxConcurrentRequests: 1 }] });
   const [big, small] = [await service.login('owl'), service.client()];
   const id = await big.startSearch(endpoint.ids, { query: 'big' });
-  await small.startSearch(endpoint.ids.slice(0, 2), { query: 'small' });
   await until(() => endpoint.searches.length > 0);
+  await small.startSearch(endpoint.ids.slice(0, 2), { query: 'small' });
   t.equal(endpoint.searches.length, 1);
   held.open();
   await big.results(id);
