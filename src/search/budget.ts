@@ -55,8 +55,14 @@ export class SearchBudget {
 
   /** Counts a result in place of the one that was at its position. */
   record(position: number, result: Result): void {
-    for (const { results, sizeOf } of this.limits)
-      results.set(position, { position, result }, endpointOf(result), sizeOf(result));
+    for (const { results, sizeOf } of this.limits) {
+      const entry = results.peek(position);
+      if (!entry) results.set(position, { position, result }, endpointOf(result), sizeOf(result));
+      else if (entry.result !== result) {
+        entry.result = result;
+        results.grow(position, sizeOf(result) - results.sizeOf(position));
+      }
+    }
   }
 
   /** Drops the hits of other results until this one fits. Returns why it cannot, if so. */

@@ -28,6 +28,7 @@ export class Keeper {
       );
 
     const keepPage = async (position: number, task: Task): Promise<void> => {
+      budget.record(position, task.result);
       const { result: fetched, hits, parts } = await run.fetch(task, size);
       let result = hits.length > 0 ? { ...fetched, pages: [...fetched.pages, ...hits] } : fetched;
       // The parts are added first, so that the search never looks finished without them.
@@ -49,11 +50,10 @@ export class Keeper {
             (budget.makeRoom(position, result) ?? (!store.makeRoom(search, growth) && memoryIsFull()));
       if (failure) result = withFailure(task.result, failure, task.access);
       budget.record(position, store.put(search, position, result));
-      if (from !== undefined && parts.length > 0)
-        await keepAll(new Map(parts.map((part, index) => [from + index, part])));
+      if (from === undefined || parts.length === 0) return;
+      await keepAll(new Map(parts.map((part, index) => [from + index, part])));
     };
     const keepAll = async (all: Map<number, Task>): Promise<void> => {
-      for (const [position, { result }] of all) budget.record(position, result);
       const pages: Promise<void>[] = [];
       for (const [position, task] of all)
         if (pages.push(keepPage(position, task)) % TASKS_PER_SLICE === 0)

@@ -55,7 +55,12 @@ export function withPage(
   const isNew = ({ uri }: Diagnostic): boolean => !hasDiagnostic({ diagnostics: earlier }, uri);
   return {
     ...result,
-    ...{ next, count, total, precision, more, history },
+    next,
+    count,
+    total,
+    precision,
+    more,
+    history,
     state: 'done',
     views:
       result.count === 0
