@@ -20,6 +20,7 @@ const FOLDERS = [
     'identity',
   ],
   ...[
+    'mail',
     'outbound',
     'sru',
     'query',

@@ -5,7 +5,7 @@ import { guard } from './guard.js';
 import { harvest } from './harvest.js';
 import { hostile } from './hostile.js';
 import { latency } from './latency.js';
-import { licences } from './licences.js';
+import { holders, licences } from './licences.js';
 import { metadata } from './metadata.js';
 import { page } from './page.js';
 import { soak } from './soak.js';
@@ -18,6 +18,7 @@ const PARTS = {
   cpu,
   cold,
   licences,
+  holders,
   postgres,
   federation,
   latency,

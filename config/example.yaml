@@ -41,4 +41,5 @@ roles:
 # network: { proxy: http://proxy.example.org:3128, noProxy: [example.org] }
 # administrators: [operator@example.org]
 # frontend: { directory: webapp }
+# mail: { smtp: 'smtp://127.0.0.1:25', from: fcs@example.org }
 # metrics: { host: 127.0.0.1, port: 9464 }

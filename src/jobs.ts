@@ -36,6 +36,7 @@ export async function runJobs(parts: Parts): Promise<void> {
     // Apart from the next job, which may be waiting for the database.
     every(250, 'ended access', () => engine.checkCredentials()),
     every(250, 'licences', () => parts.licences.refresh()),
+    every(1000, 'mail', () => parts.notices?.send(signal)),
     every(250, 'searches', () => searches.maintain()),
     every(60_000, 'database', async () => {
       const problem = await parts.databaseHealth.problem();

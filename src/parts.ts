@@ -24,11 +24,19 @@ import { loadService, type Service } from './identity/saml/service.js';
 import { Sessions } from './identity/sessions.js';
 import { Budgets } from './licences/budgets.js';
 import { Enforcer } from './licences/enforcer.js';
+import { Holders } from './licences/holders.js';
+import { Invitations } from './licences/invitations.js';
 import { Licences } from './licences/licences.js';
+import { Notices } from './licences/notices.js';
+import { persons } from './licences/person.js';
+import { Requests } from './licences/requests.js';
+import { standingsIn } from './licences/standings.js';
 import { createLog } from './log/log.js';
 import { LogOutput } from './log/output.js';
+import { Outbox } from './mail/outbox.js';
 import { HttpClient } from './outbound/http-client.js';
 import { SruClient } from './outbound/sru-client.js';
+import { tlsOptions } from './outbound/tls.js';
 import { DecisionPoint } from './permissions/decision-point.js';
 import { Groups } from './permissions/groups.js';
 import { permissionsByRoles } from './permissions/roles.js';
@@ -87,6 +95,10 @@ export interface Parts {
   credentials: Credentials;
   licences: Licences;
   budgets: Budgets;
+  requests: Requests;
+  holders: Holders;
+  invitations: Invitations;
+  notices: Notices | undefined;
   statistics: Statistics;
   fetcher: Fetcher;
   searches: Searches;
@@ -115,6 +127,7 @@ export async function buildParts(
   const database = await openDatabase(config.database);
   const locks = new Locks(database, isPostgresUrl(config.database));
   const storage = { database, now, pseudonymOf: pseudonyms(deriveKey) };
+  const site = siteOf(config.publicUrl);
   const slicer = new TimeSlicer();
   const catalogue = new Catalogue(config, storage);
   const cluster = joinCluster(config, storage, locks, catalogue, log);
@@ -137,8 +150,14 @@ export async function buildParts(
   const groups = new Groups(database, locks, now);
   const decisions = new DecisionPoint(database, locks, groups, config.limits.registeredResourcesPerUser);
 
-  const licences = new Licences(database, catalogue, cluster.licenceLagMs);
-  const budgets = new Budgets(database, locks, deriveKey, now);
+  const licences = new Licences(database, locks, catalogue, cluster.licenceLagMs);
+  const personOf = persons(deriveKey);
+  const budgets = new Budgets(database, locks, personOf, now);
+  const outbox =
+    config.mail &&
+    new Outbox(config.mail, await tlsOptions(config.network.certificateAuthorities), database, now, log);
+  const notices = outbox && new Notices(outbox, database, catalogue, site, now);
+  const requestParts = { database, locks, licences, federation, notices, personOf, now };
   const enforcer = new Enforcer(licences, budgets);
 
   const fetcher = new Fetcher({
@@ -156,15 +175,24 @@ export async function buildParts(
 
   await Promise.all([catalogue.restore(), keyChoice.synchronise(), scopeStore.load(), licences.refresh()]);
   return {
-    ...{ config, site: siteOf(config.publicUrl), log, now, signal, slicer, database, storage, http },
+    ...{ config, site, log, now, signal, slicer, database, storage, http },
     ...{ keys, keyChoice, samlService, federation, accounts, sessions, catalogue, scanner },
     ...{ secrets, groups, decisions, licences, budgets, statistics, fetcher, engine, searches },
+    ...{ notices, requests: new Requests(requestParts), holders: new Holders(requestParts) },
+    invitations: new Invitations(database, licences, personOf, now),
     ...{ cluster, logOutput, scopeStore, databaseHealth: new DatabaseHealth(database) },
     removedProviders: new RemovedProviders({ config, accounts, federation, now, log }),
     countLogin: (address) => limitLogins(clientNetwork(address)),
     countHandOver: limitRate('searches', config.limits.searchesPerMinute, 'hand-overs'),
     grants: new Grants(config, database, locks, secrets, now),
-    credentials: new Credentials(accounts, secrets, endpointTokens, permissionsByRoles(config, groups), now),
+    credentials: new Credentials(
+      accounts,
+      secrets,
+      endpointTokens,
+      permissionsByRoles(config, groups),
+      standingsIn(database, licences, personOf, now),
+      now,
+    ),
     handOvers: handOversIn(storage),
     saved: new SavedResults({
       config,

@@ -15,6 +15,7 @@ import {
 } from './model.js';
 import { institutionAt, type RegistryState } from './registry.js';
 import { Scans } from './scans.js';
+import { DAY_MS } from '../units.js';
 
 /** The catalogue at one moment. It is immutable, so values derived from it can be cached per snapshot. */
 export interface Snapshot {
@@ -23,7 +24,6 @@ export interface Snapshot {
   resources: Map<string, Resource>;
 }
 
-const DAY_MS = 86_400_000;
 /** A registry may drop an endpoint by mistake, so its last description is kept this long. */
 const KEEP_UNLISTED_MS = 30 * DAY_MS;
 

@@ -44,7 +44,26 @@ export interface Limits {
   scripts?: boolean;
 }
 
-export interface Licence extends Limits {
+export const ADMISSIONS = ['login', 'accept', 'approve'] as const;
+
+/** What an owner sets. */
+export interface LicenceSettings extends Limits {
+  /** The default is `login`. */
+  admission?: (typeof ADMISSIONS)[number];
+  terms?: string;
+  contact?: string;
+  /** How long access lasts. */
+  days?: number;
+  /** Permissions. */
+  requires?: string[];
+  /** UserIDs. */
+  managers?: string[];
+}
+
+export interface Licence extends LicenceSettings {
+  termsVersion: number;
+  /** Whoever has accepted an earlier version than this must accept again. */
+  oldestAccepted: number;
   /** The id of the resource that it was set on, and a hash of that for the database. */
   resource: string;
   key: string;

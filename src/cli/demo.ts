@@ -14,10 +14,11 @@ async function usablePort(listen: Config['listen']): Promise<number> {
 }
 
 const SMALL_TOUR = `  1. Search for "radio". Some resources are locked, and say why.
-  2. Log in as Demo Owl and search again: now they give hits.
-  3. Log in as the other accounts to see what each identifier opens.
-  4. Try the query types Advanced, with [pos="ADJ"] [pos="NOUN"], and Lexical, with lemma = radio.
-  5. On Demo Owl's account page, make a token for curl, or admit Demo Fox to the Field Interviews.
+  2. Log in as Demo Fox and search again. At the lock of the Court Transcripts, read the terms and apply.
+  3. Log in as Demo Owl, open Licences, and approve the request.
+  4. Log in as Demo Fox and search: now the Court Transcripts give hits.
+  5. Try the query types Advanced, with [pos="ADJ"] [pos="NOUN"], and Lexical, with lemma = radio.
+  6. Log in as the other accounts. The account page says what each identifier opens, and makes a token for curl.
 
 The Demo Institute's endpoint checks nothing itself. The guard (docs/endpoints.md) protects its Licensed Novels.`;
 

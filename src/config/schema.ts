@@ -213,6 +213,20 @@ export const ConfigSchema = Type.Object({
     ),
     credentials: flag(false),
   }),
+  mail: Optional(
+    Type.Object({
+      smtp: Type.String({
+        pattern: '^[Ss][Mm][Tt][Pp][Ss]?://[^\\s/?#]+/?$',
+        isUrl: true,
+        isSecret: true,
+        expected: 'a URL such as smtp://mail.example.org:587, with any user:password@ percent-encoded',
+      }),
+      from: matching(
+        '^([^<>\\r\\n]*<[^\\s@<>]+@[^\\s@<>]+>|[^\\s@<>]+@[^\\s@<>]+)$',
+        'an e-mail address, with or without a name: Content Search <fcs@example.org>',
+      ),
+    }),
+  ),
   metrics: Optional(Type.Object({ host: text('127.0.0.1'), port: whole(0, 65535, 9464) })),
   delegation: section({
     enabled: flag(true),

@@ -1,8 +1,8 @@
 import { createPublicKey, webcrypto, type KeyObject } from 'node:crypto';
 import { isIP } from 'node:net';
+import { DAY_MS } from '../units.js';
 
 const ALGORITHM = { name: 'RSASSA-PKCS1-v1_5', hash: 'SHA-256' };
-const DAY_MS = 86_400_000;
 
 /** A self-signed certificate in PEM for an RSA key, naming one host or address. */
 export async function selfSignedCertificate(key: KeyObject, host: string, days: number): Promise<string> {

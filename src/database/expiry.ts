@@ -12,6 +12,9 @@ export async function deleteExpired(database: Database, now: number): Promise<vo
     'rate_counts',
     'statistics',
     'licence_use',
+    'licence_requests',
+    'licence_invitations',
+    'mails',
   ] as const) {
     await database.deleteFrom(table).where('expires_at', '<', now).execute();
   }

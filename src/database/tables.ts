@@ -107,7 +107,7 @@ export interface Tables {
   saved_results: { saved_id: string; position: number; result: string; page_count: number };
   /** A result's hits, in JSON arrays of about 64 KB. */
   saved_hits: { saved_id: string; position: number; page: number; hits: string };
-  /** `id` is a hash of the resource's id, `limits` is JSON, and `revision` is random for each change. */
+  /** `id` is a hash of the resource's id, `limits` is all its settings as JSON, and `revision` is random for each change. */
   licences: { id: string; resource: string; limits: string; revision: number };
   /** `person` is a keyed hash, and `day` counts from 1970. The row expires at the end of its year. */
   licence_use: {
@@ -116,6 +116,49 @@ export interface Tables {
     day: number;
     day_hits: number;
     year_hits: number;
+    expires_at: number;
+  };
+  /** Every text that a licence has had. Like the next tables, it outlives its licence. */
+  licence_terms: { licence: string; version: number; terms: string };
+  /** `code` is a hash. A link that was withdrawn is not open, and those who have joined stay. */
+  licence_invitations: {
+    id: string;
+    licence: string;
+    code: string;
+    seats: number;
+    ends_at: number;
+    leader: string | null;
+    is_open: number;
+    expires_at: number;
+  };
+  /** One acceptance of a licence's terms, and the access that came of it. */
+  licence_requests: {
+    id: string;
+    licence: string;
+    resource: string;
+    person: string;
+    /** Who it is and what for, as JSON. Null if the owner may not learn that. */
+    applicant: string | null;
+    mail: string | null;
+    terms_version: number;
+    state: 'pending' | 'approved' | 'rejected' | 'revoked';
+    invitation: string | null;
+    requested_at: number;
+    starts_at: number | null;
+    ends_at: number | null;
+    remind_at: number | null;
+    expires_at: number;
+  };
+  licence_counts: { request: string; day: number; searches: number; hits: number };
+  /** Where the owners and managers of licences get mail. */
+  mail_addresses: { user_id: string; address: string };
+  mails: {
+    id: string;
+    recipient: string;
+    subject: string;
+    body: string;
+    attempts: number;
+    due_at: number;
     expires_at: number;
   };
 }
@@ -150,6 +193,12 @@ const EVERY_TABLE: Record<keyof Tables, true> = {
   saved_hits: true,
   licences: true,
   licence_use: true,
+  licence_terms: true,
+  licence_invitations: true,
+  licence_requests: true,
+  licence_counts: true,
+  mail_addresses: true,
+  mails: true,
 };
 
 export const TABLE_NAMES = Object.keys(EVERY_TABLE);

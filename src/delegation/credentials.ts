@@ -3,7 +3,14 @@ import { SCOPES, type Scope } from '../config/schema.js';
 import type { BearerSecrets, FoundSecret } from './bearer-secrets.js';
 import type { Accounts } from '../identity/accounts.js';
 import { confirmation } from '../identity/confirmation.js';
-import { anonymous, bareUser, type Credential, type Identity, type User } from '../identity/identity.js';
+import {
+  anonymous,
+  bareUser,
+  type Credential,
+  type Identity,
+  type Standings,
+  type User,
+} from '../identity/identity.js';
 import type { Session } from '../identity/sessions.js';
 
 interface EndpointTokens {
@@ -17,6 +24,7 @@ export class Credentials {
     private readonly secrets: BearerSecrets,
     private readonly endpointTokens: EndpointTokens,
     private readonly permissionsOf: (user: User) => Promise<Set<string>>,
+    private readonly standingsOf: (user: User) => Promise<Standings | undefined>,
     private readonly now: Clock,
   ) {}
 
@@ -73,7 +81,7 @@ export class Credentials {
     checkedAt: number,
     userNow: () => Promise<User | undefined>,
   ): Promise<Identity> {
-    const permissions = await this.permissionsOf(user);
+    const [permissions, standings] = await Promise.all([this.permissionsOf(user), this.standingsOf(user)]);
     const confirm = confirmation(checkedAt, async () => {
       const current = await userNow();
       const currentPermissions = current && (await this.permissionsOf(current));
@@ -82,6 +90,6 @@ export class Credentials {
         [...permissions].every((permission) => currentPermissions.has(permission))
       );
     });
-    return { credential, user, scopes, permissions, caller: `account ${user.account}`, confirm };
+    return { credential, user, scopes, permissions, standings, caller: `account ${user.account}`, confirm };
   }
 }

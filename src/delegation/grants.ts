@@ -8,6 +8,7 @@ import { badRequest, HttpError, notFound } from '../errors.js';
 import { comparableUserID, type User } from '../identity/identity.js';
 import { quotaExceeded } from '../permissions/quota.js';
 import type { BearerSecrets } from './bearer-secrets.js';
+import { DAY_MS } from '../units.js';
 
 /** Something that may act without a browser: a personal token, an authorised application, or a client for itself. */
 export interface Grant {
@@ -22,7 +23,6 @@ export interface Grant {
   lastUsedAt: string | null;
 }
 
-export const DAY_MS = 86_400_000;
 const MAX_PERSONAL_TOKENS = 100;
 
 function toGrant(row: Tables['grants']): Grant {

@@ -5,7 +5,8 @@ import type { ClientConfig, Config, Scope } from '../config/schema.js';
 import { HttpError } from '../errors.js';
 import { allowedScopes, splitScopes, type AuthorizationRequest } from './authorization-request.js';
 import { BearerSecrets, type FoundSecret } from './bearer-secrets.js';
-import { DAY_MS, type Grant, type Grants } from './grants.js';
+import { DAY_MS } from '../units.js';
+import { type Grant, type Grants } from './grants.js';
 
 export interface OAuthParts {
   config: Config;

@@ -39,6 +39,7 @@ export const DECLARED_LAYERS = LAYERS.map((name) => ({
   type: name === 'word' ? 'text' : name,
 }));
 export const LETTERS = 'demo:letters';
+export const TRIALS = 'demo:trials';
 export const INTERVIEWS = 'demo:interviews';
 
 export function corpus(
@@ -146,6 +147,16 @@ const archive: Corpus[] = [
       restriction: 'personalIdentifier',
       asksDecisionPoint: true,
     },
+  ),
+  corpus(
+    TRIALS,
+    'Court Transcripts',
+    'eng',
+    [
+      'The witness said that she had heard of the wreck on the radio.',
+      'Counsel asked whether the radio on the bridge had been working that night.',
+    ],
+    { restriction: 'personalIdentifier' },
   ),
 ];
 

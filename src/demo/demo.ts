@@ -2,6 +2,7 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buildAggregator, type Aggregator } from '../app.js';
+import type { LicenceSettings } from '../catalogue/model.js';
 import { parseConfig } from '../config/load.js';
 import { siteOf } from '../config/site.js';
 import { selfSignedCertificate } from '../crypto/certificate.js';
@@ -10,7 +11,7 @@ import { randomSecret } from '../crypto/secrets.js';
 import { anonymous, bareUser } from '../identity/identity.js';
 import { createLog } from '../log/log.js';
 import type { BuildOptions } from '../parts.js';
-import { CENTRES, INTERVIEWS, LETTERS } from './corpora.js';
+import { CENTRES, INTERVIEWS, LETTERS, TRIALS } from './corpora.js';
 import { startEndpoint } from './endpoint.js';
 import { startGuardedEndpoint } from './guarded-endpoint.js';
 import { largeFederation } from './large-federation.js';
@@ -24,6 +25,18 @@ export interface Demo extends Aggregator {
    */
   configFile: string;
 }
+
+const LICENCES: Record<string, LicenceSettings> = {
+  [LETTERS]: { wordsPerHit: 12, hitsPerDay: 500 },
+  [TRIALS]: {
+    admission: 'approve',
+    terms:
+      'Use the transcripts for research and teaching alone.\nQuote no more than you need, and name no witness.',
+    contact: `The Demo Archive's reading room, ${OWL}`,
+    days: 365,
+    wordsPerHit: 50,
+  },
+};
 
 async function keyPair(host: string): Promise<{ key: string; cert: string }> {
   const key = await generateRsaKey();
@@ -102,8 +115,8 @@ export async function buildDemo(
         { public: false, ownStorage: true },
       );
     await Promise.all([parts.federation.refresh(), parts.scanner.tick().then(() => parts.scanner.idle())]);
-    const letters = [...parts.catalogue.snapshot.resources.values()].find(({ pid }) => pid === LETTERS);
-    if (letters) await parts.licences.set(owl, letters.id, { wordsPerHit: 12, hitsPerDay: 500 }, parts.log);
+    for (const { id, pid } of parts.catalogue.snapshot.resources.values())
+      if (LICENCES[pid]) await parts.licences.set(owl, id, LICENCES[pid], parts.log);
     return { app, parts, configFile, close: (drainMs) => aggregator.close(drainMs).finally(cleanUp) };
   } catch (error) {
     await cleanUp();

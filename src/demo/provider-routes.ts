@@ -21,12 +21,12 @@ const member = { eduPersonScopedAffiliation: [`member@${DEMO_SCOPE}`] };
 const ACCOUNTS: { name: string; about: string; released: Released }[] = [
   {
     name: 'Demo Owl',
-    about: `Principal name ${OWL}. Owns the Field Interviews, and is an administrator.`,
+    about: `Principal name ${OWL}. Owns the Demo Archive's corpora, and is an administrator.`,
     released: { eduPersonPrincipalName: [OWL], ...member },
   },
   {
     name: 'Demo Fox',
-    about: `Principal name fox@${DEMO_SCOPE}. A colleague whom Demo Owl can admit.`,
+    about: `Principal name fox@${DEMO_SCOPE}. A researcher whom Demo Owl can admit.`,
     released: { eduPersonPrincipalName: [`fox@${DEMO_SCOPE}`], ...member },
   },
   { name: 'Demo Hare', about: 'A targeted id only.', released: { eduPersonTargetedID: ['hare-7f3a'] } },

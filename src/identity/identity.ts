@@ -1,5 +1,5 @@
 import type { IdentifierAttribute, Scope } from '../config/schema.js';
-import { HttpError } from '../errors.js';
+import { FieldError, HttpError } from '../errors.js';
 
 /** Values by the attribute's usual name, such as `eduPersonPrincipalName`. */
 export type Attributes = Record<string, string[] | undefined>;
@@ -27,6 +27,27 @@ export interface User {
 export type Credential =
   'none' | 'session' | 'personal-token' | 'oauth-token' | 'client-credentials' | 'endpoint-token';
 
+export const REQUEST_STATES = ['pending', 'approved', 'rejected', 'revoked', 'expired'] as const;
+export type RequestState = (typeof REQUEST_STATES)[number];
+
+/** Where a person stands with one licence: their request that counts. */
+export interface Standing {
+  request: string;
+  state: RequestState;
+  termsVersion: number;
+  until: number | undefined;
+  /** A request waits for a decision, which may be a renewal. */
+  isWaiting: boolean;
+}
+
+/** A person's standing with each licence. */
+export interface Standings {
+  /** At this moment, by the licence's key. */
+  at(licence: string): Standing | undefined;
+  /** Resolves when `at` knows of every revocation that was acknowledged on any node. */
+  refresh(): Promise<void>;
+}
+
 /** Who is asking, whatever the credential was. */
 export interface Identity {
   credential: Credential;
@@ -34,6 +55,8 @@ export interface Identity {
   user?: User;
   scopes: readonly Scope[];
   permissions: ReadonlySet<string>;
+  /** Missing for callers without a userID. */
+  standings?: Standings;
   /** The key for fair queuing and limits: the account, the OAuth client or the IP address. */
   caller: string;
   /** When a login session ends at the latest. */
@@ -91,4 +114,24 @@ export function userOf({ user, credential }: Identity): User {
   if (credential !== 'none')
     throw new HttpError(403, 'user_required', 'Client credentials do not stand for a logged-in user.');
   throw new HttpError(401, 'login_required', 'Log in first.', { 'www-authenticate': 'Bearer' });
+}
+
+/**
+ * The userIDs in a list as people paste it: separated by commas, semicolons or white space, or as `Name <userID>`.
+ * Throws a `FieldError` for an entry that is none.
+ */
+export function userIDsIn(list: string, field: string): string[] {
+  const entries = list
+    .replace(/(?<=^|[,;\n>])[^@!<>\n]*<([^<>\s]+)>/g, ' $1 ')
+    .split(/\s+/)
+    // A targeted id ends in free text, which may hold a comma.
+    .flatMap((word) => (word.includes('!') ? word.replace(/[,;]$/, '') : word.split(/[,;]/)))
+    .filter(Boolean);
+  const wrong = entries.find((entry) => !/^([^@!<>"]+@[^@!<>"]+|[^!]+![^!]*!.+)$/.test(entry));
+  if (wrong !== undefined || entries.length === 0)
+    throw new FieldError(
+      field,
+      `"${(wrong ?? list).slice(0, 100)}" is no userID. Your colleague finds theirs on their account page.`,
+    );
+  return [...new Map(entries.map((entry) => [comparableUserID(entry), entry])).values()];
 }

@@ -1,12 +1,12 @@
-import { createHmac } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { sql, type RawBuilder } from 'kysely';
 import type { Licence } from '../catalogue/model.js';
 import type { Clock } from '../clock.js';
-import type { DeriveKey } from '../crypto/secrets.js';
 import type { Locks } from '../database/locks.js';
 import type { Database, Tables } from '../database/tables.js';
-import { comparableUserID, vouchedUserID, type User } from '../identity/identity.js';
+import type { User } from '../identity/identity.js';
+import { DAY_MS } from '../units.js';
+import type { PersonOf } from './person.js';
 
 /** The hits that one person has had of a licence, in the present day and year of UTC. */
 export interface Use {
@@ -25,20 +25,27 @@ export interface Charge {
   refillsAt: number;
 }
 
-interface Waiting {
+/** What one page takes. */
+export interface Claim {
+  /** The licences that have a budget. */
   licences: Licence[];
+  /** The requests that give the person access. Their owners' reports count it. */
+  requests: string[];
   hits: number;
+  searches: number;
+}
+
+interface Waiting extends Claim {
   resolve: (charge: Charge) => void;
   reject: (error: unknown) => void;
 }
 
-const DAY_MS = 86_400_000;
 /** A person's charges are collected for this long, so that a search of many resources needs few transactions. */
 const BATCH_MS = 25;
 const ROWS_PER_WRITE = 500;
 const UNUSED: Use = { today: 0, thisYear: 0 };
 
-const dayOf = (time: number): number => Math.floor(time / DAY_MS);
+export const dayOf = (time: number): number => Math.floor(time / DAY_MS);
 const endOfYear = (time: number): number => Date.UTC(new Date(time).getUTCFullYear() + 1, 0);
 
 /** Infinite where the licence has no such budget. */
@@ -69,29 +76,53 @@ function later(column: 'day' | 'expires_at'): RawBuilder<number> {
   return sql`case when ${stored} > ${given} then ${stored} else ${given} end`;
 }
 
+async function addToReports(
+  transaction: Database,
+  batch: Claim[],
+  charges: Charge[],
+  day: number,
+): Promise<void> {
+  const counts = new Map<string, Tables['licence_counts']>();
+  for (const [index, { requests, searches }] of batch.entries()) {
+    const hits = charges[index]?.granted ?? 0;
+    for (const request of searches + hits > 0 ? requests : []) {
+      const before = counts.get(request) ?? { searches: 0, hits: 0 };
+      counts.set(request, { request, day, searches: before.searches + searches, hits: before.hits + hits });
+    }
+  }
+  if (counts.size === 0) return;
+  await transaction
+    .insertInto('licence_counts')
+    .values([...counts.values()])
+    .onConflict((conflict) =>
+      conflict.columns(['request', 'day']).doUpdateSet({
+        searches: sql`licence_counts.searches + excluded.searches`,
+        hits: sql`licence_counts.hits + excluded.hits`,
+      }),
+    )
+    .execute();
+}
+
 /** What each person has used of each licence. It is kept apart from their account, and outlives it. */
 export class Budgets {
-  private readonly key: Uint8Array;
   private readonly batches = new Map<string, Waiting[]>();
 
   constructor(
     private readonly database: Database,
     private readonly locks: Locks,
-    deriveKey: DeriveKey,
+    private readonly personOf: PersonOf,
     private readonly now: Clock,
-  ) {
-    this.key = deriveKey('licence use', '');
-  }
+  ) {}
 
   usesOf(user: User): Promise<Uses> {
     return this.read(this.database, this.personOf(user), this.now());
   }
 
   /** Takes up to `hits` from the budgets of all these licences. It resolves once that is stored, and else rejects. */
-  charge(user: User, licences: Licence[], hits: number): Promise<Charge> {
+  charge(user: User, claim: Claim): Promise<Charge> {
     const person = this.personOf(user);
     return new Promise((resolve, reject) => {
-      const waiting = { licences, hits, resolve, reject };
+      const waiting = { ...claim, resolve, reject };
       if (this.batches.get(person)?.push(waiting)) return;
       this.batches.set(person, [waiting]);
       void this.writeBatches(person);
@@ -145,6 +176,7 @@ export class Budgets {
         )
         .execute();
     }
+    await addToReports(transaction, batch, charges, dayOf(now));
     return charges;
   }
 
@@ -157,11 +189,5 @@ export class Budgets {
         { today: row.day >= dayOf(now) ? row.day_hits : 0, thisYear: row.year_hits },
       ]),
     );
-  }
-
-  /** Any provider can assert any mail address, so such a userID counts with its provider, and spends nobody else's budget. */
-  private personOf(user: User): string {
-    const name = vouchedUserID(user) ?? JSON.stringify([user.provider, comparableUserID(user.userID ?? '')]);
-    return createHmac('sha256', this.key).update(name).digest('base64url');
   }
 }

@@ -1,4 +1,4 @@
-import type { Licence, Limits, Resource } from '../catalogue/model.js';
+import type { Licence, LicenceSettings, Limits, Resource } from '../catalogue/model.js';
 import { withDescendants } from '../sru/model.js';
 
 // Which licences hold for a resource.
@@ -38,3 +38,9 @@ export const hasBudget = ({ hitsPerDay, hitsPerYear }: Limits): boolean =>
 /** Infinite if no licence limits it. */
 export const wordsPerHitOf = (resource: Resource): number =>
   licencesFor(resource).reduce((least, { wordsPerHit = Infinity }) => Math.min(least, wordsPerHit), Infinity);
+
+/** Whether a login is not enough for it. */
+export const asksForRequest = ({ admission = 'login' }: LicenceSettings): boolean => admission !== 'login';
+
+/** The owner of a resource that needs no personal identifier must not learn who uses it. */
+export const namesHolders = ({ restriction }: Resource): boolean => restriction === 'personalIdentifier';

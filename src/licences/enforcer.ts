@@ -1,9 +1,9 @@
 import type { Resource } from '../catalogue/model.js';
 import { DatabaseUnavailableError } from '../database/errors.js';
 import { UpstreamError } from '../errors.js';
-import type { User } from '../identity/identity.js';
+import type { Identity } from '../identity/identity.js';
 import type { Budgets, Charge } from './budgets.js';
-import { hasBudget, licencesFor, wordsPerHitOf } from './coverage.js';
+import { asksForRequest, hasBudget, licencesFor, wordsPerHitOf } from './coverage.js';
 import { cutHits } from './cut.js';
 import type { Licences } from './licences.js';
 
@@ -28,18 +28,26 @@ export class Enforcer {
   }
 
   /** Await this before a decision that depends on a licence. */
-  current(): Promise<void> {
-    return this.licences.current().catch(unchecked);
+  current(identity: Identity): Promise<void> {
+    return this.licences.current(identity).catch(unchecked);
   }
 
-  /** Takes up to `hits` from the user's budgets. With 0, it tells what is left. */
-  async charge(user: User, resource: Resource, hits: number): Promise<Charge> {
-    const budgeted = licencesFor(resource).filter(hasBudget);
-    if (budgeted.length === 0) return { granted: hits, left: Infinity, refillsAt: Infinity };
+  /** Takes up to `hits` from the user's budgets, and counts them for the reports. With 0, it tells what is left. */
+  async charge(
+    { user, standings }: Identity,
+    resource: Resource,
+    hits: number,
+    searches = 0,
+  ): Promise<Charge> {
+    const all = [...new Set(licencesFor(resource))];
+    const licences = all.filter(hasBudget);
+    const requests = all.filter(asksForRequest).flatMap(({ key }) => standings?.at(key)?.request ?? []);
+    if (licences.length === 0 && (requests.length === 0 || hits + searches === 0))
+      return { granted: hits, left: Infinity, refillsAt: Infinity };
     // The licence is newer than the request's token, and a login without a userID has no budget.
-    if (!user.userID)
+    if (!user?.userID)
       throw new UpstreamError('limit', "the resource's licence has just changed; search again");
-    return this.budgets.charge(user, budgeted, hits).catch(unchecked);
+    return this.budgets.charge(user, { licences, requests, hits, searches }).catch(unchecked);
   }
 
   /** JSON arrays of hits, cut to the length that the resource's licences allow. */

@@ -210,6 +210,35 @@ export class DecisionPoint {
     return rows.map((row) => ({ ...toShare(row), groupName: row.name }));
   }
 
+  /** What others have shared with a user's groups, apart from saved results. */
+  async sharedWithGroupsOf(user: User): Promise<Share[]> {
+    const query = this.database.selectFrom('shares').selectAll().where('server', '!=', SAVED_SERVER);
+    const rows = await query
+      .where('group_id', 'in', this.groups.selectIdsOf(user))
+      .limit(MAX_SHARES)
+      .execute();
+    return rows.map(toShare);
+  }
+
+  /** Takes back all that a user has shared. */
+  async forget(user: User): Promise<void> {
+    const owner = vouchedUserID(user);
+    if (!owner) return;
+    await this.database
+      .deleteFrom('shares')
+      .where((eb) =>
+        eb.exists(
+          eb
+            .selectFrom('objects')
+            .select('id')
+            .where('owner', '=', owner)
+            .whereRef('objects.server', '=', 'shares.server')
+            .whereRef('objects.id', '=', 'shares.object_id'),
+        ),
+      )
+      .execute();
+  }
+
   /** The ids at a server that a user owns or that their groups may read, as a subquery. */
   readableIds(identity: Identity, server: string): SelectQueryBuilder<Tables, 'shares', { id: string }> {
     const { user } = identity;

@@ -4,16 +4,24 @@ import type { Clock } from '../clock.js';
 import { fingerprint, randomSecret } from '../crypto/secrets.js';
 import { lockAccount, type Locks } from '../database/locks.js';
 import type { Database, Tables } from '../database/tables.js';
-import { FieldError, HttpError, notFound } from '../errors.js';
-import { comparableUserID, nameOf, vouchedUserID, type User } from '../identity/identity.js';
+import { HttpError, notFound } from '../errors.js';
+import { comparableUserID, nameOf, userIDsIn, vouchedUserID, type User } from '../identity/identity.js';
+import { DAY_MS } from '../units.js';
 import { isPastQuota, quotaExceeded, type Usage } from './quota.js';
 
 export interface Group {
   id: string;
   name: string;
   owned: boolean;
+  /** The userID of whoever owns it, if that is somebody else. */
+  owner?: string;
   /** Only the owner sees the members. */
-  members?: { id: string; label: string }[];
+  members?: Member[];
+}
+
+export interface Member {
+  id: string;
+  label: string;
 }
 
 const MAX_GROUPS = 100;
@@ -22,7 +30,7 @@ const MAX_MEMBERS_PER_OWNER = 10_000;
 /** Anyone can add anyone. So once a user is in this many groups, each owner can have them in only a few. */
 const MANY_MEMBERSHIPS = 300;
 const MEMBERSHIPS_PER_OWNER = 5;
-const INVITATION_MS = 7 * 86_400_000;
+const INVITATION_MS = 7 * DAY_MS;
 
 const memberIdOf = (userID: string): string => fingerprint('member', comparableUserID(userID));
 
@@ -145,15 +153,18 @@ export class Groups {
     return groups.map((group) => ({
       id: group.id,
       name: group.name,
-      owned: group.owner === vouchedUserID(user),
+      ...(group.owner === vouchedUserID(user) ? { owned: true } : { owned: false, owner: group.owner }),
     }));
   }
 
   async list(user: User, id?: string): Promise<Group[]> {
     const groups = await this.names(user, id);
     for (const group of groups.filter(({ owned }) => owned)) {
-      const members = this.database.selectFrom('members').select(['member as id', 'label']);
-      group.members = await members.where('group_id', '=', group.id).orderBy('label').execute();
+      // Somebody who was added by their mail address and has then followed an invitation has two rows.
+      const members = await this.membersOf(group.id);
+      group.members = [
+        ...new Map(members.map((member) => [comparableUserID(member.label), member])).values(),
+      ];
     }
     return groups;
   }
@@ -177,16 +188,12 @@ export class Groups {
     return group;
   }
 
-  /** Adds a member by userID. The response does not reveal whether anyone has that userID. */
-  async addMember(user: User, id: string, userID: string): Promise<{ id: string; label: string }> {
+  /** Adds all in a list of userIDs, or none. The response does not reveal whether anyone has such a userID. */
+  async addMembers(user: User, id: string, list: string): Promise<Member[]> {
     await this.requireOwned(user, id);
-    if (!/[@!]/.test(userID))
-      throw new FieldError(
-        'userID',
-        `"${userID}" is no userID. Your colleague finds theirs on their account page.`,
-      );
-    await this.insertMember(id, memberIdOf(userID), userID);
-    return { id: memberIdOf(userID), label: userID };
+    const members = userIDsIn(list, 'userID').map((label) => ({ id: memberIdOf(label), label }));
+    await this.insertMembers(id, members);
+    return members;
   }
 
   /**
@@ -196,15 +203,18 @@ export class Groups {
   async removeMember(user: User, id: string, member: string): Promise<void> {
     await (member === 'me' ? this.requireOwnerOrMember(user, id) : this.requireOwned(user, id));
 
-    const query = this.database
+    const members = await this.membersOf(id);
+    const named = member === 'me' ? memberIdsOf(user) : [member, memberIdOf(member)];
+    const persons = members
+      .filter(({ id, label }) => named.includes(id) || (member !== 'me' && label === member))
+      .map(({ label }) => comparableUserID(label));
+    if (persons.length === 0) throw notFound('member');
+    const rows = members.filter(({ label }) => persons.includes(comparableUserID(label))).map(({ id }) => id);
+    await this.database
       .deleteFrom('members')
       .where('group_id', '=', id)
-      .where((eb) =>
-        member === 'me'
-          ? eb('member', 'in', memberIdsOf(user))
-          : eb.or([eb('member', 'in', [member, memberIdOf(member)]), eb('label', '=', member)]),
-      );
-    if ((await query.executeTakeFirst()).numDeletedRows === 0n) throw notFound('member');
+      .where('member', 'in', rows)
+      .execute();
     if (member !== 'me')
       await this.database.updateTable('groups').set({ invitation: null }).where('id', '=', id).execute();
   }
@@ -239,13 +249,19 @@ export class Groups {
 
   async join(user: User, code: string): Promise<{ id: string; name: string }> {
     const group = await this.invitedTo(code);
-    await this.insertMember(group.id, memberId(user), user.userID ?? nameOf(user), user.account);
+    await this.insertMembers(
+      group.id,
+      [{ id: memberId(user), label: user.userID ?? nameOf(user) }],
+      user.account,
+    );
     return group;
   }
 
   /** Deletes a user's groups and memberships. */
   async forget(user: User): Promise<void> {
-    await this.database.deleteFrom('members').where('member', 'in', memberIdsOf(user)).execute();
+    // An owner may have added a mail address as if it were a userID that is vouched for.
+    const ids = [...memberIdsOf(user), memberIdOf(user.userID ?? '')];
+    await this.database.deleteFrom('members').where('member', 'in', ids).execute();
     await this.database
       .deleteFrom('groups')
       .where('owner', '=', vouchedUserID(user) ?? '')
@@ -258,13 +274,13 @@ export class Groups {
     return group;
   }
 
+  private membersOf(id: string): Promise<Member[]> {
+    const members = this.database.selectFrom('members').select(['member as id', 'label']);
+    return members.where('group_id', '=', id).orderBy('label').execute();
+  }
+
   /** `joiner` is the account of a user who joins by themselves. */
-  private async insertMember(
-    group_id: string,
-    member: string,
-    label: string,
-    joiner?: string,
-  ): Promise<void> {
+  private async insertMembers(group_id: string, members: Member[], joiner?: string): Promise<void> {
     const group = await this.database
       .selectFrom('groups')
       .select('owner')
@@ -273,8 +289,9 @@ export class Groups {
     if (!group) throw notFound('group');
     await this.locks.transaction(`groups ${group.owner}`, async (transaction) => {
       if (joiner && !(await lockAccount(transaction, joiner))) throw notFound('account');
-      if (!(await hasRoomFor(transaction, group.owner, { group_id, member, label }))) return;
-      await transaction.insertInto('members').values({ group_id, member, label }).execute();
+      for (const { id: member, label } of members)
+        if (await hasRoomFor(transaction, group.owner, { group_id, member, label }))
+          await transaction.insertInto('members').values({ group_id, member, label }).execute();
     });
   }
 }

@@ -4,6 +4,7 @@ import { accountRoutes } from './api/account.js';
 import { authnRoutes } from './api/authn.js';
 import { groupRoutes } from './api/groups.js';
 import { hitRoutes } from './api/hits.js';
+import { licenceRequestRoutes } from './api/licence-requests.js';
 import { licenceRoutes } from './api/licences.js';
 import { savedRoutes } from './api/saved.js';
 import { tokenRoutes } from './api/tokens.js';
@@ -55,6 +56,7 @@ async function routesBelowPublicUrl(app: App, parts: Parts): Promise<void> {
   savedRoutes(app, parts);
   accountRoutes(app, parts);
   licenceRoutes(app, parts);
+  licenceRequestRoutes(app, parts);
 
   oauthMetadataRoute(app, site);
   authorizeRoutes(app, parts);

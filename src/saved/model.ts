@@ -77,7 +77,8 @@ export const savedTotal = ({
 
 /** Why a table of a saved result lacks hits, if it does. */
 export function savedProblem(result: SavedResult): string | undefined {
-  if (result.withheld) return 'This resource is restricted, so its saved hits are for their owner alone.';
+  if (result.withheld)
+    return result.problem ?? 'This resource is restricted, so its saved hits are for their owner alone.';
   const [problem, total] = [result.problem ?? problemOf(result), savedTotal(result)];
   const isCut = total.total > result.count || (result.count > 0 && total.precision === 'unknown');
   return isCut && (result.count > 0 || !problem)

@@ -16,12 +16,12 @@ import type { Log } from '../log/log.js';
 import type { DecisionPoint, Publication, ResourceKey } from '../permissions/decision-point.js';
 import type { Operation } from '../permissions/decision-table.js';
 import { isFinished, type Result, type Search } from '../search/model.js';
-import { accessMessageOf } from '../search/outcome.js';
+import { accessMessageOf, lockMessageOf } from '../search/outcome.js';
 import type { Searches } from '../search/searches.js';
 import { totalOf } from '../sru/cursor.js';
 import { inEnglish } from '../sru/languages.js';
 import { lazily, type Lazy } from '../streaming/lazy-text.js';
-import { mayReadPersonal } from '../tokens/decide-token.js';
+import { mayReadPersonal, whyWithheld } from '../tokens/decide-token.js';
 import { MEGABYTE } from '../units.js';
 import {
   withhold,
@@ -140,7 +140,7 @@ export class SavedResults {
   }
 
   async read(identity: Identity, id: string): Promise<Saved> {
-    const { database, catalogue } = this.parts;
+    const { config, database, catalogue } = this.parts;
     await this.requirePermission(identity, id, 'read');
     const { account, result_count } = await this.row(id);
     // Any token may read a public saved result, but the personal results in it need the scope `read`.
@@ -148,10 +148,15 @@ export class SavedResults {
       !personal ||
       (identity.scopes.includes('read') &&
         mayReadPersonal(identity, account, catalogue.describe(resourceId)));
-    if (identity.user) await this.parts.licences.current();
+    if (identity.user) await this.parts.licences.current(identity);
     const shown = (result: ResultWithHits): ResultWithHits => {
       if (!mayRead(result)) return { ...withhold(result), hits: () => [] };
-      const words = result.personal ? wordsPerHitOf(catalogue.describe(result.resourceId)) : Infinity;
+      if (!result.personal) return result;
+      const resource = catalogue.describe(result.resourceId);
+      const lock = whyWithheld(identity, resource);
+      if (lock)
+        return { ...withhold(result), problem: lockMessageOf(lock, config.publicUrl), hits: () => [] };
+      const words = wordsPerHitOf(resource);
       return words === Infinity
         ? result
         : { ...result, hits: () => lazily(result.hits(), (array) => cutWhenRead(array, words)) };

@@ -32,7 +32,7 @@ export class Engine {
   ): Promise<{ run: Run; tasks: Task[] }> {
     const { config, statistics, usageLog, countSearch, now } = this.parts;
     // If this fails, so does each request that would have had a token.
-    if (identity.user) await this.parts.enforcer.current().catch(() => undefined);
+    if (identity.user) await this.parts.enforcer.current(identity).catch(() => undefined);
     const { request, tasks } = plan(config, identity, search, now());
     const run = await this.admit(
       identity,

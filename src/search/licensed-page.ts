@@ -1,5 +1,5 @@
 import type { Resource } from '../catalogue/model.js';
-import type { User } from '../identity/identity.js';
+import type { Identity } from '../identity/identity.js';
 import { hasBudget, licencesFor, wordsPerHitOf } from '../licences/coverage.js';
 import type { Enforcer } from '../licences/enforcer.js';
 import { rewound, totalOf } from '../sru/cursor.js';
@@ -21,17 +21,16 @@ export interface ArrivedPage {
 /** Charges a page's hits and cuts them to length. Those past the budget are dropped, and the result says so. */
 export async function underLicence(
   enforcer: Enforcer,
-  user: User,
+  identity: Identity,
   resource: Resource,
   { before, after, hits, wanted, isDownload }: ArrivedPage,
 ): Promise<{ result: Result; hits: Buffer[] }> {
   const arrived = after.count - before.count;
   if (arrived === 0) return { result: after, hits };
-  await enforcer.current();
   // Nobody pays for hits that they have not asked for, unless those could not be fetched again later.
   const mayWait = licencesFor(resource).some(hasBudget) && rewound(before, after, 1) !== undefined;
   const due = isDownload || mayWait ? Math.min(arrived, wanted) : arrived;
-  const { granted, left, refillsAt } = await enforcer.charge(user, resource, due);
+  const { granted, left, refillsAt } = await enforcer.charge(identity, resource, due);
   const words = wordsPerHitOf(resource);
   const cutTo = Math.max(words, before.count > 0 ? (before.cutTo ?? Infinity) : 0);
   let result =

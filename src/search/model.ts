@@ -48,6 +48,8 @@ export interface Result extends Cursor {
   isUnsupported?: boolean;
   failure?: { code: FailureCode; message: string };
   accessProblem?: AccessProblem;
+  /** The page of the licence that the access problem is about. */
+  termsUrl?: string;
   /** The most words that a licence has left in any of its hits. Missing if some were not cut. */
   cutTo?: number;
   /** The request's URL. If `queryAt` is set, the query is left out and belongs at that offset. */

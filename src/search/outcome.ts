@@ -1,7 +1,9 @@
 import { covers } from '../catalogue/cover.js';
 import type { Resource } from '../catalogue/model.js';
+import { siteOf } from '../config/site.js';
 import type { UpstreamError } from '../errors.js';
 import type { Identity } from '../identity/identity.js';
+import { termsUrl } from '../licences/access.js';
 import { newCursor, type Step } from '../sru/cursor.js';
 import {
   AUTHENTICATION_ERROR,
@@ -23,7 +25,7 @@ import {
   type TokenDecision,
 } from '../tokens/decide-token.js';
 import type { Page } from './fetching/page.js';
-import type { Result } from './model.js';
+import { newResult, type Result } from './model.js';
 
 // These functions turn a running result into a finished one, and say what it lacks.
 
@@ -89,18 +91,38 @@ export function withFailure(
   };
 }
 
-/** Finishes a result whose request is not sent: the caller lacks a permission, or a licence has changed meanwhile. */
-export function withoutPermission(result: Result, { problem, missingPermissions }: TokenDecision): Result {
-  const details =
-    missingPermissions && `This endpoint requires the permission ${missingPermissions.join(', ')}`;
+const linkOf = ({ licence }: TokenDecision, publicUrl: string): string | undefined =>
+  licence && termsUrl(siteOf(publicUrl), licence.resource);
+
+/** Why a caller gets no token, in words, with the link to a licence that is the cause. */
+export const lockMessageOf = (decision: TokenDecision, publicUrl: string): string | undefined =>
+  accessMessageOf({
+    accessProblem: decision.problem,
+    termsUrl: linkOf(decision, publicUrl),
+    diagnostics: [],
+  });
+
+/** Finishes a result whose request is not sent: the caller lacks a permission, or a licence does not admit them. */
+export function withoutPermission(result: Result, decision: TokenDecision, publicUrl: string): Result {
+  const { problem, missingPermissions, licence } = decision;
+  const details = missingPermissions
+    ? `This ${licence ? 'licence' : 'endpoint'} requires the permission ${missingPermissions.join(', ')}`
+    : lockMessageOf(decision, publicUrl);
   const diagnostic = sruDiagnostic(problem === 'login-required' ? 3 : 68, details);
   return {
     ...result,
+    termsUrl: linkOf(decision, publicUrl),
     state: 'done',
     diagnostics: [diagnostic],
     refusal: [diagnostic.uri],
     accessProblem: problem,
   };
+}
+
+/** What its owner gets of a kept result while a licence does not admit them. */
+export function asWithheld(result: Result, decision: TokenDecision, publicUrl: string): Result {
+  const emptied = { ...newResult(result.resourceId, result.first, true), revision: result.revision };
+  return withoutPermission(emptied, decision, publicUrl);
 }
 
 export const isBudgetNote = ({ uri, details }: Diagnostic): boolean =>
@@ -122,10 +144,11 @@ export function withBudgetSpent(result: Result, refillsAt: number): Result {
 /** A result's access problem in words, if it has one. */
 export function accessMessageOf({
   accessProblem,
+  termsUrl,
   diagnostics,
-}: Pick<Result, 'diagnostics' | 'accessProblem'>): string | undefined {
+}: Pick<Result, 'diagnostics' | 'accessProblem' | 'termsUrl'>): string | undefined {
   if (accessProblem === 'budget-spent') return diagnostics.find(isBudgetNote)?.details;
-  return accessProblem && ACCESS_PROBLEMS[accessProblem];
+  return accessProblem && ACCESS_PROBLEMS[accessProblem] + (termsUrl ? ` See ${termsUrl}` : '');
 }
 
 export function asUnsupported(result: Result, queryType: string): Result {

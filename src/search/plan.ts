@@ -53,6 +53,7 @@ export function taskFor(identity: Identity, resource: Resource, from: number | R
     typeof from === 'number'
       ? newResult(resource.id, from, personal)
       : { ...from, state: 'running', personal: personal || from.personal, failure: undefined };
+  if (result.termsUrl) result.termsUrl = undefined;
   return { resource, access, result };
 }
 

@@ -36,6 +36,7 @@ export class RequestBuilder {
     start: number,
     size: number,
     isPastEnd: boolean,
+    confirm: () => Promise<void>,
   ): { pageRequest: PageRequest; requestUrl: string; queryAt: number } {
     const { queryType, via } = this.search;
     const { endpoint } = resource;
@@ -54,7 +55,7 @@ export class RequestBuilder {
       caller: this.identity.caller,
       signal: this.signalFor(endpoint.url),
       token: access.token,
-      confirm: this.identity.confirm,
+      confirm,
       onToken: this.onToken,
       sessionKey: this.sessionKeyFor(endpoint.url, access),
       via,

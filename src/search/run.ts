@@ -8,7 +8,7 @@ import type { Enforcer } from '../licences/enforcer.js';
 import type { Log } from '../log/log.js';
 import { totalOf } from '../sru/cursor.js';
 import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../sru/diagnostics.js';
-import { decideToken } from '../tokens/decide-token.js';
+import { decideToken, isNotSent, type TokenDecision } from '../tokens/decide-token.js';
 import type { Load } from './capacity.js';
 import type { Fetcher } from './fetching/fetcher.js';
 import type { Page } from './fetching/page.js';
@@ -62,6 +62,13 @@ export interface Fetched {
 }
 
 const withoutPage = (result: Result): Fetched => ({ result, hits: [], parts: [] });
+
+/** A licence has ceased to admit the user since the request was planned. */
+class LockedOutError extends AccessEndedError {
+  constructor(readonly decision: TokenDecision) {
+    super();
+  }
+}
 
 const isClosed = ({ accessProblem, count }: Result): boolean => accessProblem !== undefined && count === 0;
 
@@ -161,19 +168,29 @@ export class Run implements Load {
   private async page(task: Task, size: number): Promise<Fetched> {
     const { resource, access } = task;
     const { queryType, countsOnly } = this.request;
-    const { enforcer } = this.parts;
-    const tokenUser = access.token && this.identity.user;
+    const { identity, parts } = this;
+    const { enforcer } = parts;
+    const hasToken = access.token !== undefined;
     const { maxHitsPerResource: cap = Infinity } = resource.endpoint;
     const capped = `This centre allows at most ${cap} hits per resource.`;
     let { result } = task;
     if (!supports(resource, queryType)) return withoutPage(asUnsupported(result, queryType));
-    if (access.missingPermissions) return withoutPage(withoutPermission(result, access));
+    if (isNotSent(access)) return this.notSent(task, result, access);
     const allowed = cap - result.first + 1;
     const isAtCap = ({ next, count }: Result): boolean => next > cap || count >= allowed;
     if (isAtCap(result)) return withoutPage(withLimitReached(result, capped));
 
+    const confirm = hasToken
+      ? () => identity.confirm().then(() => this.requireAdmission(task))
+      : identity.confirm;
     const fetch = async (start: number, wanted: number, isCheck: boolean): Promise<Page> => {
-      const { pageRequest, requestUrl, queryAt } = this.builder.requestFor(task, start, wanted, isCheck);
+      const { pageRequest, requestUrl, queryAt } = this.builder.requestFor(
+        task,
+        start,
+        wanted,
+        isCheck,
+        confirm,
+      );
       if (!isCheck) result = { ...result, requestUrl, queryAt };
       const page = await this.parts.fetcher.fetch(pageRequest);
       if (page.inEndpointSession && this.identity.user) result.personal = true;
@@ -182,23 +199,20 @@ export class Run implements Load {
     try {
       let left = Infinity;
       // Without the waiting, a request keeps its place in the endpoint's queue, and its token is signed early.
-      if (tokenUser && (access.token?.licences || enforcer.mayHold(resource))) {
-        await enforcer.current();
-        // A download outlasts changes of a licence.
-        const decision = decideToken(this.identity, resource);
-        if (!decision.token) return withoutPage(withoutPermission(result, decision));
-        task.access = decision;
-        const budget = countsOnly ? undefined : await enforcer.charge(tokenUser, resource, 0);
-        if (budget?.left === 0)
+      if (hasToken && (access.token?.licences || enforcer.mayHold(resource))) {
+        await this.requireAdmission(task);
+        const budget = await enforcer.charge(identity, resource, 0, Number(result.next === result.first));
+        if (budget.left === 0 && !countsOnly)
           return this.withParts(task, withoutPage(withBudgetSpent(result, budget.refillsAt)), false);
         if (!this.pending.has(task)) return withoutPage(result);
-        left = budget?.left ?? Infinity;
+        if (!countsOnly) left = budget.left;
       }
       const { page, step } = await nextPage(
         { fetch, lastPosition: cap, isThorough: this.isThorough },
         result,
         Math.min(size, left),
       );
+      if (hasToken) await this.requireAdmission(task);
       const isLocked = hasDiagnostic(page, AUTHENTICATION_ERROR) || hasDiagnostic(page, NOT_AUTHORISED);
       // On our page, the user has unticked the parts that are not asked.
       const shown = withoutLoginNotes(
@@ -225,9 +239,9 @@ export class Run implements Load {
         isDownload: this.isDownload,
       };
       const given =
-        tokenUser && !countsOnly && this.pending.has(task)
-          ? await underLicence(enforcer, tokenUser, resource, arrived)
-          : { result: after, hits: tokenUser ? [] : hits };
+        hasToken && !countsOnly && this.pending.has(task)
+          ? await underLicence(enforcer, identity, resource, arrived)
+          : { result: after, hits: hasToken ? [] : hits };
       return this.withParts(
         task,
         { result: given.result, hits: given.hits, parts: [] },
@@ -235,10 +249,26 @@ export class Run implements Load {
       );
     } catch (error) {
       if (!this.pending.has(task)) return withoutPage(result);
+      if (error instanceof LockedOutError) return this.notSent(task, result, error.decision);
       const failure = this.failureOf(error);
       const isLocked = failure.status === 401 || failure.status === 403;
       return this.withParts(task, withoutPage(withFailure(result, failure, access)), isLocked);
     }
+  }
+
+  /** Decides anew on a task's token, since a queue and a download outlast changes of a licence and of access. */
+  private async requireAdmission(task: Task): Promise<void> {
+    const { enforcer } = this.parts;
+    if (!task.access.token?.licences && !enforcer.mayHold(task.resource)) return;
+    await enforcer.current(this.identity);
+    const decision = decideToken(this.identity, task.resource);
+    if (!decision.token) throw new LockedOutError(decision);
+    task.access = decision;
+  }
+
+  private notSent(task: Task, result: Result, decision: TokenDecision): Fetched {
+    const fetched = withoutPage(withoutPermission(result, decision, this.parts.config.publicUrl));
+    return decision.licence ? this.withParts(task, fetched, true) : fetched;
   }
 
   /** After a resource's first page, adds the parts that it has failed to cover. */

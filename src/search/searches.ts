@@ -8,11 +8,12 @@ import { wordsPerHitOf } from '../licences/coverage.js';
 import { cutWhenRead } from '../licences/enforcer.js';
 import type { Licences } from '../licences/licences.js';
 import type { Log } from '../log/log.js';
-import { mayReadPersonal } from '../tokens/decide-token.js';
+import { mayReadPersonal, whyWithheld } from '../tokens/decide-token.js';
 import { overloaded } from './capacity.js';
 import type { Engine } from './engine.js';
 import { Keeper } from './keeper.js';
 import { isFinished, type Result, type Search } from './model.js';
+import { asWithheld } from './outcome.js';
 import { taskFor, type NewSearch, type Task } from './plan.js';
 import type { SearchStore } from './store/store.js';
 
@@ -58,15 +59,18 @@ export class Searches {
 
   /** Looks a search up. Only its owner can read one with a personal result. Anyone with the id can read any other. */
   async read(identity: Identity, id: string): Promise<Search> {
-    return this.asLicensed(await this.requireReadable(identity, await this.parts.store.get(id)));
+    return this.asLicensed(identity, await this.requireReadable(identity, await this.parts.store.get(id)));
   }
 
-  /** The search, or a copy with shorter lines if a licence has been tightened since they were fetched. */
-  private asLicensed(search: Search): Search {
+  /** The search, or a copy with shorter lines or none, if a licence or the access has changed since they were fetched. */
+  private asLicensed(identity: Identity, search: Search): Search {
+    const { catalogue, config } = this.parts;
     const results = search.results.map((result) => {
-      const words = result.personal
-        ? wordsPerHitOf(this.parts.catalogue.describe(result.resourceId))
-        : Infinity;
+      if (!result.personal || (result.count === 0 && !result.total)) return result;
+      const resource = catalogue.describe(result.resourceId);
+      const lock = whyWithheld(identity, resource);
+      if (lock) return asWithheld(result, lock, config.publicUrl);
+      const words = wordsPerHitOf(resource);
       if (result.count === 0 || words >= (result.cutTo ?? Infinity)) return result;
       return { ...result, pages: result.pages.map((array) => cutWhenRead(array, words)) };
     });
@@ -76,7 +80,7 @@ export class Searches {
   }
 
   private async requireReadable(identity: Identity, search: Search | undefined): Promise<Search> {
-    if (search?.results.some(({ personal }) => personal)) await this.parts.licences.current();
+    if (search?.results.some(({ personal }) => personal)) await this.parts.licences.current(identity);
     const readable = ({ personal, resourceId }: Result): boolean =>
       !personal ||
       mayReadPersonal(identity, search?.request.owner, this.parts.catalogue.describe(resourceId));
@@ -92,7 +96,7 @@ export class Searches {
       await identity.confirm();
       const { revision } = search;
       const finished = isFinished(search);
-      yield this.asLicensed(search);
+      yield this.asLicensed(identity, search);
       if (finished) return;
       current = search.revision === revision ? await this.parts.store.changed(search) : undefined;
       await this.parts.slicer.nextSlice(identity.caller);
@@ -125,7 +129,8 @@ export class Searches {
     for (const [position, result] of search.results.entries()) {
       const { resourceId, state, more } = result;
       const resource = catalogue.describe(resourceId);
-      if (!wanted.has(resourceId) || state === 'running' || more === 'ended')
+      const isWithheld = result.count > 0 && result.personal && whyWithheld(identity, resource);
+      if (!wanted.has(resourceId) || state === 'running' || more === 'ended' || isWithheld)
         others.push({ resource, result, access: {} });
       else if (catalogue.snapshot.resources.has(resourceId))
         tasks.set(position, taskFor(identity, resource, result));

@@ -1,6 +1,7 @@
 import type { Endpoint, Licence, Resource } from '../catalogue/model.js';
 import type { Identity } from '../identity/identity.js';
-import { hasBudget, licencesFor, licensedPids } from '../licences/coverage.js';
+import { lockAmong, missingPermissionsOf, type LicenceLock } from '../licences/access.js';
+import { asksForRequest, hasBudget, licencesFor, licensedPids } from '../licences/coverage.js';
 import type { TokenContent } from './endpoint-tokens.js';
 
 /** The reasons why a restricted resource cannot be searched, each with its message for the user. */
@@ -11,7 +12,10 @@ export const ACCESS_PROBLEMS = {
   'endpoint-not-https': 'This endpoint is not on https, so your login cannot be proved to it.',
   'restriction-unknown': 'This resource has a restriction that the aggregator does not know how to meet.',
   'delegation-refused': 'This resource takes only searches from a login session, not from tokens.',
-  'permission-missing': 'You lack a permission that this endpoint requires.',
+  'permission-missing': 'You lack a permission that this endpoint or its licence requires.',
+  'licence-needed': "You need access under this resource's licence. Accept its terms, or apply.",
+  'request-pending': "Your request for access waits for the owner's decision.",
+  'licence-ended': "Your access under this resource's licence has ended.",
   'budget-spent': "You have had all the hits that this resource's licence allows for now.",
   'token-refused': "The endpoint refused the aggregator's proof of your login. Tell the operator.",
 };
@@ -23,8 +27,22 @@ export interface TokenDecision {
   token?: TokenContent;
   /** Why the request to a restricted resource is sent without a token, or not sent at all. */
   problem?: AccessProblem;
-  /** The required permissions that the caller lacks. If there are any, the request is not sent. */
+  /** The required permissions that the caller lacks. */
   missingPermissions?: string[];
+  /** The licence that does not admit the caller. */
+  licence?: Licence;
+}
+
+/** Any other request goes out, if need be without a token, since the endpoint decides. */
+export const isNotSent = ({ missingPermissions, licence }: TokenDecision): boolean =>
+  missingPermissions !== undefined || licence !== undefined;
+
+/** The decision for a caller whom a licence does not admit. */
+function lockedOut(identity: Identity, { problem, licence }: LicenceLock): TokenDecision {
+  if (!identity.user) return { problem: 'login-required', licence };
+  if (!identity.user.userID && asksForRequest(licence)) return { problem: 'identifier-missing', licence };
+  if (problem !== 'permission-missing') return { problem, licence };
+  return { problem, licence, missingPermissions: missingPermissionsOf(identity, licence) };
 }
 
 function mayActAt(identity: Identity, endpoint: Endpoint, licences: Licence[] = []): boolean {
@@ -47,10 +65,12 @@ export function decideToken(identity: Identity, resource: Resource): TokenDecisi
   }
 
   if (restriction === 'none') return {};
+  const licences = licencesFor(resource);
+  const lock = lockAmong(identity, licences);
+  if (lock) return lockedOut(identity, lock);
   if (restriction === 'unknown') return { problem: 'restriction-unknown' };
   if (!/^https:/i.test(url)) return { problem: 'endpoint-not-https' };
   if (!user) return { problem: 'login-required' };
-  const licences = licencesFor(resource);
   if (!mayActAt(identity, endpoint, licences)) return { problem: 'delegation-refused' };
   if (!user.userID && licences.some(hasBudget)) return { problem: 'identifier-missing' };
 
@@ -72,4 +92,10 @@ export function mayReadPersonal(identity: Identity, owner: string | undefined, r
     identity.user?.account === owner &&
     mayActAt(identity, resource.endpoint, licencesFor(resource))
   );
+}
+
+/** Why the owner of kept or saved hits does not get them at present, if so. They come back with a renewal. */
+export function whyWithheld(identity: Identity, resource: Resource): TokenDecision | undefined {
+  const lock = lockAmong(identity, licencesFor(resource));
+  return lock && lockedOut(identity, lock);
 }

@@ -1,5 +1,6 @@
 import type { Catalogue } from '../catalogue/catalogue.js';
 import { SAVED_SERVER } from '../database/tables.js';
+import { vouchedUserID } from '../identity/identity.js';
 import type { Operation } from '../permissions/decision-table.js';
 import {
   savedProblem,
@@ -18,7 +19,7 @@ import { notice } from './components/notice.js';
 import { facts, table } from './components/table.js';
 import { code, link, loginLink, time } from './components/text.js';
 import { html, type Content, type Markup } from './html.js';
-import { budgetNote } from './licences.js';
+import { budgetNote } from './licences/notes.js';
 import type { Page, View } from './page.js';
 import { hitList } from './search/hits.js';
 import { diagnosticLines, downloadLinks, INCOMPLETE_DOWNLOAD, resultHeading } from './search/result-parts.js';
@@ -39,7 +40,9 @@ export function savedListPage(view: View, summaries: Lazy<SavedSummary>): Page {
     time(searchedAt),
     owned ? VISIBILITIES[visibility] : 'Shared with you',
   ]);
-  const whenEmpty = 'Nothing yet. When a search has finished, you can save it above its results.';
+  const whenEmpty = vouchedUserID(view.identity?.user)
+    ? 'Nothing yet. When a search has finished, you can save it above its results.'
+    : 'Nothing is shared with you. Saving needs a userID that your institution vouches for, and your login has none.';
   return {
     title: 'Saved results',
     body: table('Saved results', ['Name', 'Query', 'Searched', 'Visibility'], rows, whenEmpty),
@@ -56,7 +59,7 @@ function savedResult(result: ResultWithHits): Content {
   return html`
     <section class="result">
       ${resultHeading(title, institution, count, savedTotal(result))}
-      ${withheld && notice('warning', WITHHELD)}
+      ${withheld && !problem && notice('warning', WITHHELD)}
       ${problem && notice('warning', problem)}
       ${diagnosticLines(diagnostics.filter(({ details }) => !problem || details !== problem))}
       ${count > 0 && hitList(lazily(hits(), unpackHits), 'layers')}

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { startEndpoint } from '../support/endpoint.js';
+import { licencePath } from '../support/licences.js';
 import { authorizePath, PORTAL } from '../support/oauth.js';
 import { startService } from '../support/service.js';
 import { startBrowser } from './peers/browser.js';
@@ -15,6 +16,8 @@ const PAGES = [
   ({ code }) => `account/join?code=${code}`,
   ({ userID }) => `admin?owner=${userID}`,
   () => 'licences',
+  () => `licences/holders?resource=${encodeURIComponent(endpoint.id('named'))}`,
+  () => `licences/terms?resource=${encodeURIComponent(endpoint.id('named'))}`,
   () => authorizePath(),
 ];
 
@@ -28,7 +31,11 @@ const LONG = 'W'.repeat(95);
 const formRoutes = new Set();
 const posts = [];
 const endpoint = await startEndpoint(t, {
-  resources: [{ pid: 'open' }, { pid: 'auth', restriction: 'authOnly', title: LONG }],
+  resources: [
+    { pid: 'open' },
+    { pid: 'auth', restriction: 'authOnly', title: LONG },
+    { pid: 'named', restriction: 'personalIdentifier', title: LONG },
+  ],
 });
 const names = Array.from({ length: 200 }, (_, index) => `user${index}`);
 const service = await startService(t, {
@@ -53,7 +60,8 @@ const { database } = service.parts;
 
 /** A new user, with one of each thing that a form can act on. All their names are long. */
 async function furnish() {
-  for (const table of ['objects', 'saved']) await database.deleteFrom(table).execute();
+  for (const table of ['objects', 'saved', 'licence_requests', 'licence_invitations'])
+    await database.deleteFrom(table).execute();
   const name = names.shift();
   const [user, other] = [await service.login(name), await service.login(`other-${name}`)];
   const make = async (client, path, json) => (await client.post(path, { json })).json;
@@ -73,6 +81,11 @@ async function furnish() {
   await user.send('PUT', `api/licences/${encodeURIComponent(endpoint.id('auth'))}`, {
     json: { hitsPerDay: 99 },
   });
+  const licence = licencePath(endpoint.id('named'));
+  const settings = { admission: 'approve', terms: LONG + LONG, contact: LONG };
+  const { termsVersion } = (await user.send('PUT', licence, { json: settings })).json;
+  await make(other, `${licence}/requests`, { termsVersion, purpose: LONG + LONG });
+  await make(user, `${licence}/invitations`, { seats: 5, until: '2999-01-01', leader: `${name}@a.example` });
 
   const leaver = await service.login(`leaver-${name}`);
   const ownerless = await save(leaver, 'publish-for-good');
@@ -91,7 +104,17 @@ async function furnish() {
 
 /** All that a form can change. */
 async function storedData() {
-  const tables = ['grants', 'groups', 'members', 'objects', 'shares', 'saved', 'licences'];
+  const tables = [
+    'grants',
+    'groups',
+    'members',
+    'objects',
+    'shares',
+    'saved',
+    'licences',
+    'licence_requests',
+    'licence_invitations',
+  ];
   const rows = await Promise.all(tables.map((table) => database.selectFrom(table).selectAll().execute()));
   const sessions = await database.selectFrom('accounts').select(['id', 'salt']).execute();
   return [...rows, sessions].flat().map((row) => JSON.stringify(row));
@@ -131,12 +154,22 @@ const formsOn = async (page) =>
         route: new URL(form.action).pathname,
         button: form.querySelector('button').textContent,
         asksFirst: form.method === 'get',
-        hasFields: form.querySelector('input:not([type]), [type=checkbox]') !== null,
+        hasFields: form.querySelector('input:not([type]), fieldset [type=checkbox]') !== null,
       })),
     )
   ).map((form) => ({ ...form, route: routeOf(form.route) }));
 
+/** All but the lines of text and the groups of boxes, which `tryFields` gets wrong on purpose. */
+async function fillInOthers(form) {
+  for (const area of await form.locator('textarea').all()) await area.fill('new@a.example');
+  for (const date of await form.locator('[type=date][required]').all()) await date.fill('2999-01-01');
+  for (const box of await form.locator('td [type=checkbox]').all()) await box.check();
+  for (const select of await form.locator('select:has([value=""])').all())
+    await select.selectOption({ index: 1 });
+}
+
 async function fillIn(form) {
+  await fillInOthers(form);
   for (const input of await form.locator('input:not([type])').all()) await input.fill('new@a.example');
 }
 
@@ -191,7 +224,11 @@ t.test("no user's text widens a page, or pushes a button out of view", async (t)
 
 async function tryFields(t, page, formOf) {
   const before = await storedData();
-  const [texts, boxes] = [formOf().locator('input:not([type])'), formOf().locator('[type=checkbox]')];
+  const [texts, boxes] = [
+    formOf().locator('input:not([type])'),
+    formOf().locator('fieldset [type=checkbox]'),
+  ];
+  await fillInOthers(formOf());
   for (const input of await texts.all()) await input.fill('   ');
   for (const box of await boxes.all()) await box.uncheck();
   const faults = (await texts.count()) + Math.min(await boxes.count(), 1);
@@ -280,6 +317,8 @@ t.test('every form', async (t) => {
       if (await outcome.count()) t.equal(await outcome.innerText(), shown, 'and shows the same secret');
     });
   }
-  const mustAsk = [...found].filter(([name]) => /delete|revoke|remove|take-down|for-good/.test(name));
+  const mustAsk = [...found].filter(([name]) =>
+    /delete|revoke|remove|take-down|for-good|withdraw/.test(name),
+  );
   t.same([mustAsk.length > 8, mustAsk.filter(([, { asksFirst }]) => !asksFirst)], [true, []]);
 });

@@ -1,6 +1,5 @@
 import { sql } from 'kysely';
 import t from 'tap';
-import { signElement } from '#src/demo/saml.js';
 import { hitsView, numberedHits, record, records, startEndpoint } from '../support/endpoint.js';
 import { licencePath, setLicence } from '../support/licences.js';
 import { plain, searchPage, sru, table } from '../support/routes.js';
@@ -29,15 +28,7 @@ const service = await startService(t, {
 });
 // Noon of a day that is not the last of its year, so that no budget is new in the middle of a test.
 service.advance((Date.UTC(new Date().getUTCFullYear() + 1, 5, 1, 12) - Date.now()) / 60_000);
-const logIn = (released) => {
-  // The provider's clock is the service's.
-  const ahead = service.parts.now() - Date.now();
-  const shift = (xml) =>
-    xml.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, (time) => new Date(Date.parse(time) + ahead).toISOString());
-  return service.login(released, {
-    make: async (xml) => signElement(shift(xml), 'Response', service.providers[0].key),
-  });
-};
+const logIn = service.loginAhead;
 let owl = await logIn('owl');
 const hitsOf = async (client, resource, fields) =>
   (await table(client, 'hits', { resource, limit: 'all', ...fields })).filter(({ position }) => position)
@@ -60,6 +51,8 @@ t.test('only an owner sets a licence, on a restricted resource, and everybody ca
   );
   t.strictSame((await service.client().get(licencePath(press))).json, {
     resource: press,
+    admission: 'login',
+    termsVersion: 1,
     wordsPerHit: 50,
     hitsPerYear: 900,
   });

@@ -37,6 +37,10 @@ const passedOn = (endpointToken = 403, clientCredentials = 403) => [
 ];
 
 const name = { name: 'Name' };
+const seats = { seats: 1, until: '2999-01-01' };
+const ofResource =
+  (more) =>
+  ({ resourceId }) => ({ resource: resourceId, ...more });
 const ROWS = {
   'GET /healthz': ignored(200),
   'GET /readyz': ignored(200),
@@ -207,9 +211,29 @@ const ROWS = {
   'PUT /api/licences/:resource': session(200, 403),
   'DELETE /api/licences/:resource': session(204, 403),
   'GET /licences': anyone(200),
-  'POST /licences': [session(303, 403), ({ resourceId }) => ({ resource: resourceId })],
-  'GET /licences/delete': [sessionPage(200, 403), ({ resourceId }) => ({ resource: resourceId })],
-  'POST /licences/delete': [session(303, 403), ({ resourceId }) => ({ resource: resourceId })],
+  'POST /licences': [session(303, 403), ofResource()],
+  'GET /licences/delete': [sessionPage(200, 403), ofResource()],
+  'POST /licences/delete': [session(303, 403), ofResource()],
+  'POST /api/licences/:resource/requests': [session(201), { termsVersion: 1 }],
+  'GET /api/licences/:resource/requests': user(200, 403),
+  'POST /api/licences/:resource/requests/:id/approve': session(200, 403),
+  'POST /api/licences/:resource/requests/:id/reject': session(200, 403),
+  'POST /api/licences/:resource/requests/:id/revoke': session(200, 403),
+  'POST /api/licences/:resource/invitations': [session(201, 403), seats],
+  'GET /api/licences/:resource/invitations': user(200, 403),
+  'DELETE /api/licences/:resource/invitations/:id': session(204, 403),
+  'GET /api/licences/:resource/report': user(200, 403),
+  'GET /licences/terms': [anyone(200), ofResource()],
+  'POST /licences/terms': [session(303), ofResource({ termsVersion: 1 })],
+  'GET /licences/holders': [sessionPage(200, 403), ofResource()],
+  'GET /licences/report': [sessionPage(200, 403), ofResource()],
+  'POST /licences/decide': [
+    session(303, 403),
+    (things) => ofResource({ decision: 'approve', request: things.requests })(things),
+  ],
+  'POST /licences/invitations': [session(200, 403), ofResource(seats)],
+  'GET /licences/invitations/:id/withdraw': [sessionPage(200, 403), ofResource()],
+  'POST /licences/invitations/:id/withdraw': [session(303, 403), ofResource()],
 
   'GET /account': sessionPage(200),
   'GET /api/account': session(200),
@@ -272,7 +296,14 @@ async function newThings(route, [, owl, script]) {
   if (/tokens\//.test(route)) things.tokens = (await owl.script()).tokenId;
   if (/licences/.test(route)) {
     things.resource = encodeURIComponent(things.resourceId);
-    await owl.send('PUT', `api/licences/${things.resource}`, { json: {} });
+    const path = `api/licences/${things.resource}`;
+    const asksForRequest = /requests|invitations|terms|decide/.test(route);
+    await owl.send('PUT', path, { json: { admission: asksForRequest ? 'approve' : 'login' } });
+    if (asksForRequest) {
+      const applicant = await service.login(`applicant${made}`);
+      things.requests = (await applicant.post(`${path}/requests`, { json: { termsVersion: 1 } })).json.id;
+      things.invitations = (await owl.post(`${path}/invitations`, { json: seats })).json.id;
+    }
   }
   if (/pdp/.test(route))
     await basic(service, CENTRE).post(`pdp/${things.resource}`, {
@@ -323,6 +354,7 @@ t.test('every route answers every kind of credential as its row says', async (t)
       else response = await client.send(method, `${path}?${formOf(values)}`);
       statuses.push(response.status);
       if (things.groups) await clients[1].delete(`api/groups/${things.groups}`);
+      if (things.requests) await clients[1].delete(`api/licences/${things.resource}`);
       if (
         /logout|POST \/account\/delete|DELETE \/api\/account/.test(route) &&
         KINDS[kind].endsWith('session')
@@ -380,6 +412,7 @@ t.test(
         ];
         const options = method.startsWith('P') ? [path, { form: values }] : [`${path}?${formOf(values)}`];
         got.push((await script.send(method, ...options)).status);
+        if (things.requests) await clients[1].delete(`api/licences/${things.resource}`);
         if (things.saved) await clients[1].delete(`api/saved/${things.saved}`);
       }
       t.same(got, [statuses[2], 403], `${route} ${scope}`);

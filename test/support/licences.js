@@ -10,6 +10,22 @@ export const licencePath = (id) => `api/licences/${encodeURIComponent(id)}`;
 export async function setLicence(owner, id, json) {
   const { status, text } = await owner.send('PUT', licencePath(id), { json });
   if (status !== 200) throw new Error(text);
+  return JSON.parse(text);
+}
+
+/** Accepts the present terms, and gives the reply. */
+export async function accept(client, id, more) {
+  const { termsVersion } = (await client.get(licencePath(id))).json;
+  return client.post(`${licencePath(id)}/requests`, { json: { termsVersion, ...more } });
+}
+
+export const decide = (owner, id, request, decision, json = {}) =>
+  owner.post(`${licencePath(id)}/requests/${request}/${decision}`, { json });
+
+/** The access problem of a search, or else how many hits came. */
+export async function outcome(client, id) {
+  const [{ accessProblem, records }] = await client.search([id]);
+  return accessProblem?.code ?? records.length;
 }
 
 const textOf = ({ bytes, text }) =>

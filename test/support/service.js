@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import pg from 'pg';
 import { buildAggregator } from '#src/app.js';
 import { loadConfig } from '#src/config/load.js';
-import { providerMetadata } from '#src/demo/saml.js';
+import { providerMetadata, signElement } from '#src/demo/saml.js';
 import { formatKeys, toSigningKey } from '#src/tokens/key-file.js';
 import { freePort, keyPair, MAIN, start, temporaryFolder, untilReady } from './basics.js';
 import { Client } from './client.js';
@@ -97,6 +97,14 @@ export async function startService(t, { ready = true, prepare, ...settings } = {
   let aggregator;
   service.log = [];
   service.advance = (minutes) => (ahead += minutes * 60_000);
+  /** For a test that puts the clock far forward: the provider's clock is then the service's. */
+  service.loginAhead = (released) => {
+    const shift = (xml) =>
+      xml.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, (time) => new Date(Date.parse(time) + ahead).toISOString());
+    return service.login(released, {
+      make: async (xml) => signElement(shift(xml), 'Response', service.providers[0].key),
+    });
+  };
   service.stop = (drainMs) => aggregator?.close(drainMs);
   service.restart = async (more = {}, wait = true) => {
     await service.stop();

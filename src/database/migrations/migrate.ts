@@ -9,6 +9,7 @@ import { caselessUserIDs } from './004-caseless-user-ids.js';
 import { sharedLimits } from './005-shared-limits.js';
 import { undoneTakeDowns } from './006-undone-take-downs.js';
 import { licences } from './007-licences.js';
+import { admission } from './008-admission.js';
 import type { Migration } from './migration.js';
 
 /** The migrations in order. Never change one that was released; add another instead. */
@@ -20,6 +21,7 @@ const MIGRATIONS: Migration[] = [
   sharedLimits,
   undoneTakeDowns,
   licences,
+  admission,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

@@ -3,8 +3,8 @@ import { fingerprint } from '../../crypto/secrets.js';
 import type { Database, Tables } from '../../database/tables.js';
 import type { Federation } from './federation.js';
 import type { ProviderScope } from './provider.js';
+import { DAY_MS } from '../../units.js';
 
-const DAY_MS = 86_400_000;
 /**
  * How long scopes are kept after their provider was last seen. Centres' lists of userIDs outlive an institution's
  * membership.

@@ -4,6 +4,7 @@ import { each, mapOf, OptionalText, Text, Texts } from '../../views/json.js';
 import { NO_CONTENT, streamed } from '../replies.js';
 import { SESSION, type App } from '../route.js';
 import { Group, Owned } from './groups.js';
+import { OwnRequest } from './licence-requests.js';
 import { Saved } from './saved.js';
 import { Grant } from './tokens.js';
 
@@ -20,6 +21,7 @@ const Account = Type.Object(
     tokens: Type.Array(Grant),
     groups: Type.Array(Group),
     ...Owned.properties,
+    licences: Type.Array(OwnRequest),
     saved: Type.Array(Saved),
   },
   { title: 'Account' },

@@ -6,7 +6,7 @@ import { OPERATIONS } from '../../permissions/decision-table.js';
 import type { Groups } from '../../permissions/groups.js';
 import { each, Flag, Text, Texts, Time } from '../../views/json.js';
 import { NO_CONTENT } from '../replies.js';
-import { ById, Line, type App } from '../route.js';
+import { ById, Line, Lines, type App } from '../route.js';
 
 // Changes to groups give rights to other people, so they need a login session and a token cannot make them.
 export const GROUP_OWNER = { access: { who: 'session', userID: 'vouched' } } as const;
@@ -14,7 +14,9 @@ export const GROUP_MEMBER = { access: { who: 'session', userID: 'any' } } as con
 const READER = { access: { who: 'user', scope: 'read' } } as const;
 
 export const Named = Type.Object({ name: Line(200) });
-export const NewMember = Type.Object({ userID: Line(4000) });
+export const NewMember = Type.Object({
+  userID: Lines(8000, 'One, or several with commas or white space between them'),
+});
 export const Membership = Type.Object({
   id: Type.String(),
   member: Type.String({ description: 'A member id, a userID, or `me`' }),
@@ -36,6 +38,7 @@ export const Group = Type.Object(
     id: Text,
     name: Text,
     owned: Flag,
+    owner: Type.Optional(Type.String({ description: "The userID of its owner, if it is somebody else's" })),
     members: Type.Optional(Type.Array(Member, { description: 'For its owner alone' })),
   },
   { title: 'Group' },
@@ -100,14 +103,21 @@ export function groupRoutes(
     {
       config: GROUP_OWNER,
       schema: {
-        ...about('Add a member by userID'),
+        ...about('Add members by userID'),
         params: ById,
         body: NewMember,
-        response: { 201: Member },
+        response: {
+          201: Type.Object(
+            { ...Member.properties, added: Type.Array(Member) },
+            { description: 'The first, and all' },
+          ),
+        },
       },
     },
-    async ({ identity, params, body }, reply) =>
-      reply.code(201).send(await groups.addMember(userOf(identity), params.id, body.userID.trim())),
+    async ({ identity, params, body }, reply) => {
+      const added = await groups.addMembers(userOf(identity), params.id, body.userID);
+      return reply.code(201).send({ id: '', label: '', ...added[0], added });
+    },
   );
   app.delete(
     '/api/groups/:id/members/:member',

@@ -20,7 +20,8 @@ import { QuerySyntaxError } from '../../query/scanner.js';
 import { requireQuery, type NewSearch } from '../../search/plan.js';
 import { inEnglish } from '../../sru/languages.js';
 import { lazily } from '../../streaming/lazy-text.js';
-import { ACCESS_PROBLEMS, decideToken } from '../../tokens/decide-token.js';
+import { lockMessageOf } from '../../search/outcome.js';
+import { decideToken } from '../../tokens/decide-token.js';
 import { table } from '../replies.js';
 import { ANYONE, SEARCHER, type App } from '../route.js';
 import { CountRow, HitRow, ResourceRow } from './hit-schemas.js';
@@ -81,12 +82,11 @@ const RESOURCE_COLUMNS = [
   'description',
 ];
 
-function resourceRow(identity: Identity, resource: Resource): Row {
+function resourceRow(identity: Identity, resource: Resource, publicUrl: string): Row {
   const { pid, parent, restriction, layers, endpoint, landingPage, description } = resource;
-  const { problem } = decideToken(identity, resource);
   return {
     ...resourceColumns(factsOf(resource)),
-    problem: problem && ACCESS_PROBLEMS[problem],
+    problem: lockMessageOf(decideToken(identity, resource), publicUrl),
     ...{
       pid,
       parent: parent?.id,
@@ -214,7 +214,9 @@ export function hitRoutes(app: App, parts: DownloadParts & { catalogue: Catalogu
     ({ identity, query }, reply) => {
       catalogue.requireReady();
       const rows = [
-        lazily([...catalogue.snapshot.resources.values()], (resource) => resourceRow(identity, resource)),
+        lazily([...catalogue.snapshot.resources.values()], (resource) =>
+          resourceRow(identity, resource, parts.config.publicUrl),
+        ),
         unscannedBatches(catalogue.snapshot.endpoints).map((batch) => ({
           ...resourceColumns(batch.resource),
           problem: batch.problem,

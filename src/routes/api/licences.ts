@@ -1,29 +1,62 @@
 import Type, { type Static } from 'typebox';
 import type { Catalogue } from '../../catalogue/catalogue.js';
-import type { Licence } from '../../catalogue/model.js';
+import { ADMISSIONS, type Licence } from '../../catalogue/model.js';
 import { badRequest, notFound } from '../../errors.js';
-import type { Identity } from '../../identity/identity.js';
+import { REQUEST_STATES, type Identity } from '../../identity/identity.js';
 import { leftOf, type Budgets } from '../../licences/budgets.js';
 import { hasBudget, licenceOf } from '../../licences/coverage.js';
-import type { Licences } from '../../licences/licences.js';
-import { MOST_HITS, MOST_WORDS } from '../../views/licences.js';
+import type { Holders } from '../../licences/holders.js';
+import type { Invitations } from '../../licences/invitations.js';
+import { mayManage, type Licences } from '../../licences/licences.js';
+import { isoOf } from '../../licences/moment.js';
+import type { Notices } from '../../licences/notices.js';
+import type { Requests } from '../../licences/requests.js';
+import { Count, OptionalText } from '../../views/json.js';
+import { MOST } from '../../views/licences/editor.js';
 import { NO_CONTENT } from '../replies.js';
-import { ANYONE, SESSION, type App } from '../route.js';
+import { ANYONE, Line, Lines, SESSION, type App } from '../route.js';
 
 export interface LicenceParts {
   catalogue: Catalogue;
   licences: Licences;
   budgets: Budgets;
+  requests: Requests;
+  holders: Holders;
+  invitations: Invitations;
+  notices: Notices | undefined;
 }
 
 const limit = (maximum: number, description: string): Type.TOptional<Type.TInteger> =>
   Type.Optional(Type.Integer({ minimum: 1, maximum, description }));
 
-export const Limits = Type.Object({
-  wordsPerHit: limit(MOST_WORDS, 'The most words in any view of a hit, the keyword included'),
-  hitsPerDay: limit(MOST_HITS, 'For each person, from 00:00 UTC'),
-  hitsPerYear: limit(MOST_HITS, 'For each person, from 1 January'),
+export const Settings = Type.Object({
+  wordsPerHit: limit(MOST.words, 'The most words in any view of a hit, the keyword included'),
+  hitsPerDay: limit(MOST.hits, 'For each person, from 00:00 UTC'),
+  hitsPerYear: limit(MOST.hits, 'For each person, from 1 January'),
   scripts: Type.Optional(Type.Boolean({ description: 'false keeps the resource to login sessions' })),
+  admission: Type.Optional(
+    Type.Enum(ADMISSIONS, {
+      description: 'Who gets access: any login, whoever accepts the terms, or whoever is then approved',
+    }),
+  ),
+  terms: Type.Optional(Lines(MOST.terms, 'Plain text')),
+  contact: Type.Optional(Line(MOST.contact)),
+  days: limit(MOST.days, 'How long access lasts'),
+  requires: Type.Optional(
+    Type.Array(Line(MOST.list), { maxItems: 100, description: 'Permissions that a user must hold' }),
+  ),
+  managers: Type.Optional(
+    Type.Array(Line(MOST.list), {
+      maxItems: 100,
+      description: 'UserIDs who may decide and read the report. Only they and the owners see this',
+    }),
+  ),
+});
+export const NewLicence = Type.Object({
+  ...Settings.properties,
+  acceptAgain: Type.Optional(
+    Type.Boolean({ description: 'Whoever has accepted earlier terms must accept these' }),
+  ),
 });
 const Left = Type.Object(
   { today: Type.Optional(Type.Number()), thisYear: Type.Optional(Type.Number()) },
@@ -32,20 +65,36 @@ const Left = Type.Object(
 const LicenceJson = Type.Object(
   {
     resource: Type.String({ description: 'The resource that it is set on, which may be one above' }),
-    ...Limits.properties,
+    ...Settings.properties,
+    termsVersion: Count,
     left: Type.Optional(Left),
+    access: Type.Optional(
+      Type.Object({ state: Type.Enum(REQUEST_STATES), until: OptionalText }, { description: "The caller's" }),
+    ),
   },
   { title: 'Licence' },
 );
-const params = Type.Object({ resource: Type.String({ description: "The resource's id, URL-encoded" }) });
+export const OfLicence = Type.Object({
+  resource: Type.String({ description: "The resource's id, URL-encoded" }),
+});
 
-export function licenceRoutes(app: App, { catalogue, licences, budgets }: LicenceParts): void {
+export function licenceRoutes(app: App, { catalogue, licences, budgets, notices }: LicenceParts): void {
   const url = '/api/licences/:resource';
-  const about = { tags: ['licences'], params };
+  const about = { tags: ['licences'], params: OfLicence };
 
-  async function jsonOf({ user }: Identity, licence: Licence): Promise<Static<typeof LicenceJson>> {
+  async function jsonOf(
+    { user, standings }: Identity,
+    licence: Licence,
+  ): Promise<Static<typeof LicenceJson>> {
     const { resource, wordsPerHit, hitsPerDay, hitsPerYear, scripts } = licence;
-    const json = { resource, wordsPerHit, hitsPerDay, hitsPerYear, scripts };
+    const { admission = 'login', terms, termsVersion, contact, days, requires } = licence;
+    const standing = standings?.at(licence.key);
+    const json = {
+      ...{ resource, wordsPerHit, hitsPerDay, hitsPerYear, scripts },
+      ...{ admission, terms, termsVersion, contact, days, requires },
+      managers: mayManage(user, catalogue.describe(resource)) ? licence.managers : undefined,
+      access: standing && { state: standing.state, until: isoOf(standing.until) },
+    };
     if (!user?.userID || !hasBudget(licence)) return json;
     const { today, thisYear } = leftOf(licence, await budgets.usesOf(user));
     return { ...json, left: { today: hitsPerDay && today, thisYear: hitsPerYear && thisYear } };
@@ -53,9 +102,12 @@ export function licenceRoutes(app: App, { catalogue, licences, budgets }: Licenc
 
   app.get(
     url,
-    { config: ANYONE, schema: { ...about, summary: "A resource's limits", response: { 200: LicenceJson } } },
+    {
+      config: ANYONE,
+      schema: { ...about, summary: "A resource's terms and limits", response: { 200: LicenceJson } },
+    },
     async ({ identity, params }) => {
-      await licences.current();
+      await licences.current(identity);
       const resource = catalogue.snapshot.resources.get(params.resource);
       const licence = resource && resource.restriction !== 'none' && licenceOf(resource);
       if (!licence) throw notFound('licence');
@@ -73,17 +125,20 @@ export function licenceRoutes(app: App, { catalogue, licences, budgets }: Licenc
       schema: {
         ...about,
         summary: "Set a licence, as an owner of the resource's endpoint",
-        body: Limits,
+        body: NewLicence,
         response: { 200: LicenceJson },
       },
     },
     async ({ identity, params, body, log }) => {
       // A limit that is misspelt would not hold, and nobody would know.
-      const stray = Object.keys(body).find((name) => !(name in LicenceJson.properties));
+      const stray = Object.keys(body).find(
+        (name) => !(name in LicenceJson.properties || name in NewLicence.properties),
+      );
       if (stray !== undefined)
         throw badRequest(
-          `A licence has no field "${stray.slice(0, 100)}". It has: ${Object.keys(Limits.properties).join(', ')}.`,
+          `A licence has no field "${stray.slice(0, 100)}". It has: ${Object.keys(NewLicence.properties).join(', ')}.`,
         );
+      await notices?.remember(identity.user);
       return jsonOf(identity, await licences.set(identity, params.resource, body, log));
     },
   );

@@ -5,6 +5,8 @@ import { titleOf } from '../../catalogue/names.js';
 import { SAVED_SERVER } from '../../database/tables.js';
 import type { Federation } from '../../identity/federation/federation.js';
 import { nameOf, userOf } from '../../identity/identity.js';
+import type { Invitations } from '../../licences/invitations.js';
+import type { ResourceKey } from '../../permissions/decision-point.js';
 import { deleteOwnData, type OwnDataParts } from '../../saved/own-data.js';
 import { accountPage } from '../../views/account/page.js';
 import { newTokenPage, revokeQuestion } from '../../views/account/tokens.js';
@@ -17,27 +19,31 @@ import { asPage, show, type PageParts } from './show.js';
 export interface AccountParts extends PageParts, OwnDataParts {
   federation: Federation;
   catalogue: Catalogue;
+  invitations: Invitations;
 }
 
 export async function showAccount(parts: AccountParts, reply: FastifyReply): Promise<FastifyReply> {
   const { config, federation, catalogue, grants, decisions } = parts;
   const { identity } = reply.request;
   const user = userOf(identity);
-  const [provider, tokens, groups, owned, shares] = await Promise.all([
+  const [provider, tokens, groups, owned, shares, shared, requests, classes] = await Promise.all([
     federation.find(user.provider, identity.caller),
     grants.list({ account: user.account }),
     parts.groups.list(user),
     decisions.list(identity),
     decisions.sharedBy(user),
+    decisions.sharedWithGroupsOf(user),
+    parts.requests.of(user),
+    parts.invitations.ledBy(identity),
   ]);
-  const resources = owned
-    .filter(({ server }) => server !== SAVED_SERVER)
-    .map((resource) => {
-      // A corpus that an endpoint registered under its pid is shown by its title.
-      const { endpoint } = config.resourceServers.find(({ id }) => id === resource.server) ?? {};
-      const corpus = catalogue.snapshot.resources.get(`${endpoint}#${resource.id}`);
-      return { ...resource, title: corpus ? titleOf(corpus) : resource.id };
-    });
+  /** A corpus that an endpoint registered under its pid is shown by its title. */
+  function withTitle<T extends ResourceKey>(resource: T): T & { title: string } {
+    const { endpoint } = config.resourceServers.find(({ id }) => id === resource.server) ?? {};
+    const corpus = catalogue.snapshot.resources.get(`${endpoint}#${resource.id}`);
+    return { ...resource, title: corpus ? titleOf(corpus) : resource.id };
+  }
+  const resources = owned.filter(({ server }) => server !== SAVED_SERVER).map(withTitle);
+  const received = shared.map(withTitle);
   return show(parts, reply, (view) =>
     accountPage(view, {
       identity,
@@ -46,7 +52,10 @@ export async function showAccount(parts: AccountParts, reply: FastifyReply): Pro
       groups,
       shares,
       resources,
-      snapshot: catalogue.snapshot,
+      received,
+      requests,
+      classes,
+      catalogue,
     }),
   );
 }
@@ -66,9 +75,9 @@ export function accountPages(app: App, formRoute: AddFormRoute, parts: AccountPa
       return {
         title: `Delete all data of ${name}?`,
         consequence:
-          'This deletes your tokens, consents, groups, memberships and saved results, and logs you out everywhere. ' +
+          'This deletes your tokens, consents, groups, memberships, shares and saved results, ends your access under licences, and logs you out everywhere. ' +
           'It cannot be undone. What you published for good stays, without your name or your restricted hits. ' +
-          'What a centre registered in your name stays too.',
+          'What a centre registered in your name stays too, and for two years the record of your access under its licence.',
         button: 'Delete my data',
         back: '/account#data',
       };

@@ -25,8 +25,8 @@ const SharingForm = Type.Object({
   ...Sharing.properties,
   group: Line(100),
   redirect: Type.Optional(Type.String()),
-  /** From the form that gives a share. Without it, no operations take the share back. */
-  adds: Type.Optional(Type.Boolean()),
+  /** From the forms that give or change a share. Without it, no operations take the share back. */
+  adds: Type.Optional(Type.String()),
 });
 
 /** The forms for groups and shares, which are on the account page and on a saved result's. */
@@ -66,8 +66,14 @@ export function groupPages(app: App, formRoute: AddFormRoute, parts: AccountPart
     body: NewMember,
     showForm,
     async act({ identity, params, body }) {
-      const { label } = await groups.addMember(userOf(identity), params.id, body.userID.trim());
-      return { next, notice: `The member ${quoted(label)} is added.` };
+      const added = await groups.addMembers(userOf(identity), params.id, body.userID);
+      const done =
+        added.length > 1
+          ? `${added.length} members are added.`
+          : `The member ${quoted(added[0]?.label ?? '')} is added.`;
+      const caveat =
+        'Anyone whose login gives only a mail address stays locked out, until they follow an invitation link.';
+      return { next, notice: added.some(({ label }) => !label.includes('!')) ? `${done} ${caveat}` : done };
     },
   });
   formRoute('/account/groups/:id/members/:member/remove', {
@@ -136,7 +142,10 @@ export function groupPages(app: App, formRoute: AddFormRoute, parts: AccountPart
       await decisions.share(userOf(identity), { server, id: resource, group, operations });
       return {
         next: site.localTarget(redirect).slice(site.prefix.length),
-        notice: operations.length > 0 ? 'It is shared with the group.' : 'The share is taken back.',
+        notice:
+          operations.length > 0
+            ? `It is shared with the group, which may now: ${[...new Set(operations)].join(', ')}.`
+            : 'The share is taken back.',
       };
     },
   });

@@ -9,6 +9,8 @@ import { adminPages } from './admin.js';
 import { downloadPages } from './downloads.js';
 import { formRoutes } from './form-route.js';
 import { groupPages } from './groups.js';
+import { holderPages } from './licence-holders.js';
+import { termsPages } from './licence-terms.js';
 import { licencePages } from './licences.js';
 import { resultPages } from './results.js';
 import { savedPages } from './saved.js';
@@ -44,5 +46,7 @@ export async function pageRoutes(app: App, parts: Parts): Promise<void> {
   groupPages(app, formRoute, parts);
   adminPages(app, formRoute, parts);
   licencePages(app, formRoute, parts);
+  termsPages(app, formRoute, parts);
+  holderPages(app, formRoute, parts);
   savedPages(app, formRoute, parts);
 }

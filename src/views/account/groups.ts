@@ -1,13 +1,13 @@
 import type { Group } from '../../permissions/groups.js';
 import { lazily } from '../../streaming/lazy-text.js';
 import { dangerousAction } from '../components/dangerous-action.js';
-import { textField } from '../components/fields.js';
+import { textArea, textField } from '../components/fields.js';
 import { form } from '../components/form.js';
 import { link, quoted, time } from '../components/text.js';
 import { html, type Markup } from '../html.js';
 import type { Page, View } from '../page.js';
 
-function groupCard(view: View, { id, name, members }: Group): Markup {
+function groupCard(view: View, { id, name, owner, members }: Group): Markup {
   const path = `/account/groups/${id}`;
   const removal = (member: string, button: string, whom: string): Markup =>
     dangerousAction(view, {
@@ -16,13 +16,18 @@ function groupCard(view: View, { id, name, members }: Group): Markup {
       description: `${button} ${whom}`,
     });
   if (!members)
-    return html`<section class="card"><h3><bdi>${name}</bdi></h3>${removal('me', 'Leave', name)}</section>`;
+    return html`<section class="card"><h3><bdi>${name}</bdi> <small>owned by ${owner}</small></h3>${removal('me', 'Leave', name)}</section>`;
 
   const list = lazily(
     members,
     ({ id, label }) => html`<li><code>${label}</code> ${removal(id, 'Remove', label)}</li>`,
   );
-  const newMember = textField({ name: 'userID', label: 'userID of a new member', maxLength: 4000 });
+  const newMember = textArea({
+    name: 'userID',
+    label: 'userID of a new member, or a list of them',
+    maxLength: 8000,
+    rows: 2,
+  });
   const deletion = { action: `${path}/delete`, button: 'Delete group', description: `Delete group ${name}` };
   return html`
     <section class="card">

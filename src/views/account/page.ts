@@ -1,12 +1,15 @@
-import type { Snapshot } from '../../catalogue/catalogue.js';
+import type { Catalogue } from '../../catalogue/catalogue.js';
 import type { Grant } from '../../delegation/grants.js';
 import type { Provider } from '../../identity/federation/provider.js';
 import { userOf, vouchedUserID, type Identity } from '../../identity/identity.js';
+import type { Invitation } from '../../licences/invitations.js';
+import type { OwnRequest } from '../../licences/requests.js';
 import { dangerousAction } from '../components/dangerous-action.js';
 import { link } from '../components/text.js';
 import { html } from '../html.js';
-import { licenceTable } from '../licences.js';
+import { ledClasses } from '../licences/classes.js';
 import type { Page, View } from '../page.js';
+import { licenceSection, openedSection, type Received } from './access.js';
 import { groupSection } from './groups.js';
 import { identitySection } from './identity.js';
 import { resourceSection, type OwnedResource, type Shares } from './sharing.js';
@@ -17,18 +20,22 @@ export interface Account extends Shares {
   provider: Provider | undefined;
   tokens: Grant[];
   resources: OwnedResource[];
-  snapshot: Snapshot;
+  catalogue: Catalogue;
+  received: Received[];
+  requests: OwnRequest[];
+  classes: Invitation[];
 }
 
 export function accountPage(view: View, account: Account): Page {
-  const { identity, provider, tokens, groups, resources, snapshot } = account;
-  const hasLicences = snapshot.endpoints.some(({ licences }) => licences.size > 0);
+  const { identity, provider, tokens, groups, resources, catalogue } = account;
   const user = userOf(identity);
   return {
     title: 'Your account',
     body: html`
       ${identitySection(view, identity, provider)}
-      ${hasLicences && html`<h2 id="licences">Licences</h2>${licenceTable(view, snapshot)}`}
+      ${openedSection(view, identity, catalogue, account.received)}
+      ${licenceSection(view, catalogue, account.requests)}
+      ${ledClasses(catalogue, account.classes)}
       ${user.userID && tokenSection(view, tokens)}
       ${user.userID && groupSection(view, groups, vouchedUserID(user) !== undefined)}
       ${resourceSection(view, resources, account)}

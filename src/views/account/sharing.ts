@@ -2,7 +2,7 @@ import type { Registered, ResourceKey, Share } from '../../permissions/decision-
 import { OPERATIONS } from '../../permissions/decision-table.js';
 import type { Group } from '../../permissions/groups.js';
 import { lazily } from '../../streaming/lazy-text.js';
-import { checkboxes, selectField } from '../components/fields.js';
+import { checkboxes, selectField, type Choices } from '../components/fields.js';
 import { form } from '../components/form.js';
 import { link } from '../components/text.js';
 import { html, type Content } from '../html.js';
@@ -14,31 +14,43 @@ export interface Shares {
   groups: Group[];
 }
 
+/** Anyone can add a user to a group of any name, so whose it is comes first, where the name cannot imitate it. */
+const nameWithOwner = ({ name, owner }: Group): string =>
+  owner ? `Group of ${owner}: ${name}` : `Your group: ${name}`;
+
 /** Lists the groups that a resource is shared with and what each may do, followed by the form to share it. */
 export function sharing(view: View, { server, id }: ResourceKey, { shares, groups }: Shares): Content {
   const action = '/account/shares';
   const resource = { server, resource: id, redirect: view.here };
-  const given = shares
-    .filter((share) => share.server === server && share.id === id)
-    .map(({ group, groupName, operations }) => {
-      const description = `Take back from ${groupName}`;
-      const takeBack = form(view, {
-        action,
-        hidden: { ...resource, group },
-        button: 'Take back',
-        description,
-      });
-      return html`<li><bdi>${groupName}</bdi>: ${operations.join(', ')} ${takeBack}</li>`;
-    });
+  const own = shares.filter((share) => share.server === server && share.id === id);
+  const given = own.map(({ group, groupName, operations }) => {
+    const hidden = { ...resource, group };
+    const known = groups.find((other) => other.id === group);
+    const name = known ? nameWithOwner(known) : groupName;
+    const fields = [checkboxes({ name: 'operations', label: 'May', values: OPERATIONS, ticked: operations })];
+    const change = { action, hidden: { ...hidden, adds: 'true' }, fields, button: 'Change rights' };
+    return html`
+      <li>
+        <bdi>${name}</bdi>: ${operations.join(', ')} ${form(view, { action, hidden, button: 'Take back', description: `Take back from ${name}` })}
+        ${known && form(view, { ...change, description: `Change rights of ${name}` })}
+      </li>
+    `;
+  });
+  const others = groups.filter((group) => !own.some((share) => share.group === group.id));
+  const choices: Choices = [
+    ['', 'Choose a group'],
+    ...others.map((group): Choices[number] => [group.id, nameWithOwner(group)]),
+  ];
   const fields = [
-    selectField({ name: 'group', label: 'Group', choices: groups.map((group) => [group.id, group.name]) }),
+    selectField({ name: 'group', label: 'Group', choices }),
     checkboxes({ name: 'operations', label: 'May', values: OPERATIONS, ticked: ['read'] }),
   ];
   return [
     given.length > 0 && html`<ul>${given}</ul>`,
-    groups.length === 0
-      ? html`<p class="quiet">To share it, first ${link(view, '/account#groups', 'create a group')}.</p>`
-      : form(view, { action, hidden: { ...resource, adds: 'true' }, fields, button: 'Share' }),
+    groups.length === 0 &&
+      html`<p class="quiet">To share it, first ${link(view, '/account#groups', 'create a group')}.</p>`,
+    others.length > 0 &&
+      form(view, { action, hidden: { ...resource, adds: 'new' }, fields, button: 'Share' }),
   ];
 }
 

@@ -53,6 +53,44 @@ export function textField(
   };
 }
 
+/** Several lines of text, for a route's `Lines(maxLength)`. */
+export function textArea(
+  options: Named & { maxLength: number; rows: number; value?: string; isRequired?: boolean },
+): Field {
+  const { name, label, maxLength, rows, isRequired } = options;
+  return (refusal) => {
+    const [value] = refusal ? entered(refusal, name) : [options.value];
+    const { marks, message } = faultOf(
+      refusal,
+      name,
+      `Enter plain text, with at most ${maxLength.toLocaleString('en')} characters.`,
+    );
+    const rules = html`rows="${rows}" maxlength="${maxLength}"${isRequired && ' required'}`;
+    const control = html`<textarea name="${name}" dir="auto" ${rules}${marks}>${value}</textarea>`;
+    return html`<div class="field whole"><label>${label} ${control}</label>${message}</div>`;
+  };
+}
+
+export function dateField({ name, label, isRequired }: Named & { isRequired?: boolean }): Field {
+  return (refusal) => {
+    const [value] = refusal ? entered(refusal, name) : [];
+    const { marks, message } = faultOf(refusal, name, 'Enter a date.');
+    return labelled(
+      label,
+      html`<input type="date"${attributes({ name, value })}${isRequired && ' required'}${marks}>`,
+      message,
+    );
+  };
+}
+
+/** One box, which sends `true`. */
+export function tickField({ name, label }: Named): Field {
+  return (refusal) => {
+    const isTicked = String(refusal?.values[name]) === 'true';
+    return html`<div class="choices whole"><label><input type="checkbox" name="${name}" value="true"${isTicked && ' checked'}> ${label}</label></div>`;
+  };
+}
+
 export function numberField(options: Named & { min: number; max: number; value: number | undefined }): Field {
   const { name, label, min, max } = options;
   return (refusal) => {

@@ -33,7 +33,9 @@ export function formElement(view: View, target: FormTarget, className: string, c
 
 /** The refusal, if it is this form's. Several forms may have one action, and differ in their hidden values. */
 export function refusalOf({ site, refusal }: View, { action, hidden = {} }: FormTarget): Refusal | undefined {
-  const isSame = Object.entries(hidden).every(([name, value]) => String(refusal?.values[name]) === value);
+  const isSame = Object.entries(hidden).every(
+    ([name, value]) => value === undefined || String(refusal?.values[name]) === value,
+  );
   return refusal?.action === site.path(action) && isSame ? refusal : undefined;
 }
 

@@ -28,7 +28,11 @@ const MetaJson = Type.Object({
   diagnostics: Type.Array(DiagnosticJson),
   requestUrl: TextOrNull,
   accessProblem: orNull(
-    Type.Object({ code: Type.Enum(Object.keys(ACCESS_PROBLEMS) as AccessProblem[]), message: Text }),
+    Type.Object({
+      code: Type.Enum(Object.keys(ACCESS_PROBLEMS) as AccessProblem[]),
+      message: Text,
+      link: Type.Optional(Type.String({ description: "The page of the resource's licence" })),
+    }),
   ),
 });
 const ResultJson = Type.Object({
@@ -86,7 +90,9 @@ function metaJson(result: Result, encodedQuery: string): Static<typeof MetaJson>
     hasAdvResults: views.advanced,
     hasLexResults: views.lex,
     isLexHits: views.lexHits,
-    accessProblem: accessProblem ? { code: accessProblem, message: accessMessageOf(result) ?? '' } : null,
+    accessProblem: accessProblem
+      ? { code: accessProblem, message: accessMessageOf(result) ?? '', link: result.termsUrl }
+      : null,
   };
 }
 

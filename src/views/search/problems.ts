@@ -1,15 +1,17 @@
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { fullTitleOf } from '../../catalogue/names.js';
+import { fingerprint } from '../../crypto/secrets.js';
 import type { Result, Search } from '../../search/model.js';
 import { accessMessageOf, problemOf } from '../../search/outcome.js';
 import { describeDiagnostic, isRefusal } from '../../sru/diagnostics.js';
 import { webAddress } from '../../sru/links.js';
 import { lazily } from '../../streaming/lazy-text.js';
-import type { AccessProblem } from '../../tokens/decide-token.js';
+import { decideToken, type AccessProblem } from '../../tokens/decide-token.js';
 import { form } from '../components/form.js';
 import { notice } from '../components/notice.js';
 import { link, loginLink, plural } from '../components/text.js';
 import { html, type Content, type Markup } from '../html.js';
+import { lockText } from '../licences/notes.js';
 import type { View } from '../page.js';
 import { withOutcome } from './overview.js';
 
@@ -107,16 +109,31 @@ function wayOut(view: View, problem: AccessProblem): Content {
   return link(view, path, text);
 }
 
+function lockNotice(view: View, catalogue: Catalogue, result: Result, message: string): Content {
+  const problem = result.accessProblem as AccessProblem;
+  const resource = catalogue.describe(result.resourceId);
+  if (result.termsUrl && problem !== 'login-required' && view.identity) {
+    const decision = decideToken(view.identity, resource);
+    return lockText(view, decision) ?? html`You have access now. <a href="${view.here}">Search again</a>`;
+  }
+  return [message, ' ', (problem !== 'not-admitted' || view.identity?.user?.userID) && wayOut(view, problem)];
+}
+
 function locks(view: View, catalogue: Catalogue, { results }: Search): Content {
-  const byReason = groupBy(withOutcome(results, 'locked'), (result) => accessMessageOf(result) ?? '');
+  // All who must log in first do that together, whatever their licences ask for afterwards.
+  const byReason = groupBy(
+    withOutcome(results, 'locked'),
+    (result) =>
+      accessMessageOf(
+        result.accessProblem === 'login-required' ? { ...result, termsUrl: undefined } : result,
+      ) ?? '',
+  );
   const groups = lazily(byReason, ([message, locked]) => {
-    const problem = locked[0]?.accessProblem as AccessProblem;
-    const help =
-      problem === 'not-admitted' && !view.identity?.user?.userID ? undefined : wayOut(view, problem);
+    const [first] = locked as [Result];
     return html`
       <div class="group">
-        ${notice('warning', [message, ' ', help])}
-        ${names(`locked-${problem}${/[\d-]{10}/.exec(message)?.[0] ?? ''}`, locked, catalogue, true)}
+        ${notice('warning', lockNotice(view, catalogue, first, message))}
+        ${names(`locked-${fingerprint(message).slice(0, 8)}`, locked, catalogue, true)}
       </div>
     `;
   });

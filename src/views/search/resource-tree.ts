@@ -6,18 +6,19 @@ import type { Identity } from '../../identity/identity.js';
 import { inEnglish } from '../../sru/languages.js';
 import { webAddress } from '../../sru/links.js';
 import { lazily } from '../../streaming/lazy-text.js';
-import { ACCESS_PROBLEMS, decideToken } from '../../tokens/decide-token.js';
+import { decideToken } from '../../tokens/decide-token.js';
 import { badge } from '../components/notice.js';
 import { plural } from '../components/text.js';
 import { attributes, html, type Content, type Markup } from '../html.js';
-import { licenceNote } from '../licences.js';
+import { licenceNote, lockText } from '../licences/notes.js';
 import type { View } from '../page.js';
 import { keyOf, rootsOf, type Choice } from './choice.js';
 
 /** Open resources have none, since they are most. */
-function accessBadge(identity: Identity, resource: Resource): Content {
-  const { problem } = decideToken(identity, resource);
-  if (problem) return html` ${badge('warning', 'Locked')} <small>${ACCESS_PROBLEMS[problem]}</small>`;
+function accessBadge(view: View, identity: Identity, resource: Resource): Content {
+  const decision = decideToken(identity, resource);
+  if (decision.problem)
+    return html` ${badge('warning', 'Locked')} <small>${lockText(view, decision)}</small>`;
   if (resource.restriction === 'none') return undefined;
   const disclosure =
     resource.restriction === 'authOnly'
@@ -32,7 +33,7 @@ const hasMixedParts = (resource: Resource, choice: Choice): boolean =>
 /** The `data-` attributes are for the filters and for the script that keeps parents and parts in step. */
 function item(view: View, identity: Identity, resource: Resource, choice: Choice): Markup {
   const { parent, children, title, description } = resource;
-  const access = accessBadge(identity, resource);
+  const access = accessBadge(view, identity, resource);
   const about = inEnglish(description);
   const home = webAddress(resource.landingPage);
   const otherTexts = [...Object.values(title), ...Object.values(description)].filter(

@@ -13,7 +13,7 @@ import { form, refusalOf } from '../components/form.js';
 import { badge, notice } from '../components/notice.js';
 import { code, link, plural } from '../components/text.js';
 import { attributes, html, type Content, type Markup } from '../html.js';
-import { budgetNote, licenceNote } from '../licences.js';
+import { budgetNote, licenceNote } from '../licences/notes.js';
 import type { Page, View } from '../page.js';
 import { concordance, FIRST_LINES, type LineOptions } from './concordance.js';
 import { bar, headline, languageChart, outcomeOf } from './overview.js';
