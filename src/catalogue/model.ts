@@ -67,6 +67,8 @@ export interface Licence extends LicenceSettings {
   /** The id of the resource that it was set on, and a hash of that for the database. */
   resource: string;
   key: string;
+  /** A random number, which is new with each change. */
+  revision: number;
 }
 
 export interface Endpoint extends EndpointAddress, Rules {

@@ -141,7 +141,8 @@ export interface Tables {
     applicant: string | null;
     mail: string | null;
     terms_version: number;
-    state: 'pending' | 'approved' | 'rejected' | 'revoked';
+    /** `lifted` is a revocation that the owner has undone. */
+    state: 'pending' | 'approved' | 'rejected' | 'revoked' | 'lifted';
     invitation: string | null;
     requested_at: number;
     starts_at: number | null;

@@ -116,16 +116,21 @@ export function userOf({ user, credential }: Identity): User {
   throw new HttpError(401, 'login_required', 'Log in first.', { 'www-authenticate': 'Bearer' });
 }
 
+/** Quotes, brackets and punctuation that come along with a pasted address. */
+const AROUND_ADDRESS = /^(["'([„“”‘’«»]|mailto:)+|["')\]“”‘’«».:]{1,5}$/gi;
+
 /**
  * The userIDs in a list as people paste it: separated by commas, semicolons or white space, or as `Name <userID>`.
  * Throws a `FieldError` for an entry that is none.
  */
 export function userIDsIn(list: string, field: string): string[] {
   const entries = list
+    .replace(/\p{Cf}/gu, '')
     .replace(/(?<=^|[,;\n>])[^@!<>\n]*<([^<>\s]+)>/g, ' $1 ')
     .split(/\s+/)
     // A targeted id ends in free text, which may hold a comma.
     .flatMap((word) => (word.includes('!') ? word.replace(/[,;]$/, '') : word.split(/[,;]/)))
+    .map((word) => (word.includes('!') ? word.replace(/^"(.*)"$/, '$1') : word.replace(AROUND_ADDRESS, '')))
     .filter(Boolean);
   const wrong = entries.find((entry) => !/^([^@!<>"]+@[^@!<>"]+|[^!]+![^!]*!.+)$/.test(entry));
   if (wrong !== undefined || entries.length === 0)

@@ -17,7 +17,8 @@ export interface LicenceLock {
 export const stateOf = (
   { state, ends_at }: Pick<RequestRow, 'state' | 'ends_at'>,
   now: number,
-): RequestState => (state === 'approved' && ends_at !== null && ends_at <= now ? 'expired' : state);
+): RequestState =>
+  state === 'lifted' || (state === 'approved' && ends_at !== null && ends_at <= now) ? 'expired' : state;
 
 export const STANDING_COLUMNS = ['id', 'licence', 'state', 'terms_version', 'ends_at'] as const;
 export type StandingRow = Pick<RequestRow, (typeof STANDING_COLUMNS)[number]>;

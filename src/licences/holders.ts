@@ -31,8 +31,23 @@ export interface ReportRow extends Partial<RequestRecord> {
   holders?: number;
 }
 
-const stateAt = (now: number): RawBuilder<RequestState> =>
-  sql`case when state = 'approved' and ends_at <= ${now} then 'expired' else state end`;
+/** A revocation that was lifted stays on record as one, but keeps nobody out. */
+const stateAt = (now: number, lifted: 'revoked' | 'expired' = 'expired'): RawBuilder<RequestState> =>
+  sql`case when state = 'lifted' then ${sql.lit(lifted)} when state = 'approved' and ends_at <= ${now} then 'expired' else state end`;
+
+/** A page may have been open while a colleague decided, and must not undo that unseen. */
+function requireAsShown(row: RequestRow, others: RequestRow[], shown: string | undefined, now: number): void {
+  if (shown === undefined) return;
+  const { state, name, userID } = recordOf(row, now);
+  const isRevoked = others.some((other) => other.state === 'revoked');
+  if (isRevoked ? shown === 'revoked' && row.state === 'revoked' : state === shown || state !== 'rejected')
+    return;
+  throw new HttpError(
+    409,
+    'decided_meanwhile',
+    `Nothing was done, since ${name ?? userID} is ${isRevoked ? 'revoked' : state}. To undo that, approve the latest row that says so in the record of access.`,
+  );
+}
 
 /** `others` are all of that person's requests. `end` is undefined unless the owner gave one. */
 async function approve(
@@ -75,7 +90,7 @@ export class Holders {
     if (!namesHolders(resource)) return [];
     const now = this.parts.now();
     let query = this.requestsOf(resource).selectAll().where('applicant', 'is not', null);
-    if (state) query = query.where(stateAt(now), '=', state);
+    if (state) query = query.where(stateAt(now, 'revoked'), '=', state);
     if (text) {
       const pattern = `%${JSON.stringify(text.trim()).slice(1, -1).replace(/[!%_]/g, '!$&')}%`;
       query = query.where(sql<boolean>`lower(applicant) like lower(${pattern}) escape '!'`);
@@ -101,11 +116,18 @@ export class Holders {
     return rows.map(({ state, count }) => ({ state, count: Number(count) }));
   }
 
-  /** Decides on all of these requests or on none. It resolves when the decision holds on every node. */
+  /**
+   * Decides on all of these requests or on none. It resolves when the decision holds on every node. `shown` is the state
+   * in which the decider saw a request.
+   */
   async decide(
     identity: Identity,
     id: string,
-    { decision, requests, until }: { decision: Decision; requests: string[]; until?: string },
+    {
+      decision,
+      requests,
+      until,
+    }: { decision: Decision; requests: { id: string; shown?: string }[]; until?: string },
     log: Log,
   ): Promise<RequestRecord[]> {
     const { licences, locks, notices } = this.parts;
@@ -115,7 +137,7 @@ export class Holders {
     const decided = await locks.transaction(`licence ${licence.key}`, async (transaction) => {
       const now = this.parts.now();
       const [all, changed] = [[], []] as [RequestRow[], RequestRow[]];
-      for (const request of new Set(requests)) {
+      for (const [request, shown] of new Map(requests.map((one) => [one.id, one.shown]))) {
         const row = await this.requestsOf(resource, transaction)
           .selectAll()
           .where('id', '=', request)
@@ -128,6 +150,7 @@ export class Holders {
             'Only a request that waits can be rejected. Access can be revoked.',
           );
         const others = await rowsOf(transaction, licence.key, row.person);
+        if (decision === 'approve') requireAsShown(row, others, shown, now);
         const after =
           decision === 'approve'
             ? await approve(transaction, [row, others], [end, usualEnd(licence, now)], now)

@@ -58,10 +58,10 @@ async function storeTerms(transaction: Database, licence: string, terms: string)
   return version;
 }
 
-const licenceIn = ({ id, resource, limits }: Tables['licences']): Licence => ({
+const licenceIn = ({ id, resource, limits, revision }: Tables['licences']): Licence => ({
   ...{ termsVersion: 0, oldestAccepted: 0 },
   ...(JSON.parse(limits) as Partial<Licence>),
-  ...{ resource, key: id },
+  ...{ resource, key: id, revision },
 });
 
 /** Stores the licences, and keeps the catalogue's copy of them current. */
@@ -130,12 +130,12 @@ export class Licences {
 
   /**
    * Replaces a resource's licence. What was used of its budgets stays, and so does who has access. With `acceptAgain`,
-   * they must first accept the present terms.
+   * they must first accept the present terms. With `revision`, it must replace that one, or none for -1.
    */
   async set(
     identity: Identity,
     id: string,
-    given: LicenceSettings & { acceptAgain?: boolean },
+    given: LicenceSettings & { acceptAgain?: boolean; revision?: number },
     log: Log,
   ): Promise<Licence> {
     const settings = checked(this.requireOwned(identity, id), given);
@@ -147,6 +147,12 @@ export class Licences {
         .selectAll()
         .where('id', '=', key)
         .executeTakeFirst();
+      if (given.revision !== undefined && given.revision !== (before?.revision ?? -1))
+        throw new HttpError(
+          409,
+          'licence_changed',
+          'Nothing was saved, since the licence was changed after this form was opened. Save again to replace that change, or open the page anew to see it.',
+        );
       const oldestAccepted = given.acceptAgain || !before ? termsVersion : licenceIn(before).oldestAccepted;
       const limits = JSON.stringify({ ...settings, termsVersion, oldestAccepted });
       const row = { resource: id, limits, revision: randomInt(2 ** 31) };

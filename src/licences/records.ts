@@ -26,7 +26,7 @@ export interface RequestRecord extends Partial<Applicant> {
 
 export const recordOf = (row: RequestRow, now: number): RequestRecord => ({
   id: row.id,
-  state: stateOf(row, now),
+  state: row.state === 'lifted' ? 'revoked' : stateOf(row, now),
   ...(JSON.parse(row.applicant ?? '{}') as Partial<Applicant>),
   termsVersion: row.terms_version,
   requestedAt: new Date(row.requested_at).toISOString(),
@@ -75,7 +75,8 @@ export async function grant(
     if (state === 'expired' || state === 'rejected') continue;
     if (other.starts_at === null)
       await transaction.deleteFrom('licence_requests').where('id', '=', other.id).execute();
-    else await store(transaction, { ...ended(other, now), state: 'approved' });
+    else
+      await store(transaction, { ...ended(other, now), state: state === 'revoked' ? 'lifted' : 'approved' });
   }
   return store(transaction, { ...fresh, state: 'approved', starts_at: now, ...endingAt(end, now) });
 }

@@ -84,7 +84,7 @@ export class Requests {
       if (!(await lockAccount(transaction, user.account))) throw notFound('account');
       const now = this.parts.now();
       const rows = await rowsOf(transaction, licence.key, person);
-      const [revoked, current, pending] = ['revoked', 'approved', 'pending'].map((state) =>
+      const [revoked, current, waiting] = ['revoked', 'approved', 'pending'].map((state) =>
         rows.find((other) => stateOf(other, now) === state),
       );
       if (revoked)
@@ -95,6 +95,11 @@ export class Requests {
         );
       const seat =
         given.invitation && (await requireSeat(transaction, licence.key, given.invitation, person, now));
+      // A seat in a class does not answer an application for one's own work.
+      const pending = seat && licence.admission === 'approve' ? undefined : waiting;
+      const others = rows.filter((other) => other !== waiting || other === pending);
+      const earlier = pending ?? current;
+      if (applicant && earlier) applicant.purpose ??= recordOf(earlier, now).purpose;
       const request: RequestRow = {
         ...{ id: pending?.id ?? randomUUID(), licence: licence.key, resource: id, person },
         ...{
@@ -120,7 +125,7 @@ export class Requests {
         current?.terms_version === licence.termsVersion && (!seat || seat.id === current.invitation);
       return current && isRenewal && !pending
         ? store(transaction, { ...current, mail: request.mail, ...endingAt(end, now) })
-        : grant(transaction, request, rows, end, now);
+        : grant(transaction, request, others, end, now);
     });
     const line = {
       audit: 'licence',
@@ -173,7 +178,7 @@ export class Requests {
       const own = transaction.selectFrom('licence_requests').selectAll().where('person', '=', personOf(user));
       for (const row of await own.execute()) {
         if (row.mail) await transaction.deleteFrom('mails').where('recipient', '=', row.mail).execute();
-        if (row.state === 'approved' || row.state === 'revoked')
+        if (row.state !== 'pending' && row.state !== 'rejected')
           await store(transaction, { ...ended(row, this.parts.now()), mail: null });
         else await transaction.deleteFrom('licence_requests').where('id', '=', row.id).execute();
       }

@@ -77,8 +77,10 @@ export const LINE_PATTERN = '^(?=.*\\S)[^\\x00-\\x1f\\x7f]+$';
 /** The schema for one line of text that a person typed. It must not be blank. */
 export const Line = (maxLength: number): Type.TString => Type.String({ maxLength, pattern: LINE_PATTERN });
 
+export const LINES_PATTERN = '^[^\\x00-\\x08\\x0e-\\x1f\\x7f]*$';
+
 /** The schema for text of several lines. */
 export const Lines = (maxLength: number, description?: string): Type.TString =>
-  Type.String({ maxLength, pattern: '^[^\\x00-\\x08\\x0e-\\x1f\\x7f]*$', description });
+  Type.String({ maxLength, pattern: LINES_PATTERN, description });
 
 export const ById = Type.Object({ id: Type.String() });

@@ -21,6 +21,7 @@ t.test('migrations run once, and a newer schema is refused', async (t) => {
     { version: 5 },
     { version: 6 },
     { version: 7 },
+    { version: 8 },
   ]);
   await opened[0].insertInto('migrations').values({ version: 99 }).execute();
   await Promise.all(opened.map((database) => database.destroy()));

@@ -157,7 +157,7 @@ t.test('nobody can bury a user in groups, or keep others from adding them', asyn
   for (const name of ['g1', 'g2', 'g3', 'g4', 'colleague', 'wordy'])
     await accounts.recordLogin(userOf(name), Date.now() + 600_000);
   async function addToNewGroup(owner, userID = 'fox@a.example') {
-    await groups.addMember(userOf(owner), (await groups.create(userOf(owner), 'g')).id, userID);
+    await groups.addMembers(userOf(owner), (await groups.create(userOf(owner), 'g')).id, userID);
   }
   for (const owner of ['g1', 'g2', 'g3']) await times(100, () => addToNewGroup(owner));
   await times(5, () => addToNewGroup('g4'));
@@ -167,7 +167,7 @@ t.test('nobody can bury a user in groups, or keep others from adding them', asyn
 
   const { id } = await groups.create(userOf('wordy'), 'g');
   const added = await times(510, (index) =>
-    groups.addMember(userOf('wordy'), id, `${index}@`.padEnd(4000, 'x')).catch(() => false),
+    groups.addMembers(userOf('wordy'), id, `${index}@`.padEnd(4000, 'x')).catch(() => false),
   );
   t.equal(added.filter(Boolean).length, 501, 'long userIDs use up the quota sooner');
 });

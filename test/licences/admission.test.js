@@ -15,7 +15,7 @@ import { rowsIn, searchPage, table } from '../support/routes.js';
 import { principal, startService } from '../support/service.js';
 
 const named = (pid, more) => ({ pid, restriction: 'personalIdentifier', ...more });
-const pids = ['trials', 'letters', 'songs', 'class', 'report', 'diaries', 'laws', 'queue'];
+const pids = ['trials', 'letters', 'songs', 'class', 'report', 'diaries', 'laws', 'queue', 'stale'];
 const endpoint = await startEndpoint(t, {
   total: 30,
   resources: [
@@ -355,3 +355,60 @@ t.test(
     }
   },
 );
+
+t.test('a page that was open during a change does not undo it', async (t) => {
+  const id = endpoint.id('stale');
+  const post = (path, form) => owl.post(`licences${path}`, { form: { resource: id, ...form } });
+  await setLicence(owl, id, { admission: 'approve', terms: 'Old.' });
+  const [, revision] = /<small>stale<[^]*?name="revision" value="(\d+)"/.exec(
+    (await owl.get('licences')).text,
+  );
+  await setLicence(owl, id, { admission: 'approve', terms: 'New.' });
+  t.equal((await post('', { admission: 'approve', terms: 'Old.', revision })).status, 409);
+  t.equal((await owl.get(licencePath(id))).json.terms, 'New.');
+
+  const fox = await logIn('fox');
+  const request = (await admit(fox, id)).json.id;
+  await decide(owl, id, request, 'revoke');
+  t.equal((await post('/decide', { decision: 'approve', request: `${request} pending` })).status, 409);
+  t.equal(await outcome(fox, id), 'licence-ended');
+  t.equal((await post('/decide', { decision: 'approve', request: `${request} revoked` })).status, 303);
+  t.same(
+    (await requestsOf(id)).map(({ state }) => state),
+    ['revoked', 'approved'],
+    'the revocation stays on record',
+  );
+  t.match((await fox.search([id]))[0].records, { length: 10 });
+  t.equal((await owl.get(`${licencePath(id)}/report?from=2031-01-02&to=2031-01-01`)).status, 400);
+});
+
+t.test('an application outlasts joining a class, and its purpose outlasts new terms', async (t) => {
+  const id = endpoint.id('stale');
+  const mole = await logIn('mole');
+  const own = async () => (await requestsOf(id)).filter(({ userID }) => userID === 'mole@a.example');
+  const purpose = 'x\r\n'.repeat(2000);
+  const { termsVersion } = (await owl.get(licencePath(id))).json;
+  t.equal((await mole.post('licences/terms', { form: { resource: id, termsVersion, purpose } })).status, 303);
+  const { code } = (
+    await owl.post(`${licencePath(id)}/invitations`, { json: { seats: 1, until: inDays(9) } })
+  ).json;
+  await accept(mole, id, { invitation: code });
+  t.same(
+    (await own()).map(({ state }) => state),
+    ['pending', 'approved'],
+  );
+  await decide(owl, id, (await own())[0].id, 'approve');
+  await setLicence(owl, id, { admission: 'approve', terms: 'Newer.', acceptAgain: true });
+  t.match((await accept(mole, id)).json, { state: 'approved', purpose: 'x\n'.repeat(2000).trim() });
+});
+
+t.test('a pasted list loses what stood around its userIDs', async (t) => {
+  const pasted = `a@x.example. 'b@x.example', (c@x.example) mailto:d@x.example e@x.example\u200b "f@x.example","o'g@x.example"`;
+  const { managers } = (
+    await owl.send('PUT', licencePath(endpoint.id('stale')), { json: { managers: [pasted] } })
+  ).json;
+  t.same(
+    managers,
+    ['a', 'b', 'c', 'd', 'e', 'f', "o'g"].map((name) => `${name}@x.example`),
+  );
+});

@@ -2,6 +2,7 @@ import type { FastifyReply } from 'fastify';
 import Type, { type Static } from 'typebox';
 import { titleOf } from '../../catalogue/names.js';
 import type { Site } from '../../config/site.js';
+import { FieldError } from '../../errors.js';
 import { REQUEST_STATES } from '../../identity/identity.js';
 import { termsUrl } from '../../licences/access.js';
 import { namesHolders } from '../../licences/coverage.js';
@@ -91,6 +92,7 @@ export async function sendReport(
 ): Promise<FastifyReply> {
   const resource = await licences.requireManaged(reply.request.identity, id);
   const [start, end] = [from && momentOf(from, 'from', 'start'), to && momentOf(to, 'to', 'end')];
+  if (start && end && start >= end) throw new FieldError('to', 'The period ends before it begins.');
   const report = await holders.report(resource, start || undefined, end || undefined);
   const hasTotals = report.some((row) => 'holders' in row);
   const columns = Object.keys(ReportRow.properties).filter((name) => hasTotals || name !== 'holders');
@@ -155,7 +157,14 @@ export function licenceRequestRoutes(app: App, parts: LicenceParts & { site: Sit
         },
       },
       async ({ identity, params, body: { until }, log }) =>
-        (await holders.decide(identity, params.resource, { decision, requests: [params.id], until }, log))[0],
+        (
+          await holders.decide(
+            identity,
+            params.resource,
+            { decision, requests: [{ id: params.id }], until },
+            log,
+          )
+        )[0],
     );
   }
 

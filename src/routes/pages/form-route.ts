@@ -59,6 +59,14 @@ function sentForm({ url, body, identity, log }: FastifyRequest): SentForm | unde
     : undefined;
 }
 
+/** A browser counts a line break as one character against a field's limit, and sends two. */
+function joinLineEnds({ body }: FastifyRequest, _reply: FastifyReply, done: () => void): void {
+  const values = (typeof body === 'object' ? (body ?? {}) : {}) as Record<string, unknown>;
+  for (const [name, value] of Object.entries(values))
+    if (typeof value === 'string') values[name] = value.replaceAll('\r\n', '\n');
+  done();
+}
+
 /** The validation stops at its first fault, so each field is checked by itself. */
 function invalidFields(request: FastifyRequest, singleFields: [string, TObject][]): Refusal['fields'] {
   const invalid = singleFields.filter(
@@ -127,12 +135,16 @@ export function formRoutes(app: App, parts: PageParts & { storage: DocumentStora
     }
 
     // eslint-disable-next-line @typescript-eslint/no-misused-promises -- Fastify awaits an error handler.
-    app.post(url, { config, schema: { params, body }, errorHandler: refuse }, async (request, reply) => {
-      const form = sentForm(request);
-      if (!form) return answer(reply, await act(request, reply));
-      const { outcome, ageMs } = await sentForms.once(form, () => act(request, reply));
-      return answer(reply, outcome, ageMs);
-    });
+    app.post(
+      url,
+      { config, schema: { params, body }, preValidation: joinLineEnds, errorHandler: refuse },
+      async (request, reply) => {
+        const form = sentForm(request);
+        if (!form) return answer(reply, await act(request, reply));
+        const { outcome, ageMs } = await sentForms.once(form, () => act(request, reply));
+        return answer(reply, outcome, ageMs);
+      },
+    );
 
     if (!question) return;
     app.get(url, { config, schema: { params, querystring: body } }, async (request, reply) => {

@@ -24,6 +24,7 @@ const Listing = Type.Object({
 const Decisions = Type.Object({
   ...Listing.properties,
   decision: Type.Enum(DECISIONS),
+  /** Each is an id, a space, and the state that the page showed. */
   request: Type.Array(Type.String(), { default: [], maxItems: PAGE_SIZE }),
   until: Type.Optional(Moment),
 });
@@ -62,7 +63,10 @@ export function holderPages(app: App, formRoute: AddFormRoute, parts: PageParts 
     body: Decisions,
     showForm: ({ body }, reply) => (body.page ? showHolders(reply, body) : showLicences(parts, reply)),
     async act({ identity, body, log }) {
-      const { resource, decision, request: requests, until, state, text, page } = body;
+      const { resource, decision, until, state, text, page } = body;
+      const requests = body.request
+        .map((value) => value.split(' '))
+        .map(([id = '', shown]) => ({ id, shown }));
       if (requests.length === 0) throw badRequest('Nothing was done. Tick the people first.');
       const { length } = await holders.decide(identity, resource, { decision, requests, until }, log);
       return {

@@ -48,12 +48,24 @@ export function licencePages(app: App, formRoute: AddFormRoute, parts: PageParts
   app.get('/licences', { config: OPEN_PAGE }, showForm);
   formRoute('/licences', {
     config: SESSION,
-    body: Type.Object({ ...OfResource.properties, ...NewLicence.properties }),
+    body: Type.Object({
+      ...OfResource.properties,
+      ...NewLicence.properties,
+      revision: Type.Optional(Type.Integer()),
+    }),
     showForm,
     async act({ identity, body, log }) {
-      await licences.set(identity, body.resource, body, log);
+      const { requires = [] } = await licences.set(identity, body.resource, body, log);
       await notices?.remember(identity.user);
-      return { next, notice: `The licence of ${quoted(titleOf(body.resource))} holds from now on.` };
+      const granted = Object.values(parts.config.roles).flatMap(({ grants }) => grants);
+      const unknown = requires.find((permission) => !granted.includes(permission));
+      const warning = unknown
+        ? ` No role grants ${quoted(unknown)}, so nobody gets access. Ask the operator.`
+        : '';
+      return {
+        next,
+        notice: `The licence of ${quoted(titleOf(body.resource))} holds from now on.${warning}`,
+      };
     },
   });
   formRoute('/licences/delete', {

@@ -9,7 +9,7 @@ import {
 import { badRequest, HttpError, retryAfter } from '../../errors.js';
 import { QueueFullError } from '../../fairness/fair-queue.js';
 import { OptionalText, Text } from '../../views/json.js';
-import { LINE_PATTERN } from '../route.js';
+import { LINE_PATTERN, LINES_PATTERN } from '../route.js';
 
 /** Turns a schema validation error into a 400 error that names the parameter and says what is wrong with it. */
 export function explainInvalid([error]: FastifySchemaValidationError[], part: string): HttpError {
@@ -20,6 +20,7 @@ export function explainInvalid([error]: FastifySchemaValidationError[], part: st
   let rule = error?.message;
   if (Array.isArray(allowedValues)) rule = `must be one of ${allowedValues.join(', ')}`;
   if (pattern === LINE_PATTERN) rule = 'must be one line of text, and not blank';
+  if (pattern === LINES_PATTERN) rule = 'must hold no control characters';
   if (rule === 'must be string') rule = 'must be given once, as text';
   return badRequest(`The parameter ${name} ${rule}.`);
 }

@@ -3,6 +3,7 @@ import { fullTitleOf } from '../../catalogue/names.js';
 import { licenceOf, namesHolders } from '../../licences/coverage.js';
 import { dangerousAction } from '../components/dangerous-action.js';
 import {
+  hiddenFields,
   numberField,
   selectField,
   textArea,
@@ -47,6 +48,7 @@ function fieldsOf(resource: Resource): Field[] {
     ([value]) => value !== 'approve' || namesHolders(resource),
   );
   return [
+    () => html`${hiddenFields({ revision: String(own?.revision ?? -1) })}`,
     number('wordsPerHit', 'Words per hit', MOST.words),
     number('hitsPerDay', 'Hits per day', MOST.hits),
     number('hitsPerYear', 'Hits per year', MOST.hits),

@@ -49,7 +49,8 @@ export const holdersRoute = (resource: string, listing: Listing = {}): string =>
 
 function recordRow(record: RequestRecord, ticked: unknown[]): Content[] {
   const { id, name, userID, isMailAddress, institution, purpose, state, requestedAt, from, until } = record;
-  const box = html`<input type="checkbox" name="request" value="${id}"${ticked.includes(id) && ' checked'}>`;
+  const value = `${id} ${state}`;
+  const box = html`<input type="checkbox" name="request" value="${value}"${ticked.includes(value) && ' checked'}>`;
   return [
     html`<label>${box} <bdi>${name}</bdi> ${code(userID)}</label>${isMailAddress && html` <small>(a mail address, not vouched for)</small>`}`,
     institution,
