@@ -40,7 +40,7 @@ import { tlsOptions } from './outbound/tls.js';
 import { DecisionPoint } from './permissions/decision-point.js';
 import { Groups } from './permissions/groups.js';
 import { permissionsByRoles } from './permissions/roles.js';
-import { clientNetwork } from './routes/plugins/client-address.js';
+import { clientNetwork } from './fairness/client-network.js';
 import { Credentials } from './delegation/credentials.js';
 import { SavedResults } from './saved/saved-results.js';
 import { Fetcher } from './search/fetching/fetcher.js';

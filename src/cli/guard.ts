@@ -3,10 +3,11 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { readCertificates, readPublicKey } from '../config/files.js';
 import type { GuardConfig } from '../config/guard.js';
+import { limitConnections } from '../fairness/connections.js';
 import { buildGuard } from '../guard/guard.js';
 import { createLog } from '../log/log.js';
 import { LogOutput } from '../log/output.js';
-import { listenError, stopSignal } from './listen.js';
+import { exitSoon, listenError, reloadAtHangUp, stopSignal } from './listen.js';
 
 const SHUTDOWN_MS = 25_000;
 /** Longer than nginx keeps an idle connection to us, so that it is never we who close one that it is about to use. */
@@ -33,13 +34,15 @@ export async function checkGuardConfig(config: GuardConfig): Promise<void> {
   console.log('The pids are compared with the upstream when the guard starts.');
 }
 
-/** Runs the guard until SIGTERM or SIGINT, then lets running requests finish. */
-export async function guard(config: GuardConfig): Promise<void> {
+/** Runs the guard until SIGTERM or SIGINT, then lets running requests finish. `readConfig` is called again at each SIGHUP. */
+export async function guard(readConfig: () => Promise<GuardConfig>): Promise<void> {
+  const config = await readConfig();
   const log = createLog('info', new LogOutput());
-  const running = await buildGuard(config, log);
+  const starting = buildGuard(config, log);
+  reloadAtHangUp(log, async () => (await starting).reload(await readConfig()));
+  const running = await starting;
   const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, running.handle);
-  // A client that stops reading would hold a connection to the upstream for ever.
-  server.setTimeout(2 * config.timeoutSeconds * 1000 + KEEP_ALIVE_MS);
+  limitConnections(server, log);
   const stopped = stopSignal();
   try {
     await once(server.listen(config.listen), 'listening').catch((error: unknown) =>
@@ -53,5 +56,6 @@ export async function guard(config: GuardConfig): Promise<void> {
     await once(server.close(), 'close');
   } finally {
     await running.close();
+    exitSoon();
   }
 }

@@ -1,4 +1,5 @@
 import { codeOf, messageOf, SetupError } from '../errors.js';
+import type { Log } from '../log/log.js';
 
 export function listenError(error: unknown, { host, port }: { host: string; port: number }): SetupError {
   const why =
@@ -11,3 +12,24 @@ export function listenError(error: unknown, { host, port }: { host: string; port
 /** Resolves at SIGTERM or SIGINT. The handlers stay, since npm and terminals often send a signal twice. */
 export const stopSignal = (): Promise<unknown> =>
   new Promise((stop) => process.on('SIGTERM', stop).on('SIGINT', stop));
+
+/** Log lines that nobody reads, or a connection that is still being opened, must not keep a stopped process. */
+export const exitSoon = (): unknown => setTimeout(() => process.exit(), 300).unref();
+
+/**
+ * Calls `reload` at each SIGHUP, one call at a time, and logs the outcome. `reload` gives the changed keys that need a
+ * restart. If it throws, it must have changed nothing.
+ */
+export function reloadAtHangUp(log: Log, reload: () => Promise<string[]>): void {
+  let last = Promise.resolve();
+  process.on('SIGHUP', () => {
+    last = last.then(reload).then(
+      (keys) => {
+        log.info('the configuration was read again');
+        if (keys.length > 0) log.warn({ keys }, 'the change of these keys needs a restart');
+      },
+      (error: unknown) =>
+        log.error({ reason: messageOf(error) }, 'the configuration cannot be used, so nothing has changed'),
+    );
+  });
+}

@@ -70,7 +70,7 @@ program
   .description("run a centre's proxy, which checks tokens in front of an unmodified endpoint")
   .action(async () => {
     const file = configFile();
-    await (await import('./guard.js')).guard(parseGuardConfig(await readText(file), file));
+    await (await import('./guard.js')).guard(async () => parseGuardConfig(await readText(file), file));
   });
 
 program

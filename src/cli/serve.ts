@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { buildAggregator, type Aggregator } from '../app.js';
 import type { Config } from '../config/schema.js';
 import { tuneHeap } from './heap.js';
-import { listenError, stopSignal } from './listen.js';
+import { exitSoon, listenError, stopSignal } from './listen.js';
 
 /** Listens until SIGTERM or SIGINT, then lets running searches finish. */
 export async function listenUntilStopped(
@@ -21,8 +21,7 @@ export async function listenUntilStopped(
     parts.log.info('shutting down');
   } finally {
     await aggregator.close(parts.config.shutdownSeconds * 1000);
-    // Log lines that nobody reads, or a connection that is still being opened, must not keep the process.
-    setTimeout(() => process.exit(), 300).unref();
+    exitSoon();
   }
 }
 

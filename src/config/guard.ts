@@ -1,7 +1,7 @@
 import Type, { type Static } from 'typebox';
 import { amount, flag, list, oneOf, path, secret, section, text, url, whole } from './fields.js';
 import { parseBySchema, parseYaml } from './load.js';
-import { network, repeated, type KeyPath, type Problem } from './rules.js';
+import { network, repeated, trustedProxies, type KeyPath, type Problem } from './rules.js';
 import { outboundFields, tokenHeader } from './schema.js';
 import type { Environment } from './yaml-reader.js';
 
@@ -31,6 +31,10 @@ export const GuardSchema = Type.Object({
   publicUrl: url(),
   listen: section({ host: text('127.0.0.1'), port: whole(0, 65535, 4020) }),
   upstream: url(),
+  singleContext: flag(false),
+  probeQuery: Optional(text()),
+  maxConcurrentRequests: whole(2, 1000, 16),
+  trustedProxies: list(text()),
   aggregators: Type.Array(Aggregator),
   resources: list(Type.Object({ pid: text(), ...Rule.properties })),
   default: Optional(Rule),
@@ -81,6 +85,7 @@ function* findProblems(config: GuardConfig, written: unknown): Iterable<Problem>
   const { aggregators, resources, upstream } = config;
   const asWritten = written as { resources?: unknown; default?: unknown };
   yield* network(config);
+  yield* trustedProxies(config);
   if (aggregators.length === 0) yield [['aggregators'], 'no token would be accepted. List an issuer.'];
   if ([...resources, config.default].every((rule) => !rule || rule.restriction === 'none'))
     yield [['resources'], 'nothing is restricted. List a resource with its restriction, or set default.'];

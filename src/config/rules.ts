@@ -35,14 +35,16 @@ function* site(config: Config): Iterable<Problem> {
     if (origin !== '*' && !URL.canParse(origin))
       yield [['cors', 'origins', index], `${origin} is no origin. Give one like https://portal.example.org.`];
   }
-  for (const [index, proxy] of config.trustedProxies.entries()) {
-    if (!isNetwork(proxy)) {
-      yield [['trustedProxies', index], `${proxy} is no address. Give one like 127.0.0.1 or 10.0.0.0/8.`];
-    }
-  }
+  yield* trustedProxies(config);
   if (config.cors.credentials && config.cors.origins.includes('*')) {
     yield [['cors', 'credentials'], 'every site could act as the user. Name the origins in place of "*".'];
   }
+}
+
+export function* trustedProxies(config: { trustedProxies: string[] }): Iterable<Problem> {
+  for (const [index, proxy] of config.trustedProxies.entries())
+    if (!isNetwork(proxy))
+      yield [['trustedProxies', index], `${proxy} is no address. Give one like 127.0.0.1 or 10.0.0.0/8.`];
 }
 
 export function* network(config: { network: { noProxy: string[] } }): Iterable<Problem> {

@@ -50,16 +50,18 @@ export async function startEndpoint(
   ): Promise<LazyText> {
     const asked = context?.split(',');
     const chosen = all.filter(({ pid, restriction }) => asked?.includes(pid) ?? restriction === 'none');
-    // A list is searched only if all in it are open.
-    const [first] =
-      chosen.length > 1 && chosen.some(({ restriction }) => restriction !== 'none') ? [] : chosen;
+    const [first] = chosen;
     if (!first) return refuse(invalidPid(context ?? ''));
-    const restriction = first.restriction === 'unknown' ? 'personalIdentifier' : first.restriction;
-    const verdict = await verifier.check(
-      request.headers,
-      restriction,
-      (caller) => !first.admitsNobody && (!first.asksDecisionPoint || mayRead(caller, first.pid)),
-    );
+    const strictest =
+      chosen.find(({ restriction }) => restriction !== 'none' && restriction !== 'authOnly') ??
+      chosen.find(({ restriction }) => restriction === 'authOnly') ??
+      first;
+    const restriction = strictest.restriction === 'unknown' ? 'personalIdentifier' : strictest.restriction;
+    const verdict = await verifier.check(request.headers, restriction, async (caller) => {
+      for (const { pid, admitsNobody, asksDecisionPoint } of chosen)
+        if (admitsNobody || (asksDecisionPoint && !(await mayRead(caller, pid)))) return false;
+      return true;
+    });
     if (!verdict.allowed) return verdict.toXml(version === '2.0' ? version : '1.2');
 
     const conditions = parseQuery(query, queryType);
@@ -68,6 +70,7 @@ export async function startEndpoint(
         sruDiagnostic(48, 'The demo takes a word or phrase, [layer = "value"] …, or field = value'),
       );
     if (generate) {
+      if (chosen.length > 1 && context) return refuse(sruDiagnostic(6, 'x-fcs-context takes one pid here'));
       await sleep(delayMs);
       const { total, hits } = generate(
         first,

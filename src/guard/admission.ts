@@ -5,6 +5,8 @@ import { readPublicKey } from '../config/files.js';
 import type { AggregatorConfig, GuardConfig } from '../config/guard.js';
 import { messageOf } from '../errors.js';
 import { comparableUserID } from '../identity/identity.js';
+import type { Log } from '../log/log.js';
+import { networkError } from '../outbound/network-errors.js';
 import { createAccessCheck, createVerifier, type Caller, type Verifier } from '../verifier/index.js';
 import { bearerToken } from '../verifier/verifier.js';
 import type { Rule } from './policy.js';
@@ -23,38 +25,15 @@ export interface Visitor {
   userID?: string;
   /** The token's claim of that name. */
   licences?: string[];
+  /** The token was made by `check-endpoint`. */
+  isCheck?: boolean;
   /** Why this rule keeps them out, if it does. */
   denial(rule: Rule): Promise<Denial | undefined>;
 }
 
-export type Authenticate = (headers: IncomingHttpHeaders) => Promise<Visitor>;
-
 interface TrustedAggregator {
   verifier: Verifier;
   mayRead?: (caller: Caller, pid: string) => Promise<boolean>;
-}
-
-async function trust(
-  config: GuardConfig,
-  { issuer, audience, jwksUrl, publicKey, allowMissingExpiry, resourceServer }: AggregatorConfig,
-  fetch: typeof globalThis.fetch,
-  now: Clock,
-): Promise<TrustedAggregator> {
-  const keys = publicKey
-    ? { publicKey: await readPublicKey(publicKey) }
-    : { jwksUrl: jwksUrl ?? `${issuer.replace(/\/$/, '')}/.well-known/jwks.json` };
-  return {
-    verifier: createVerifier({
-      audience: audience ?? config.publicUrl,
-      issuer,
-      header: config.tokenHeader,
-      allowMissingExpiry,
-      fetch,
-      now,
-      ...keys,
-    }),
-    mayRead: resourceServer && createAccessCheck({ aggregatorUrl: issuer, fetch, ...resourceServer }),
-  };
 }
 
 const stranger = (reason: string): Visitor => ({ denial: () => Promise.resolve({ diagnostic: 3, reason }) });
@@ -81,7 +60,7 @@ async function denialOf(
   return { diagnostic: 68, reason: 'This centre has not admitted you to this resource.' };
 }
 
-function unverifiedClaims(token: string): { iss?: unknown; sub?: unknown } {
+function unverifiedClaims(token: string): { iss?: unknown; sub?: unknown; check?: unknown } {
   try {
     return decodeJwt(token);
   } catch {
@@ -89,32 +68,72 @@ function unverifiedClaims(token: string): { iss?: unknown; sub?: unknown } {
   }
 }
 
-/** Reads the aggregators' key files, and gives the function that checks a request's token. */
-export async function createAuthentication(
-  config: GuardConfig,
-  fetch: typeof globalThis.fetch,
-  now: Clock,
-): Promise<Authenticate> {
-  const aggregators = new Map<unknown, TrustedAggregator>();
-  for (const entry of config.aggregators)
-    aggregators.set(entry.issuer, await trust(config, entry, fetch, now));
+/** Checks the tokens of the aggregators that the guard's file trusts. */
+export class Authentication {
+  /** By all that they are made of. One that outlives a reload still knows which tokens were used. */
+  private readonly verifiers = new Map<string, Verifier>();
 
-  return async (headers) => {
-    const token = bearerToken(headers, config.tokenHeader.toLowerCase());
-    if (!token) return stranger('This resource needs a login, and the request has no token.');
-    const { iss, sub } = unverifiedClaims(token);
-    const aggregator = aggregators.get(iss);
-    if (!aggregator) return stranger("The token's claim iss names no aggregator that this centre trusts.");
-    const verdict = await aggregator.verifier.check(headers, 'authOnly');
-    if (!verdict.allowed) return stranger(verdict.reason);
-    // The signature covers `sub`. The verifier holds it back for authOnly, but one request may need both kinds.
-    const userID = typeof sub === 'string' && sub.trim() ? sub : undefined;
-    const caller = { ...verdict.caller, userID };
-    return {
-      issuer: String(iss),
-      userID,
-      licences: caller.licences,
-      denial: (rule) => denialOf(rule, caller, aggregator),
+  constructor(
+    private readonly fetch: typeof globalThis.fetch,
+    private readonly log: Log,
+    private readonly now: Clock,
+  ) {}
+
+  /** Reads the aggregators' key files, and gives the function that checks a request's token. */
+  async prepare(config: GuardConfig): Promise<(headers: IncomingHttpHeaders) => Promise<Visitor>> {
+    const aggregators = new Map<unknown, TrustedAggregator>();
+    for (const entry of config.aggregators) aggregators.set(entry.issuer, await this.trust(config, entry));
+
+    return async (headers) => {
+      const token = bearerToken(headers, config.tokenHeader.toLowerCase());
+      if (!token) return stranger('This resource needs a login, and the request has no token.');
+      const { iss, sub, check } = unverifiedClaims(token);
+      const aggregator = aggregators.get(iss);
+      if (!aggregator) return stranger("The token's claim iss names no aggregator that this centre trusts.");
+      const verdict = await aggregator.verifier.check(headers, 'authOnly');
+      if (!verdict.allowed) return stranger(verdict.reason);
+      // The signature covers `sub`. The verifier holds it back for authOnly, but one request may need both kinds.
+      const userID = typeof sub === 'string' && sub.trim() ? sub : undefined;
+      const caller = { ...verdict.caller, userID };
+      return {
+        issuer: String(iss),
+        userID,
+        licences: caller.licences,
+        isCheck: check === true,
+        denial: (rule) => denialOf(rule, caller, aggregator),
+      };
     };
-  };
+  }
+
+  private async trust(
+    config: GuardConfig,
+    {
+      issuer,
+      audience = config.publicUrl,
+      jwksUrl,
+      publicKey,
+      allowMissingExpiry,
+      resourceServer,
+    }: AggregatorConfig,
+  ): Promise<TrustedAggregator> {
+    const { fetch, now } = this;
+    const keys = publicKey
+      ? { publicKey: await readPublicKey(publicKey) }
+      : { jwksUrl: jwksUrl ?? `${issuer.replace(/\/$/, '')}/.well-known/jwks.json` };
+    const onKeyError = (error: unknown): void => {
+      // fetch says only "fetch failed", and has the reason as its cause.
+      const reason = messageOf(
+        error instanceof TypeError && error.cause ? networkError(error.cause, false) : error,
+      );
+      this.log.error({ jwksUrl: keys.jwksUrl, reason }, "the aggregator's keys cannot be fetched");
+    };
+    const options = { audience, issuer, header: config.tokenHeader, allowMissingExpiry, ...keys };
+    const key = JSON.stringify(options);
+    const verifier = this.verifiers.get(key) ?? createVerifier({ ...options, fetch, now, onKeyError });
+    this.verifiers.set(key, verifier);
+    return {
+      verifier,
+      mayRead: resourceServer && createAccessCheck({ aggregatorUrl: issuer, fetch, ...resourceServer }),
+    };
+  }
 }

@@ -1,7 +1,7 @@
 import { invalidPid, ONLY_OTHER_PARTS, sruDiagnostic } from '../sru/diagnostics.js';
 import type { Diagnostic } from '../sru/model.js';
 import type { Denial, Visitor } from './admission.js';
-import { withParts, type GuardedResource, type Policy, type Rule } from './policy.js';
+import { pidsOf, withParts, type GuardedResource, type Policy, type Rule } from './policy.js';
 
 const UNLICENSED: Denial = {
   diagnostic: 68,
@@ -11,23 +11,23 @@ const UNLICENSED: Denial = {
 /** What becomes of a search request's `x-fcs-context`. */
 export interface Decision {
   /** The context for the upstream. If it is empty, the request is refused with the first diagnostic. */
-  pids: string[];
+  chosen: GuardedResource[];
   /** What the caller is told of anything that is not searched. */
   diagnostics: Diagnostic[];
   /** Only if the request reaches a restricted resource. */
-  restricted?: { visitor: Visitor; granted: string[]; denied: string[]; denial?: Denial };
+  restricted?: { granted: string[]; denied: string[]; denial?: Denial };
 }
 
 const MAX_NAMED = 20;
 
-function named(resources: GuardedResource[]): string {
+export function named(resources: GuardedResource[]): string {
   const more = resources.length - MAX_NAMED;
-  const pids = resources.slice(0, MAX_NAMED).map(({ pid }) => pid);
+  const pids = pidsOf(resources.slice(0, MAX_NAMED));
   return pids.join(', ') + (more > 0 ? ` and ${more} more` : '');
 }
 
 /** Asks about each rule once, however many resources share it. */
-async function denialsOf(
+export async function denialsOf(
   resources: GuardedResource[],
   visitor: Visitor,
   policy: Policy,
@@ -62,7 +62,11 @@ function searchable(wanted: Set<GuardedResource>, denials: Map<GuardedResource, 
     if (holdsDenied || hasComma(resource)) for (const part of resource.children) pending.add(part);
     else chosen.push(resource);
   }
-  return chosen;
+  const parts = withParts(chosen.flatMap(({ children }) => [...children]));
+  const outermost = chosen.filter((resource) => !parts.has(resource));
+  // A description may list a resource as a part of itself.
+  const covered = withParts(outermost);
+  return [...outermost, ...chosen.filter((resource) => !covered.has(resource))];
 }
 
 /**
@@ -72,7 +76,7 @@ function searchable(wanted: Set<GuardedResource>, denials: Map<GuardedResource, 
 export async function decideContext(
   policy: Policy,
   context: string | undefined,
-  authenticate: () => Promise<Visitor>,
+  visitor: Visitor,
 ): Promise<Decision> {
   const whole = policy.resources.get(context?.trim() ?? '');
   const asked = whole
@@ -83,8 +87,7 @@ export async function decideContext(
     asked.length > 0 ? new Set(asked.flatMap((pid) => policy.resources.get(pid) ?? [])) : policy.top;
   const reached = [...withParts(wanted)];
   const guarded = reached.filter(({ rules }) => rules.size > 0);
-  const visitor = guarded.length > 0 ? await authenticate() : undefined;
-  const denials = visitor ? await denialsOf(guarded, visitor, policy) : new Map<GuardedResource, Denial>();
+  const denials = await denialsOf(guarded, visitor, policy);
 
   const refused = asked.length > 0 ? [...wanted].find((resource) => denials.has(resource)) : undefined;
   const chosen = refused ? [] : searchable(wanted, denials);
@@ -111,15 +114,16 @@ export async function decideContext(
     );
   diagnostics.push(...unknown.slice(0, MAX_NAMED).map(invalidPid));
 
-  const pidsOf = (resources: GuardedResource[]): string[] => resources.map(({ pid }) => pid);
   return {
-    pids: pidsOf(chosen),
+    chosen,
     diagnostics,
-    restricted: visitor && {
-      visitor,
-      granted: pidsOf(guarded.filter((resource) => searched.has(resource))),
-      denied: pidsOf([...denials.keys()]),
-      denial,
-    },
+    restricted:
+      guarded.length === 0
+        ? undefined
+        : {
+            granted: pidsOf(guarded.filter((resource) => searched.has(resource))),
+            denied: pidsOf([...denials.keys()]),
+            denial,
+          },
   };
 }

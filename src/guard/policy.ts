@@ -26,6 +26,8 @@ export interface GuardedResource {
 export interface Policy {
   top: Set<GuardedResource>;
   resources: Map<string, GuardedResource>;
+  /** The resources by `spellingOf` their pid. */
+  bySpelling: Map<string, GuardedResource[]>;
   /** The pids of the guard's file that the upstream does not list. */
   missing: string[];
 }
@@ -114,7 +116,31 @@ export function buildPolicy(config: GuardConfig, description: XmlElement, known?
 
   const missing = [...entries.keys()].filter((pid) => !resources.has(pid));
   if (known && missing.length > 0) keepClosed(resources, known);
-  return { top, resources, missing };
+  const bySpelling: Policy['bySpelling'] = new Map();
+  for (const resource of withParts(top)) {
+    const spelling = spellingOf(resource.pid);
+    if (!bySpelling.get(spelling)?.push(resource)) bySpelling.set(spelling, [resource]);
+  }
+  return { top, resources, bySpelling, missing };
+}
+
+/** What the spellings of a pid have in common: a handle or DOI may be a URL or not, and may point to a part. */
+const spellingOf = (pid: string): string =>
+  pid
+    .trim()
+    .toLowerCase()
+    .replace(/^(hdl:|doi:|https?:\/\/(hdl\.handle\.net\/|(dx\.)?doi\.org\/)?)|\/?([#@].*)?$/g, '');
+
+/** The resources that these values of `pid` and `ref` attributes name. */
+export function resourcesNamed(
+  { resources, bySpelling }: Policy,
+  names: Iterable<string>,
+): GuardedResource[] {
+  return [...names].flatMap((name) => {
+    // "corpus#a" and "corpus#b" may be two resources, and "corpus#a#17" a sentence in the first.
+    const exact = resources.get(name.trim()) ?? resources.get(name.replace(/[#@][^#@]*$/, ''));
+    return exact ?? bySpelling.get(spellingOf(name)) ?? [];
+  });
 }
 
 /** These resources and all below them, each once. */
@@ -123,3 +149,5 @@ export function withParts(resources: Iterable<GuardedResource>): Set<GuardedReso
   for (const { children } of all) for (const part of children) all.add(part);
   return all;
 }
+
+export const pidsOf = (resources: GuardedResource[]): string[] => resources.map(({ pid }) => pid);

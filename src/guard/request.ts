@@ -2,17 +2,25 @@ import type { IncomingMessage } from 'node:http';
 import { unescape } from 'node:querystring';
 import { sruDiagnostic } from '../sru/diagnostics.js';
 import type { Diagnostic } from '../sru/model.js';
-import { requestedOperation, type IncomingParameters } from '../sru/write/request.js';
+import {
+  MAX_START,
+  readIncomingRequest,
+  requestedOperation,
+  type IncomingParameters,
+} from '../sru/write/request.js';
+import type { Form } from './descriptions.js';
 
 export type GuardRequest = { received: IncomingParameters } & (
   | { operation: 'refuse'; diagnostic: Diagnostic }
-  | { operation: 'explain'; passed: IncomingParameters }
+  | { operation: 'explain'; form: Form; isEscaped: boolean; wantsDescription: boolean }
   | { operation: 'searchRetrieve'; passed: IncomingParameters; context: string | undefined }
 );
 
 const MAX_BODY_BYTES = 1_000_000;
+/** The memory that each piece of a body takes besides its text. */
+const CHUNK_BYTES = 64;
 const WORD = /^[\w.:/#+-]{1,200}$/;
-const NUMBER = /^\d{1,9}$/;
+const NUMBER = /^\d{1,30}$/;
 
 /** The only parameters that reach the upstream, each with the values that it may have. */
 const COMMON = {
@@ -44,18 +52,38 @@ const BAD_VALUE: Record<string, number | undefined> = {
 };
 
 /** Undefined if the body is too long. The rest is still read, so that the refusal reaches the client. */
-async function readBody(request: IncomingMessage): Promise<string | undefined> {
-  const chunks: Buffer[] = [];
-  let bytes = 0;
-  for await (const chunk of request as AsyncIterable<Buffer>)
-    if ((bytes += chunk.length) <= MAX_BODY_BYTES) chunks.push(chunk);
-  return bytes > MAX_BODY_BYTES ? undefined : Buffer.concat(chunks).toString();
+function readBody(request: IncomingMessage, charge: (bytes: number) => void): Promise<string | undefined> {
+  return new Promise((resolve, reject) => {
+    // A text takes less memory than many small buffers, each of which holds on to a larger one.
+    let body = '';
+    let bytes = 0;
+    request.setEncoding('utf8').on('error', reject);
+    request.on('end', () => resolve(bytes > MAX_BODY_BYTES ? undefined : body));
+    request.on('data', (chunk: string) => {
+      if ((bytes += Buffer.byteLength(chunk)) > MAX_BODY_BYTES) return void (body = '');
+      try {
+        // It is decoded and encoded again on its way to the upstream.
+        charge(4 * chunk.length + CHUNK_BYTES);
+        body += chunk;
+      } catch (error) {
+        bytes = Infinity;
+        reject(error as Error);
+      }
+    });
+  });
 }
 
-/** `own` are the names of the parameters in the endpoint's public URL, which every client sends along. */
-export async function readRequest(request: IncomingMessage, own: Set<string>): Promise<GuardRequest> {
+/**
+ * `own` are the names of the parameters in the endpoint's public URL, which every client sends along. `charge` is told of
+ * the memory that the body takes, and may throw.
+ */
+export async function readRequest(
+  request: IncomingMessage,
+  own: Set<string>,
+  charge: (bytes: number) => void,
+): Promise<GuardRequest> {
   const inUrl = /\?(.*)/s.exec(request.url ?? '')?.[1];
-  const body = request.method === 'POST' ? await readBody(request) : '';
+  const body = request.method === 'POST' ? await readBody(request, charge) : '';
   const pairs = [...new URLSearchParams(inUrl), ...new URLSearchParams(body)];
   const received: IncomingParameters = Object.fromEntries(pairs);
   const refuse = (number: number, details: string): GuardRequest => ({
@@ -86,8 +114,16 @@ export async function readRequest(request: IncomingMessage, own: Set<string>): P
     if (!allowed.test(value)) return refuse(BAD_VALUE[name] ?? 6, name === 'version' ? '2.0' : name);
     passed[name] = value;
   }
-  if (operation === 'explain') return { received, operation, passed };
+  if (operation === 'explain') {
+    const incoming = readIncomingRequest(passed);
+    if (incoming.operation === 'refuse') return { ...incoming, received };
+    const { version, escaped = false } = incoming.format;
+    const form = version === '2.0' && !passed.operation ? undefined : version;
+    const wantsDescription = passed['x-fcs-endpoint-description'] === 'true';
+    return { received, operation, form, isEscaped: escaped, wantsDescription };
+  }
   if (!passed.query?.trim()) return refuse(7, 'query');
+  if (Number(passed.startRecord) > MAX_START) return refuse(61, passed.startRecord ?? '');
   // An upstream that decodes its parameters more than once would find in the query what is hidden there.
   const decoded = unescape(unescape(unescape(passed.query)));
   if (/x-(fcs|cmd)-context/i.test(decoded)) return refuse(6, 'query');

@@ -76,6 +76,7 @@ export class HttpClient {
     private readonly network: Config['network'],
     tls: ConnectionOptions,
     log: Log | undefined,
+    private readonly agentNote: string,
   ) {
     const options = {
       tls,
@@ -92,8 +93,9 @@ export class HttpClient {
     );
   }
 
-  static async create(network: Config['network'], log?: Log): Promise<HttpClient> {
-    return new HttpClient(network, await tlsOptions(network.certificateAuthorities), log);
+  /** `agentNote` is added to the User-Agent header. */
+  static async create(network: Config['network'], log?: Log, agentNote = ''): Promise<HttpClient> {
+    return new HttpClient(network, await tlsOptions(network.certificateAuthorities), log, agentNote);
   }
 
   /** When the TLS certificate that this URL's server last showed expires. */
@@ -148,7 +150,7 @@ export class HttpClient {
     const unguarded = this.network.allowPrivateAddresses || (request.configured && atFirstOrigin);
 
     const headers: Record<string, string> = {
-      'user-agent': USER_AGENT,
+      'user-agent': USER_AGENT + this.agentNote,
       'accept-encoding': 'gzip, deflate, br',
       ...request.headers,
     };

@@ -9,6 +9,7 @@ import {
   parseXml,
   UnfinishedXmlError,
   XmlError,
+  XmlTooLargeError,
   type XmlElement,
 } from '../xml/read.js';
 import { readDiagnostic, REPAIRED, REPLACED_BYTES } from './diagnostics.js';
@@ -93,6 +94,7 @@ export function readEnvelope(reply: Reply, secrets: string[] = []): Envelope {
     ({ root, repaired } = parse(secrets.reduce((rest, secret) => rest.replaceAll(secret, '[token]'), text)));
   } catch (error) {
     if (!(error instanceof XmlError)) throw error;
+    if (error instanceof XmlTooLargeError && !failed) throw new UpstreamError('too-large', error.message);
     throw unreadable(
       failed && !text.trimStart().startsWith('<') && text.trim() ? 'no diagnostic says why' : error.message,
     );

@@ -10,7 +10,7 @@ import { readPrecision } from './totals.js';
 
 const AUTH_EXTENSION = 'info:srw/extension/2/auth-1.0';
 
-function count(root: XmlElement | undefined, name: string): number | undefined {
+export function countIn(root: XmlElement | undefined, name: string): number | undefined {
   const value = Number.parseInt(childText(root, name) ?? '');
   return Number.isSafeInteger(value) && value >= 0 ? value : undefined;
 }
@@ -50,8 +50,8 @@ export function readSearchReply(
   if (problems.includes(REPAIRED)) collected.remarks.add('not-well-formed');
   if (problems.includes(REPLACED_BYTES)) collected.remarks.add('wrong-encoding');
   for (const hit of hits) if (hit.text === undefined) Object.assign(hit, standInText(hit));
-  const total = count(root, 'numberOfRecords');
-  const nextPosition = count(root, 'nextRecordPosition');
+  const total = countIn(root, 'numberOfRecords');
+  const nextPosition = countIn(root, 'nextRecordPosition');
   // Some KonText servers put a whole page into one record, and count its resources as positions.
   const countsResources =
     records.length === 1 && nextPosition === undefined && resources > 1 && resources <= (total ?? Infinity);
@@ -64,7 +64,7 @@ export function readSearchReply(
     total: isCut ? Math.max(total ?? 0, sent.length) : total,
     precision: total === undefined ? 'unknown' : readPrecision(childText(root, 'resultCountPrecision')),
     nextPosition: isCut ? undefined : nextPosition,
-    firstPosition: count(records[0], 'recordPosition'),
+    firstPosition: countIn(records[0], 'recordPosition'),
     diagnostics: distinctDiagnostics(problems),
     authenticationToken: textOf(token).trim() || undefined,
     remarks: [...collected.remarks],

@@ -21,7 +21,12 @@ export function pemKey(text: string): JWTVerifyGetKey {
 }
 
 /** Unlike jose's remote key set, this one keeps its last keys when the JWKS cannot be fetched. */
-export function remoteKeys(url: URL, fetcher: typeof fetch, now: () => number): JWTVerifyGetKey {
+export function remoteKeys(
+  url: URL,
+  fetcher: typeof fetch,
+  now: () => number,
+  onError?: (error: unknown) => void,
+): JWTVerifyGetKey {
   let keys: JWTVerifyGetKey | undefined;
   let kids = new Set<string | undefined>();
   let triedAt = -Infinity;
@@ -31,8 +36,9 @@ export function remoteKeys(url: URL, fetcher: typeof fetch, now: () => number): 
 
   async function load(): Promise<void> {
     const response = await fetcher(url, { redirect: 'error', signal: AbortSignal.timeout(5000) });
+    if (!response.ok) throw new NoKeysError(`the answer was HTTP ${response.status}`);
     const set = (await response.json()) as JSONWebKeySet;
-    if (!response.ok || set.keys.length === 0) throw new NoKeysError();
+    if (!set.keys?.length) throw new NoKeysError('it lists no key');
     keys = createLocalJWKSet(set);
     kids = new Set(set.keys.map(({ kid }) => kid));
     loadedAt = now();
@@ -46,7 +52,10 @@ export function remoteKeys(url: URL, fetcher: typeof fetch, now: () => number): 
       loading ??= load()
         .then(
           () => void (failing = false),
-          () => void (failing = true),
+          (error: unknown) => {
+            failing = true;
+            onError?.(error);
+          },
         )
         .finally(() => (loading = undefined));
     }

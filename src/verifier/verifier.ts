@@ -22,6 +22,8 @@ export interface VerifierOptions {
   allowMissingExpiry?: boolean;
   /** How many unexpired tokens are remembered. Default: 100,000. */
   replayCacheSize?: number;
+  /** Called with the cause each time that the JWKS cannot be fetched. */
+  onKeyError?: (error: unknown) => void;
   fetch?: typeof fetch;
   now?: () => number;
 }
@@ -63,10 +65,12 @@ const LIFETIME_WITHOUT_EXPIRY_SECONDS = 60;
 function keysFrom({
   jwksUrl,
   publicKey,
+  onKeyError,
   fetch: fetcher = fetch,
   now = Date.now,
 }: VerifierOptions): JWTVerifyGetKey {
-  if (jwksUrl && !publicKey) return remoteKeys(requireSecureUrl('jwksUrl', jwksUrl), fetcher, now);
+  if (jwksUrl && !publicKey)
+    return remoteKeys(requireSecureUrl('jwksUrl', jwksUrl), fetcher, now, onKeyError);
   if (publicKey && !jwksUrl) return pemKey(String(publicKey));
   throw new TypeError('A verifier needs a key: give exactly one of jwksUrl and publicKey.');
 }

@@ -1,17 +1,29 @@
-import { Markup, xml } from './markup.js';
+import { escapeText, Markup } from './markup.js';
 import type { XmlElement } from './read.js';
 
 const qualifiedName = ({ prefix, name }: XmlElement): string => (prefix ? `${prefix}:${name}` : name);
 
-/** Writes a tree from `parseXml` back, without its comments and processing instructions. */
-export function writeElement(element: XmlElement): Markup {
+function write(element: XmlElement, attributes: XmlElement['attributes']): string {
   // The parser has checked that the names are names.
-  const name = new Markup(qualifiedName(element));
-  const attributes = Object.entries(element.attributes).map(
-    ([key, value]) => xml` ${new Markup(key)}="${value}"`,
-  );
-  const content = element.children.map((node) => (typeof node === 'string' ? node : writeElement(node)));
-  return xml`<${name}${attributes}>${content}</${name}>`;
+  const name = qualifiedName(element);
+  let text = `<${name}`;
+  for (const [key, value = ''] of Object.entries(attributes)) text += ` ${key}="${escapeText(value)}"`;
+  text += '>';
+  for (const node of element.children)
+    text += typeof node === 'string' ? escapeText(node) : write(node, node.attributes);
+  return `${text}</${name}>`;
+}
+
+/**
+ * Writes an element from `parseXml` back, without comments and processing instructions. It declares the namespaces
+ * that the element inherits, so that it can stand in another document.
+ */
+export function writeElement(element: XmlElement): Markup {
+  const attributes = { ...element.attributes };
+  for (let scope = element.parent; scope; scope = scope.parent)
+    for (const [key, value] of Object.entries(scope.attributes))
+      if (/^xmlns(:|$)/.test(key)) attributes[key] ??= value;
+  return new Markup(write(element, attributes));
 }
 
 /** Puts an element with this text, in its parent's namespace, at that index of the parent's children. */

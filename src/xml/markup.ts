@@ -33,6 +33,9 @@ const ESCAPES: Record<string, string> = {
   '\r': '&#13;',
 };
 
+export const escapeText = (text: string): string =>
+  withoutForbiddenCharacters(text).replace(/[&<>"'\r]/g, (found) => ESCAPES[found] ?? '');
+
 function concatenate(texts: LazyText[]): LazyText {
   return texts.every((text) => typeof text === 'string') ? texts.join('') : texts;
 }
@@ -42,7 +45,7 @@ function render(content: Content): LazyText {
   if (content === false || content === null || content === undefined) return '';
   if (Array.isArray(content)) return concatenate(content.map(render));
   if (typeof content === 'object') return lazily(content, render);
-  return withoutForbiddenCharacters(String(content)).replace(/[&<>"'\r]/g, (found) => ESCAPES[found] ?? '');
+  return escapeText(String(content));
 }
 
 /**

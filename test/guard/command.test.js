@@ -1,3 +1,5 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
@@ -5,7 +7,7 @@ import { parseGuardConfig } from '#src/config/guard.js';
 import { cli, freePort, MAIN, start, temporaryFolder, until } from '../support/basics.js';
 import { startCorpusEndpoint, TREE, withoutRestrictions } from '../support/corpus-endpoint.js';
 import { codeIn } from '../support/docs.js';
-import { publicKeyFile, RULES, startGuard } from '../support/guard.js';
+import { ISSUER, publicKeyFile, RULES, startGuard, tokenFor } from '../support/guard.js';
 import { startService } from '../support/service.js';
 
 const upstream = await startCorpusEndpoint(t, { resources: withoutRestrictions(TREE), tls: false });
@@ -134,4 +136,50 @@ t.test('check-endpoint finds it guarded, in front of an endpoint that checks not
     code: 1,
     stdout: /The endpoint says: .*has not admitted you[^]*NOTHING WAS PROVED of letters\./,
   });
+});
+
+async function commandFor(admit) {
+  const settings = {
+    ...{ publicUrl: 'https://c.example/sru', listen: { port: await freePort() }, upstream: upstream.url },
+    aggregators: [{ issuer: ISSUER, publicKey: await publicKeyFile() }],
+  };
+  const textFor = (admit) => JSON.stringify({ ...settings, resources: [{ ...RULES[3], admit }] });
+  const [file, origin] = [fileWith(textFor(admit)), `http://127.0.0.1:${settings.listen.port}`];
+  async function search(sub) {
+    const headers = { authentication: `Bearer ${await tokenFor(settings.publicUrl, { sub })}` };
+    return (await fetch(`${origin}/sru?query=text&x-fcs-context=letters`, { headers })).text();
+  }
+  return {
+    args: [MAIN, 'guard', '--config', file],
+    ready: () => until(async () => (await fetch(`${origin}/healthz`)).ok, 60),
+    admit: (list) => writeFileSync(file, textFor(list)),
+    search,
+  };
+}
+
+t.test('SIGHUP admits somebody, and a faulty file changes nothing', async (t) => {
+  const { args, ready, admit, search } = await commandFor([]);
+  const guard = start(t, process.execPath, args);
+  await ready();
+  t.match(await search('fox@a.example'), 'diagnostic/1/68');
+  for (const [list, line] of [
+    [['fox@a.example'], /was read again/],
+    [['a@x; b@y'], /looks like several userIDs.*nothing has changed/],
+  ]) {
+    admit(list);
+    process.kill(guard.pid, 'SIGHUP');
+    await until(() => line.test(guard.output));
+    t.match(await search('fox@a.example'), 'text of letters');
+  }
+});
+
+t.test('SIGTERM ends a guard whose log nobody reads', async (t) => {
+  const { args, ready, search } = await commandFor([]);
+  const guard = spawn(process.execPath, args, { stdio: ['ignore', 'pipe', 'ignore'] });
+  t.teardown(() => guard.kill('SIGKILL'));
+  await ready();
+  // More than the pipe and its buffers hold.
+  for (let count = 0; count < 200; count++) await search('x'.repeat(5000));
+  guard.kill('SIGTERM');
+  t.same(await once(guard, 'exit'), [0, null]);
 });

@@ -242,6 +242,7 @@ t.test('a pid that the upstream lacks stops the start, and a renamed one stays c
   );
   const guard = await startGuard(t, upstream);
   upstream.resources = [...upstream.resources, { pid: 'new' }];
+  await guard.refresh();
   t.same([(await described(guard)).restrictions.new, await guard.search('new')], ['none', 'new']);
   upstream.resources = upstream.resources.map((resource) =>
     resource.pid === 'letters' ? { pid: 'post' } : resource,
@@ -331,40 +332,36 @@ t.test('there is one audit line for each restricted request, without token or qu
   t.notMatch(JSON.stringify(guard.log), /eyJ|text/);
 });
 
-t.test('replies stream through, and one that breaks off does not end well', async (t) => {
-  let choose;
-  const upstream = await startUpstream(t, { choose: (request) => choose(request) });
-  const guard = await startGuard(t, upstream);
-  for (const context of ['open', 'mixed']) {
-    const read = gate();
-    choose = async ({ response }) => {
-      response.writeHead(200, { 'set-cookie': 'a=b' }).write(' '.repeat(1_000_000));
-      await read;
-      response.destroy();
-    };
-    const response = await guard.send(`query=a&x-fcs-context=${context}`);
-    const reader = response.body.getReader();
-    t.same(
-      [(await reader.read()).done, response.headers.get('set-cookie'), response.headers.get('cache-control')],
-      [false, null, 'no-store'],
-    );
-    read.open();
-    reader.releaseLock();
-    await t.rejects(response.body.pipeTo(new WritableStream()));
-  }
+t.test(
+  "a reply that breaks off or is no search reply is a failure, and none of the upstream's headers pass",
+  async (t) => {
+    let choose = ({ reached }) => reached;
+    const upstream = await startUpstream(t, { choose: (request) => choose(request) });
+    const guard = await startGuard(t, upstream);
+    choose = ({ response, reached }) => (response.setHeader('set-cookie', 'a=b'), reached);
+    const { headers } = await guard.send('query=a&x-fcs-context=open');
+    t.same([headers.get('set-cookie'), headers.get('cache-control')], [null, 'no-store']);
+    choose = ({ response }) => void response.write(' '.repeat(1_000_000), () => response.destroy());
+    for (const context of ['open', 'mixed'])
+      t.equal((await guard.send(`query=a&x-fcs-context=${context}`)).status, 502);
 
-  choose = ({ response }) => void response.write('<');
-  await (await guard.send('query=a&x-fcs-context=open')).body.cancel();
-  await until(() => upstream.requests.at(-1).socket.destroyed);
-  choose = ({ response }) => void response.writeHead(302, { location: '/inside' }).end();
-  t.equal(await guard.search('open'), '1/2');
-  choose = () => '<html>Results</html>';
-  t.equal(await guard.search('mixed'), '1/2');
-});
+    const [asked, leave] = [gate(), new AbortController()];
+    choose = ({ response }) => void response.write('<', asked.open);
+    const left = guard.send('query=a&x-fcs-context=open', { signal: leave.signal });
+    await asked;
+    leave.abort();
+    await t.rejects(left);
+    await until(() => upstream.requests.at(-1).socket.destroyed);
+    choose = ({ response }) => void response.writeHead(302, { location: '/inside' }).end();
+    t.equal(await guard.search('open'), '1/2');
+    choose = () => '<html>Results</html>';
+    t.equal(await guard.search('mixed'), '1/2');
+  },
+);
 
 t.test('what was left out is said in every shape of reply', async (t) => {
   let reply;
-  const guard = await startGuard(t, await startUpstream(t, { choose: () => reply }));
+  const guard = await startGuard(t, await startUpstream(t, { choose: ({ reached }) => reply ?? reached }));
   const shapes = [
     [oneHit('é'), 'version numberOfRecords records diagnostics', 1],
     [
@@ -405,7 +402,8 @@ t.test('what was left out is said in every shape of reply', async (t) => {
 
 t.test('what was left out is said in UTF-16 too', async (t) => {
   let bytes;
-  const choose = ({ response }) => {
+  const choose = ({ response, reached }) => {
+    if (!bytes) return reached;
     // An odd number of bytes in the first chunk splits a character.
     response.writeHead(200, { 'content-type': 'text/xml' }).write(bytes.subarray(0, 1));
     response.end(bytes.subarray(1));
@@ -417,7 +415,7 @@ t.test('what was left out is said in UTF-16 too', async (t) => {
     for (bytes of [...little, ...little.map((each) => Buffer.from(each).swap16())]) {
       const reply = await replyOf(await guard.send('query=a&x-fcs-context=mixed'));
       t.match(readEnvelope(reply).diagnostics, [{ details: /Not searched: mixed-secret/ }]);
-      t.ok(reply.body.includes(bytes.subarray(0, -100)), 'the records are unchanged');
+      t.equal(reply.body.toString().split('é𝄞').length, count + 1, 'the records are all there');
     }
   }
 });

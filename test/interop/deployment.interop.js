@@ -96,17 +96,23 @@ t.test("the Compose cluster's nodes see the metadata that lies beside their conf
   });
 });
 
-t.test('systemd accepts the unit, and rates it as hardened', async (t) => {
-  const unit = join(ROOT, 'config/fcs-aggregator.service');
-  const { code, stdout, stderr } = await run('systemd-analyze', ['verify', unit]);
-  t.same([code, (stdout + stderr).split('\n').filter((line) => line.includes('fcs-aggregator'))], [0, []]);
-  t.match(
-    await must('systemd-analyze', ['security', '--offline=true', '--threshold=20', unit]),
-    /Overall exposure level.*OK/,
-  );
-  const [, main] = /node_modules\/fcs-aggregator\/(\S+) serve/.exec(readFileSync(unit, 'utf8'));
-  t.equal(
-    relative('.', main),
-    JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).bin['fcs-aggregator'],
-  );
-});
+for (const [name, command] of [
+  ['fcs-aggregator', 'serve'],
+  ['fcs-guard', 'guard'],
+])
+  t.test(`systemd accepts the unit ${name}, and rates it as hardened`, async (t) => {
+    const unit = join(ROOT, `config/${name}.service`);
+    const { code, stdout, stderr } = await run('systemd-analyze', ['verify', unit]);
+    t.same([code, (stdout + stderr).split('\n').filter((line) => line.includes(name))], [0, []]);
+    t.match(
+      await must('systemd-analyze', ['security', '--offline=true', '--threshold=20', unit]),
+      /Overall exposure level.*OK/,
+    );
+    const [, main] = new RegExp(`node_modules/fcs-aggregator/(\\S+) ${command}`).exec(
+      readFileSync(unit, 'utf8'),
+    );
+    t.equal(
+      relative('.', main),
+      JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).bin['fcs-aggregator'],
+    );
+  });

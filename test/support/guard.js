@@ -67,5 +67,7 @@ export async function startGuard(t, upstream, settings = {}) {
     ]);
     return [...new Set(found.map(([, value]) => value))].join(' ');
   }
-  return { url, log, send, search, refresh: guard.refresh };
+  const reload = (more) =>
+    guard.reload(parseGuardConfig(JSON.stringify({ ...config, ...more }), 'guard.json'));
+  return { url, log, send, search, refresh: guard.refresh, reload };
 }

@@ -10,6 +10,7 @@ import {
   type TokenMaker,
 } from './examination.js';
 import { ancestorsOf, LeakSearch, UnauthorisedCaller } from './leaks.js';
+import { checkList } from './lists.js';
 import { checkTokens } from './tokens.js';
 
 export interface Report {
@@ -122,6 +123,8 @@ export async function checkEndpoint(examination: Examination): Promise<Report> {
   const tried = examination.all ? testable : oneOfEachKind(testable, description.resources);
   const guarded: string[] = [];
   const anonymous = new UnauthorisedCaller(examination, description);
+  // One is enough, since how a list is read does not depend on its pids.
+  let list = await checkList(anonymous);
   let nameless: UnauthorisedCaller | undefined;
 
   for (const resource of tried) {
@@ -133,13 +136,14 @@ export async function checkEndpoint(examination: Examination): Promise<Report> {
       const tokenFor =
         (subject: string): TokenMaker =>
         () =>
-          signClaims(goodClaims(examination, subject), workingKey);
+          signClaims(goodClaims(examination, subject, resource.pid), workingKey);
       const isPersonal = resource.restriction === 'personalIdentifier';
       // An authOnly parent may have no text but that of parts which need a userID.
       const needsSubject = withDescendants([resource]).some(
         (part) => part.restriction === 'personalIdentifier',
       );
       const goodToken = tokenFor(needsSubject ? examination.subject : '');
+      list ??= await checkList(anonymous, { resource, token: goodToken });
       nameless ??= new UnauthorisedCaller(examination, description, tokenFor(''));
       for (const unauthorised of isPersonal ? [anonymous, nameless] : [anonymous])
         own.push(...(await new LeakSearch(unauthorised, resource, goodToken).run()));
@@ -147,5 +151,6 @@ export async function checkEndpoint(examination: Examination): Promise<Report> {
     }
     findings.push(...own);
   }
+  if (list) findings.splice(findings.findLastIndex(({ resource }) => !resource) + 1, 0, list);
   return { findings, restricted: restricted.length, tried: tried.map(({ pid }) => pid), guarded };
 }

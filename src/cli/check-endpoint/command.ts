@@ -1,4 +1,5 @@
 import type { Config } from '../../config/schema.js';
+import { CHECK_NOTE } from '../../config/version.js';
 import { SetupError } from '../../errors.js';
 import { HttpClient } from '../../outbound/http-client.js';
 import { SruClient } from '../../outbound/sru-client.js';
@@ -91,7 +92,7 @@ export async function checkEndpointCommand(
     console.error(
       `Warning: the configuration has ${nearly.url}, and the audience must match letter by letter.`,
     );
-  const http = await HttpClient.create(config.network);
+  const http = await HttpClient.create(config.network, undefined, CHECK_NOTE);
   const examination = {
     permissions: permissionsDesired,
     ...options,

@@ -44,11 +44,17 @@ export interface Examination {
 
 export type Judgement = Pick<Finding, 'verdict' | 'remedy'>;
 
-/** The claims of a good token for this subject, made now. */
-export function goodClaims({ config, endpoint, permissions }: Examination, subject: string): JWTPayload {
+/** The claims of a good token for this subject, made now. `check` marks it for the endpoint's audit log. */
+export function goodClaims(
+  { config, endpoint, permissions }: Examination,
+  subject: string,
+  pid?: string,
+): JWTPayload {
   return {
     ...claimsOf(config, endpoint.url, subject, Date.now()),
     ...(permissions?.length && { permissions }),
+    ...(pid && { licences: [pid] }),
+    check: true,
   };
 }
 

@@ -82,7 +82,7 @@ export async function checkTokens(
     searchParameters(description, resource, { query: phraseToCql(query), queryType: 'cql', start: 1, size }),
   );
   const search = (token?: TokenMaker): Promise<Answer> => ask(examination, { form, token });
-  const claims = (): JWTPayload => goodClaims(examination, personal ? subject : '');
+  const claims = (): JWTPayload => goodClaims(examination, personal ? subject : '', resource.pid);
   const findings: Finding[] = [];
   const note = (name: string, rule: string, { text }: Answer, judgement: Judgement): unknown =>
     findings.push({

@@ -7,7 +7,7 @@ import type { Documents } from '../../database/documents.js';
 import { badRequest } from '../../errors.js';
 import type { RateLimit } from '../../fairness/rate-limit.js';
 import { HAND_OVER_COOKIE, HAND_OVER_SECONDS, type HandOver } from '../../search/hand-over.js';
-import { clientNetwork } from '../plugins/client-address.js';
+import { clientNetwork } from '../../fairness/client-network.js';
 import { REDIRECT } from '../replies.js';
 import { PUBLIC_PAGE, type App } from '../route.js';
 

@@ -7,7 +7,7 @@ import { badRequest, HttpError } from '../../errors.js';
 import { anonymous, type Identity } from '../../identity/identity.js';
 import { SESSION_COOKIE, type Sessions } from '../../identity/sessions.js';
 import type { Access, App } from '../route.js';
-import { clientNetwork } from './client-address.js';
+import { clientNetwork } from '../../fairness/client-network.js';
 import { isCrossSite, mayBeForeignLink } from './cross-site.js';
 import { invalidToken, requireAccess, requireSameLogin } from './require-access.js';
 

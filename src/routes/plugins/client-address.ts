@@ -1,15 +1,5 @@
 import type { FastifyRequest } from 'fastify';
-import ipaddr from 'ipaddr.js';
-
-/**
- * The network that counts as one client: an IPv4 address, or an IPv6 /64, because an IPv6 host can pick any address
- * within its /64.
- */
-export function clientNetwork(address: string): string {
-  if (!address.includes(':') || !ipaddr.isValid(address)) return address;
-  const parsed = ipaddr.process(address);
-  return parsed instanceof ipaddr.IPv6 ? parsed.parts.slice(0, 4).join(':') : parsed.toString();
-}
+import { clientNetwork } from '../../fairness/client-network.js';
 
 /**
  * Who a request is charged to: the account or OAuth client once the credential has been checked, and until then the

@@ -6,8 +6,8 @@ import type { TimeSlicer } from '../../fairness/time-slicer.js';
 import type { NextSlice } from '../../streaming/text-stream.js';
 import type { App } from '../route.js';
 import { callerOf } from './client-address.js';
-import { limitConnections } from './connections.js';
-import { OpenRequests, STALL_CHECK_MS } from './open-requests.js';
+import { limitConnections } from '../../fairness/connections.js';
+import { OpenRequests, STALL_CHECK_MS } from '../../fairness/open-requests.js';
 import { addSenders } from './streamed-replies.js';
 
 declare module 'fastify' {
@@ -80,7 +80,7 @@ export function shareFairly(app: App, { limits }: Config, slicer: TimeSlicer): v
     if (this.raw.socket.destroyed && this.method === 'GET') throw badRequest('The client has gone.');
   });
   app.server.on('connection', () => slicer.defer());
-  limitConnections(app);
+  limitConnections(app.server, app.log);
   meterRequests(app, open);
   addSenders(app, open);
 }

@@ -5,7 +5,7 @@ import { piecesOf } from '../../streaming/text-stream.js';
 import { MEGABYTE } from '../../units.js';
 import type { App } from '../route.js';
 import { callerOf } from './client-address.js';
-import { OpenRequests } from './open-requests.js';
+import { OpenRequests } from '../../fairness/open-requests.js';
 
 declare module 'fastify' {
   interface FastifyReply {

@@ -19,8 +19,8 @@ export type IncomingRequest = { format: RecordFormat } & (
 );
 
 export const MAXIMUM_RECORDS = 1000;
-const DEFAULT_RECORDS = 50;
-const MAX_START = 999_999_999;
+export const DEFAULT_RECORDS = 50;
+export const MAX_START = 999_999_999;
 const MAX_VIEWS_LENGTH = 10_000;
 
 export function requestedVersion({ version }: IncomingParameters): SruVersion {

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
+import type { Server } from 'node:http';
 import type { Socket } from 'node:net';
-import { FairCache } from '../../fairness/fair-cache.js';
-import type { App } from '../route.js';
-import { clientNetwork } from './client-address.js';
+import { FairCache } from './fair-cache.js';
+import { clientNetwork } from './client-network.js';
 
 const MAX_CONNECTIONS = 10_000;
 
@@ -19,7 +19,7 @@ function openFileLimit(): number {
  * Keeps connections to half of the open files. The others are for endpoints, the database and temporary files. At the
  * limit, the address with the most loses the connection that has been idle longest.
  */
-export function limitConnections({ server, log }: App): void {
+export function limitConnections(server: Server, log: { warn(facts: object, message: string): void }): void {
   const files = openFileLimit();
   const maxSize = Math.min(MAX_CONNECTIONS, Math.floor(files / 2));
   if (maxSize < MAX_CONNECTIONS)

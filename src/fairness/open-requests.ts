@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { HttpError, retryAfter } from '../../errors.js';
-import { FairCache } from '../../fairness/fair-cache.js';
-import { MEMORY_POOLS } from '../../fairness/memory-pools.js';
-import { MEGABYTE } from '../../units.js';
+import { HttpError, retryAfter } from '../errors.js';
+import { FairCache } from './fair-cache.js';
+import { MEMORY_POOLS } from './memory-pools.js';
+import { MEGABYTE } from '../units.js';
 
 interface OpenRequest {
   request: IncomingMessage;
