@@ -7,6 +7,7 @@ import { limitConnections } from '../fairness/connections.js';
 import { buildGuard } from '../guard/guard.js';
 import { createLog } from '../log/log.js';
 import { LogOutput } from '../log/output.js';
+import { tuneHeap } from './heap.js';
 import { exitSoon, listenError, reloadAtHangUp, stopSignal } from './listen.js';
 
 const SHUTDOWN_MS = 25_000;
@@ -36,6 +37,7 @@ export async function checkGuardConfig(config: GuardConfig): Promise<void> {
 
 /** Runs the guard until SIGTERM or SIGINT, then lets running requests finish. `readConfig` is called again at each SIGHUP. */
 export async function guard(readConfig: () => Promise<GuardConfig>): Promise<void> {
+  tuneHeap();
   const config = await readConfig();
   const log = createLog('info', new LogOutput());
   const starting = buildGuard(config, log);
