@@ -91,6 +91,7 @@ export async function answer(
       return void response.end();
     }
 
+    await setup.separation.catchUp(descriptions.described);
     const { policy } = descriptions.described;
     const search = new GuardedSearch({ ...setup, policy, log }, visitor);
     const decision = await search.widen(await decideContext(policy, incoming.context, visitor));

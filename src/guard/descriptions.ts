@@ -7,6 +7,7 @@ import { FairQueue } from '../fairness/fair-queue.js';
 import type { Log } from '../log/log.js';
 import { describeDiagnostic } from '../sru/diagnostics.js';
 import { readEnvelope } from '../sru/envelope.js';
+import type { Reply } from '../sru/model.js';
 import type { Parameters } from '../sru/requests.js';
 import { descendants, textOf, type XmlElement } from '../xml/read.js';
 import { announce } from './announce.js';
@@ -43,6 +44,7 @@ export class Descriptions {
   private complete: Policy | undefined;
   /** The form whose description the policy follows. */
   private form: Form;
+  private followed: Reply | undefined;
   private readonly kept = new Map<Form, Kept>();
   private readonly fetching = new Map<Form, Promise<Kept>>();
   private readonly oneAtATime = new FairQueue(1);
@@ -54,10 +56,12 @@ export class Descriptions {
     private readonly now: Clock,
   ) {}
 
-  /** Throws a `SetupError` unless the upstream describes itself, and lists every pid of the guard's file. */
-  async load(): Promise<void> {
+  /** Throws a `SetupError` unless the upstream describes itself, and lists every pid of the guard's file. While
+   * it is down, the description of `before` will do, so that a reload can still take somebody's admission away. */
+  async load(before?: Descriptions): Promise<void> {
     const { upstream } = this.config;
     await this.fetchDescription().catch((error: unknown) => {
+      if (before?.followed) return this.keep(before.followed, (this.form = before.form));
       throw new SetupError(`The upstream ${upstream} cannot be guarded. ${messageOf(error)}`);
     });
     const { missing, resources } = this.described.policy;
@@ -122,14 +126,17 @@ export class Descriptions {
       ...(form && { operation: 'explain', version: form }),
       'x-fcs-endpoint-description': 'true',
     };
-    const sent = await this.upstream.send(asked);
+    return this.keep(await this.upstream.send(asked), form);
+  }
+
+  private async keep(sent: Reply, form: Form): Promise<Kept> {
     const digest = hash('sha256', sent.body);
     const before = this.kept.get(form);
     if (before?.digest === digest) return Object.assign(before, { fetchedAt: this.now() });
 
     const { root, diagnostics } = readEnvelope(sent);
     const [description] = descendants(root, 'EndpointDescription');
-    if (description && form === this.form) this.follow(description, form);
+    if (description && form === this.form) this.follow(description, sent);
     // Until the policy knows a new resource, it is announced as restricted.
     else if (description && this.hasNewPids(description)) {
       await this.read(this.form).catch(() => undefined);
@@ -150,7 +157,9 @@ export class Descriptions {
     return [...buildPolicy(this.config, description).resources.keys()].some((pid) => !resources.has(pid));
   }
 
-  private follow(description: XmlElement, form: Form): void {
+  private follow(description: XmlElement, sent: Reply): void {
+    const { form } = this;
+    this.followed = sent;
     const policy = buildPolicy(this.config, description, this.complete);
     const fingerprint = hash('sha256', [...policy.resources.keys(), textOf(description)].join());
     if (this.complete && fingerprint !== this.described.fingerprint) this.kept.clear();

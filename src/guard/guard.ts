@@ -49,8 +49,9 @@ export async function buildGuard(first: GuardConfig, log: Log, now: Clock = Date
     const authenticate = await authentication.prepare(config);
     const upstream = new Upstream(config, dispatcher, queue);
     const descriptions = new Descriptions(config, upstream, log, now);
-    await descriptions.load();
-    const known = before?.config.upstream === config.upstream ? before.separation.findings : undefined;
+    const same = before?.config.upstream === config.upstream ? before : undefined;
+    await descriptions.load(same?.descriptions);
+    const known = same?.separation.findings;
     const separation = new Separation(config, upstream, log, known);
     // A reload does not wait for the probe of an upstream that is known, so that an admission holds at once.
     const probing = separation.check(descriptions.described);

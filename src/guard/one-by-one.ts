@@ -7,7 +7,9 @@ import { named } from './context.js';
 import { isRefused, type Page } from './page.js';
 import type { GuardedResource } from './policy.js';
 
-const MAX_PIDS = 100;
+export const MAX_PIDS = 100;
+/** Without a true total, the hits of a resource are counted by reading them, if they fit a page of this size. */
+const COUNTING_PAGE = 250;
 const COUNTED_AT_ONCE = 4;
 
 type Fetch = (pid: string, start: number, size: number) => Promise<Page>;
@@ -15,6 +17,19 @@ type Fetch = (pid: string, start: number, size: number) => Promise<Page>;
 interface Counted {
   resource: GuardedResource;
   page: Page | UpstreamError;
+}
+
+/** A page with the first hit. Its total is exact only if it can be trusted, since some endpoints give the page's length. */
+async function count(pid: string, fetch: Fetch): Promise<Page> {
+  const page = await fetch(pid, 1, 1);
+  if (page.records.length === 0 || (page.precision === 'exact' && (page.total ?? 0) > page.records.length))
+    return page;
+  const { length } = (await fetch(pid, 1, COUNTING_PAGE)).records;
+  const after = await fetch(pid, length + 1, 1).catch(asValue);
+  if (length > 0 && !(after instanceof UpstreamError) && after.records.length === 0)
+    return { ...page, total: length, precision: 'exact' };
+  const isEstimate = page.precision !== 'exact' && (page.total ?? 0) > length;
+  return isEstimate ? page : { ...page, total: length, precision: 'minimum' };
 }
 
 function asValue(error: unknown): UpstreamError {
@@ -36,7 +51,7 @@ export async function searchOneByOne(
   for (let index = 0; index < asked.length; index += COUNTED_AT_ONCE) {
     const batch = asked.slice(index, index + COUNTED_AT_ONCE).map(async (resource) => ({
       resource,
-      page: await fetch(resource.pid, 1, 1).catch(asValue),
+      page: await count(resource.pid, fetch).catch(asValue),
     }));
     counted.push(...(await Promise.all(batch)));
   }

@@ -4,6 +4,7 @@ import { UpstreamError } from '../errors.js';
 import type { Turn } from '../fairness/fair-queue.js';
 import { sentQueryOf } from '../query/phrase.js';
 import { compareList, type Found } from '../sru/context-lists.js';
+import { describeDiagnostic, sruDiagnostic } from '../sru/diagnostics.js';
 import { RECORD_SCHEMA } from '../sru/model.js';
 import type { Parameters } from '../sru/requests.js';
 import { child, textOf } from '../xml/read.js';
@@ -24,6 +25,7 @@ export interface Findings {
 const WORDS = ['the', 'a', 'in', 'de', 'die', 'i', 'la', 'en', 'je', 'ja', 'e', 'и', '的', 'في'];
 const PAGE_SIZE = 50;
 const MAX_GROUPS = 4;
+const MAX_FAILING_WORDS = 3;
 const UNKNOWN_PID = 'urn:x-fcs-guard:no-such-resource';
 
 /** Resources side by side that share no part. The first holds restricted text. */
@@ -56,11 +58,15 @@ function groupsOf(policy: Policy): Group[] {
   return groups;
 }
 
+const hasFailed = (page: Page): boolean =>
+  page.diagnostics.some(({ uri }) => /^info:srw\/diagnostic\/1\/[12]$/.test(uri));
+
 /** One round of searches that shows whether the upstream keeps contexts apart. They go one at a time. */
 export class Probe {
   /** They stand even if `run` fails later. */
   readonly findings: Findings = {};
   private readonly turn: Turn;
+  private failingWords = 0;
 
   /** `dialect` has the `operation` and `version` with which explain worked. */
   constructor(
@@ -97,6 +103,17 @@ export class Probe {
   private async tryWord({ members, parent }: Group, word: string, proof: Findings): Promise<void> {
     const pages: Page[] = [];
     for (const { pid } of members) pages.push(await this.search([pid], word));
+    // An upstream that is still starting may explain itself already.
+    const failed = pages.find(hasFailed);
+    if (
+      failed &&
+      pages.every(({ records }) => records.length === 0) &&
+      (++this.failingWords === MAX_FAILING_WORDS || this.config.probeQuery)
+    )
+      throw new UpstreamError(
+        'bad-reply',
+        `the test searches fail with ${failed.diagnostics.map(describeDiagnostic).join(', ')}`,
+      );
     const withHits = pages.findIndex(({ records }) => records.length > 0);
     const [sample, samplePid] = [pages[withHits], members[withHits]?.pid];
     if (!sample || !samplePid) return;
@@ -113,17 +130,35 @@ export class Probe {
       return {
         lines: records.map((record) => textOf(child(record, 'recordData')).replace(/\s+/g, '')).sort(),
         total: isExact ? total : undefined,
-        isComplete: records.length === 0 || (isExact && total === records.length),
+        isComplete: records.length === 0 || (records.length < PAGE_SIZE && (total ?? 0) <= records.length),
       };
     };
     const [first, ...others] = pages.map(foundIn);
-    const twin = first?.lines.length ? others.findIndex((other) => isDeepStrictEqual(other, first)) : -1;
+    // Hits may come in a random order, or with an id for each request. Then only their numbers can be compared.
+    const varies = !isDeepStrictEqual(
+      foundIn(await this.search([samplePid], word)).lines,
+      foundIn(sample).lines,
+    );
+    const isAsMany = (other: Found): boolean =>
+      other.total === first?.total && other.lines.length === first?.lines.length;
+    const isSame = (other: Found): boolean =>
+      varies
+        ? isAsMany(other) && (other.isComplete || other.total !== undefined)
+        : isDeepStrictEqual(other, first);
+    const twin = first?.lines.length ? others.findIndex(isSame) : -1;
     if (twin >= 0) {
       // Two resources may hold the same text. Then a wider context has it twice, and an unknown one not at all.
       for (const context of [parent ? [parent.pid] : [], [UNKNOWN_PID]])
-        if (isDeepStrictEqual(foundIn(await this.search(context, word)), first))
+        if (isSame(foundIn(await this.search(context, word))))
           return void (proof.mixes = `${members[0]?.pid} and ${members[twin + 1]?.pid} bring the same hits for "${word}"`);
     }
+    // Each may have the same hits in other words, such as with the context written into them.
+    if (
+      others.length > 0 &&
+      others.every(isAsMany) &&
+      isAsMany(foundIn(await this.search([UNKNOWN_PID], word)))
+    )
+      return;
     proof.mixes = false;
     if (this.config.singleContext || members.length === 1) return void (proof.failsLists = false);
 
@@ -186,7 +221,13 @@ export class Probe {
       const isAnswer =
         error instanceof UpstreamError && ['http-status', 'bad-reply', 'redirect'].includes(error.code);
       if (!isAnswer || (error.status ?? 0) > 501) throw error;
-      return { version: '2.0', records: [], total: 0, precision: 'exact', diagnostics: [] };
+      return {
+        version: '2.0',
+        records: [],
+        total: 0,
+        precision: 'exact',
+        diagnostics: [sruDiagnostic(1, error.message)],
+      };
     });
   }
 }

@@ -52,7 +52,7 @@ export class GuardedSearch {
     const start = Number(passed.startRecord ?? 1);
     const size = Math.min(Number(passed.maximumRecords ?? DEFAULT_RECORDS), MAXIMUM_RECORDS);
     const page =
-      chosen.length > 1 && start > 0 && separation.takesOnePid && !separation.findings.mixes
+      chosen.length > 1 && start > 0 && !separation.takesList(chosen.length) && !separation.findings.mixes
         ? await searchOneByOne(chosen, { start, size }, (pid, startRecord, maximumRecords) =>
             fetchPage(upstream, [pid], { ...passed, startRecord, maximumRecords }, turn),
           )
@@ -62,17 +62,24 @@ export class GuardedSearch {
             { ...passed, maximumRecords: passed.maximumRecords && size },
             turn,
           );
+    if (page.records.length > 0) separation.sawHits();
     return withDiagnostics(await this.withoutClosed(page, withParts(chosen)), diagnostics);
   }
 
   /** Drops the records that name a resource which is closed to the caller. */
   private async withoutClosed(page: Page, searched: Set<GuardedResource>): Promise<Page> {
-    const { policy, log } = this.parts;
+    const { policy, log, separation } = this.parts;
     const suspects = page.records.map((record) =>
       resourcesNamed(policy, namesIn(record)).filter((resource) => !searched.has(resource)),
     );
     const closed = await denialsOf([...new Set(suspects.flat())], this.visitor, policy);
-    if (closed.size === 0) return page;
+    if (closed.size === 0) {
+      const isDoubtful =
+        separation.hasSentClosed &&
+        (await denialsOf([...withParts(policy.top)], this.visitor, policy)).size > 0;
+      return isDoubtful ? withOwnTotal(page, page.records) : page;
+    }
+    separation.hasSentClosed = true;
     const records = page.records.filter(
       (_, index) => !suspects[index]?.some((resource) => closed.has(resource)),
     );
@@ -82,12 +89,14 @@ export class GuardedSearch {
       'the upstream sent records of resources that are closed to the caller, and they were dropped',
     );
     const why = `Left out: records of ${pids}, which you may not see. The total counts only the hits of this page.`;
-    return withDiagnostics(
-      { ...page, records, total: records.length, precision: 'minimum', extra: undefined },
-      [sruDiagnostic(59, why)],
-    );
+    return withDiagnostics(withOwnTotal(page, records), [sruDiagnostic(59, why)]);
   }
 }
+
+const withOwnTotal = (page: Page, records: Page['records']): Page => ({
+  ...{ ...page, records, total: records.length, precision: 'minimum' },
+  ...{ extra: undefined, original: undefined },
+});
 
 function withDiagnostics(page: Page, more: Diagnostic[]): Page {
   return more.length === 0

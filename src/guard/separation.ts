@@ -1,7 +1,8 @@
 import type { GuardConfig } from '../config/guard.js';
-import { messageOf } from '../errors.js';
+import { messageOf, UpstreamError } from '../errors.js';
 import type { Log } from '../log/log.js';
 import type { Described } from './descriptions.js';
+import { MAX_PIDS } from './one-by-one.js';
 import { Probe, type Findings } from './probe.js';
 import type { Upstream } from './upstream.js';
 
@@ -11,6 +12,10 @@ export class Separation {
   private probed: string | undefined;
   private probing: Promise<void> | undefined;
   private hasWarned = false;
+  /** The last probe failed as one does while the upstream is down, and no search has worked since. */
+  private isOverdue = false;
+  /** It has sent a closed resource's records, so its totals may count such records too. */
+  hasSentClosed = false;
 
   constructor(
     private readonly config: GuardConfig,
@@ -21,8 +26,22 @@ export class Separation {
     upstream.needsPublicHost = findings.needsPublicHost ?? false;
   }
 
-  get takesOnePid(): boolean {
-    return this.config.singleContext || Boolean(this.findings.failsLists);
+  /** A list is passed on where that was seen to work. One that is too long to ask pid by pid goes unless it was seen not to. */
+  takesList(length: number): boolean {
+    const { failsLists } = this.findings;
+    return (
+      !this.config.singleContext && (failsLists === false || (failsLists === undefined && length > MAX_PIDS))
+    );
+  }
+
+  /** Call it before a search, so that the first one after an outage is not served unproved. */
+  async catchUp(described: Described): Promise<void> {
+    if (this.isOverdue) await this.check(described);
+  }
+
+  /** A search has brought hits. If the probe fails all the same, searches need not wait for it. */
+  sawHits(): void {
+    if (!this.probing) this.isOverdue = false;
   }
 
   /** Probes the upstream, unless it was probed with this description or is being probed. It never rejects. */
@@ -33,7 +52,12 @@ export class Separation {
 
   private async probe({ policy, fingerprint, dialect }: Described): Promise<void> {
     const probe = new Probe(this.config, this.upstream, policy, dialect);
-    const failure = await probe.run().then(() => undefined, messageOf);
+    const error = await probe.run().then(
+      () => undefined,
+      (reason: unknown) => reason,
+    );
+    const failure = error === undefined ? undefined : messageOf(error);
+    this.isOverdue = error instanceof UpstreamError && error.code !== 'timeout';
     if (!failure) this.probed = fingerprint;
     const { mixes, failsLists, needsPublicHost } = probe.findings;
     const known = this.findings;
@@ -63,7 +87,7 @@ export class Separation {
     if (shown.mixes === undefined || shown.failsLists === undefined)
       this.log.warn(
         { reason: failure ?? 'the test searches found too little to compare' },
-        `it could not be proved that the upstream keeps contexts apart${shown.mixes === false ? ' in a list of pids' : ''}; set probeQuery to a word that all resources have`,
+        `it could not be proved that the upstream keeps contexts apart${shown.mixes === false ? ' in a list of pids' : ''}; ${failure ? 'it is tried again' : 'set probeQuery to a word that all resources have'}`,
       );
   }
 }

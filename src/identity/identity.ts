@@ -117,7 +117,7 @@ export function userOf({ user, credential }: Identity): User {
 }
 
 /** Quotes, brackets and punctuation that come along with a pasted address. */
-const AROUND_ADDRESS = /^(["'([„“”‘’«»]|mailto:)+|["')\]“”‘’«».:]{1,5}$/gi;
+const AROUND_ADDRESS = /^(["'([„“”‘’«»`*•]|mailto:)+|\?[^@]{0,200}$|["')\]“”‘’«».:`*…]{1,5}$/gi;
 
 /**
  * The userIDs in a list as people paste it: separated by commas, semicolons or white space, or as `Name <userID>`.
@@ -125,7 +125,7 @@ const AROUND_ADDRESS = /^(["'([„“”‘’«»]|mailto:)+|["')\]“”‘’
  */
 export function userIDsIn(list: string, field: string): string[] {
   const entries = list
-    .replace(/\p{Cf}/gu, '')
+    .replace(/\p{Cf}|(?<=\S)<mailto:[^<>\s]*>/giu, '')
     .replace(/(?<=^|[,;\n>])[^@!<>\n]*<([^<>\s]+)>/g, ' $1 ')
     .split(/\s+/)
     // A targeted id ends in free text, which may hold a comma.

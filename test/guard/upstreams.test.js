@@ -101,6 +101,11 @@ t.test('records of a closed resource are dropped, also after the probe has passe
   t.same([found.pids.toSorted(), found.total], [OPEN.toSorted(), 12]);
   t.match(found.diagnostics, [{ details: /Left out: records of news, drafts, letters, mixed-secret/ }]);
   t.match(guard.log.at(-1), { dropped: 12 });
+  t.equal(
+    (await page(guard, 'x-fcs-context=open&maximumRecords=2')).total,
+    2,
+    'nor does a later total count them',
+  );
 
   upstream.resources = [...RESOURCES, { pid: 'new' }];
   await guard.refresh();
@@ -220,3 +225,40 @@ t.test(
     t.same([new Set(marks.slice(0, -1)), marks.at(-1)], [new Set([true]), undefined]);
   },
 );
+
+t.test('without true totals, a list neither leaks nor loses hits', async (t) => {
+  for (const choose of [takesOne(ALL), takesOne([ALL[0]])])
+    for (const singleContext of [false, true]) {
+      const upstream = await startUpstream(t, { choose, totalOf: ({ length }) => length });
+      const found = await page(
+        await startGuard(t, upstream, { singleContext }),
+        'x-fcs-context=open,mixed-open',
+      );
+      t.same([found.pids, found.lines.length, found.total], [['open', 'mixed-open'], 6, 6]);
+    }
+});
+
+t.test(
+  'an upstream that ignores the context is found when its replies vary, and after an outage',
+  async (t) => {
+    let requests = 0;
+    const withIds = () =>
+      ALL.map(({ pid }) => ({ pid, lines: [`the text of ${pid} request ${requests++}`] }));
+    t.equal(await (await startGuard(t, await startUpstream(t, { choose: withIds }))).search('open'), '1/68');
+
+    for (const failure of [refusal(2), '<html>Starting</html>']) {
+      let isUp = false;
+      const guard = await startGuard(t, await startUpstream(t, { choose: () => (isUp ? ALL : failure) }));
+      isUp = true;
+      t.equal(await guard.search('open'), '1/68');
+    }
+  },
+);
+
+t.test('a reload takes an admission away while the upstream is down', async (t) => {
+  const upstream = await startUpstream(t);
+  const guard = await startGuard(t, upstream);
+  upstream.close();
+  await guard.reload({ resources: [{ ...RULES[3], admit: [] }] });
+  t.equal(await guard.search('letters', OWL), '1/68');
+});

@@ -403,12 +403,12 @@ t.test('an application outlasts joining a class, and its purpose outlasts new te
 });
 
 t.test('a pasted list loses what stood around its userIDs', async (t) => {
-  const pasted = `a@x.example. 'b@x.example', (c@x.example) mailto:d@x.example e@x.example\u200b "f@x.example","o'g@x.example"`;
+  const pasted = `a@x.example. 'b@x.example', (c@x.example) mailto:d@x.example e@x.example\u200b "f@x.example","o'g@x.example" **h@x.example** i@x.example<mailto:i@x.example> j@x.example?subject=hi`;
   const { managers } = (
     await owl.send('PUT', licencePath(endpoint.id('stale')), { json: { managers: [pasted] } })
   ).json;
   t.same(
     managers,
-    ['a', 'b', 'c', 'd', 'e', 'f', "o'g"].map((name) => `${name}@x.example`),
+    ['a', 'b', 'c', 'd', 'e', 'f', "o'g", 'h', 'i', 'j'].map((name) => `${name}@x.example`),
   );
 });
