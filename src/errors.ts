@@ -83,6 +83,6 @@ export class UpstreamError extends Error {
 }
 
 /** The cause without any detail, which might echo a query. */
-export function summaryOf(code: FailureCode): string {
-  return `${SUMMARIES[code]}.`;
+export function summaryOf(code: FailureCode, status?: number): string {
+  return status ? `The server answered with HTTP status ${status}.` : `${SUMMARIES[code]}.`;
 }

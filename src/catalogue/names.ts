@@ -15,7 +15,7 @@ export const nameOfLanguage = (code: string): string => languageName(code) ?? co
 
 const LANGUAGES_NAMED = 3;
 
-export function languagesOf({ languages }: Resource): string {
+export function languagesOf({ languages }: Pick<Resource, 'languages'>): string {
   const named = languages.slice(0, LANGUAGES_NAMED).map(nameOfLanguage).join(', ');
   return languages.length > LANGUAGES_NAMED
     ? `${named} and ${languages.length - LANGUAGES_NAMED} more`

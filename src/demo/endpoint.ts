@@ -13,7 +13,7 @@ import { writeSearchReply } from '../sru/write/search-reply.js';
 import { wholeText, type LazyText } from '../streaming/lazy-text.js';
 import { createAccessCheck, createVerifier, type DecisionPointOptions } from '../verifier/index.js';
 import type { Centre } from './corpora.js';
-import { parseQuery, searchCorpus } from './engine.js';
+import { parseAlternatives, searchCorpus } from './engine.js';
 
 export interface DemoEndpoint {
   url: string;
@@ -64,17 +64,20 @@ export async function startEndpoint(
     });
     if (!verdict.allowed) return verdict.toXml(version === '2.0' ? version : '1.2');
 
-    const conditions = parseQuery(query, queryType);
+    const conditions = parseAlternatives(query, queryType);
     if (!conditions)
       return refuse(
-        sruDiagnostic(48, 'The demo takes a word or phrase, [layer = "value"] …, or field = value'),
+        sruDiagnostic(
+          48,
+          'The demo takes words and phrases with AND or OR, [layer = "value"] …, or field = value',
+        ),
       );
     if (generate) {
       if (chosen.length > 1 && context) return refuse(sruDiagnostic(6, 'x-fcs-context takes one pid here'));
       await sleep(delayMs);
       const { total, hits } = generate(
         first,
-        conditions.map(([, value]) => value),
+        conditions[0]?.[0]?.map(([, value]) => value) ?? [],
         start,
         size,
       );

@@ -8,7 +8,7 @@ type Condition = [layer: string, value: string];
  * Parses a word or phrase, a sequence of `[layer = "value"]`, or `field = value`. Returns undefined for any other
  * query.
  */
-export function parseQuery(query: string, type: QueryType): Condition[] | undefined {
+function parseQuery(query: string, type: QueryType): Condition[] | undefined {
   const text = query.trim().toLowerCase();
   if (type === 'fcs') {
     const segment = /\s*(?:\[\s*(\w+)\s*=\s*["']([^"']*)["']\s*\]|"([^"]*)")/gy;
@@ -23,6 +23,16 @@ export function parseQuery(query: string, type: QueryType): Condition[] | undefi
   const term = quoted ?? plain;
   if (term === undefined || (field && type === 'cql')) return undefined;
   return type === 'lex' ? [[field ?? 'lemma', term]] : term.split(/\s+/).map((word) => ['word', word]);
+}
+
+/** A CQL query as alternatives, each of which is terms that must all occur in a line. AND binds tighter than OR here. */
+export function parseAlternatives(query: string, type: QueryType): Condition[][][] | undefined {
+  const split = (text: string, operator: string): string[] =>
+    type === 'fcs' ? [text] : text.split(new RegExp(`\\s${operator}\\s(?=[^"]*(?:"[^"]*"[^"]*)*$)`, 'i'));
+  const alternatives = split(query, 'or').map((all) =>
+    split(all, 'and').map((term) => parseQuery(term, type)),
+  );
+  return alternatives.flat().includes(undefined) ? undefined : (alternatives as Condition[][][]);
 }
 
 function searchEntry(line: string, conditions: Condition[]): Hit[] {
@@ -76,10 +86,13 @@ function searchSentence(line: string, tagged: boolean, conditions: Condition[]):
   });
 }
 
-export function searchCorpus({ lines, layers, lexFields }: Corpus, conditions: Condition[]): Hit[] {
+export function searchCorpus({ lines, layers, lexFields }: Corpus, alternatives: Condition[][][]): Hit[] {
+  const hitsIn = (line: string, term: Condition[]): Hit[] =>
+    lexFields.length > 0 ? searchEntry(line, term) : searchSentence(line, layers.length > 0, term);
   return lines.flatMap((line) =>
-    lexFields.length > 0
-      ? searchEntry(line, conditions)
-      : searchSentence(line, layers.length > 0, conditions),
+    alternatives.flatMap((terms) => {
+      const found = terms.map((term) => hitsIn(line, term));
+      return found.every(({ length }) => length > 0) ? (found[0] ?? []) : [];
+    }),
   );
 }

@@ -37,10 +37,12 @@ function totalOf({ pid, children, restriction }: Corpus, words: string[]): numbe
 
 function hitOf({ pid, languages: [language = ''], layers }: Corpus, words: string[], position: number): Hit {
   const vocabulary = VOCABULARIES[language] ?? NONSENSE;
-  const bytes = [...createHash('sha256').update(`${pid} ${position}`).digest()];
+  const bytes = [...createHash('shake256', { outputLength: 100 }).update(`${pid} ${position}`).digest()];
   const pick = (from: number, count: number): string[] =>
     bytes.slice(from, from + count).map((byte) => vocabulary[byte % vocabulary.length] ?? '');
-  const [left, right] = [pick(2, 4 + ((bytes[0] ?? 0) % 10)), pick(16, 4 + ((bytes[1] ?? 0) % 10))];
+  // Every tenth line is a long sentence, of more than 60 words.
+  const least = position % 10 === 3 ? 31 : 4;
+  const [left, right] = [pick(2, least + ((bytes[0] ?? 0) % 10)), pick(50, least + ((bytes[1] ?? 0) % 10))];
   const space = language === 'zho' ? '' : ' ';
   const [before, keyword] = [left.join(space) + space, words.join(space)];
   const hit: Hit = {

@@ -3,6 +3,7 @@ import { fullTitleOf, institutionOf } from '../catalogue/names.js';
 import { unpackHits, type PackedHits } from '../search/packed-hits.js';
 import { hitLanguage } from '../sru/hit-language.js';
 import { alignedLayers, keywordInContext } from '../sru/hit-text.js';
+import { entryText, keywordTags, typeOfLayer, valuesIn } from '../sru/keyword-tags.js';
 import type { Hit, Layer } from '../sru/model.js';
 import { describeTotal, type Total } from '../sru/totals.js';
 import { lazily, type Lazy } from '../streaming/lazy-text.js';
@@ -24,6 +25,9 @@ export const HIT_COLUMNS = [
   'pos',
   'problem',
   'precision',
+  'definition',
+  'translation',
+  'fields',
 ];
 export const COUNT_COLUMNS = [
   'resource',
@@ -60,39 +64,27 @@ export interface HitBatch extends Total {
   problem: string | undefined;
 }
 
-/** The type of a layer, such as `lemma`: as its resource declares it, or else by the end of its id. */
-function typeOfLayer(id: string, declared: Layer[]): string {
-  return (
-    declared.find(({ resultId }) => resultId === id)?.type ?? id.split(/[/#:]/).at(-1)?.toLowerCase() ?? ''
-  );
-}
-
-function annotationsOf({ annotations, entry }: Hit, declared: Layer[]): Row {
-  const aligned = (annotations ? alignedLayers(annotations) : []).map(({ id, cells }) => ({
-    id,
-    type: typeOfLayer(id, declared),
-    cells,
-  }));
-  const highlighted =
-    annotations?.segments.map((_segment, index) => aligned.some(({ cells }) => cells[index]?.marked)) ?? [];
-  const ofKeyword = (type: string): string | undefined => {
-    const tokens = aligned
-      .find((layer) => layer.type === type)
-      ?.cells.filter((_cell, index) => highlighted[index]);
-    const values = tokens ?? entry?.fields.find((field) => field.type === type)?.values;
-    return (
-      values
-        ?.map(({ text }) => text)
-        .filter(Boolean)
-        .join(' ') || undefined
-    );
-  };
-  const layers = aligned.map(({ id, type, cells }) => ({ id, type, tokens: cells.map(({ text }) => text) }));
+function annotationsOf(hit: Hit, declared: Layer[]): Row {
+  const { annotations, entry } = hit;
+  const aligned = annotations ? alignedLayers(annotations) : [];
   return {
-    lemma: ofKeyword('lemma'),
-    pos: ofKeyword('pos'),
-    ...(annotations && { layers, highlighted }),
-    entry,
+    ...keywordTags(hit, declared, aligned),
+    ...(annotations && {
+      layers: aligned.map(({ id, cells }) => ({
+        id,
+        type: typeOfLayer(id, declared),
+        tokens: cells.map(({ text }) => text),
+      })),
+      highlighted: annotations.segments.map((_segment, index) =>
+        aligned.some(({ cells }) => cells[index]?.marked),
+      ),
+    }),
+    ...(entry && {
+      definition: valuesIn(entry, 'definition').join('; ') || undefined,
+      translation: valuesIn(entry, 'translation').join('; ') || undefined,
+      fields: entryText(entry),
+      entry,
+    }),
   };
 }
 

@@ -1,4 +1,5 @@
 import { alignedLayers, keywordInContext } from '../sru/hit-text.js';
+import { entryText } from '../sru/keyword-tags.js';
 import type { Hit } from '../sru/model.js';
 import { lazily, type LazyText } from '../streaming/lazy-text.js';
 
@@ -13,6 +14,8 @@ export interface Cell {
 
 // The columns are the Java backend's, which scripts rely on.
 const KWIC_COLUMNS = ['PID', 'REFERENCE', 'LEFT CONTEXT', 'KEYWORD', 'RIGHT CONTEXT'];
+/** `ENTRY` is ours. */
+const ENTRY_COLUMNS = [...KWIC_COLUMNS, 'ENTRY'];
 const LAYER_COLUMNS = ['PID', 'REFERENCE', 'LAYERID', 'SPANS'];
 
 function rowsOf(hit: Hit): Cell[][] {
@@ -25,7 +28,15 @@ function rowsOf(hit: Hit): Cell[][] {
     ]);
   }
   const { left, keyword, right } = keywordInContext(hit);
-  return [[...source, { text: left }, { text: keyword, bold: true }, { text: right }]];
+  return [
+    [
+      ...source,
+      { text: left },
+      { text: keyword, bold: true },
+      { text: right },
+      ...(hit.entry ? [{ text: entryText(hit.entry) }] : []),
+    ],
+  ];
 }
 
 const headingOf = (columns: string[]): Cell[] => columns.map((text) => ({ text, bold: true }));
@@ -38,7 +49,7 @@ export function* tableText(hits: EachHit, writeRow: (row: Cell[]) => LazyText): 
   let columns: string[] | undefined;
   yield hits((hit) => {
     const before = columns;
-    columns = hit.annotations ? LAYER_COLUMNS : KWIC_COLUMNS;
+    columns = hit.annotations ? LAYER_COLUMNS : hit.entry ? ENTRY_COLUMNS : KWIC_COLUMNS;
     return lazily(columns === before ? rowsOf(hit) : [headingOf(columns), ...rowsOf(hit)], writeRow);
   });
   if (!columns) yield writeRow(headingOf(KWIC_COLUMNS));

@@ -27,6 +27,15 @@ function columnName(index: number): string {
 /** Gives the rows of a sheet, each written by `write`. */
 export type WriteRows = (write: (row: Cell[]) => LazyText) => LazyText;
 
+/**
+ * Excel reads `_x0041_` as "A". Its own escape for that is one that openpyxl, and so pandas, leaves in an inline string.
+ * So such a text is cut into runs, none of which holds a whole escape.
+ */
+function runsOf(text: string): Markup {
+  const runs = text.split(/(?<=_)(?=x[\da-f]{4}_)/i).map((run) => xml`<t xml:space="preserve">${run}</t>`);
+  return xml`${runs.length > 1 ? runs.map((run) => xml`<r>${run}</r>`) : runs}`;
+}
+
 /** Text is always an inline string, so no cell is ever a formula. */
 function rowsOf(writeRows: WriteRows): LazyText {
   let count = 0;
@@ -38,7 +47,7 @@ function rowsOf(writeRows: WriteRows): LazyText {
       ({ text, bold, isNumber }, index) =>
         isNumber
           ? xml`<c r="${columnName(index)}${number}"><v>${text}</v></c>`
-          : xml`<c r="${columnName(index)}${number}" t="inlineStr"${bold && xml` s="1"`}><is><t xml:space="preserve">${text.slice(0, MAX_CELL_LENGTH)}</t></is></c>`,
+          : xml`<c r="${columnName(index)}${number}" t="inlineStr"${bold && xml` s="1"`}><is>${runsOf(text.slice(0, MAX_CELL_LENGTH))}</is></c>`,
     );
     return xml`<row r="${number}">${cells}</row>`.text;
   });

@@ -16,7 +16,7 @@ export function parseFcsQl(query: string): ParsedQuery {
   function flaggedRegexp(expected: string): void {
     if (input.peek(/["']/y) && !input.peek(STRING)) input.fail('This quote is never closed.');
     input.expect(STRING, expected);
-    if (input.take(/\//y)) input.expect(/[iIcCld]+/y, 'One of the flags i, I, c, C, l and d');
+    if (input.take(/\//y)) input.expect(/[iIcCld](\s*[iIcCld])*/y, 'One of the flags i, I, c, C, l and d');
   }
 
   function condition(): void {

@@ -8,6 +8,16 @@ const QUOTED_AS_A_WHOLE =
 const quoted = (phrase: string): string =>
   `"${phrase.replace(/\\[*?]|["\\]/g, (found) => (found.length > 1 ? found : `\\${found}`))}"`;
 
+/** CQL's grammar takes its operators as words too, but strict endpoints do not. */
+const NEEDS_QUOTES = /[\s<>=/()"]|^(and|or|not|prox|sortby)$/i;
+
+/**
+ * Joins letters with the combining accents that follow them (NFC), as corpora store them. Other words stay as typed, since
+ * NFC would also reorder Arabic vowel signs and take some Devanagari letters apart.
+ */
+export const composed = (query: string): string =>
+  query.replace(/\S+/g, (word) => (word.normalize().length < word.length ? word.normalize() : word));
+
 /** Users type plain words, which CQL takes only as one quoted phrase. What begins with a quote is CQL already. */
 export function phraseToCql(typed: string): string {
   const query = typed.trim();
@@ -16,7 +26,7 @@ export function phraseToCql(typed: string): string {
   const inner = QUOTED_AS_A_WHOLE.exec(query)?.slice(1).find(Boolean)?.trim();
   if (inner) return quoted(inner);
   if (query.search(DOUBLE_QUOTES) === 0 && quotes.length % 2 === 0) return query.replace(DOUBLE_QUOTES, '"');
-  return query.startsWith('"') || !/[\s<>=/()"]/.test(query) ? query : quoted(query);
+  return query.startsWith('"') || !NEEDS_QUOTES.test(query) ? query : quoted(query);
 }
 
 /** The query as endpoints get it. With `verbatim` it is CQL already, and not words that a person typed. */
@@ -28,4 +38,4 @@ export const sentQueryOf = ({
   query: string;
   queryType: string;
   verbatim?: boolean;
-}): string => (queryType === 'cql' && !verbatim ? phraseToCql(query) : query);
+}): string => composed(queryType === 'cql' && !verbatim ? phraseToCql(query) : query);

@@ -3,7 +3,7 @@ import { supports, type Resource } from '../catalogue/model.js';
 import type { Config } from '../config/schema.js';
 import { badRequest } from '../errors.js';
 import type { Identity } from '../identity/identity.js';
-import { sentQueryOf } from '../query/phrase.js';
+import { composed, sentQueryOf } from '../query/phrase.js';
 import { withDescendants } from '../sru/model.js';
 import { decideToken, type TokenDecision } from '../tokens/decide-token.js';
 import { newResult, type Result, type SearchRequest } from './model.js';
@@ -73,7 +73,16 @@ export function plan(config: Config, identity: Identity, search: NewSearch, crea
     : eachTextOnce(resources);
   return {
     request: {
-      ...{ query, sentQuery: sentQueryOf(search), queryType, language, choice, via, countsOnly, createdAt },
+      ...{
+        query: composed(query),
+        sentQuery: sentQueryOf(search),
+        queryType,
+        language,
+        choice,
+        via,
+        countsOnly,
+        createdAt,
+      },
       withParts: !oneResultEach,
       owner: identity.user?.account,
     },

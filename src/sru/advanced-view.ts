@@ -2,6 +2,7 @@ import { attribute, children, descendants, textOf, type XmlElement } from '../xm
 import { offsetOf } from './hit-text.js';
 import { safeLink } from './links.js';
 import type { Annotations } from './model.js';
+import { withStretchesCut, type PlacedSpan } from './stretches.js';
 import { tidyText } from './tidy-text.js';
 
 // Only the order of each layer's spans can be trusted. Segments may be declared in any order, once for each
@@ -12,9 +13,12 @@ type Segment = Annotations['segments'][number];
 interface Column {
   segment: Segment;
   start: number;
+  end: number;
   /** Where its segment was declared. */
   declaredAt: number;
 }
+
+type Span = PlacedSpan<Column> & { element: XmlElement };
 
 export class SparseViewError extends Error {}
 
@@ -34,7 +38,7 @@ function declaredColumns(advanced: XmlElement): Map<string, Column[]> {
     const segment: Segment = [attribute(element, 'start') ?? '0', attribute(element, 'end') ?? '0'];
     const ref = safeLink(attribute(element, 'ref'));
     if (ref) segment.push(ref);
-    const column = { segment, start: offsetOf(segment[0]), declaredAt };
+    const column = { segment, start: offsetOf(segment[0]), end: offsetOf(segment[1]), declaredAt };
     const earlier = columns.get(id);
     if (!earlier) columns.set(id, [column]);
     else if (offsetsOf(earlier[0] as Column) !== offsetsOf(column)) earlier.push(column);
@@ -48,7 +52,9 @@ function columnsOfSpans(declared: Map<string, Column[]>, layers: string[][]): Co
     const visits = new Map<string, number>();
     return refs.map((given, index) => {
       const ref = given || ` ${index}`;
-      const columns = declared.get(ref) ?? [{ segment: ['0', '0'], start: Infinity, declaredAt: Infinity }];
+      const columns = declared.get(ref) ?? [
+        { segment: ['0', '0'], start: Infinity, end: Infinity, declaredAt: Infinity },
+      ];
       const visit = (visits.get(ref) ?? -1) + (ref === refs[index - 1] ? 0 : 1);
       declared.set(ref, columns);
       visits.set(ref, visit);
@@ -112,9 +118,12 @@ function mergeOrders(order: Column[], layer: Column[]): Column[] {
   return merged;
 }
 
-function readSpan(span: XmlElement, position: number): Annotations['layers'][number]['spans'][number] {
+function readSpan(
+  { element: span, text: sent }: Span,
+  position: number,
+): Annotations['layers'][number]['spans'][number] {
   const [text, highlighted, altValue] = [
-    tidyText(textOf(span)),
+    tidyText(sent),
     !!attribute(span, 'highlight'),
     attribute(span, 'alt-value'),
   ];
@@ -129,7 +138,18 @@ export function readAdvancedView(view: XmlElement): Annotations | undefined {
     .filter(({ spans }) => spans.length > 0);
   if (layers.length === 0) return undefined;
   const refs = layers.map(({ spans }) => spans.map((span) => attribute(span, 'ref') ?? ''));
-  const columns = mergeTwins(columnsOfSpans(declaredColumns(view), refs));
+  const declared = mergeTwins(columnsOfSpans(declaredColumns(view), refs));
+  const placed = withStretchesCut(
+    layers.map(({ id, spans }, layer) => ({
+      id,
+      spans: spans.map((element, index) => ({
+        element,
+        text: textOf(element),
+        column: declared[layer]?.[index] as Column,
+      })),
+    })),
+  );
+  const columns = placed.map((spans) => spans.map(({ column }) => column));
   requireDense(new Set(columns.flat()).size, columns);
   const order = columns.toSorted((a, b) => b.length - a.length).reduce(mergeOrders, []);
   const positions = new Map(order.map((column, position) => [column, position]));
@@ -139,11 +159,9 @@ export function readAdvancedView(view: XmlElement): Annotations | undefined {
   return {
     unit: unit === 'timestamp' ? unit : 'item',
     segments: order.map(({ segment }) => segment),
-    layers: layers.map(({ id, spans }, layer) => ({
+    layers: layers.map(({ id }, layer) => ({
       id,
-      spans: spans.map((span, index) =>
-        readSpan(span, positions.get(columns[layer]?.[index] as Column) ?? 0),
-      ),
+      spans: (placed[layer] ?? []).map((span) => readSpan(span, positions.get(span.column) ?? 0)),
     })),
   };
 }

@@ -85,15 +85,18 @@ const MAX_EXPANDED_SIZE = 32_000_000;
 const RESOURCE_SIZE = 1000;
 const MAX_REFERENCES = 1000;
 const MAX_NOTES = 200;
+const MAX_UNKNOWN_CAPABILITIES = 10;
 
 function take(reading: Reading, size: number): void {
   if ((reading.room -= size) < 0)
     throw new UpstreamError('too-large', 'the description has too many resources and references');
 }
 
-/** The `Resource` elements directly below a description or resource. Some servers leave out `Resources`. */
+/** The `Resource` elements directly below a description or resource. Some servers leave out `Resources`, or nest it. */
 export function resourceElements(parent: XmlElement): XmlElement[] {
-  return [parent, ...children(parent, 'Resources')].flatMap((holder) => children(holder, 'Resource'));
+  return children(parent).flatMap((element) =>
+    element.name === 'Resources' ? resourceElements(element) : element.name === 'Resource' ? element : [],
+  );
 }
 
 function readResources(parent: XmlElement, reading: Reading): ResourceDescription[] {
@@ -144,7 +147,12 @@ export function readDescription(description: XmlElement, sruVersion: SruVersion)
   const capabilities = CAPABILITIES.filter(
     (name) => name === 'basic-search' || stated.includes(CAPABILITY_PREFIX + name),
   );
-  const notes: Notes = [];
+  const notes: Notes = stated
+    .filter((uri) => !CAPABILITIES.some((name) => uri === CAPABILITY_PREFIX + name))
+    .slice(0, MAX_UNKNOWN_CAPABILITIES)
+    .map((uri) => ({
+      message: `The capability "${uri.slice(0, 200)}" is unknown, and has no effect. The known ones end in ${CAPABILITIES.join(', ')}.`,
+    }));
   const { dataViews, layers, lexFields } = readSupported(description);
   const declared = { dataViews: byId(dataViews), layers: byId(layers), lexFields: byId(lexFields) };
   const resources = readResources(description, { declared, pids: new Set(), notes, room: MAX_EXPANDED_SIZE });

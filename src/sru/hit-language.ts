@@ -51,14 +51,30 @@ function guesser(candidates: string[]): (hit: Hit) => string | undefined {
   };
 }
 
-/** For a resource that declares these languages, gives a hit's: the only one, or the likeliest of several. */
+/** The language that a dictionary entry gives for itself, or for its headword. */
+function statedLanguage({ entry }: Hit): string | undefined {
+  const tag =
+    entry && (entry.language ?? entry.fields.find(({ type }) => type === 'lemma')?.values[0]?.['xml:lang']);
+  return tag && specific([threeLetterCode(tag)])[0];
+}
+
+/** For a resource that declares these languages, gives a hit's: its own, the only one, or the likeliest of several. */
 export function hitLanguage(declared: string[]): (hit: Hit) => string | undefined {
-  return declared.length === 1 ? () => declared[0] : guesser(specific(declared));
+  const guess = declared.length === 1 ? () => declared[0] : guesser(specific(declared));
+  return (hit) => statedLanguage(hit) ?? guess(hit);
 }
 
 /** For a resource that declares these languages, tells whether a hit may be in `language`. Doubt keeps a hit. */
 export function languageFilter(language: string, declared: string[]): (hit: Hit) => boolean {
   const wanted = threeLetterCode(language);
+  const byGuess = guessingFilter(wanted, declared);
+  return (hit) => {
+    const stated = statedLanguage(hit);
+    return stated && !UNSPECIFIC.includes(wanted) ? isSameLanguage(stated, wanted) : byGuess(hit);
+  };
+}
+
+function guessingFilter(wanted: string, declared: string[]): (hit: Hit) => boolean {
   const named = specific(declared);
   const candidates = named.length > 0 ? named : [...new Set([wanted, ...COMMON])];
   const matching = candidates.filter((code) => isSameLanguage(code, wanted));

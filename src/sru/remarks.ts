@@ -4,6 +4,8 @@ export const REMARKS = {
     'The reply was not well-formed XML, and was repaired. Escape & and < in text, leave out control characters and HTML entities, and send nothing around the response.',
   'wrong-encoding':
     'The reply held bytes that do not fit its encoding, and they were replaced. Send UTF-8, and declare it.',
+  'wrong-charset':
+    'The reply was UTF-8, and was read so, though its Content-Type or XML declaration named another charset. Send charset=UTF-8.',
   'escaped-twice':
     'The text of hits was escaped twice, as in &amp;amp;, and was unescaped once more. Escape it once.',
   'missing-spaces':

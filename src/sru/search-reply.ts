@@ -25,7 +25,7 @@ export function distinctDiagnostics(diagnostics: Diagnostic[]): Diagnostic[] {
 
 /** Records past `maxRecords` are left for the next page. */
 export function readSearchReply(
-  { root, diagnostics, remarks }: Envelope,
+  { root, diagnostics, remarks, isMislabelled }: Envelope,
   maxRecords = Infinity,
 ): SearchReply {
   const isSearch = root.name === 'searchRetrieveResponse';
@@ -49,6 +49,7 @@ export function readSearchReply(
   );
   if (problems.includes(REPAIRED)) collected.remarks.add('not-well-formed');
   if (problems.includes(REPLACED_BYTES)) collected.remarks.add('wrong-encoding');
+  if (isMislabelled) collected.remarks.add('wrong-charset');
   for (const hit of hits) if (hit.text === undefined) Object.assign(hit, standInText(hit));
   const total = countIn(root, 'numberOfRecords');
   const nextPosition = countIn(root, 'nextRecordPosition');

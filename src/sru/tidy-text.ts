@@ -87,13 +87,20 @@ function strippedIn(lines: MarkedText[]): Stripped {
   return stripped;
 }
 
-function withSpaces(line: MarkedText, stripped: Stripped): MarkedText {
+const hasSpacedMarks = ({ text, marks }: MarkedText): boolean =>
+  marks.some(([, end], index) => marks[index + 1]?.[0] === end + 1 && isSpace(text[end]));
+
+/** With `spacesMarks`, the endpoint has shown that it keeps the space between two marks. */
+function withSpaces(line: MarkedText, stripped: Stripped, spacesMarks: boolean): MarkedText {
   const lacksSpace = (left: Fragment, right: Fragment): boolean => {
     // The fields of a lexical entry are never one word.
     if (left.kind && right.kind) return true;
-    // Marks that touch are tokens, whatever the endpoint does with its context.
-    const isStripped = left.marked ? right.marked || stripped.after : stripped.before;
-    return isStripped && areTwoWords(left.text, right.text);
+    if (!areTwoWords(left.text, right.text)) return false;
+    if (!left.marked || !right.marked) return left.marked ? stripped.after : stripped.before;
+    // Tokens touch in real text too, but mostly at punctuation, as in "z.B.".
+    return (
+      !spacesMarks && ((stripped.before && stripped.after) || /[\p{L}\p{M}\p{N}]$/u.test(left.text.slice(-2)))
+    );
   };
   return joinFragments(
     fragmentsOf(line).flatMap((fragment, index, all) => {
@@ -112,10 +119,10 @@ export function tidyLines(lines: MarkedText[], remarks?: Set<Remark>): void {
     if (isEscapedTwice(line.text)) remarks?.add('escaped-twice');
     Object.assign(line, tidied(line));
   }
-  const stripped = strippedIn(lines);
+  const [stripped, spacesMarks] = [strippedIn(lines), lines.some(hasSpacedMarks)];
   for (const line of lines) {
     if (!stripped.before && !stripped.after && line.marks.length <= 1) continue;
-    const spaced = withSpaces(line, stripped);
+    const spaced = withSpaces(line, stripped, spacesMarks);
     if (spaced.text !== line.text) remarks?.add('missing-spaces');
     Object.assign(line, spaced);
   }

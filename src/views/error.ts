@@ -1,10 +1,16 @@
 import type { HttpError } from '../errors.js';
 import { notice } from './components/notice.js';
-import { link } from './components/text.js';
+import { link, loginLink } from './components/text.js';
 import { html } from './html.js';
 import type { Page, View } from './page.js';
 
-export function errorPage(view: View, { status, code, message }: HttpError, reference: string): Page {
+/** `search` is the route of the filled-in form from whose results the user comes. */
+export function errorPage(
+  view: View,
+  { status, code, message }: HttpError,
+  reference: string,
+  search?: string,
+): Page {
   const isLogin = code.startsWith('login_');
   return {
     title:
@@ -13,8 +19,8 @@ export function errorPage(view: View, { status, code, message }: HttpError, refe
       ${notice('problem', message)}
       <p>If you ask for help, give this reference: <code id="reference">${reference}</code></p>
       <p class="actions">
-        ${isLogin && link(view, '/login', 'Log in again')}
-        ${link(view, '/', 'Go to the search')}
+        ${isLogin && (search ? loginLink(view, 'Log in again') : link(view, '/login', 'Log in again'))}
+        ${link(view, search ?? '/', 'Go to the search')}
       </p>
     `,
   };

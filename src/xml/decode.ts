@@ -1,4 +1,4 @@
-import { isUtf8 } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 
 export interface DecodedText {
   text: string;
@@ -26,6 +26,15 @@ function tryDecode(bytes: Buffer, encoding: string): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+/**
+ * Whether the bytes are UTF-8, though `charset` or their declaration names another encoding. Text in any other is next to
+ * never valid UTF-8, unless it is all ASCII.
+ */
+export function isMislabelledUtf8(bytes: Buffer, charset?: string): boolean {
+  const label = charset ?? DECLARED_ENCODING.exec(bytes.toString('latin1', 0, 200))?.[1];
+  return !!label && !/^utf-?8$/i.test(label) && !markedEncoding(bytes) && !isAscii(bytes) && isUtf8(bytes);
 }
 
 /** Takes the first encoding that fits, in the order of RFC 7303: mark, `charset`, declaration, UTF-8. */

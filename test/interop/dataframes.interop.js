@@ -1,5 +1,5 @@
 // The documentation's lines for pandas and R, as they stand there.
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { must, run, temporaryFolder, until } from '../support/basics.js';
@@ -88,3 +88,39 @@ print(len(hits), hits.problem.count(), hits[hits.total == 1].left.iloc[0], about
     '1',
   ]);
 });
+
+t.test(
+  'keywords that look like numbers, and text that looks like an escape of Excel, read as sent',
+  async (t) => {
+    const { onSearch } = endpoint;
+    t.teardown(() => (endpoint.onSearch = onSearch));
+    const serve = (name) =>
+      (endpoint.onSearch = () => readFileSync(new URL(`../sru/cases/${name}.xml`, import.meta.url)));
+    const [{ token }, cwd] = [await owl.script(), temporaryFolder()];
+    const python = (script) =>
+      must('/usr/bin/python3', ['-c', `import pandas as pd\n${script}`], { cwd, env });
+    const r = (input) => must('Rscript', ['-'], { cwd, env, input });
+    const ofCase = (language) =>
+      codeIn('docs/scripts.md', language).replace('query=Haus', 'query=Zahl&resource=odd');
+
+    serve('keyword-like-number');
+    const given = `url = '${service.url}'; token = '${token}'\nhits = `;
+    t.equal(await python(`${given}${ofCase('python')}\nprint(*hits.keyword, end='')`), '007 1.000 2.10');
+    t.equal(await r(`${given}${ofCase('r')}\ncat(hits$keyword)\n`), '007 1.000 2.10');
+
+    serve('excel-underscore-x');
+    writeFileSync(
+      join(cwd, 'a.xlsx'),
+      (await owl.get('api/hits?query=Wort&resource=odd&format=excel')).bytes,
+    );
+    const sent = 'Zeilenende_x000D_ vor dem | Spalte_x0020_A';
+    t.equal(
+      await python(`hit = pd.read_excel('a.xlsx').iloc[0]\nprint(hit.left, hit.right, sep='|', end='')`),
+      sent,
+    );
+    t.equal(
+      await r(`hit <- readxl::read_excel('a.xlsx', trim_ws = FALSE)\ncat(hit$left, hit$right, sep = '|')\n`),
+      sent,
+    );
+  },
+);

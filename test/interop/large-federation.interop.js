@@ -50,10 +50,10 @@ t.test('a choice adds up over filters, and survives reload, login and the back b
   await page.press('Select only these');
   await page.locator('#filter-name').fill('Novels 101');
   await page.press('Add these');
-  t.equal(await selected(page), '9', 'two samples, and a tree of seven');
+  t.equal(await selected(page), '3', 'two samples, and a tree');
   await page.getByText('3 parts').locator('visible=true').first().click();
   await page.getByLabel('Part 2').locator('visible=true').first().uncheck();
-  t.equal(await selected(page), '7', 'its parent goes with the part');
+  t.equal(await selected(page), '4', 'its parent gives way to the other two parts');
 
   await page.getByLabel('Query', { exact: true }).fill('kept');
   const state = async () => [
@@ -61,14 +61,14 @@ t.test('a choice adds up over filters, and survives reload, login and the back b
     await page.getByLabel('Query', { exact: true }).inputValue(),
   ];
   await page.reload();
-  t.same(await state(), ['7', 'kept']);
+  t.same(await state(), ['4', 'kept']);
   await page.follow('Log in');
   await page.press('Demo Owl');
-  t.same(await state(), ['7', 'kept']);
+  t.same(await state(), ['4', 'kept']);
   await searchFor(page, 'kept');
-  t.match(await page.locator('#headline h2').textContent(), 'from 4 resources');
+  t.match(await page.locator('#headline h2').textContent(), 'of 4 resources');
   await page.goBack();
-  t.same(await state(), ['7', 'kept']);
+  t.same(await state(), ['4', 'kept']);
   t.same(page.errors, []);
 });
 

@@ -52,13 +52,18 @@ t.test('every query that the grammar of FCS-QL generates is accepted', async (t)
       .tuple(space, ...parts.map((part) => (typeof part === 'string' ? fc.constant(part) : part)))
       .map(([gap, ...texts]) => texts.join(gap));
   const regexp = join(
-    fc.string().map((text) => `"${text.replace(/["\\]/g, '\\$&')}"`),
-    fc.constantFrom('', '/c', '/Id'),
+    fc.oneof(
+      fc.string().map((text) => `"${text.replace(/["\\]/g, '\\$&')}"`),
+      fc.constantFrom(`'a "b"'`, String.raw`'\'\x41\u00e4\U0001F600\n\.'`, '"\n"', '""'),
+    ),
+    fc.constantFrom('', '/c', '/Id', '/ iC l'),
   );
+  const scopes = 'sentence s utterance u paragraph p turn t text session'.split(' ');
+  const within = fc.constantFrom('', ...scopes.map((scope) => ` within ${scope}`));
   const { main } = fc.letrec((tie) => ({
     expression: fc.oneof(
       { maxDepth: 3 },
-      join(fc.constantFrom('pos', 'a:b-1'), fc.constantFrom('=', '!='), regexp),
+      join(fc.constantFrom('pos', 'a:b-1', 'within', 's', 'text:c'), fc.constantFrom('=', '!='), regexp),
       join('!', tie('expression')),
       join('(', tie('expression'), ')'),
       join(tie('expression'), fc.constantFrom('&', '|'), tie('expression')),
@@ -78,8 +83,8 @@ t.test('every query that the grammar of FCS-QL generates is accepted', async (t)
   }));
   t.equal(
     fc.check(
-      fc.property(main, (text) => Array.isArray(parsed(text))),
-      SEEDED,
+      fc.property(join(main, within), (text) => Array.isArray(parsed(text))),
+      { ...SEEDED, numRuns: 3000 },
     ).counterexample,
     null,
   );

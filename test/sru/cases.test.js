@@ -1,18 +1,30 @@
 import { readFileSync } from 'node:fs';
 import t from 'tap';
 import { startEndpoint } from '../support/endpoint.js';
+import { plain, searchPage, table } from '../support/routes.js';
 import { startService } from '../support/service.js';
 
 // Each file in cases/ is modelled on the replies of real endpoint software. The query names the file.
 
 const file = (name) => readFileSync(new URL(`cases/${name}.xml`, import.meta.url), 'utf8');
-const endpoint = await startEndpoint(t, { onSearch: ({ parameters }) => file(parameters.query) });
+const endpoint = await startEndpoint(t, {
+  resources: [
+    { pid: 'open' },
+    { pid: 'bilingual', language: ['deu', 'nld'] },
+    { pid: 'thai', language: 'tha' },
+  ],
+  onSearch({ parameters: { query } }, response) {
+    if (query.includes('latin1')) response.setHeader('content-type', 'text/xml;charset=ISO-8859-1');
+    return file(query);
+  },
+});
+const oddCapability = await startEndpoint(t, { onExplain: () => file('explain-lexical-search-1.0') });
 const needsOperation = ({ parameters }, response) =>
   parameters.operation
     ? file(parameters.query ?? 'explain-says-2.0-needs-operation')
     : (response.writeHead(500), 'Error');
 const lcp = await startEndpoint(t, { onExplain: needsOperation, onSearch: needsOperation });
-const client = (await startService(t, { endpoints: [endpoint, lcp] })).client();
+const client = (await startService(t, { endpoints: [endpoint, lcp, oddCapability] })).client();
 
 async function search(query, resource = endpoint.id('open')) {
   const results = await client.search([resource], { query });
@@ -34,6 +46,7 @@ t.test('each case gives its lines', async (t) => {
     'resources-in-one-record': ['row [1]', 'row [2]', 'row [3]'],
     'kwic-bare-text': ['3/5 Besuch bei der Katze.'],
     'only-full-view': ['Katze ein Haustier'],
+    'glued-tokens': ['Tiere, [z.B.] Katzen', 'Obst, [z. B.] Birnen'],
   };
   for (const [name, lines] of Object.entries(expected)) {
     const result = await search(name);
@@ -80,4 +93,64 @@ t.test('the same page again adds nothing, and ends the paging', async (t) => {
 
 t.test('a search goes in the form in which explain worked', async (t) => {
   t.same(linesOf(await search('indented-hit', lcp.id('p'))), ['die [Katze] schläft']);
+});
+
+const rowsOf = async (query, columns, pid = 'open') =>
+  (await table(client, 'hits', { query, resource: endpoint.id(pid) })).map((row) =>
+    columns.map((name) => row[name]),
+  );
+const reportOf = async ({ url }) =>
+  (await client.get(`status/report?endpoint=${encodeURIComponent(url)}`)).text;
+
+t.test('an entry has its own language, and its first lemma as its headword', async (t) => {
+  t.same(await rowsOf('entry-language', ['language'], 'bilingual'), [['nld'], ['nld']]);
+  const { searchId, records } = await search('entry-language', endpoint.id('bilingual'));
+  const kept = async (language) =>
+    (await client.get(`rest/search/${searchId}/download?filterLanguage=${language}`)).text;
+  t.match([records[0].lang, await kept('nld'), await kept('deu')], ['nld', /^huis.*\ndak\n$/, /^$/]);
+  t.same(await rowsOf('entry-lemma-variants', ['lemma', 'fields']), [
+    ['Erdapfel', 'lemma: Erdapfel; Erdbirn | pos: Subst.'],
+    ['saure Zipfel', 'lemma: saure Zipfel; blaue Zipfel'],
+  ]);
+  t.match(
+    (await client.get(`api/hits?query=entry-language&resource=bilingual`)).text,
+    /,precision,definition,translation,fields\r\n.*,exact,"ein Gebäude, in dem Menschen wohnen und schlafen",,"lemma: huis/,
+  );
+  t.match(
+    (await client.get(`rest/search/${searchId}/download?format=csv`)).text,
+    /"RIGHT CONTEXT";"ENTRY"\n.*"lemma: huis \| definition/,
+  );
+});
+
+t.test('keyword, lemma and pos cover the same tokens', async (t) => {
+  const columns = ['keyword', 'lemma', 'pos'];
+  t.same(await rowsOf('marks-with-gap', columns), [['fing', 'fangen', 'VVFIN']]);
+  t.same(await rowsOf('stretch-layer-phrase', columns), [
+    ['graue Katze', 'grau Katze', 'ADJA NN'],
+    ['Katze', 'Katze', 'NN'],
+  ]);
+  for (const record of (await search('stretch-layer-phrase')).records)
+    t.same(cellsOf({ records: [record] }).slice(0, 2), [
+      ['die', 'graue', 'Katze', 'ruht'],
+      ['ART', 'ADJA', 'NN', 'VVFIN'],
+    ]);
+});
+
+t.test(
+  'UTF-8 under another label is read, and the report names that and an unknown capability',
+  async (t) => {
+    const result = await search('utf8-under-latin1-header');
+    t.same([linesOf(result), result.diagnostics], [['die grüne [Tür] in Łódź'], []]);
+    t.match(await reportOf(endpoint), 'named another charset');
+    t.match(await reportOf(oddCapability), /capability.*lexical-search\/1.0.* is unknown/);
+  },
+);
+
+t.test('lines without spaces are sorted by the word before the hit', async (t) => {
+  const { url } = await searchPage(client, { query: 'sort-thai', resource: endpoint.id('thai') });
+  const { text } = await client.get(`${url}/results/0?sort=left`);
+  t.same(
+    [...plain(text).matchAll(/กิน(\S+)/g)].map(([, word]) => word),
+    ['ไก่', 'ไก่', 'ข้าว', 'ข้าว'],
+  );
 });

@@ -168,3 +168,12 @@ t.test(
     );
   },
 );
+
+t.test('Resources may stand directly inside Resources', async (t) => {
+  const part = '<Resources><Resources><Resource pid="part"/></Resources></Resources>';
+  const text = `<D><Resources><Resources><Resource pid="a">${part}</Resource></Resources><Resource pid="b"/></Resources></D>`;
+  t.match(readDescription(parseXml(text), '2.0').resources, [
+    { pid: 'a', children: [{ pid: 'part' }] },
+    { pid: 'b' },
+  ]);
+});

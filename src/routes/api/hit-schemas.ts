@@ -58,6 +58,7 @@ export const HitRow = Type.Object(
     ...each(['left', 'keyword', 'right', 'pid', 'ref', 'lemma', 'pos'], TextOrNull),
     problem: Type.Union([Text, Type.Null()], { description: 'Filled only in a row without a hit' }),
     precision: Precision,
+    ...each(['definition', 'translation', 'fields'], TextOrNull),
     layers: Type.Optional(Type.Array(Type.Object({ id: Text, type: Text, tokens: Texts }))),
     highlighted: Type.Optional(
       Type.Array(Flag, { description: 'For each token of the layers, whether it belongs to the hit' }),

@@ -1,6 +1,5 @@
 import type { FastifyReply } from 'fastify';
 import type { Static } from 'typebox';
-import type { Catalogue } from '../../catalogue/catalogue.js';
 import { HttpError } from '../../errors.js';
 import { loadedBatch } from '../../export/batches.js';
 import type { HitBatch } from '../../export/hit-rows.js';
@@ -8,17 +7,15 @@ import { hitTable } from '../../export/hit-table.js';
 import { savedBatch } from '../../saved/model.js';
 import type { SavedResults } from '../../saved/saved-results.js';
 import type { NewSearch } from '../../search/plan.js';
-import type { Searches } from '../../search/searches.js';
 import { totalOf } from '../../sru/cursor.js';
 import { lazily, type Lazy } from '../../streaming/lazy-text.js';
 import { sendHits, sendTable, startDownload, TableQuery, type DownloadParts } from '../api/tables.js';
 import { ById, OPEN_PAGE, SEARCHER, type App } from '../route.js';
 import { endWithSearch } from '../search-events.js';
+import { orFormAgain, type SearchPageParts } from './search.js';
 import { asPage } from './show.js';
 
-export interface DownloadPageParts extends DownloadParts {
-  catalogue: Catalogue;
-  searches: Searches;
+export interface DownloadPageParts extends DownloadParts, SearchPageParts {
   saved: SavedResults;
 }
 
@@ -59,30 +56,37 @@ export function downloadPages(app: App, parts: DownloadPageParts): void {
   app.get(
     '/search/:id/download',
     { config: asPage(SEARCHER), schema: asQuery },
-    async ({ identity, params, query }, reply) => {
-      const search = await searches.read(identity, params.id);
-      endWithSearch(reply, search);
-      const batches = lazily([...search.results], (result) =>
-        loadedBatch(catalogue.describe(result.resourceId), result),
-      );
-      const { request } = search;
-      return sendTable(
-        reply,
-        request.query,
-        hitTable({ ...request, searchedAt: request.createdAt }, batches),
-        query,
-      );
-    },
+    ({ identity, params, query }, reply) =>
+      orFormAgain(parts, reply, async () => {
+        const search = await searches.read(identity, params.id);
+        endWithSearch(reply, search);
+        const batches = lazily([...search.results], (result) =>
+          loadedBatch(catalogue.describe(result.resourceId), result),
+        );
+        const { request } = search;
+        return sendTable(
+          reply,
+          request.query,
+          hitTable({ ...request, searchedAt: request.createdAt }, batches),
+          query,
+        );
+      }),
   );
 
   app.post(
     '/search/:id/all-hits',
     { config: asPage(SEARCHER), schema: asBody },
-    async ({ identity, params, body }, reply) => {
-      const { request, results } = await searches.read(identity, params.id);
-      const totals = results.map((result) => ({ ...totalOf(result), resourceId: result.resourceId }));
-      return sendAllHits(reply, { ...request, verbatim: request.sentQuery === request.query }, totals, body);
-    },
+    ({ identity, params, body }, reply) =>
+      orFormAgain(parts, reply, async () => {
+        const { request, results } = await searches.read(identity, params.id);
+        const totals = results.map((result) => ({ ...totalOf(result), resourceId: result.resourceId }));
+        return sendAllHits(
+          reply,
+          { ...request, verbatim: request.sentQuery === request.query },
+          totals,
+          body,
+        );
+      }),
   );
 
   app.get(

@@ -3,7 +3,7 @@ import { pathOf } from '../../log/log.js';
 import { errorPage } from '../../views/error.js';
 import { beginErrorReply } from '../plugins/error-replies.js';
 import type { App } from '../route.js';
-import { show, type PageParts } from './show.js';
+import { searchFieldsOf, show, type PageParts } from './show.js';
 
 /** Installs the default error handlers. An error is sent as JSON, or as an HTML page if the route is a page. */
 export function handleErrors(app: App, parts: PageParts): void {
@@ -25,6 +25,13 @@ export function handleErrors(app: App, parts: PageParts): void {
       return reply.redirect(`${site.path('/login')}?redirect=${encodeURIComponent(request.url)}`, 303);
     }
     request.refusal = undefined;
-    return show(parts, reply, (view) => errorPage(view, httpError, request.id));
+    const fields = searchFieldsOf(request).toString();
+    const search = fields ? `/search?${fields}` : undefined;
+    return show(
+      parts,
+      reply,
+      (view) => errorPage(view, httpError, request.id, search),
+      search && site.path(search),
+    );
   });
 }

@@ -1,12 +1,17 @@
 import type { FastifyReply } from 'fastify';
 import Type, { type Static } from 'typebox';
-import { HttpError, notFound } from '../../errors.js';
+import { notFound } from '../../errors.js';
 import { countIn, hasMore, isFinished, type Result, type Search } from '../../search/model.js';
 import { jsonObject, jsonString } from '../../streaming/lazy-text.js';
-import { alert } from '../../views/components/notice.js';
 import { html } from '../../views/html.js';
 import { choiceFromCode, choiceOfIds } from '../../views/search/choice.js';
-import { FIRST_LINES, keepsOrder, LineOptions } from '../../views/search/concordance.js';
+import {
+  FIRST_LINES,
+  keepsOrder,
+  LineOptions,
+  MAX_SORTED,
+  readOpenCodes,
+} from '../../views/search/concordance.js';
 import { linkToForm, SEARCH_TITLE, searchForm, type FormState } from '../../views/search/form.js';
 import { outcomeOf, totalText } from '../../views/search/overview.js';
 import { mayRetry } from '../../views/search/problems.js';
@@ -23,14 +28,18 @@ import {
   summaryParts,
   type Column,
   type ResultsView,
+  type TableState,
 } from '../../views/search/results.js';
 import { closeSignal } from '../plugins/streamed-replies.js';
 import { ById, SEARCHER, type App } from '../route.js';
 import { endWithSearch, Resume, streamResults } from '../search-events.js';
-import { showForm, type SearchPageParts } from './search.js';
+import { orFormAgain, type SearchPageParts } from './search.js';
 import { asPage, show, viewFor } from './show.js';
 
-const Order = Type.Object({ order: Type.Enum(Object.keys(COLUMNS) as Column[], { default: 'hits' }) });
+const Table = Type.Object({
+  order: Type.Enum(Object.keys(COLUMNS) as Column[], { default: 'hits' }),
+  open: Type.Optional(Type.Array(Type.String(), { maxItems: 50 })),
+});
 const OneResult = Type.Object({ ...ById.properties, position: Type.Integer() });
 /** `part` asks for the lines alone, which the script puts into the table. With `loaded`, it gets the new totals too. */
 const Lines = Type.Object({
@@ -38,25 +47,42 @@ const Lines = Type.Object({
   part: Type.Optional(Type.Boolean()),
   loaded: Type.Optional(Type.Boolean()),
 });
-/** `loadMore` fetches another page's worth of lines, whichever page is shown. */
+/** `loadMore` fetches as many lines as can be sorted. `shown` is how the lines were shown when the form was sent. */
 const More = Type.Object({
   ...Type.Partial(Lines).properties,
+  page: Type.Optional(Type.Integer({ minimum: 1, maximum: 1_000_000 })),
   position: Type.Integer(),
   loadMore: Type.Optional(Type.Boolean()),
+  shown: Type.Optional(Type.String()),
 });
 const Retry = Type.Object({ endpoint: Type.Optional(Type.String()) });
 
 /** An endpoint's pages may be shorter than ours, so one click may fetch this many. */
 const MAX_PAGES_FETCHED = 25;
+/** The script loads all lines in steps of so many, and shows its progress. */
+const LINES_PER_STEP = 500;
+
+/** Unless a button names a page, the first line that was shown stays in view, as long as the order is the same. */
+function pageWanted({
+  page,
+  shown = '',
+  sort,
+  size = FIRST_LINES.size,
+  loadMore,
+}: Static<typeof More>): number {
+  const [before] = readOpenCodes([shown]).values();
+  if (page || !before || before.sort !== sort || (loadMore && sort !== 'found')) return page ?? 1;
+  return Math.floor(((before.page - 1) * before.size) / size) + 1;
+}
 
 function linesToFetch(
   { count, more }: Result,
-  { sort = 'found', size, page = 1, loadMore }: Static<typeof More>,
+  { sort = 'found', size, page = 1, loadMore, part }: Static<typeof More>,
 ): number {
   // With nothing but a position, the next lines are fetched.
   if (size === undefined) return 2 * FIRST_LINES.size;
   if (more !== 'likely') return 0;
-  if (loadMore) return size;
+  if (loadMore) return Math.min(MAX_SORTED - count, part ? LINES_PER_STEP : Infinity);
   return page === 1 || keepsOrder(sort, count) ? page * size - count : 0;
 }
 
@@ -84,38 +110,20 @@ function pageOf(
   return { view, catalogue, search, nextSlice: () => reply.request.nextSlice() };
 }
 
-/** An expired search and another user's get the same empty form. */
-async function orEmptyForm(
-  parts: SearchPageParts,
-  reply: FastifyReply,
-  showPage: () => Promise<FastifyReply>,
-): Promise<FastifyReply> {
-  try {
-    return await showPage();
-  } catch (error) {
-    if (!(error instanceof HttpError) || error.status !== 404) throw error;
-    const notice = alert('problem', 'This search has expired, or is not yours to see. Search again.');
-    return showForm(parts, reply.code(404), {
-      choice: choiceFromCode(parts.catalogue.snapshot).choice,
-      notice,
-    });
-  }
-}
-
 export function showResults(
   parts: SearchPageParts,
   reply: FastifyReply,
   id: string,
-  order: Column,
+  table: TableState = { order: 'hits' },
 ): Promise<FastifyReply> {
-  return orEmptyForm(parts, reply, async () => {
+  return orFormAgain(parts, reply, async () => {
     const { identity } = reply.request;
     const search = await parts.searches.read(identity, id);
     endWithSearch(reply, search);
     const form = formOf(parts, search);
     const page = pageOf(parts, reply, search, form);
     const head = !isFinished(search) && html`<noscript><meta http-equiv="refresh" content="2"></noscript>`;
-    const body = [searchForm(page.view, identity, parts.catalogue.snapshot, form), resultsBlock(page, order)];
+    const body = [searchForm(page.view, identity, parts.catalogue.snapshot, form), resultsBlock(page, table)];
     return show(parts, reply, () => ({ title: SEARCH_TITLE, script: 'search', head, body }), page.view.here);
   });
 }
@@ -141,8 +149,12 @@ export function resultPages(app: App, parts: SearchPageParts): void {
 
   app.get(
     '/search/:id',
-    { config, schema: { params: ById, querystring: Order } },
-    ({ params, query }, reply) => showResults(parts, reply, params.id, query.order),
+    { config, schema: { params: ById, querystring: Table } },
+    ({ params, query }, reply) =>
+      showResults(parts, reply, params.id, {
+        order: query.order,
+        open: query.open && readOpenCodes(query.open),
+      }),
   );
 
   app.get(
@@ -166,7 +178,9 @@ export function resultPages(app: App, parts: SearchPageParts): void {
           return (result, position) => {
             const row =
               outcomeOf(result) === 'hits'
-                ? resultRow(page, result, position, { isOpen: earliest.includes(position) }).text
+                ? resultRow(page, result, position, {
+                    lines: earliest.includes(position) ? FIRST_LINES : undefined,
+                  }).text
                 : '';
             return jsonObject({ position, ...now }, { html: jsonString(row) });
           };
@@ -186,7 +200,7 @@ export function resultPages(app: App, parts: SearchPageParts): void {
     '/search/:id/results/:position',
     { config, schema: { params: OneResult, querystring: Lines } },
     ({ params, query }, reply) =>
-      orEmptyForm(parts, reply, async () => {
+      orFormAgain(parts, reply, async () => {
         // It waits for a page that is being fetched, so that neither the script nor a plain browser has to ask again.
         const search = await untilFetched(reply, params.id, params.position);
         const result = search.results[params.position];
@@ -206,11 +220,12 @@ export function resultPages(app: App, parts: SearchPageParts): void {
     '/search/:id/more',
     { config, schema: { params: ById, body: More } },
     ({ identity, params, body, log }, reply) =>
-      orEmptyForm(parts, reply, async () => {
-        const { position, sort, detail, size = FIRST_LINES.size, page = 1, part } = body;
+      orFormAgain(parts, reply, async () => {
+        const { position, sort, detail, size = FIRST_LINES.size, part } = body;
+        const page = pageWanted(body);
         const result = (await searches.read(identity, params.id)).results[position];
         if (!result) throw notFound('resource in this search');
-        const wanted = result.count + linesToFetch(result, body);
+        const wanted = result.count + linesToFetch(result, { ...body, page });
         const closed = closeSignal(reply);
         let pages = 0;
         for (let { count } = result; count < wanted && pages++ < MAX_PAGES_FETCHED;) {
@@ -239,7 +254,7 @@ export function resultPages(app: App, parts: SearchPageParts): void {
     '/search/:id/retry',
     { config, schema: { params: ById, body: Retry } },
     ({ identity, params, body, log }, reply) =>
-      orEmptyForm(parts, reply, async () => {
+      orFormAgain(parts, reply, async () => {
         const { results } = await searches.read(identity, params.id);
         const ids = mayRetry(results)
           .map(({ resourceId }) => resourceId)
@@ -251,7 +266,7 @@ export function resultPages(app: App, parts: SearchPageParts): void {
   );
 
   app.post('/search/:id/stop', { config, schema: { params: ById } }, ({ identity, params }, reply) =>
-    orEmptyForm(parts, reply, async () => {
+    orFormAgain(parts, reply, async () => {
       await searches.stop(identity, params.id);
       return reply.redirect(site.path(`/search/${params.id}`), 303);
     }),

@@ -63,7 +63,7 @@ export function savedPages(app: App, formRoute: AddFormRoute, parts: SearchPageP
   formRoute('/saved', {
     config: SAVER,
     body: NewSaved,
-    showForm: ({ body }, reply) => showResults(parts, reply, String(body.searchId), 'hits'),
+    showForm: ({ body }, reply) => showResults(parts, reply, String(body.searchId)),
     async act({ identity, body }) {
       const { id } = await saved.save(identity, body.searchId, body.name);
       return { next: `/saved/${id}`, notice: 'The results are saved.' };

@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify';
-import Type from 'typebox';
+import Type, { type Static } from 'typebox';
+import Value from 'typebox/value';
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { supports } from '../../catalogue/model.js';
 import type { Documents } from '../../database/documents.js';
@@ -8,15 +9,21 @@ import { HAND_OVER_COOKIE, type HandOver } from '../../search/hand-over.js';
 import { eachTextOnce } from '../../search/plan.js';
 import type { Searches } from '../../search/searches.js';
 import { alert, notice } from '../../views/components/notice.js';
-import { plural } from '../../views/components/text.js';
-import type { Content } from '../../views/html.js';
+import { loginLink, plural } from '../../views/components/text.js';
+import { html, type Content } from '../../views/html.js';
 import type { View } from '../../views/page.js';
-import { choiceAfterEdit, choiceCode, choiceFromCode, choiceOfIds } from '../../views/search/choice.js';
+import {
+  choiceAfterEdit,
+  choiceCode,
+  choiceFromCode,
+  choiceOfIds,
+  isCutShort,
+} from '../../views/search/choice.js';
 import { FIRST_LINES } from '../../views/search/concordance.js';
 import { linkToForm, SEARCH_TITLE, searchForm, type FormState } from '../../views/search/form.js';
 import { objectionTo, queryTypeOf, READINGS, type Reading } from '../../views/search/query-help.js';
 import { OPEN_PAGE, SEARCHER, type App } from '../route.js';
-import { asPage, show, type PageParts } from './show.js';
+import { asPage, searchFieldsOf, show, viewFor, type PageParts } from './show.js';
 
 export interface SearchPageParts extends PageParts {
   catalogue: Catalogue;
@@ -27,6 +34,8 @@ export interface SearchPageParts extends PageParts {
 const readings = Object.keys(READINGS) as Reading[];
 const Choice = Type.Optional(Type.String({ maxLength: 200_000 }));
 const Prefilled = Type.Object({
+  /** That of `choice`, before anything cut the link short. */
+  length: Type.Optional(Type.Integer()),
   query: Type.Optional(Type.String()),
   queryType: Type.Enum(readings, { default: 'cql' }),
   choice: Choice,
@@ -74,6 +83,50 @@ export function showForm(
   );
 }
 
+function formInLink({ catalogue }: SearchPageParts, fields: Static<typeof Prefilled>): FormState {
+  const { query, queryType: reading, omitted, length } = fields;
+  const { choice, lost } = choiceFromCode(catalogue.snapshot, fields.choice);
+  const warning = omitted
+    ? OMITTED[omitted]
+    : isCutShort(fields.choice, length)
+      ? 'This link has lost its end, so the query or the choice of resources is incomplete. Check them, or copy the whole link.'
+      : lost > 0 && `This link chose ${plural(lost, 'resource')} that can no longer be searched.`;
+  return { query, reading, choice, notice: warning && notice('warning', warning) };
+}
+
+/**
+ * For a search that is gone, shows its form. The query and the choice come from the address of its page, where the script
+ * has put them. So an expired search and another user's get the same answer.
+ */
+export async function orFormAgain(
+  parts: SearchPageParts,
+  reply: FastifyReply,
+  showPage: () => Promise<FastifyReply>,
+): Promise<FastifyReply> {
+  try {
+    return await showPage();
+  } catch (error) {
+    const { identity } = reply.request;
+    const isGone =
+      error instanceof HttpError && (error.status === 404 || (error.status === 403 && !identity.user));
+    if (!isGone) throw error;
+    const fields = Value.Convert(
+      Prefilled,
+      Value.Default(Prefilled, Object.fromEntries(searchFieldsOf(reply.request))),
+    );
+    const form = formInLink(parts, Value.Check(Prefilled, fields) ? fields : { queryType: 'cql' });
+    const view = viewFor(parts, reply, linkToForm(parts.site, parts.catalogue.snapshot, form).address);
+    const text = identity.user
+      ? 'This search has expired, or is not yours to see.'
+      : ['This search has expired, or the login behind it has ended. ', loginLink(view)];
+    const again = form.query && html`<button class="primary">Search again</button>`;
+    return showForm(parts, reply.code(error.status), {
+      ...form,
+      notice: [alert('problem', text, again), form.notice],
+    });
+  }
+}
+
 /** The search form, and starting a search from it. */
 export function searchPages(app: App, parts: SearchPageParts): void {
   const { config, site, catalogue, searches, handOvers } = parts;
@@ -93,16 +146,7 @@ export function searchPages(app: App, parts: SearchPageParts): void {
           ? await handOvers.get(cookies[site.cookieName(HAND_OVER_COOKIE)] ?? '')
           : undefined;
         if (handOver) return showForm(parts, reply, handedOver(handOver));
-        const { choice, lost } = choiceFromCode(catalogue.snapshot, query.choice);
-        const warning = query.omitted
-          ? OMITTED[query.omitted]
-          : lost > 0 && `This link chose ${plural(lost, 'resource')} that can no longer be searched.`;
-        return showForm(parts, reply, {
-          query: query.query,
-          reading: query.queryType,
-          choice,
-          notice: warning && notice('warning', warning),
-        });
+        return showForm(parts, reply, formInLink(parts, query));
       },
     );
   }

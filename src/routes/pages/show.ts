@@ -1,4 +1,4 @@
-import type { FastifyReply } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Config } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
 import { randomSecret } from '../../crypto/secrets.js';
@@ -28,6 +28,14 @@ const MAX_NOTICE_LENGTH = 300;
 /** Marks a route's config as that of a page, so that its errors are shown as HTML. */
 export function asPage<T extends { access: Access }>(config: T): T & { page: true } {
   return { ...config, page: true };
+}
+
+/** The fields of the search form that are in the address of a result page, if the request is for one or comes from one. */
+export function searchFieldsOf({ url, headers }: FastifyRequest): URLSearchParams {
+  const fields = [url, headers.referer ?? ''].map(
+    (address) => new URLSearchParams(/\/search\/[\w-]+\?(.*)/.exec(address)?.[1]),
+  );
+  return fields.find((found) => found.has('queryType')) ?? new URLSearchParams();
 }
 
 export function viewFor(

@@ -1,4 +1,4 @@
-import { UpstreamError } from '../../errors.js';
+import { summaryOf, UpstreamError } from '../../errors.js';
 
 export const FAILURES_TO_SKIP = 5;
 /** Of the failures in a row, so many must be others' than the most frequent caller's before everybody is skipped. */
@@ -21,9 +21,9 @@ export class CircuitBreaker {
   private readonly failures = new Map<string | undefined, number>();
   private probeMs = FIRST_PROBE_MS;
 
-  /** `describe` makes the error's text from the last failure's code. `probe` resolves with whether to resume. */
+  /** `describe` makes the error's text from the last failure's cause. `probe` resolves with whether to resume. */
   constructor(
-    private readonly describe: (code: string) => string,
+    private readonly describe: (cause: string) => string,
     private readonly probe: () => Promise<boolean>,
     private readonly shutdown: AbortSignal,
   ) {}
@@ -39,7 +39,7 @@ export class CircuitBreaker {
   }
 
   /** `suspect` is the caller, if their query may be the cause. */
-  failed({ code }: UpstreamError, suspect?: string): void {
+  failed({ code, status }: UpstreamError, suspect?: string): void {
     this.failures.set(suspect, (this.failures.get(suspect) ?? 0) + 1);
     let [all, most] = [0, 0];
     for (const [caller, count] of this.failures)
@@ -47,8 +47,8 @@ export class CircuitBreaker {
     if (all < FAILURES_TO_SKIP) return;
     this.skipsAll ||= all - most >= FAILURES_OF_OTHERS;
     if (this.refusal || (!this.skipsAll && most < FAILURES_TO_SKIP)) return;
-    // Only the failure's code is passed on, because other users see this message.
-    this.refusal = new UpstreamError('skipped', this.describe(code));
+    // Only the kind of failure is passed on, because other users see this message.
+    this.refusal = new UpstreamError('skipped', this.describe(summaryOf(code, status)));
     this.scheduleProbe();
   }
 

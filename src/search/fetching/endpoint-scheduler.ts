@@ -1,5 +1,5 @@
 import type { Endpoint, Resource } from '../../catalogue/model.js';
-import { UpstreamError } from '../../errors.js';
+import { summaryOf, UpstreamError } from '../../errors.js';
 import { FairQueue, type Slots } from '../../fairness/fair-queue.js';
 import { withDescendants } from '../../sru/model.js';
 import { CircuitBreaker, FAILURES_TO_SKIP } from './circuit-breaker.js';
@@ -45,7 +45,8 @@ export class EndpointScheduler {
     private readonly explain: (endpoint: Endpoint) => Promise<unknown>,
     private readonly shutdown: AbortSignal,
   ) {
-    const describe = (code: string): string => `the last cause was "${code}"; it is probed until it recovers`;
+    const describe = (cause: string): string =>
+      `it is searched again as soon as it works. ${cause.slice(0, -1)}`;
     this.breaker = new CircuitBreaker(describe, () => this.probe(), shutdown);
     this.queue = new FairQueue<PageRequest>(
       makeSlots(() => this.queue.advance()),
@@ -112,8 +113,8 @@ export class EndpointScheduler {
    * interval.
    */
   private breakerOf({ id }: Resource): CircuitBreaker {
-    const describe = (code: string): string =>
-      `only this resource, whose last cause was "${code}"; it is tried again shortly`;
+    const describe = (cause: string): string =>
+      `only this resource, which is tried again shortly. ${cause.slice(0, -1)}`;
     const breaker =
       this.resourceBreakers.get(id) ??
       new CircuitBreaker(describe, () => Promise.resolve(true), this.shutdown);
@@ -121,11 +122,11 @@ export class EndpointScheduler {
     return breaker;
   }
 
-  private countHeavyFailure({ code }: UpstreamError, signal: AbortSignal): void {
+  private countHeavyFailure({ code, status }: UpstreamError, signal: AbortSignal): void {
     const failures = (this.heavyFailuresInARow.get(signal) ?? 0) + 1;
     this.heavyFailuresInARow.set(signal, failures);
     if (failures < FAILURES_TO_SKIP) return;
-    const why = `this query failed there ${FAILURES_TO_SKIP} times in a row, last with "${code}"`;
+    const why = `this query failed there ${FAILURES_TO_SKIP} times in a row. ${summaryOf(code, status).slice(0, -1)}`;
     this.queue.reject(signal, new UpstreamError('skipped', why));
   }
 

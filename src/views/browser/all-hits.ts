@@ -5,6 +5,50 @@ import { element } from './dom.js';
 const [QUOTE, COMMA, LINE_FEED] = [0x22, 0x2c, 0x0a];
 const PROBLEM_COLUMN = 13;
 
+const DOUBLE_CLICK_MS = 700;
+
+interface Tally {
+  rows: number;
+  problems: number;
+  add(bytes: Uint8Array): void;
+}
+
+function csvTally(): Tally {
+  let [column, isQuoted, hasProblem] = [0, false, false];
+  return {
+    // The header is no row, and no problem.
+    ...{ rows: -1, problems: -1 },
+    add(bytes) {
+      for (const byte of bytes) {
+        if (byte === QUOTE) isQuoted = !isQuoted;
+        else if (byte === COMMA && !isQuoted) column++;
+        else if (byte === LINE_FEED && !isQuoted)
+          [this.rows, this.problems, column, hasProblem] = [
+            this.rows + 1,
+            this.problems + Number(hasProblem),
+            0,
+            false,
+          ];
+        else hasProblem ||= column === PROBLEM_COLUMN;
+      }
+    },
+  };
+}
+
+function jsonLinesTally(): Tally {
+  const decoder = new TextDecoder();
+  let rest = '';
+  return {
+    ...{ rows: 0, problems: 0 },
+    add(bytes) {
+      const lines = (rest + decoder.decode(bytes, { stream: true })).split('\n');
+      rest = lines.pop() ?? '';
+      this.rows += lines.length;
+      this.problems += lines.filter((line) => line.includes(',"problem":"')).length;
+    },
+  };
+}
+
 /** Resolves with the number of rows that have a problem, or with undefined if the download was refused. */
 async function download(
   form: HTMLFormElement,
@@ -17,24 +61,17 @@ async function download(
   if (!response.ok || !response.body) return void form.submit();
   const reader = response.body.getReader();
   const chunks: BlobPart[] = [];
-  // The header is no row, and no problem.
-  let [rows, problems, column, isQuoted, hasProblem] = [-1, -1, 0, false, false];
+  const tally = body.get('format') === 'jsonl' ? jsonLinesTally() : csvTally();
   for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
-    for (const byte of chunk.value) {
-      if (byte === QUOTE) isQuoted = !isQuoted;
-      else if (byte === COMMA && !isQuoted) column++;
-      else if (byte === LINE_FEED && !isQuoted)
-        [rows, problems, column, hasProblem] = [rows + 1, problems + Number(hasProblem), 0, false];
-      else hasProblem ||= column === PROBLEM_COLUMN;
-    }
+    tally.add(chunk.value);
     chunks.push(new Blob([chunk.value]));
-    show(rows, Number(response.headers.get('x-expected-hits')));
+    show(tally.rows, Number(response.headers.get('x-expected-hits')));
   }
   const name = /UTF-8''(.*)/.exec(response.headers.get('content-disposition') ?? '')?.[1] ?? 'hits.csv';
-  const href = URL.createObjectURL(new Blob(chunks, { type: 'text/csv' }));
+  const href = URL.createObjectURL(new Blob(chunks, { type: response.headers.get('content-type') ?? '' }));
   Object.assign(document.createElement('a'), { href, download: decodeURIComponent(name) }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
-  return problems;
+  return tally.problems;
 }
 
 function outcomeText(problems: number | undefined): string {
@@ -49,6 +86,7 @@ export function setUpAllHits(form: HTMLFormElement): void {
   const bar = Object.assign(document.createElement('progress'), { ariaLabel: 'Hits downloaded' });
   const count = document.createElement('span');
   let running: AbortController | undefined;
+  let pressedAt = -Infinity;
 
   function show(rows: number, expected: number): void {
     Object.assign(bar, { max: Math.max(expected, rows, 1), value: rows });
@@ -74,6 +112,8 @@ export function setUpAllHits(form: HTMLFormElement): void {
 
   form.addEventListener('submit', (event) => {
     event.preventDefault();
+    if (event.timeStamp - pressedAt < DOUBLE_CLICK_MS) return;
+    pressedAt = event.timeStamp;
     if (running) running.abort();
     else void run((running = new AbortController()));
   });

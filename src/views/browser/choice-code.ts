@@ -48,11 +48,12 @@ export function formLink(
   path: string,
   fields: { query: string; queryType: string; choice: string },
 ): FormLink {
-  const { query, queryType } = fields;
+  const { query, queryType, choice } = fields;
   const addressOf = (kept: Record<string, string>): string =>
     `${path}?${new URLSearchParams(kept).toString()}`;
   const links: FormLink[] = [
-    { address: addressOf(fields) },
+    // Mail programs and line breaks cut links short. `length` comes first, and shows that.
+    { address: addressOf({ ...(choice !== 'all' && { length: String(choice.length) }), ...fields }) },
     { address: addressOf({ query, queryType, omitted: 'choice' }), omitted: 'choice' },
   ];
   return (

@@ -19,7 +19,7 @@ const withDescendants = (nodes: Node[]): Node[] =>
   nodes.flatMap((node) => [node, ...withDescendants(node.children)]);
 
 const coveredChildren = ({ children }: Node): Node[] =>
-  children.filter(({ item }) => item.dataset.apart === undefined);
+  children.filter(({ item }) => item.dataset.covered !== undefined);
 const sameChildren = ({ children }: Node): Node[] =>
   children.filter(({ item }) => item.dataset.same !== undefined);
 
@@ -38,6 +38,29 @@ function readNodes(list: Element | null | undefined, inherited = ''): Node[] {
       matches: true,
       children: readNodes(parts?.lastElementChild, words),
     };
+  });
+}
+
+/** The resources that are asked when those are chosen. Each counts as one with the parts that it covers. */
+function searched(nodes: Node[], isChosen: (node: Node) => boolean, depth = 0, above = -1): Node[] {
+  return nodes.flatMap((node) =>
+    isChosen(node) && !node.item.dataset.covered?.split(' ').includes(String(above))
+      ? [node, ...searched(node.children, isChosen, depth + 1, depth)]
+      : searched(node.children, isChosen, depth + 1, above),
+  );
+}
+
+const isTicked = ({ box }: Node): boolean => box.checked;
+const number = ({ length }: Node[]): string => length.toLocaleString('en');
+
+const FILTERS = ['name', 'language', 'access', 'selected'];
+const filterField = (name: string): HTMLInputElement => element(`#filter-${name}`);
+
+/** The filters that are set, for the page's address. */
+export function filterValues(): [string, string][] {
+  return FILTERS.flatMap((name): [string, string][] => {
+    const { type, checked, value } = filterField(name);
+    return (type === 'checkbox' ? checked : value) ? [[name, value]] : [];
   });
 }
 
@@ -77,20 +100,36 @@ function shownNodes(nodes: Node[], goAlong: (node: Node) => Node[], taken: Node[
 
 export function setUpTree(list: HTMLElement, onChoice: () => void): void {
   const form = element<HTMLFormElement>('#search');
-  const value = (selector: string): string => element<HTMLInputElement>(selector).value;
-  const roots = readNodes(list);
+  const centres = [...list.querySelectorAll<HTMLDetailsElement>('.centre')].map((group) => ({
+    group,
+    wasOpen: group.open,
+    nodes: readNodes(group.lastElementChild, fold(element('b', group).textContent ?? '')),
+  }));
+  const roots = centres.flatMap(({ nodes }) => nodes);
   const all = withDescendants(roots);
+  const isFiltered = (): boolean => filterValues().some(([name]) => name !== 'selected');
+  /** Somebody who has only set a filter means to search what it shows. */
+  const searchesShown = (): boolean => isFiltered() && all.every(isTicked);
+
+  function showFilterNote(): void {
+    const shown = new Set(shownNodes(roots, coveredChildren));
+    const hidden = searched(roots, isTicked).filter((node) => !shown.has(node) && node.item.hidden);
+    const note = element('#filter-note');
+    note.hidden = !isFiltered() || hidden.length === 0;
+    note.textContent = searchesShown()
+      ? `Search asks only the resources that the filter shows: ${number(searched(roots, (node) => shown.has(node)))}.`
+      : `Search also asks the selected resources that the filter hides: ${number(hidden)}.`;
+  }
 
   function applyFilters(): void {
-    const words = fold(value('#filter-name')).split(/\s+/).filter(Boolean);
-    const [language, access, type = ''] = ['#filter-language', '#filter-access', '[name=queryType]'].map(
-      value,
-    );
-    const isFiltered = words.length > 0 || Boolean(language) || Boolean(access);
+    const { name = '', language, access, selected } = Object.fromEntries(filterValues());
+    const words = fold(name).split(/\s+/).filter(Boolean);
+    const type = element<HTMLInputElement>('[name=queryType]').value;
     const show = (node: Node, takesType: boolean): boolean => {
       const { languages = '', restricted } = node.item.dataset;
       node.matches =
         takesType &&
+        (!selected || isTicked(node)) &&
         words.every((word) => node.words.includes(word)) &&
         (!language || languages.split(' ').includes(language)) &&
         (!access || (access === 'restricted') === (restricted !== undefined));
@@ -101,11 +140,15 @@ export function setUpTree(list: HTMLElement, onChoice: () => void): void {
     };
     for (const root of roots)
       show(root, !['fcs', 'lex'].includes(type) || (root.item.dataset.types ?? '').includes(type));
-    const shown = all.filter(({ matches }) => matches).length;
-    element('#shown-count').textContent = `${shown.toLocaleString('en')} shown`;
-    element('#select-only').hidden = !isFiltered;
-    element('#select-all').textContent = isFiltered ? 'Add these' : 'Select all';
-    element('#select-none').textContent = isFiltered ? 'Remove these' : 'Select none';
+    for (const { group, wasOpen, nodes } of centres) {
+      group.hidden = nodes.every(({ item }) => item.hidden);
+      group.open = wasOpen || filterValues().length > 0;
+    }
+    element('#shown-count').textContent = `${number(searched(roots, ({ matches }) => matches))} shown`;
+    element('#select-only').hidden = !isFiltered();
+    element('#select-all').textContent = isFiltered() ? 'Add these' : 'Select all';
+    element('#select-none').textContent = isFiltered() ? 'Remove these' : 'Select none';
+    showFilterNote();
   }
 
   function writeChoice(): void {
@@ -119,7 +162,13 @@ export function setUpTree(list: HTMLElement, onChoice: () => void): void {
 
   function choiceChanged(ticksParents: (node: Node) => boolean = () => false): void {
     updateParents(roots, ticksParents);
-    element('#selected-count').textContent = all.filter(({ box }) => box.checked).length.toLocaleString('en');
+    const asked = searched(roots, isTicked);
+    const locked = asked.filter(({ item }) => item.dataset.locked !== undefined);
+    element('#selected-count').textContent = number(asked);
+    element('#locked-count').textContent = locked.length > 0 ? `${number(locked)} locked` : '';
+    for (const { group, nodes } of centres)
+      element('summary span', group).textContent = number(searched(nodes, isTicked));
+    showFilterNote();
     writeChoice();
     onChoice();
   }
@@ -133,10 +182,13 @@ export function setUpTree(list: HTMLElement, onChoice: () => void): void {
   }
 
   element('#select-only').addEventListener('click', () => select(true, true));
-  element('#select-all').addEventListener('click', () => select(true, false));
-  element('#select-none').addEventListener('click', () =>
-    select(false, value('#filter-name') + value('#filter-language') + value('#filter-access') === ''),
-  );
+  element('#select-all').addEventListener('click', () => {
+    if (!isFiltered()) filterField('selected').checked = false;
+    if (!isFiltered()) applyFilters();
+    select(true, false);
+  });
+  element('#select-none').addEventListener('click', () => select(false, !isFiltered()));
+  form.addEventListener('submit', () => searchesShown() && select(true, true));
   form.addEventListener('input', ({ target }) => {
     const node = all.find(({ box }) => box === target);
     if (!node) return (target as HTMLInputElement).name === 'query' ? undefined : applyFilters();
@@ -152,6 +204,9 @@ export function setUpTree(list: HTMLElement, onChoice: () => void): void {
   form.addEventListener('formdata', ({ formData }) =>
     ['resource', 'hasTree'].forEach((name) => formData.delete(name)),
   );
+  for (const [name, value] of new URLSearchParams(location.search))
+    if (FILTERS.includes(name))
+      Object.assign(filterField(name), name === 'selected' ? { checked: true } : { value });
   element('#filters').hidden = false;
   updateParents(roots, () => false);
   writeChoice();

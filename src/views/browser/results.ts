@@ -1,8 +1,17 @@
-import { element, parseMarkup } from './dom.js';
+import { element, parseMarkup, update } from './dom.js';
+import {
+  fetchLines,
+  HITS_COLUMN,
+  linkOf,
+  removeLines,
+  setLines,
+  submitLines,
+  toggleLines,
+  touched,
+  type Row,
+} from './lines.js';
 
-// Fills the page in as results arrive, sorts the table, and shows a resource's lines in place.
-
-type Row = HTMLTableSectionElement;
+// Fills the page in as results arrive, and sorts the table.
 
 interface Progress {
   text: string;
@@ -11,11 +20,6 @@ interface Progress {
 
 const collator = new Intl.Collator('en', { numeric: true });
 const hitsOf = (row: Row): number => Number(row.dataset.hits);
-const linkOf = (row: Row): HTMLAnchorElement => element<HTMLAnchorElement>('th > a', row);
-const HITS_COLUMN = 3;
-
-/** Rows that the user has opened, closed or paged. They stay as they are. */
-const touched = new WeakSet<Row>();
 
 function isOnScreen(part: Element): boolean {
   const { top, bottom, height } = part.getBoundingClientRect();
@@ -62,7 +66,7 @@ async function sortAndOpen(table: HTMLTableElement, mayChange = (): boolean => t
     sortRows(table);
     for (const row of [...table.tBodies].filter((other) => !touched.has(other))) {
       const html = lines[closed.indexOf(row)];
-      if (html !== undefined) setLines(row, html);
+      if (typeof html === 'string') setLines(row, html);
       else if (row.rows[1] && !first.includes(row)) removeLines(row);
     }
   });
@@ -84,22 +88,6 @@ function insertRows(table: HTMLTableElement, arrived: Row[]): void {
     if (bar.getAttribute('viewBox') !== `0 0 ${largest} 1`) bar.setAttribute('viewBox', `0 0 ${largest} 1`);
   }
   table.hidden = table.tBodies.length === 0;
-}
-
-/** Leaves unchanged children in place, and keeps what the user has unfolded or focused. */
-function update(holder: HTMLElement, html: string): void {
-  const fresh = parseMarkup(html);
-  for (const details of fresh.querySelectorAll('details'))
-    details.open = (document.getElementById(details.id) as HTMLDetailsElement | null)?.open ?? details.open;
-  const focusable = (): HTMLElement[] => [...holder.querySelectorAll<HTMLElement>('a, button, summary')];
-  const focused = focusable().indexOf(document.activeElement as HTMLElement);
-  const old = new Map([...holder.children].map((child) => [child.outerHTML, child]));
-  const wanted = [...fresh.children].map((child) => old.get(child.outerHTML) ?? child);
-  for (const child of [...holder.children]) if (!wanted.includes(child)) child.remove();
-  for (const [index, child] of wanted.entries())
-    if (holder.children[index] !== child) holder.insertBefore(child, holder.children[index] ?? null);
-  if (focused >= 0 && !holder.contains(document.activeElement))
-    focusable()[focused]?.focus({ preventScroll: true });
 }
 
 function listen(results: HTMLElement, table: HTMLTableElement): void {
@@ -124,13 +112,20 @@ function listen(results: HTMLElement, table: HTMLTableElement): void {
   events.addEventListener('done', ({ data }: MessageEvent<string>) => {
     events.close();
     const isUnread = (): boolean =>
-      !table.contains(document.activeElement) && ![...table.tBodies].some(isOnScreen);
+      ![...table.tBodies].some(isOnScreen) ||
+      !(
+        scrollY > 0 ||
+        touched.size > 0 ||
+        table.contains(document.activeElement) ||
+        table.contains(getSelection()?.anchorNode ?? null)
+      );
     void sortAndOpen(table, isUnread).finally(() =>
       keepingSectionInView(table, () => {
         element('#announcement').textContent =
           `The search has finished: ${(JSON.parse(data) as Progress).text}.`;
         element('#while-running').hidden = true;
         element('#when-finished').hidden = false;
+        results.classList.remove('streaming');
       }),
     );
   });
@@ -141,83 +136,53 @@ function listen(results: HTMLElement, table: HTMLTableElement): void {
   });
 }
 
-async function fetchLines(row: Row, url: string, body?: URLSearchParams): Promise<string | undefined> {
-  row.setAttribute('aria-busy', 'true');
-  const html = await fetch(url, body && { method: 'POST', body })
-    .then((response) => (response.ok ? response.text() : undefined))
-    .catch(() => undefined);
-  row.removeAttribute('aria-busy');
-  return html;
+/** So many open resources are kept in the page's address. */
+const MAX_REMEMBERED = 30;
+
+/**
+ * Keeps in the address what the table shows, for Back, a reload and a link. With `formFields`, the address also has the
+ * query and the choice, which outlast the search.
+ */
+function rememberTable(table: HTMLTableElement, formFields: string): void {
+  const fields = new URLSearchParams(formFields);
+  fields.set(
+    'order',
+    new URL(element<HTMLAnchorElement>('[aria-sort] a', table).href).searchParams.get('order') ?? '',
+  );
+  const open = [...table.querySelectorAll<HTMLInputElement>('[name=shown]')].map(({ value }) => value);
+  if (touched.size > 0)
+    for (const code of ['none', ...open].slice(-Math.min(open.length || 1, MAX_REMEMBERED)))
+      fields.append('open', code);
+  history.replaceState(null, '', `${element('#results').dataset.address}?${fields}${location.hash}`);
 }
 
-/** Lines that were just loaded come with templates, which hold the totals as they are now. */
-function setLines(row: Row, html: string): void {
-  const holder = row.rows[1] ?? Object.assign(row.insertRow(), { className: 'open' });
-  Object.assign(holder.cells[0] ?? holder.insertCell(), { colSpan: 5, innerHTML: html });
-  for (const template of holder.querySelectorAll('template')) {
-    const fresh = template.content.querySelector('tbody');
-    if (template.dataset.part) update(element(`#${template.dataset.part}`), template.innerHTML);
-    else if (fresh) {
-      row.dataset.hits = fresh.dataset.hits;
-      row.querySelector('th > small')?.replaceWith(fresh.querySelector('th > small') ?? '');
-      element('rect', row).setAttribute('width', fresh.dataset.hits ?? '');
-      row.rows[0]?.cells[HITS_COLUMN]?.replaceChildren(fresh.rows[0]?.cells[HITS_COLUMN]?.textContent ?? '');
-    }
-    template.remove();
-  }
-  linkOf(row).setAttribute('aria-expanded', 'true');
-}
-
-function removeLines(row: Row): void {
-  row.rows[1]?.remove();
-  linkOf(row).setAttribute('aria-expanded', 'false');
-}
-
-/** Gives false if the lines could not be had, so that the browser can go to the page that says why. */
-async function showLines(row: Row, url: string, body?: URLSearchParams): Promise<boolean> {
-  const html = await fetchLines(row, url, body);
-  if (html !== undefined) setLines(row, html);
-  return html !== undefined;
-}
-
-async function toggleLines(row: Row, link: HTMLAnchorElement): Promise<void> {
-  touched.add(row);
-  if (row.rows[1]) removeLines(row);
-  else if (!(await showLines(row, `${link.href}?part=true`))) location.href = link.href;
-}
-
-async function submitLines(form: HTMLFormElement, submitter: HTMLElement | null): Promise<void> {
-  const row = form.closest('tbody') as Row;
-  touched.add(row);
-  const focused = (document.activeElement as HTMLElement | null)?.getAttribute('name');
-  const body = new URLSearchParams([...new FormData(form, submitter), ['part', 'true']] as string[][]);
-  if (!(await showLines(row, form.action, body))) return form.submit();
-  [...row.querySelectorAll<HTMLElement>(`form [name="${focused}"]`)].at(-1)?.focus({ preventScroll: true });
-}
-
-export function setUpResults(results: HTMLElement): void {
+export function setUpResults(results: HTMLElement, formFields: string): void {
   const table = element<HTMLTableElement>('#hits');
+  const remember = (): void => rememberTable(table, formFields);
   results.classList.add('scripted');
+  if (new URLSearchParams(location.search).has('open')) for (const row of table.tBodies) touched.add(row);
+  remember();
   element('#sort-again').addEventListener('click', () => {
     sortRows(table);
-    void sortAndOpen(table);
+    void sortAndOpen(table).then(remember);
   });
   table.addEventListener('click', (event) => {
     const link = (event.target as HTMLElement).closest<HTMLAnchorElement>('#hits > * > tr > th > a');
     if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
     const row = link.closest('tbody');
-    if (row) return void toggleLines(row, link);
+    // The second click of a double click would close what the first one opened.
+    if (row) return void (event.detail < 2 && toggleLines(row).then(remember));
     const heading = link.parentElement as HTMLTableCellElement;
     element('[aria-sort]', table).removeAttribute('aria-sort');
     heading.setAttribute('aria-sort', heading.cellIndex === HITS_COLUMN ? 'descending' : 'ascending');
-    history.replaceState(null, '', link.pathname + link.search);
     sortRows(table);
+    remember();
   });
   table.addEventListener('change', ({ target }) => (target as HTMLSelectElement).form?.requestSubmit());
   table.addEventListener('submit', (event) => {
     event.preventDefault();
-    void submitLines(event.target as HTMLFormElement, event.submitter);
+    void submitLines((event.target as HTMLElement).closest('tbody') as Row, event.submitter).then(remember);
   });
   if (results.classList.contains('streaming')) listen(results, table);
 }

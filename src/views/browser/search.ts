@@ -1,28 +1,33 @@
 import { setUpAllHits } from './all-hits.js';
-import { formLink, TOO_LARGE } from './choice-code.js';
+import { formLink, TOO_LARGE, type FormLink } from './choice-code.js';
 import { element } from './dom.js';
-import { setUpTree } from './resource-tree.js';
+import { centreLayers, showTrouble } from './lines.js';
+import { filterValues, setUpTree } from './resource-tree.js';
 import { setUpResults } from './results.js';
 
 const searchForm = document.querySelector<HTMLFormElement>('#search');
 const tree = document.querySelector<HTMLElement>('.resources');
 const results = document.querySelector<HTMLElement>('#results');
 
-/** Puts query and choice into the login links and the page's address, so that they survive a login, a reload and Back. */
-function remember(form: HTMLFormElement): void {
+function linkTo(form: HTMLFormElement): FormLink {
   const value = (name: string): string => element<HTMLInputElement>(`[name=${name}]`, form).value;
-  const { address, omitted } = formLink(new URL(form.action).pathname, {
+  return formLink(new URL(form.action).pathname, {
     query: value('query'),
     queryType: value('queryType'),
     choice: value('choice'),
   });
-  for (const login of document.querySelectorAll<HTMLAnchorElement>(
-    ':is(nav, #locked .notice) a[href*="/login?"]',
-  ))
+}
+
+/** Puts query and choice into the login links and the page's address, so that they survive a login, a reload and Back. */
+function remember(form: HTMLFormElement): void {
+  const { address, omitted } = linkTo(form);
+  for (const login of document.querySelectorAll<HTMLAnchorElement>(':is(nav, .notice) a[href*="/login?"]'))
     login.search = `redirect=${encodeURIComponent(address)}`;
   Object.assign(element('#too-large'), { hidden: !omitted, textContent: omitted ? TOO_LARGE[omitted] : '' });
   // Results keep their own address.
-  if (!results) history.replaceState(null, '', address);
+  if (!tree) return;
+  const filters = new URLSearchParams(filterValues()).toString();
+  history.replaceState(null, '', filters ? `${address}&${filters}` : address);
 }
 
 if (searchForm) {
@@ -33,5 +38,14 @@ if (searchForm) {
   // A browser cannot go back to the answer to a POST without sending it again.
   if (searchForm.dataset.posted !== undefined) remember(searchForm);
 }
-if (results) setUpResults(results);
+if (results)
+  setUpResults(results, searchForm ? new URL(linkTo(searchForm).address, location.href).search : '');
 for (const form of document.querySelectorAll<HTMLFormElement>('form.all-hits')) setUpAllHits(form);
+centreLayers(document);
+
+// The browser would replace the page with its own error.
+document.addEventListener('submit', (event) => {
+  if (navigator.onLine || event.defaultPrevented) return;
+  event.preventDefault();
+  showTrouble(event.target as HTMLElement, 'You are offline. Try again when your connection is back.');
+});

@@ -62,6 +62,12 @@ export function choiceFromCode(snapshot: Snapshot, code = 'all'): { choice: Choi
   return { choice: withoutPartialParents(snapshot, choice), lost: lost.size };
 }
 
+/** Whether a link's code has lost its end. `length` is what the link says that it had; older links do not say. */
+export function isCutShort(code: string | undefined, length = 0): boolean {
+  const pattern = new RegExp(`^(all|none)(\\.([^.]{${KEY_LENGTH}})*){0,2}(?<!\\.)$`);
+  return (code?.length ?? 0) < length || (code !== undefined && !pattern.test(code));
+}
+
 /** These resources, with the parts that they cover. */
 export function choiceOfIds(snapshot: Snapshot, ids: string[]): Choice {
   const named = new Set(ids);

@@ -1,4 +1,6 @@
 import Type, { type Static } from 'typebox';
+import Value from 'typebox/value';
+import { wordsOf } from '../../licences/words.js';
 import type { Result } from '../../search/model.js';
 import { unpackHits } from '../../search/packed-hits.js';
 import { totalOf } from '../../sru/cursor.js';
@@ -9,14 +11,15 @@ import type { NextSlice } from '../../streaming/text-stream.js';
 import { select, type Choices } from '../components/fields.js';
 import { formElement } from '../components/form.js';
 import { notice } from '../components/notice.js';
-import { html, type Content, type Markup } from '../html.js';
+import { attributes, html, type Content, type Markup } from '../html.js';
 import type { View } from '../page.js';
 import { DETAILS, hitList, type Detail } from './hits.js';
-import { diagnosticLines } from './result-parts.js';
+import { diagnosticLines, failureText } from './result-parts.js';
 
-const ORDERS = { found: 'As found', left: 'By left context', right: 'By right context' };
+const ORDERS = { found: 'As found', left: 'By preceding words', right: 'By following words' };
 const SIZES = [10, 20, 50, 100, 250];
-const MAX_SORTED = 5000;
+/** So many lines of a resource are sorted, and loaded by one action. */
+export const MAX_SORTED = 5000;
 const KEY_LENGTH = 60;
 
 /** Which lines of one resource are shown, and how. */
@@ -30,18 +33,39 @@ export type LineOptions = Static<typeof LineOptions>;
 
 export const FIRST_LINES: LineOptions = { sort: 'found', detail: 'line', size: 10, page: 1 };
 
+/** How a resource's lines are shown, as the page's address has it: `POSITION.SORT.DETAIL.SIZE.PAGE`. */
+const openCode = (position: number, { sort, detail, size, page }: LineOptions): string =>
+  [position, sort, detail, size, page].join('.');
+
+/** What is no such code is passed over. */
+export function readOpenCodes(codes: string[]): Map<number, LineOptions> {
+  const entries = codes.flatMap((code): [number, LineOptions][] => {
+    const [position, sort, detail, size, page] = code.split('.');
+    const options = { sort, detail, size: Number(size), page: Number(page) };
+    return Value.Check(LineOptions, options) ? [[Number(position), options]] : [];
+  });
+  return new Map(entries);
+}
+
 /** Whether new lines go after the `count` loaded ones. If not, fetching them would change the pages already read. */
 export const keepsOrder = (sort: LineOptions['sort'], count: number): boolean =>
   sort === 'found' || count >= MAX_SORTED;
 
-/** As in other concordancers, the left context sorts by its last word first. */
-function sortKey(hit: Hit, sort: LineOptions['sort']): string {
+/** The words beside the keyword, the nearest first. */
+export function wordsBeside(hit: Hit, side: 'left' | 'right'): string[] {
   const { left, right } = keywordInContext(hit);
-  const words =
-    (sort === 'left' ? left.slice(-KEY_LENGTH) : right.slice(0, KEY_LENGTH)).match(
-      /\p{sc=Han}|(?:(?!\p{sc=Han})[\p{L}\p{M}\p{N}])+/gu,
-    ) ?? [];
-  return (sort === 'left' ? words.toReversed() : words).join(' ');
+  const text = side === 'left' ? left.slice(-KEY_LENGTH) : right.slice(0, KEY_LENGTH);
+  const words = wordsOf(text).map(([start, end]) => text.slice(start, end));
+  return side === 'left' ? words.toReversed() : words;
+}
+
+/** Word by word, since a Thai collator passes over the spaces in a text. */
+function byWords(language: string | undefined): (a: string[], b: string[]) => number {
+  const { compare } = new Intl.Collator(language && /^[a-z]{3}$/.test(language) ? language : 'en');
+  return (a, b) => {
+    const differs = a.findIndex((word, index) => compare(word, b[index] ?? '') !== 0);
+    return differs < 0 ? a.length - b.length : compare(a[differs] ?? '', b[differs] ?? '');
+  };
 }
 
 /** The hits of a page. It keeps only their places while it sorts, since a result may be far larger than a page. */
@@ -52,18 +76,18 @@ async function* hitsOfPage(
   nextSlice: NextSlice,
 ): AsyncGenerator<Hit[]> {
   const end = page * size;
-  const places: { array: number; index: number; key: string }[] = [];
+  const places: { array: number; index: number; key: string[] }[] = [];
   for (const [array, packed] of pages.entries()) {
     if (places.length >= Math.max(end, sort === 'found' ? 0 : MAX_SORTED)) break;
     for (const [index, hit] of unpackHits(packed).entries())
       places.push({
         array,
         index,
-        key: sort !== 'found' && places.length < MAX_SORTED ? sortKey(hit, sort) : '',
+        key: sort !== 'found' && places.length < MAX_SORTED ? wordsBeside(hit, sort) : [],
       });
     await nextSlice();
   }
-  const { compare } = new Intl.Collator(language && /^[a-z]{3}$/.test(language) ? language : 'en');
+  const compare = byWords(language);
   const ordered =
     sort === 'found'
       ? places
@@ -105,17 +129,16 @@ export function concordance(
   const hasNext = last < count || (more === 'likely' && keepsOrder(sort, count));
   // A page that the endpoint has not filled is completed first, so that no line is passed over.
   const nextPage = last < page * size ? page : page + 1;
+  const isAll = total.precision === 'exact' && total.total <= MAX_SORTED;
+  const loadText = isAll ? `Load all ${number(total.total)}` : `Load up to ${number(MAX_SORTED)}`;
+  const progress = attributes({ 'data-loaded': count, 'data-wanted': isAll ? total.total : MAX_SORTED });
   const loadButton =
     more === 'likely' &&
-    !keepsOrder(sort, count) &&
-    html`
-      <button name="loadMore" value="true" aria-label="Load more and sort again: ${title}">
-        Load more and sort again
-      </button>
-    `;
+    count < MAX_SORTED &&
+    html`<button name="loadMore" value="true" aria-label="${loadText}: ${title}"${progress}>${loadText}</button>`;
   const pageButton = (to: number, text: string): Markup =>
     html`<button name="page" value="${to}" aria-label="${text}: ${title}">${text}</button>`;
-  const notices = [failure && notice('problem', failure.message), diagnosticLines(result.diagnostics)];
+  const notices = [failure && notice('problem', failureText(failure)), diagnosticLines(result.diagnostics)];
   if (count === 0 && !hasNext) return notices;
   const first = Math.min((page - 1) * size + 1, last);
   const isPartlySorted = sort !== 'found' && (sorted < total.total || more === 'likely');
@@ -136,7 +159,11 @@ export function concordance(
     count > 0 && hitList(hitsOfPage(result, language, options, nextSlice), detail),
     formElement(
       view,
-      { action, hidden: { position: String(position) }, isRepeatable: true },
+      {
+        action,
+        hidden: { position: String(position), shown: openCode(position, options) },
+        isRepeatable: true,
+      },
       'lines',
       controls,
     ),

@@ -1,6 +1,8 @@
 import type { Snapshot } from '../../catalogue/catalogue.js';
+import { supports, type Resource } from '../../catalogue/model.js';
 import type { Site } from '../../config/site.js';
 import type { Identity } from '../../identity/identity.js';
+import { eachTextOnce } from '../../search/plan.js';
 import { decideToken } from '../../tokens/decide-token.js';
 import { formLink, TOO_LARGE, type FormLink } from '../browser/choice-code.js';
 import { hiddenFields, select } from '../components/fields.js';
@@ -9,7 +11,7 @@ import { code, link } from '../components/text.js';
 import { html, type Content } from '../html.js';
 import type { View } from '../page.js';
 import { choiceCode, type Choice } from './choice.js';
-import { READINGS, type Reading } from './query-help.js';
+import { queryTypeOf, READINGS, type Reading } from './query-help.js';
 import { resourceTree } from './resource-tree.js';
 
 export interface FormState {
@@ -33,15 +35,23 @@ export function linkToForm(
   return formLink(site.path('/search'), { query, queryType: reading, choice: choiceCode(snapshot, choice) });
 }
 
-function exampleLinks(view: View, { resources }: Snapshot): Content {
-  const offered = [...resources.values()].flatMap(({ examples }) => examples);
-  const examples = Object.keys(READINGS).flatMap(
-    (type) => offered.find(({ queryType }) => queryType === type) ?? [],
-  );
-  const links = examples.map(({ query, queryType }) =>
-    link(view, `/search?${new URLSearchParams({ queryType, query }).toString()}`, code(query)),
-  );
-  return links.length > 0 && html`<p class="actions quiet">Examples: ${links}</p>`;
+/** For a type of which no endpoint gives an example. The word is the same in many languages. */
+const EXAMPLES: Record<Reading, string> = {
+  cql: 'radio',
+  boolean: 'radio OR harbour',
+  fcs: '[lemma="radio"]',
+  lex: 'lemma = radio',
+};
+
+function exampleLinks(view: View, all: Resource[]): Content {
+  const offered = all.flatMap(({ examples }) => examples);
+  const links = (Object.keys(READINGS) as Reading[])
+    .filter((reading) => all.some((resource) => supports(resource, queryTypeOf(reading))))
+    .map((queryType) => {
+      const query = offered.find((example) => example.queryType === queryType)?.query ?? EXAMPLES[queryType];
+      return link(view, `/search?${new URLSearchParams({ queryType, query })}`, code(query));
+    });
+  return html`<p id="examples" class="actions quiet">Examples: ${links}</p>`;
 }
 
 function noIdentifierNotice(view: View, { user }: Identity): Content {
@@ -61,9 +71,10 @@ export function searchForm(view: View, identity: Identity, snapshot: Snapshot, f
     const empty = html`There is nothing to search yet. ${link(view, '/status', 'The status page')} says why.`;
     return [form.notice, notice('warning', empty)];
   }
-  const locked = all.filter((resource) => decideToken(identity, resource).problem).length;
-  const selected = html`<span id="selected-count">${choice.size.toLocaleString('en')}</span> of
-    ${all.length.toLocaleString('en')} selected`;
+  // A ticked resource counts as one with the parts that it covers, as it does in the results.
+  const asked = eachTextOnce([...choice]);
+  const locked = asked.filter((resource) => decideToken(identity, resource).problem).length;
+  const selected = html`<span id="selected-count">${asked.length.toLocaleString('en')}</span> selected`;
   const { address, omitted } = linkToForm(site, snapshot, form);
   const resources = isAboveResults
     ? html`
@@ -74,13 +85,14 @@ export function searchForm(view: View, identity: Identity, snapshot: Snapshot, f
         </p>
       `
     : html`
-        ${exampleLinks(view, snapshot)}
+        ${exampleLinks(view, all)}
         ${hiddenFields({ hasTree: 'true' })}
-        <h2>Resources: ${selected}${locked > 0 && html` <small>${locked} locked</small>`}</h2>
+        <h2>Resources: ${selected} <small id="locked-count">${locked > 0 && `${locked.toLocaleString('en')} locked`}</small></h2>
         ${resourceTree(view, identity, snapshot, choice)}
       `;
   const maxLength = config.limits.queryLength;
   return html`
+    ${!isAboveResults && html`<p>Search the language corpora and dictionaries of many centres at once. A login opens licensed ones too.</p>`}
     ${noIdentifierNotice(view, identity)}
     <form id="search" method="post" action="${site.path('/search')}" autocomplete="off"${isPosted && ' data-posted'}>
       <div class="fields">
@@ -92,6 +104,7 @@ export function searchForm(view: View, identity: Identity, snapshot: Snapshot, f
       </div>
       ${hiddenFields({ choice: choiceCode(snapshot, choice) })}
       ${form.notice}
+      <p id="filter-note" class="notice warning" role="status" hidden></p>
       <p id="too-large" class="notice warning" role="status"${!omitted && ' hidden'}>
         ${omitted && TOO_LARGE[omitted]}
       </p>

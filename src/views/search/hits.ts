@@ -23,7 +23,7 @@ function keywordLine(hit: Hit): Markup {
     .filter(([start]) => start >= from)
     .map(([start, end]) => [start - from, end - from]);
   return html`
-    <span class="left">${left}</span>
+    <span class="left"><span>${left}</span></span>
     ${keyword && html`<mark>${keyword}</mark>`}
     <span class="right">${marked({ text: right, marks: laterMarks })}</span>
   `;

@@ -55,7 +55,7 @@ export function headline(results: Result[]): Markup {
   });
   const asked = results.length - withOutcome(results, 'unsupported').length;
   return html`
-    <h2>${totalText(results)} <small>from ${plural(asked, 'resource')}</small></h2>
+    <h2>${totalText(results)} <small>in ${withOutcome(results, 'hits').length.toLocaleString('en')} of ${plural(asked, 'resource')}</small></h2>
     <ul class="counts">${counts}</ul>
   `;
 }

@@ -1,5 +1,5 @@
 import type { Catalogue } from '../../catalogue/catalogue.js';
-import { fullTitleOf } from '../../catalogue/names.js';
+import { fullTitleOf, institutionOf } from '../../catalogue/names.js';
 import { fingerprint } from '../../crypto/secrets.js';
 import type { Result, Search } from '../../search/model.js';
 import { accessMessageOf, problemOf } from '../../search/outcome.js';
@@ -14,6 +14,7 @@ import { html, type Content, type Markup } from '../html.js';
 import { lockText } from '../licences/notes.js';
 import type { View } from '../page.js';
 import { withOutcome } from './overview.js';
+import { failureText } from './result-parts.js';
 
 // The resources that gave no hits or not all, each kind with what the user can do about it.
 
@@ -76,8 +77,8 @@ function failures(view: View, catalogue: Catalogue, { id, results }: Search): Co
     const messages = causes
       .slice(0, MAX_CAUSES)
       .map(
-        ([cause, { length }]) =>
-          html`<p>${cause}${causes.length > 1 && ` (${plural(length, 'resource')})`}</p>`,
+        ([cause, { length, 0: first }]) =>
+          html`<p>${first?.failure ? failureText(first.failure) : cause}${causes.length > 1 && ` (${plural(length, 'resource')})`}</p>`,
       );
     return html`
       <div class="group">
@@ -112,6 +113,8 @@ function wayOut(view: View, problem: AccessProblem): Content {
 function lockNotice(view: View, catalogue: Catalogue, result: Result, message: string): Content {
   const problem = result.accessProblem as AccessProblem;
   const resource = catalogue.describe(result.resourceId);
+  if (problem === 'login-required' && view.identity?.user)
+    return html`This was searched before you logged in. <button class="small" form="search">Search again with your login</button>`;
   if (result.termsUrl && problem !== 'login-required' && view.identity) {
     const decision = decideToken(view.identity, resource);
     return lockText(view, decision) ?? html`You have access now. <a href="${view.here}">Search again</a>`;
@@ -121,13 +124,16 @@ function lockNotice(view: View, catalogue: Catalogue, result: Result, message: s
 
 function locks(view: View, catalogue: Catalogue, { results }: Search): Content {
   // All who must log in first do that together, whatever their licences ask for afterwards.
-  const byReason = groupBy(
-    withOutcome(results, 'locked'),
-    (result) =>
+  const byReason = groupBy(withOutcome(results, 'locked'), (result) => {
+    const centre = institutionOf(catalogue.describe(result.resourceId));
+    if (result.accessProblem === 'not-admitted')
+      return `${centre} has not admitted you. Ask ${centre} for access.`;
+    return (
       accessMessageOf(
         result.accessProblem === 'login-required' ? { ...result, termsUrl: undefined } : result,
-      ) ?? '',
-  );
+      ) ?? ''
+    );
+  });
   const groups = lazily(byReason, ([message, locked]) => {
     const [first] = locked as [Result];
     return html`

@@ -81,6 +81,7 @@ function syntaxNotice(query: string, { message, position }: QuerySyntaxError, re
 /** Names of the text itself, which every resource has. */
 const TEXT_LAYERS = ['text', 'word', 'token'];
 const MAX_FIELDS = 20;
+const MAX_OFFERED = 40;
 
 function lacks({ layers, lexFields }: Resource, field: string, reading: Reading): boolean {
   if (reading === 'lex')
@@ -92,6 +93,18 @@ function lacks({ layers, lexFields }: Resource, field: string, reading: Reading)
   const [type = '', qualifier] = field.split(':').reverse();
   if (!qualifier && TEXT_LAYERS.includes(type)) return false;
   return !layers.some((layer) => layer.type === type && (!qualifier || layer.qualifier === qualifier));
+}
+
+function offered(resources: Resource[], reading: Reading): string {
+  const names = resources.flatMap(({ layers, lexFields }) =>
+    reading === 'lex'
+      ? lexFields.map(({ type }) => type)
+      : layers.map(({ type, qualifier }) => (qualifier ? `${qualifier}:${type}` : type)),
+  );
+  const all = [...new Set(reading === 'lex' ? names : ['word', ...names])];
+  return all.length > 0
+    ? `They have: ${all.slice(0, MAX_OFFERED).join(', ')}${all.length > MAX_OFFERED ? ' and more' : ''}.`
+    : 'They list none.';
 }
 
 /** For each layer or lexical field of the query that some of the resources do not list: how many those are. */
@@ -107,7 +120,7 @@ function missingFields(
     const what = `${reading === 'lex' ? 'field' : 'layer'} "${field}"`;
     const isEverywhere = count === resources.length;
     const sentence = isEverywhere
-      ? `None of the chosen resources lists the ${what}.`
+      ? `None of the chosen resources lists the ${what}. ${offered(resources, reading)}`
       : `The ${what} is missing in ${count} of the ${plural(resources.length, 'resource')}, which may then find nothing.`;
     return count > 0 ? { sentence, isEverywhere } : [];
   });

@@ -1,8 +1,10 @@
 import type { Snapshot } from '../../catalogue/catalogue.js';
-import { isCoveredByParent } from '../../catalogue/cover.js';
+import { covers } from '../../catalogue/cover.js';
+import { withDescendants } from '../../sru/model.js';
 import { supports, type Resource } from '../../catalogue/model.js';
 import { institutionOf, languagesOf, nameOfLanguage, titleOf } from '../../catalogue/names.js';
 import type { Identity } from '../../identity/identity.js';
+import { eachTextOnce } from '../../search/plan.js';
 import { inEnglish } from '../../sru/languages.js';
 import { webAddress } from '../../sru/links.js';
 import { lazily } from '../../streaming/lazy-text.js';
@@ -30,6 +32,8 @@ function accessBadge(view: View, identity: Identity, resource: Resource): Conten
 const hasMixedParts = (resource: Resource, choice: Choice): boolean =>
   resource.children.some((part) => choice.has(part) !== choice.has(resource) || hasMixedParts(part, choice));
 
+const ancestorsOf = ({ parent }: Resource): Resource[] => (parent ? [...ancestorsOf(parent), parent] : []);
+
 /** The `data-` attributes are for the filters and for the script that keeps parents and parts in step. */
 function item(view: View, identity: Identity, resource: Resource, choice: Choice): Markup {
   const { parent, children, title, description } = resource;
@@ -46,11 +50,16 @@ function item(view: View, identity: Identity, resource: Resource, choice: Choice
     'data-types': parent
       ? undefined
       : (['fcs', 'lex'] as const).filter((type) => supports(resource, type)).join(' '),
-    'data-apart': parent && !isCoveredByParent(resource) ? '' : undefined,
+    // The depths of the resources above it whose search finds its text.
+    'data-covered':
+      ancestorsOf(resource)
+        .flatMap((above, depth) => (covers(above, resource) ? depth : []))
+        .join(' ') || undefined,
+    'data-locked': decideToken(identity, resource).problem ? '' : undefined,
     'data-same': parent?.restriction === resource.restriction ? '' : undefined,
     'data-restricted': access ? '' : undefined,
   });
-  const facts = [!parent && institutionOf(resource), languagesOf(resource)].filter(Boolean).join(' · ');
+  const facts = languagesOf(resource);
   const parts = lazily(children, (part) => item(view, identity, part, choice));
   const isTicked = choice.has(resource);
   const box = html`<input type="checkbox" name="resource" value="${resource.id}"${isTicked && ' checked'}>`;
@@ -92,6 +101,7 @@ function filters(resources: Resource[]): Markup {
             <option value="restricted">Restricted</option>
           </select>
         </label>
+        <div class="choices"><label><input type="checkbox" id="filter-selected"> Show selected</label></div>
       </div>
       <p class="actions">
         <span id="shown-count" role="status"></span>
@@ -103,9 +113,29 @@ function filters(resources: Resource[]): Markup {
   `;
 }
 
+/** A list of up to so many resources is not folded. */
+const MAX_UNFOLDED = 30;
+
 export function resourceTree(view: View, identity: Identity, snapshot: Snapshot, choice: Choice): Markup {
-  return html`
-    ${filters([...snapshot.resources.values()])}
-    <ul class="resources">${lazily(rootsOf(snapshot), (resource) => item(view, identity, resource, choice))}</ul>
-  `;
+  const { compare } = new Intl.Collator('en', { numeric: true });
+  const byCentre = new Map<string, Resource[]>();
+  for (const root of rootsOf(snapshot).sort((a, b) => compare(titleOf(a), titleOf(b))))
+    if (!byCentre.get(institutionOf(root))?.push(root)) byCentre.set(institutionOf(root), [root]);
+  const { size } = snapshot.resources;
+  const centres = lazily(
+    [...byCentre].sort(([a], [b]) => compare(a, b)),
+    ([name, roots]) => {
+      const chosen = withDescendants(roots).filter((resource) => choice.has(resource));
+      const selected = eachTextOnce(chosen).length;
+      const isOpen = size <= MAX_UNFOLDED || (selected > 0 && choice.size < size / 10);
+      const languages = languagesOf({ languages: [...new Set(roots.flatMap((root) => root.languages))] });
+      return html`
+      <details class="centre"${isOpen && ' open'}>
+        <summary><b>${name}</b> <small>${languages} · <span>${selected}</span> selected</small></summary>
+        <ul>${lazily(roots, (root) => item(view, identity, root, choice))}</ul>
+      </details>
+    `;
+    },
+  );
+  return html`${filters([...snapshot.resources.values()])}<div class="resources">${centres}</div>`;
 }

@@ -1,7 +1,10 @@
+import type { FailureCode } from '../../errors.js';
+import type { Result } from '../../search/model.js';
 import { isBudgetNote } from '../../search/outcome.js';
 import { describeDiagnostic, OUT_OF_RANGE, PARTIAL_RESULTS } from '../../sru/diagnostics.js';
 import type { Diagnostic } from '../../sru/model.js';
 import type { Total } from '../../sru/totals.js';
+import { select } from '../components/fields.js';
 import { formElement } from '../components/form.js';
 import { notice } from '../components/notice.js';
 import { link } from '../components/text.js';
@@ -22,7 +25,17 @@ export function downloadLinks(view: View, page: string, api: string): Markup {
     ${format(page, 'jsonl', 'JSON lines')}
     ${format(api, 'text', 'Text')}
     ${format(api, 'tcf', 'TCF')}
-    <button class="small">Download all hits</button>
+    <span class="actions">
+      <button class="small">Download all hits</button>
+      <label>as ${select(
+        'format',
+        [
+          ['csv', 'CSV'],
+          ['jsonl', 'JSON lines'],
+        ],
+        'csv',
+      )}</label>
+    </span>
     <span class="quiet" role="status"></span>
   `;
   const target = { action: `${page}/all-hits`, hidden: { spreadsheet: 'true' }, isRepeatable: true };
@@ -33,6 +46,24 @@ export const INCOMPLETE_DOWNLOAD = html`
   <p class="quiet">The loaded lines are not all hits. The column <code>problem</code> says where. Text and TCF cannot
     name what is missing.</p>
 `;
+
+const DOWN = "The centre's server is not working at present. That is not due to your query. Try again later.";
+const UNUSABLE = "The centre's server gave no usable answer. Try again, or try a simpler query.";
+const MISCONFIGURED = "The centre's server cannot be used until the centre or our operator mends it.";
+const MEANINGS: Partial<Record<FailureCode, string>> = {
+  ...{ unreachable: DOWN, 'connection-closed': DOWN, skipped: DOWN },
+  ...{ 'http-status': UNUSABLE, 'bad-reply': UNUSABLE, 'cut-short': UNUSABLE },
+  ...{ certificate: MISCONFIGURED, 'private-address': MISCONFIGURED, redirect: MISCONFIGURED },
+  timeout: "The centre's server took too long. Try again, or try a rarer word or a simpler query.",
+  busy: "The centre's server is busy. Try again in a few minutes.",
+  'too-large': "The centre's answer was too large for us. Try a rarer word.",
+};
+
+/** What a failure means for a researcher, and in small print its cause, which the centre may ask for. */
+export function failureText({ code, message }: NonNullable<Result['failure']>): Content {
+  const meaning = MEANINGS[code];
+  return meaning ? html`${meaning} <small>${message}</small>` : message;
+}
 
 export function diagnosticLines(diagnostics: Diagnostic[]): Content {
   return diagnostics

@@ -57,7 +57,7 @@ export function resultRow(
   page: ResultsView,
   result: Result,
   position: number,
-  { isOpen = false, largest = 1 },
+  { lines, largest = 1 }: { lines?: LineOptions; largest?: number },
 ): Markup {
   const resource = page.catalogue.describe(result.resourceId);
   const { total } = totalOf(result);
@@ -72,7 +72,7 @@ export function resultRow(
         <td>${describeTotal(totalOf(result))}</td>
         <td>${bar(total, largest)}</td>
       </tr>
-      ${isOpen && html`<tr class="open"><td colspan="5">${linesOf(page, result, position, FIRST_LINES)}</td></tr>`}
+      ${lines && html`<tr class="open"><td colspan="5">${linesOf(page, result, position, lines)}</td></tr>`}
     </tbody>
   `;
 }
@@ -91,7 +91,13 @@ function sortedPositions({ search, catalogue }: ResultsView, column: Column): nu
     .map(({ position }) => position);
 }
 
-function resultTable(page: ResultsView, order: Column): Markup {
+/** How the table is shown. Without `open`, its first rows are open. */
+export interface TableState {
+  order: Column;
+  open?: Map<number, LineOptions>;
+}
+
+function resultTable(page: ResultsView, { order, open }: TableState): Markup {
   const results = [...page.search.results];
   const positions = sortedPositions(page, order);
   const largest = positions.reduce(
@@ -107,7 +113,10 @@ function resultTable(page: ResultsView, order: Column): Markup {
     return html`<th scope="col"${layout}>${link(page.view, `/search/${page.search.id}?order=${column}#hits`, name)}</th>`;
   });
   const rows = lazily(positions, (position, index) =>
-    resultRow(page, results[position] as Result, position, { isOpen: index < OPEN_AT_ONCE, largest }),
+    resultRow(page, results[position] as Result, position, {
+      lines: open ? open.get(position) : index < OPEN_AT_ONCE ? FIRST_LINES : undefined,
+      largest,
+    }),
   );
   return html`
     <table id="hits" data-open="${OPEN_AT_ONCE}" aria-label="Resources with hits"${positions.length === 0 && ' hidden'}>
@@ -181,12 +190,13 @@ function saveForm(view: View, searchId: string): Content {
 
 const PROBLEM_SECTIONS = ['incomplete', 'locked', 'failed', 'unsupported', 'none'];
 
-export function resultsBlock(page: ResultsView, order: Column): Markup {
+export function resultsBlock(page: ResultsView, table: TableState): Markup {
   const { view } = page;
   const { id, results, revision } = page.search;
   const running = countIn(results, 'running');
   const parts = summaryParts(page);
   const state = attributes({
+    'data-address': view.site.path(`/search/${id}`),
     'data-stream': view.site.path(`/search/${id}/stream`),
     'data-revision': revision,
     class: running > 0 ? 'streaming' : undefined,
@@ -210,7 +220,7 @@ export function resultsBlock(page: ResultsView, order: Column): Markup {
       </div>
       <section id="languages" aria-label="Hits by language">${parts.languages}</section>
       <p class="resort"><button id="sort-again" class="small" hidden>Sort the rows that came later</button></p>
-      ${resultTable(page, order)}
+      ${resultTable(page, table)}
       ${PROBLEM_SECTIONS.map((name) => html`<section id="${name}">${parts[name]}</section>`)}
     </div>
   `;
@@ -227,6 +237,7 @@ export function linesPage(
   const back = link(view, `/search/${search.id}#result-${position}`, 'All results');
   return {
     title: fullTitleOf(resource),
+    script: 'search',
     body: html`<p>${institutionOf(resource)} · ${code(search.request.query)} · ${back}</p>${lines}`,
   };
 }

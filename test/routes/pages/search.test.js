@@ -48,7 +48,10 @@ t.test(
   async (t) => {
     const { text, asked } = await search();
     t.same(asked, ['broken', 'closed', 'empty', 'other', 'tree']);
-    t.match(plain(text), '540 hits from 5 resources 2 with hits 1 without 1 failed 1 locked 0 still running');
+    t.match(
+      plain(text),
+      '540 hits in 2 of 5 resources 2 with hits 1 without 1 failed 1 locked 0 still running',
+    );
     t.match(plain(text), 'German 500 English 40');
     t.match(plain(text), /Locked Log in to search this resource. Log in 1 resource tree › closed/);
   },
@@ -86,9 +89,16 @@ t.test('query and choice are in a lasting link, and come back after a login', as
   const form = await client.get(link);
   t.same(
     [pids(form.text), form.text.includes('value="a&amp;b"'), endpoint.searches.length],
-    [['two', 'other'], true, before],
+    [['other', 'two'], true, before],
   );
   t.match((await client.get(`${link}XXXXX`)).text, '1 resource that can no longer be searched');
+  for (let lost = 1; lost <= 15; lost++)
+    t.match((await client.get(link.slice(0, -lost))).text, 'This link has lost its end');
+  t.match(
+    (await client.get(link.replace(/length=\d+&/, '').slice(0, -2))).text,
+    'This link has lost its end',
+  );
+  t.notMatch((await client.get(link.replace(/length=\d+&/, ''))).text, 'This link');
 });
 
 t.test("an expired search and another user's get the same empty form", async (t) => {
@@ -127,7 +137,10 @@ t.test('a doubtful query is not sent until the user has chosen', async (t) => {
     [{ query: '"Hello," she said' }, 'leave the quotes out'],
     [{ query: '“Hello,” she said' }, 'leave the quotes out'],
     [{ query: '"a" and' }, 'at its end'],
-    [{ query: '[pos="X"]', queryType: 'fcs' }, 'None of the chosen resources lists the layer'],
+    [
+      { query: '[pos="X"]', queryType: 'fcs' },
+      /None of the chosen resources lists the layer.*They have: word\./,
+    ],
   ];
   for (const [form, text] of cases)
     t.match(await search(form), { status: 400, text, asked: { length: 0 } }, form.query);
@@ -203,9 +216,13 @@ t.test('sorted lines are paged without fetching, and loading more returns to the
     [false, true, before],
   );
   const first = await page({ loadMore: true });
-  t.match(plain(first), /Lines 1 to 10 of 40. Only the first 20 are sorted.*Next/);
+  t.match(
+    [plain(only), plain(first)],
+    [/Only the first 10 are sorted.*Load all 40/, /Lines 1 to 10 of 40 Order.*Next/],
+  );
+  const loaded = endpoint.searches.length;
   t.equal(new Set([...lines(first), ...lines(await page({ page: 2 }))]).size, 20);
-  t.equal(endpoint.searches.length, before + 1);
+  t.equal(endpoint.searches.length, loaded);
 });
 
 t.test(
