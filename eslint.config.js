@@ -9,6 +9,7 @@ const FOLDERS = [
   ...[
     'cluster',
     'saved',
+    'analysis',
     'export',
     'search',
     'health',

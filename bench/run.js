@@ -8,6 +8,7 @@ import { latency } from './latency.js';
 import { holders, licences } from './licences.js';
 import { metadata } from './metadata.js';
 import { page } from './page.js';
+import { sample } from './sample.js';
 import { soak } from './soak.js';
 import { cold } from './cold.js';
 import { federation } from './federation.js';
@@ -26,6 +27,7 @@ const PARTS = {
   soak,
   hostile,
   harvest,
+  sample,
   page,
   guard,
 };

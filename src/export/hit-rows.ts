@@ -60,6 +60,8 @@ export interface HitBatch extends Total {
   /** How many of `hits` count, and how many hits of the resource came before them. */
   count: number;
   offset: number;
+  /** In a sample, each hit's place in its resource. */
+  positions?: number[];
   /** Gets a row of its own, after the hits. */
   problem: string | undefined;
 }
@@ -125,7 +127,7 @@ export async function* hitRows(batches: Lazy<HitBatch>): AsyncGenerator<Lazy<Row
       yield lazily(hits, (hit, index) => ({
         ...common,
         language: languageOf(hit),
-        position: first + index,
+        position: batch.positions?.[first + index - 1] ?? first + index,
         ...keywordInContext(hit),
         pid: hit.pid,
         ref: hit.ref,

@@ -6,16 +6,22 @@ const END_OF_WORD = '(?![^\\s()=<>"/])';
 const BOOLEAN = new RegExp(`(and|or|not|prox)${END_OF_WORD}`, 'iy');
 const SORT_BY = new RegExp(`sortby${END_OF_WORD}`, 'iy');
 const TERM = /"(?:[^"\\]|\\[^])*"|[^\s()=<>"/]+/y;
+const KEYWORD = /^(and|or|not|prox|sortby)$/i;
 const COMPARISON = /<=|>=|<>|==|[=<>]/y;
 
 /** Throws a `QuerySyntaxError`. */
 export function parseCql(query: string): ParsedQuery {
   const input = new Scanner(query);
   const fields = new Set<string>();
+  const bareKeywords: [number, number][] = [];
 
   function term(expected: string): string {
     if (input.peek(/"/y) && !input.peek(TERM)) input.fail('This quote is never closed.');
     return input.expect(TERM, expected);
+  }
+
+  function markIfKeyword(start: number, text: string): void {
+    if (KEYWORD.test(text)) bareKeywords.push([start, start + text.length]);
   }
 
   function modifiers(): void {
@@ -31,8 +37,10 @@ export function parseCql(query: string): ParsedQuery {
       input.expect(/\)/y, 'AND, OR, NOT or a closing bracket');
       return;
     }
+    const start = input.position;
     const index = term('A search term');
-    if (input.isAtEnd || input.peek(/[()/]/y) || input.peek(BOOLEAN) || input.peek(SORT_BY)) return;
+    if (input.isAtEnd || input.peek(/[()/]/y) || input.peek(BOOLEAN) || input.peek(SORT_BY))
+      return markIfKeyword(start, index);
     const second = input.position;
     const isSymbol = input.take(COMPARISON) !== undefined;
     if (!isSymbol) term('A relation');
@@ -42,7 +50,7 @@ export function parseCql(query: string): ParsedQuery {
       input.position = second;
       input.fail('AND, OR, NOT or a relation such as = must come here. Put a phrase in quotes.');
     }
-    term('A search term');
+    markIfKeyword(input.position, term('A search term'));
     fields.add(index.replace(/^"|"$/g, ''));
   }
 
@@ -67,5 +75,5 @@ export function parseCql(query: string): ParsedQuery {
   }
   if (!input.isAtEnd)
     input.fail(input.peek(/\)/y) ? 'This bracket was never opened.' : 'AND, OR or NOT must come here.');
-  return { fields: [...fields] };
+  return { fields: [...fields], bareKeywords };
 }

@@ -1,3 +1,6 @@
+import { parseQuery } from './parse.js';
+import { QuerySyntaxError } from './scanner.js';
+
 /** The double quotes that word processors and phones put in place of the plain one. */
 const DOUBLE_QUOTES = /["“”„‟＂]/g;
 /** One pair of quotes around the whole query. Other kinds inside it are apostrophes or inner quotes. */
@@ -8,8 +11,15 @@ const QUOTED_AS_A_WHOLE =
 const quoted = (phrase: string): string =>
   `"${phrase.replace(/\\[*?]|["\\]/g, (found) => (found.length > 1 ? found : `\\${found}`))}"`;
 
-/** CQL's grammar takes its operators as words too, but strict endpoints do not. */
-const NEEDS_QUOTES = /[\s<>=/()"]|^(and|or|not|prox|sortby)$/i;
+/** CQL's grammar takes its own words as search terms too, but strict endpoints do not. */
+function withKeywordsQuoted(query: string): string {
+  const parsed = parseQuery(query, 'cql');
+  const places = parsed instanceof QuerySyntaxError ? [] : (parsed.bareKeywords ?? []);
+  return places.reduceRight(
+    (text, [start, end]) => `${text.slice(0, start)}"${text.slice(start, end)}"${text.slice(end)}`,
+    query,
+  );
+}
 
 /**
  * Joins letters with the combining accents that follow them (NFC), as corpora store them. Other words stay as typed, since
@@ -26,7 +36,7 @@ export function phraseToCql(typed: string): string {
   const inner = QUOTED_AS_A_WHOLE.exec(query)?.slice(1).find(Boolean)?.trim();
   if (inner) return quoted(inner);
   if (query.search(DOUBLE_QUOTES) === 0 && quotes.length % 2 === 0) return query.replace(DOUBLE_QUOTES, '"');
-  return query.startsWith('"') || !NEEDS_QUOTES.test(query) ? query : quoted(query);
+  return query.startsWith('"') || !/[\s<>=/()"]/.test(query) ? query : quoted(query);
 }
 
 /** The query as endpoints get it. With `verbatim` it is CQL already, and not words that a person typed. */
@@ -38,4 +48,7 @@ export const sentQueryOf = ({
   query: string;
   queryType: string;
   verbatim?: boolean;
-}): string => composed(queryType === 'cql' && !verbatim ? phraseToCql(query) : query);
+}): string => {
+  const sent = composed(queryType === 'cql' && !verbatim ? phraseToCql(query) : query);
+  return queryType === 'fcs' ? sent : withKeywordsQuoted(sent);
+};

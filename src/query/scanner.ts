@@ -12,6 +12,8 @@ export class QuerySyntaxError extends Error {
 export interface ParsedQuery {
   /** The layers of FCS-QL or the indexes of CQL that it names, each once. */
   fields: string[];
+  /** Where a word of CQL itself, such as `and`, stands unquoted as a search term. */
+  bareKeywords?: [start: number, end: number][];
 }
 
 const MAX_DEPTH = 100;

@@ -1,6 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Expression, ExpressionBuilder, SelectQueryBuilder, SqlBool } from 'kysely';
+import { queriesOf, startComparison } from '../analysis/compare.js';
+import { startSample } from '../analysis/sample.js';
 import type { Catalogue } from '../catalogue/catalogue.js';
+import { fullTitleOf, institutionOf } from '../catalogue/names.js';
 import type { Clock } from '../clock.js';
 import type { Config } from '../config/schema.js';
 import { fingerprint } from '../crypto/secrets.js';
@@ -16,10 +19,9 @@ import type { Log } from '../log/log.js';
 import type { DecisionPoint, Publication, ResourceKey } from '../permissions/decision-point.js';
 import type { Operation } from '../permissions/decision-table.js';
 import { isFinished, type Result, type Search } from '../search/model.js';
-import { accessMessageOf, lockMessageOf } from '../search/outcome.js';
+import { accessMessageOf, lockMessageOf, outcomeOf } from '../search/outcome.js';
 import type { Searches } from '../search/searches.js';
 import { totalOf } from '../sru/cursor.js';
-import { inEnglish } from '../sru/languages.js';
 import { lazily, type Lazy } from '../streaming/lazy-text.js';
 import { mayReadPersonal, whyWithheld } from '../tokens/decide-token.js';
 import { MEGABYTE } from '../units.js';
@@ -75,28 +77,36 @@ const belongsTo =
 export class SavedResults {
   constructor(private readonly parts: SavedParts) {}
 
-  async save(identity: Identity, searchId: string, name?: string): Promise<SavedSummary> {
+  /** With several searches, it is their comparison. */
+  async save(identity: Identity, searchIds: string[], name?: string): Promise<SavedSummary> {
     const { database, decisions, searches, slicer, now } = this.parts;
     const user = userOf(identity);
     const { account } = user;
-    const search = await searches.read(identity, searchId);
-    if (!isFinished(search))
+    const all = await Promise.all(
+      [...new Set(searchIds)].map((searchId) => searches.read(identity, searchId)),
+    );
+    const [search] = all as [Search];
+    if (!all.every(isFinished))
       throw new HttpError(409, 'not_finished', 'The search is still running. Wait for it or stop it.');
-    const { query, sentQuery, queryType, language, createdAt } = search.request;
+    const queries = all.length > 1 ? queriesOf(all) : undefined;
+    const { query, queryType, language, createdAt, sample } = search.request;
     const saved: SavedQuery = {
       query,
       queryType,
-      verbatim: sentQuery === query,
-      language,
+      verbatim: all.every(({ request }) => request.sentQuery === request.query),
+      ...{ language, sample, queries },
       searchedAt: new Date(createdAt).toISOString(),
     };
     const nextSlice = (): Promise<void> => slicer.nextSlice(identity.caller);
     const searchText = JSON.stringify(saved);
     const results: NewResult[] = [];
     let bytes = Buffer.byteLength(searchText);
-    for (const [position, result] of [...search.results].entries()) {
+    const entries = all.flatMap((one, variant) =>
+      one.results.map((result) => ({ result, variant: queries && variant })),
+    );
+    for (const [position, { result, variant }] of entries.entries()) {
       if (position % 200 === 199) await nextSlice();
-      const text = JSON.stringify(this.toSaved(result));
+      const text = JSON.stringify({ ...this.toSaved(result), variant });
       results.push({ result: text, hits: result.pages });
       bytes += result.pages.reduce((sum, { length }) => sum + length, Buffer.byteLength(text));
       if (bytes > this.parts.config.limits.savedMegabytesPerUser * MEGABYTE) throw this.quotaExceeded();
@@ -108,7 +118,7 @@ export class SavedResults {
       account,
       name:
         name?.trim() ??
-        query
+        (queries?.join(' / ') ?? query)
           .replace(/\p{Cc}/gu, ' ')
           .slice(0, 200)
           .toWellFormed(),
@@ -167,15 +177,38 @@ export class SavedResults {
     };
   }
 
-  /** Runs the saved query again, with the caller's identity and not the owner's. */
-  async rerun(identity: Identity, id: string, log: Log): Promise<Search> {
-    const { query, queryType, verbatim, language, results } = await this.read(identity, id);
+  /** Runs the saved query again, with the caller's identity and not the owner's. A comparison gives several searches. */
+  async rerun(identity: Identity, id: string, log: Log): Promise<Search[]> {
+    const { searches, catalogue, slicer } = this.parts;
+    const {
+      query,
+      queries = [query],
+      queryType,
+      verbatim,
+      language,
+      sample,
+      results,
+    } = await this.read(identity, id);
     const resourceIds: string[] = [];
     for await (const { resourceId } of results()) {
-      if (resourceIds.push(resourceId) % 200 === 0) await this.parts.slicer.nextSlice(identity.caller);
+      if (resourceIds.push(resourceId) % 200 === 0) await slicer.nextSlice(identity.caller);
     }
-    const resources = this.parts.catalogue.find(resourceIds);
-    return this.parts.searches.start(identity, { query, queryType, verbatim, language, resources }, 10, log);
+    const search = {
+      query,
+      queryType,
+      verbatim,
+      language,
+      resources: catalogue.find([...new Set(resourceIds)]),
+      rerunOf: id,
+    };
+    if (sample) return [await startSample(searches, identity, search, sample, log)];
+    return startComparison(
+      searches,
+      identity,
+      queries.map((one) => ({ ...search, query: one })),
+      10,
+      log,
+    );
   }
 
   async rename(identity: Identity, id: string, name: string): Promise<SavedSummary> {
@@ -404,20 +437,22 @@ export class SavedResults {
 
   private toSaved(result: Result): SavedResult {
     const { resourceId, personal, diagnostics, failure, state } = result;
-    const { title, institution, endpoint, languages } = this.parts.catalogue.describe(resourceId);
+    const resource = this.parts.catalogue.describe(resourceId);
     const { total, precision } = totalOf(result);
     const stopped = state === 'cancelled' ? 'The search was stopped before this result arrived.' : undefined;
     return {
       resourceId,
-      title: inEnglish(title) ?? resourceId,
-      institution: inEnglish(institution) ?? endpoint.institution.name,
-      languages,
+      title: fullTitleOf(resource),
+      institution: institutionOf(resource),
+      languages: resource.languages,
       personal,
       total: precision === 'unknown' && total > 0 ? undefined : total,
       precision,
       diagnostics,
       problem: failure?.message ?? accessMessageOf(result) ?? stopped,
       count: result.count,
+      outcome: outcomeOf(result),
+      positions: result.positions,
     };
   }
 }

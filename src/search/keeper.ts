@@ -5,7 +5,7 @@ import { memoryIsFull, SearchBudget } from './budget.js';
 import { bytesOf, type Search } from './model.js';
 import { withFailure } from './outcome.js';
 import type { Task } from './plan.js';
-import type { Run } from './run.js';
+import type { Fetched, Run } from './run.js';
 import type { SearchStore } from './store/store.js';
 
 /** A search with more tasks than this is queued over several time slices, so that it does not block others. */
@@ -19,7 +19,12 @@ export class Keeper {
   constructor(private readonly parts: { config: Config; store: SearchStore; slicer: TimeSlicer }) {}
 
   /** Ends the run when all is stored. `tasks` are by their position in the search. */
-  async keep(run: Run, search: Search, tasks: Map<number, Task>, size: number): Promise<void> {
+  async keep(
+    run: Run,
+    search: Search,
+    tasks: Map<number, Task>,
+    fetch: (task: Task) => Promise<Fetched>,
+  ): Promise<void> {
     const { config, store, slicer } = this.parts;
     const budget =
       [...this.runs].find(([{ id }]) => id === run.id)?.[1] ??
@@ -29,7 +34,7 @@ export class Keeper {
 
     const keepPage = async (position: number, task: Task): Promise<void> => {
       budget.record(position, task.result);
-      const { result: fetched, hits, parts } = await run.fetch(task, size);
+      const { result: fetched, hits, parts } = await fetch(task);
       let result = hits.length > 0 ? { ...fetched, pages: [...fetched.pages, ...hits] } : fetched;
       // The parts are added first, so that the search never looks finished without them.
       const from =

@@ -4,6 +4,11 @@ import type { Diagnostic, QueryType } from '../sru/model.js';
 import type { AccessProblem } from '../tokens/decide-token.js';
 import type { HitArray } from './packed-hits.js';
 
+export interface Sample {
+  size: number;
+  seed: number;
+}
+
 export interface SearchRequest {
   /** As the user typed it. */
   query: string;
@@ -17,6 +22,10 @@ export interface SearchRequest {
   withParts?: boolean;
   /** Only totals are wanted. No hit is handed on, and none is charged. */
   countsOnly?: boolean;
+  /** Its hits are a random sample of this size, and no more can be loaded. */
+  sample?: Sample;
+  /** The saved result that it runs again. */
+  rerunOf?: string;
   /** The account that began the search. */
   owner?: string;
   createdAt: number;
@@ -52,6 +61,8 @@ export interface Result extends Cursor {
   termsUrl?: string;
   /** The most words that a licence has left in any of its hits. Missing if some were not cut. */
   cutTo?: number;
+  /** In a sample, each hit's place among all of the resource's. */
+  positions?: number[];
   /** The request's URL. If `queryAt` is set, the query is left out and belongs at that offset. */
   requestUrl?: string;
   queryAt?: number;

@@ -9,6 +9,7 @@ import {
   AUTHENTICATION_ERROR,
   describeDiagnostic,
   hasDiagnostic,
+  isRefusal,
   NOT_AUTHORISED,
   ONLY_OTHER_PARTS,
   OUT_OF_RANGE,
@@ -219,4 +220,17 @@ export function problemOf(result: Pick<Result, 'diagnostics'> & Partial<Result>)
     [failure?.message, stopped, ...losses.slice(0, 3).map(describeDiagnostic)].filter(Boolean).join(' ') ||
     undefined
   );
+}
+
+/** Every result is in exactly one of these, so the headline accounts for all that was asked. */
+export type Outcome = 'hits' | 'none' | 'failed' | 'locked' | 'stopped' | 'running' | 'unsupported';
+
+export function outcomeOf(result: Result): Outcome {
+  const { count, total = 0, state, failure, accessProblem, diagnostics, isUnsupported } = result;
+  if (isUnsupported) return 'unsupported';
+  if (count > 0) return 'hits';
+  if (state !== 'done') return state === 'running' ? 'running' : 'stopped';
+  if (accessProblem) return 'locked';
+  if (failure || diagnostics.some(isRefusal)) return 'failed';
+  return total > 0 ? 'hits' : 'none';
 }

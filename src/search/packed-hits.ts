@@ -50,6 +50,9 @@ export const unpackHits = (array: HitArray): Hit[] => JSON.parse(array.toString(
 export const sliceHits = (arrays: Buffer[], from: number, to: number): Buffer[] =>
   packHits(arrays.flatMap(unpackHits).slice(from, to)).arrays;
 
+export const pickHits = (arrays: Buffer[], indexes: number[]): Buffer[] =>
+  packHits(arrays.flatMap(unpackHits).filter((_hit, index) => indexes.includes(index))).arrays;
+
 /** Converts each hit as it is read. `index` counts through all arrays. */
 export function eachHit<T>(packed: PackedHits, convert: (hit: Hit, index: number) => T): Lazy<Lazy<T>> {
   let index = 0;

@@ -12,7 +12,7 @@ import { newResult, type Result, type SearchRequest } from './model.js';
 
 export interface NewSearch extends Pick<
   SearchRequest,
-  'query' | 'queryType' | 'language' | 'choice' | 'via' | 'countsOnly'
+  'query' | 'queryType' | 'language' | 'choice' | 'via' | 'countsOnly' | 'sample' | 'rerunOf'
 > {
   /** The query is CQL already, and not words that a person typed. */
   verbatim?: boolean;
@@ -27,6 +27,8 @@ export interface Task {
   resource: Resource;
   access: TokenDecision;
   result: Result;
+  /** Only the hits at these indexes of its page are handed on and charged. With none, it only counts. */
+  picks?: number[];
 }
 
 export interface Plan {
@@ -68,14 +70,16 @@ export function eachTextOnce(resources: Resource[]): Resource[] {
 export function plan(config: Config, identity: Identity, search: NewSearch, createdAt: number): Plan {
   const { query, queryType, language, choice, via, countsOnly, resources, oneResultEach, start } = search;
   requireQuery(config, query);
+  // A search is known to be verbatim by its two queries being equal.
+  const sentQuery = sentQueryOf(search);
   const asked = oneResultEach
     ? resources.filter((resource) => supports(resource, queryType))
     : eachTextOnce(resources);
   return {
     request: {
       ...{
-        query: composed(query),
-        sentQuery: sentQueryOf(search),
+        query: search.verbatim ? sentQuery : composed(query),
+        sentQuery,
         queryType,
         language,
         choice,
@@ -83,7 +87,7 @@ export function plan(config: Config, identity: Identity, search: NewSearch, crea
         countsOnly,
         createdAt,
       },
-      withParts: !oneResultEach,
+      ...{ withParts: !oneResultEach, sample: search.sample, rerunOf: search.rerunOf },
       owner: identity.user?.account,
     },
     tasks: asked.map((resource) => taskFor(identity, resource, start)),

@@ -26,7 +26,7 @@ import {
   withoutPermission,
   withPage,
 } from './outcome.js';
-import { sliceHits } from './packed-hits.js';
+import { pickHits, sliceHits } from './packed-hits.js';
 import { nextPage } from './paging.js';
 import { hasPartsFoundTwice, partsToAsk, taskFor, type Asked, type Task } from './plan.js';
 import type { UsageLog } from './usage-log.js';
@@ -59,6 +59,8 @@ export interface Fetched {
   hits: Buffer[];
   /** The parts to ask in place of a resource that is closed to the user. */
   parts: Task[];
+  /** Those of all the page's hits, whether or not they are handed on. */
+  fingerprints?: Page['fingerprints'];
 }
 
 const withoutPage = (result: Result): Fetched => ({ result, hits: [], parts: [] });
@@ -166,8 +168,9 @@ export class Run implements Load {
   }
 
   private async page(task: Task, size: number): Promise<Fetched> {
-    const { resource, access } = task;
-    const { queryType, countsOnly } = this.request;
+    const { resource, access, picks } = task;
+    const { queryType } = this.request;
+    const countsOnly = picks ? picks.length === 0 : this.request.countsOnly;
     const { identity, parts } = this;
     const { enforcer } = parts;
     const hasToken = access.token !== undefined;
@@ -201,14 +204,19 @@ export class Run implements Load {
       // Without the waiting, a request keeps its place in the endpoint's queue, and its token is signed early.
       if (hasToken && (access.token?.licences || enforcer.mayHold(resource))) {
         await this.requireAdmission(task);
-        const budget = await enforcer.charge(identity, resource, 0, Number(result.next === result.first));
+        const budget = await enforcer.charge(
+          identity,
+          resource,
+          0,
+          Number(result.next === result.first && !picks?.length),
+        );
         if (budget.left === 0 && !countsOnly)
           return this.withParts(task, withoutPage(withBudgetSpent(result, budget.refillsAt)), false);
         if (!this.pending.has(task)) return withoutPage(result);
-        if (!countsOnly) left = budget.left;
+        if (!countsOnly && !picks) left = budget.left;
       }
       const { page, step } = await nextPage(
-        { fetch, lastPosition: cap, isThorough: this.isThorough },
+        { fetch, lastPosition: cap, isThorough: this.isThorough && !picks?.length },
         result,
         Math.min(size, left),
       );
@@ -229,8 +237,12 @@ export class Run implements Load {
           capped,
         );
       const count = after.count - result.count;
-      const hits =
+      let hits =
         count === page.count ? page.hits : sliceHits(page.hits, step.repeated, step.repeated + count);
+      if (picks?.length) {
+        hits = pickHits(hits, picks);
+        after = { ...after, count: picks.filter((index) => index < count).length, history: undefined };
+      }
       const arrived = {
         before: result,
         after,
@@ -244,7 +256,7 @@ export class Run implements Load {
           : { result: after, hits: hasToken ? [] : hits };
       return this.withParts(
         task,
-        { result: given.result, hits: given.hits, parts: [] },
+        { result: given.result, hits: given.hits, parts: [], fingerprints: page.fingerprints },
         page.recordCount === 0 && isLocked,
       );
     } catch (error) {
@@ -274,7 +286,7 @@ export class Run implements Load {
   /** After a resource's first page, adds the parts that it has failed to cover. */
   private withParts(task: Task, fetched: Fetched, isLocked: boolean): Fetched {
     let { result } = fetched;
-    if (!this.request.withParts || task.result.next > task.result.first) return fetched;
+    if (!this.request.withParts || task.picks?.length || task.result.next > task.result.first) return fetched;
     const isRefused = isLocked || isClosed(result);
     this.asked.set(task.resource.id, isRefused ? 'refused' : 'searched');
     if (result.count > 0 && hasPartsFoundTwice(task.resource, this.asked))

@@ -12,10 +12,19 @@ import { mayReadPersonal, whyWithheld } from '../tokens/decide-token.js';
 import { overloaded } from './capacity.js';
 import type { Engine } from './engine.js';
 import { Keeper } from './keeper.js';
-import { isFinished, type Result, type Search } from './model.js';
+import { hasMore, isFinished, type Result, type Search } from './model.js';
 import { asWithheld } from './outcome.js';
+import { MAX_PAGE_SIZE } from './paging.js';
 import { taskFor, type NewSearch, type Task } from './plan.js';
+import type { Fetched, Run } from './run.js';
 import type { SearchStore } from './store/store.js';
+
+/** Fetches in its own way, and gives the function that tells what came of each task. That must not reject. */
+export type Selection = (run: Run, tasks: Task[]) => (task: Task) => Promise<Fetched>;
+
+/** `loadRest` goes on until a search has so many lines. */
+export const MAX_LOADED_LINES = 10_000;
+const MAX_LOADING_ROUNDS = 100;
 
 /**
  * Starts, reads, pages and stops kept searches. A search can only be looked up together with the caller's identity, so
@@ -37,13 +46,15 @@ export class Searches {
     this.keeper = new Keeper(parts);
   }
 
-  /** Fetches `size` hits of each resource. */
-  async start(identity: Identity, newSearch: NewSearch, size: number, log: Log): Promise<Search> {
+  /** Fetches so many hits of each resource, or those that a `Selection` gives. */
+  async start(identity: Identity, newSearch: NewSearch, hits: number | Selection, log: Log): Promise<Search> {
     const { engine, store } = this.parts;
     const { resources, queryType } = newSearch;
     if (!resources.some((resource) => supports(resource, queryType)))
       throw badRequest(`None of the chosen resources takes ${queryType} queries.`);
-    const { run, tasks } = await engine.start(identity, newSearch, log);
+    const { run, tasks } = await engine.start(identity, newSearch, log, {
+      isThorough: newSearch.countsOnly ?? newSearch.sample !== undefined,
+    });
     const results = tasks.map(({ result }) => result);
     const search: Search = { id: run.id, request: run.request, results, revision: 0, readers: new Set() };
     try {
@@ -53,7 +64,8 @@ export class Searches {
       run.end();
       throw error;
     }
-    void this.keeper.keep(run, search, new Map(tasks.entries()), size);
+    const fetch = typeof hits === 'number' ? (task: Task) => run.fetch(task, hits) : hits(run, tasks);
+    void this.keeper.keep(run, search, new Map(tasks.entries()), fetch);
     return search;
   }
 
@@ -147,8 +159,28 @@ export class Searches {
       for (const [position, task] of tasks)
         if (await store.claim(search, position, task.result)) claimed.set(position, task);
     } finally {
-      void this.keeper.keep(run, search, claimed, size);
+      void this.keeper.keep(run, search, claimed, (task) => run.fetch(task, size));
     }
+  }
+
+  /** Loads the further hits of all resources. */
+  async loadRest(identity: Identity, id: string, log: Log): Promise<void> {
+    // It goes on if the client leaves, since whoever waits for the lines has asked for them to be saved.
+    const { signal } = new AbortController();
+    for (let round = 0; round < MAX_LOADING_ROUNDS; round++) {
+      const { results } = await this.until(identity, id, signal);
+      const open = results.filter((result) => hasMore(result) && result.count > 0);
+      const room = results.reduce((rest, { count }) => rest - count, MAX_LOADED_LINES);
+      if (open.length === 0 || room <= 0) return;
+      await this.loadMore(
+        identity,
+        id,
+        open.map(({ resourceId }) => resourceId),
+        Math.min(room, MAX_PAGE_SIZE),
+        log,
+      );
+    }
+    await this.until(identity, id, signal);
   }
 
   /** Stops a search on all nodes. Returns false if it had already finished. */

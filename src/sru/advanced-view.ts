@@ -119,14 +119,10 @@ function mergeOrders(order: Column[], layer: Column[]): Column[] {
 }
 
 function readSpan(
-  { element: span, text: sent }: Span,
+  { element: span, text: sent, isMarked }: Span,
   position: number,
 ): Annotations['layers'][number]['spans'][number] {
-  const [text, highlighted, altValue] = [
-    tidyText(sent),
-    !!attribute(span, 'highlight'),
-    attribute(span, 'alt-value'),
-  ];
+  const [text, highlighted, altValue] = [tidyText(sent), isMarked, attribute(span, 'alt-value')];
   if (altValue) return [position, text, highlighted, altValue];
   return highlighted ? [position, text, true] : [position, text];
 }
@@ -145,6 +141,7 @@ export function readAdvancedView(view: XmlElement): Annotations | undefined {
       spans: spans.map((element, index) => ({
         element,
         text: textOf(element),
+        isMarked: !!attribute(element, 'highlight'),
         column: declared[layer]?.[index] as Column,
       })),
     })),

@@ -1,5 +1,5 @@
 import { UpstreamError } from '../errors.js';
-import { decodeText, isMislabelledUtf8 } from '../xml/decode.js';
+import { decodeText, mislabelledAs } from '../xml/decode.js';
 import {
   children,
   childText,
@@ -23,7 +23,7 @@ export interface Envelope {
   diagnostics: Diagnostic[];
   /** Our own remarks on a reply that could still be read. */
   remarks: Diagnostic[];
-  /** It is UTF-8, and says that it is not. Nothing is lost by that. */
+  /** It names another charset than it has. Nothing is lost by that. */
   isMislabelled: boolean;
 }
 
@@ -83,8 +83,8 @@ export function readEnvelope(reply: Reply, secrets: string[] = []): Envelope {
     });
   }
   const charset = /charset\s*=\s*"?([\w.:-]+)/i.exec(String(reply.headers['content-type']))?.[1];
-  const isMislabelled = isMislabelledUtf8(reply.body, charset);
-  const { text, lossy } = decodeText(reply.body, isMislabelled ? 'utf-8' : charset);
+  const actual = mislabelledAs(reply.body, charset);
+  const { text, lossy } = decodeText(reply.body, actual ?? charset);
   const failed = reply.status < 200 || reply.status > 299;
   const unreadable = (why: string): UpstreamError =>
     failed
@@ -116,5 +116,5 @@ export function readEnvelope(reply: Reply, secrets: string[] = []): Envelope {
     if (failed) throw unreadable('no diagnostic says why');
   }
   const remarks = [...(lossy ? [REPLACED_BYTES] : []), ...(repaired ? [REPAIRED] : [])];
-  return { root, version: versionOf(root), diagnostics, remarks, isMislabelled };
+  return { root, version: versionOf(root), diagnostics, remarks, isMislabelled: actual !== undefined };
 }

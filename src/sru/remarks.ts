@@ -5,7 +5,7 @@ export const REMARKS = {
   'wrong-encoding':
     'The reply held bytes that do not fit its encoding, and they were replaced. Send UTF-8, and declare it.',
   'wrong-charset':
-    'The reply was UTF-8, and was read so, though its Content-Type or XML declaration named another charset. Send charset=UTF-8.',
+    'The Content-Type or the XML declaration named another charset than the reply had, and was passed over. Send UTF-8, with charset=UTF-8.',
   'escaped-twice':
     'The text of hits was escaped twice, as in &amp;amp;, and was unescaped once more. Escape it once.',
   'missing-spaces':

@@ -10,6 +10,7 @@ export interface Extent {
 export interface PlacedSpan<Column extends Extent> {
   column: Column;
   text: string;
+  isMarked: boolean;
 }
 
 const MAX_LAYERS = 20;
@@ -36,7 +37,7 @@ function piecesOf(span: PlacedSpan<Extent>, tokens: Extent[]): string[] {
   return cuts.map((cut, index) => characters.slice(cut, cuts[index + 1]).join(''));
 }
 
-/** Undefined unless the tokens are finer than the spans, and none lies across the edge of a span. */
+/** Undefined unless the tokens are finer than the spans. A match inside a token marks all of it. */
 function cutAt<Span extends PlacedSpan<Extent>>(spans: Span[], tokens: Span['column'][]): Span[] | undefined {
   const cut: Span[] = [];
   let [next, isFiner] = [0, false];
@@ -47,13 +48,24 @@ function cutAt<Span extends PlacedSpan<Extent>>(spans: Span[], tokens: Span['col
       token && (token.start < span.column.end || isInside(token, span.column));
       token = tokens[++next]
     ) {
-      if (isInside(token, span.column)) inside.push(token);
-      else if (token.end > span.column.start) return undefined;
+      const isAcross = !isInside(token, span.column) && token.end > span.column.start;
+      if (isAcross && !fitsOffsets(span)) return undefined;
+      if (isAcross || isInside(token, span.column)) inside.push(token);
+      // It goes on in the next span.
+      if (token.end > span.column.end) break;
     }
-    isFiner ||= inside.some((token) => token !== span.column);
+    isFiner ||= inside.some((token) => token !== span.column && isInside(token, span.column));
     const pieces = piecesOf(span, inside);
     if (inside.length === 0) cut.push(span);
-    for (const [index, column] of inside.entries()) cut.push({ ...span, column, text: pieces[index] ?? '' });
+    for (const [index, column] of inside.entries()) {
+      const begun = cut.at(-1)?.column === column ? cut.pop() : undefined;
+      cut.push({
+        ...span,
+        column,
+        text: (begun?.text ?? '') + (pieces[index] ?? ''),
+        isMarked: span.isMarked || !!begun?.isMarked,
+      });
+    }
   }
   return isFiner ? cut : undefined;
 }

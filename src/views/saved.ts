@@ -1,10 +1,14 @@
+import { compare } from '../analysis/compare.js';
 import type { Catalogue } from '../catalogue/catalogue.js';
+import { fingerprint } from '../crypto/secrets.js';
 import { SAVED_SERVER } from '../database/tables.js';
 import { vouchedUserID } from '../identity/identity.js';
 import type { Operation } from '../permissions/decision-table.js';
 import {
+  savedOutcome,
   savedProblem,
   savedTotal,
+  savedTotals,
   type ResultWithHits,
   type Saved,
   type SavedSummary,
@@ -12,16 +16,21 @@ import {
 import { unpackHits } from '../search/packed-hits.js';
 import { lazily, type Lazy } from '../streaming/lazy-text.js';
 import { sharing, type Shares } from './account/sharing.js';
+import { comparison, type Grouping } from './analysis/comparison.js';
+import { countLinks } from './analysis/line-counts.js';
+import { reference } from './analysis/reference.js';
+import { sampleHeading } from './analysis/sample.js';
 import { dangerousAction } from './components/dangerous-action.js';
 import { textField } from './components/fields.js';
 import { form } from './components/form.js';
 import { notice } from './components/notice.js';
 import { facts, table } from './components/table.js';
-import { code, link, loginLink, time } from './components/text.js';
-import { html, type Content, type Markup } from './html.js';
+import { code, joined, link, loginLink, plural, time } from './components/text.js';
+import { html, type Content } from './html.js';
 import { budgetNote } from './licences/notes.js';
 import type { Page, View } from './page.js';
 import { hitList } from './search/hits.js';
+import { headline, languageChart } from './search/overview.js';
 import { diagnosticLines, downloadLinks, INCOMPLETE_DOWNLOAD, resultHeading } from './search/result-parts.js';
 
 const VISIBILITIES: Record<SavedSummary['visibility'], string> = {
@@ -49,16 +58,15 @@ export function savedListPage(view: View, summaries: Lazy<SavedSummary>): Page {
   };
 }
 
-async function* downloadNote({ results }: Saved): AsyncGenerator<Markup, void, void> {
-  for await (const result of results()) if (savedProblem(result)) return yield INCOMPLETE_DOWNLOAD;
-}
+const anchorOf = (variant: number, resourceId: string): string =>
+  `lines-${variant}-${fingerprint(resourceId).slice(0, 10)}`;
 
-function savedResult(result: ResultWithHits): Content {
-  const { title, institution, count, hits, withheld, problem, diagnostics } = result;
+function savedResult(result: ResultWithHits, queries: string[] = []): Content {
+  const { resourceId, variant = 0, title, institution, count, hits, withheld, problem, diagnostics } = result;
   if (!withheld && !problem && count + diagnostics.length === 0) return undefined;
   return html`
-    <section class="result">
-      ${resultHeading(title, institution, count, savedTotal(result))}
+    <section class="result" id="${anchorOf(variant, resourceId)}">
+      ${resultHeading(queries[variant] ? `${title}: ${queries[variant]}` : title, institution, count, savedTotal(result))}
       ${withheld && !problem && notice('warning', WITHHELD)}
       ${problem && notice('warning', problem)}
       ${diagnosticLines(diagnostics.filter(({ details }) => !problem || details !== problem))}
@@ -96,21 +104,62 @@ function management(
   `;
 }
 
+/** What stands above the lines: the shares of a comparison, or the totals and downloads. */
+function overview(
+  view: View,
+  catalogue: Catalogue,
+  saved: Saved,
+  results: ResultWithHits[],
+  group: Grouping,
+): Content {
+  const { id, queries, sample } = saved;
+  const path = `/saved/${id}`;
+  const totals = savedTotals(saved, results);
+  if (queries)
+    return comparison(view, {
+      ...{ compared: compare(queries, totals), group, downloadRoute: `${path}/download?` },
+      groupRoute: (other) => `${path}?group=${other}#comparison`,
+      linesRoute: (index, { resource }) =>
+        `${path}${group === 'language' ? '' : `?group=${group}`}#${anchorOf(index, resource.id)}`,
+    });
+  const tallies = results.map((result) => ({
+    ...savedTotal(result),
+    outcome: savedOutcome(result),
+    languages: result.languages,
+  }));
+  const lines = results.reduce((sum, { count }) => sum + count, 0);
+  return html`
+    ${sample && sampleHeading(sample, totals.flat())}
+    <div id="headline">${headline(tallies, false)}</div>
+    <p>${plural(lines, 'line')} of them ${lines === 1 ? 'is' : 'are'} kept here.</p>
+    <section aria-label="Hits by language">${languageChart(tallies)}</section>
+    ${downloadLinks(view, path, `/api${path}`, sample !== undefined)}
+    ${!sample && results.some(savedProblem) && INCOMPLETE_DOWNLOAD}
+    ${
+      !sample &&
+      budgetNote(
+        view,
+        results.map(({ resourceId }) => catalogue.describe(resourceId)),
+      )
+    }
+    ${countLinks(view, path)}
+  `;
+}
+
 export function savedPage(
   view: View,
-  saved: Saved,
+  { saved, results, group }: { saved: Saved; results: ResultWithHits[]; group: Grouping },
   allowed: Operation[],
   shares: Shares,
   catalogue: Catalogue,
 ): Page {
-  const { id, name, query, queryType, searchedAt, visibility, results } = saved;
+  const { id, name, query, queries, queryType, searchedAt, visibility } = saved;
   const path = `/saved/${id}`;
-  const user = view.identity?.user;
-  const titles = lazily(results(), ({ title }, index) => [index > 0 && ', ', title]);
+  const titles = [...new Map(results.map(({ resourceId, title }) => [resourceId, title])).values()];
   const about = {
-    Query: html`${code(query)} (${queryType})`,
+    Query: html`${joined((queries ?? [query]).map(code), ', ')} (${queryType})`,
     Searched: time(searchedAt),
-    Resources: html`<details><summary>Those that were searched</summary>${titles}</details>`,
+    Resources: html`<details><summary>Those that were searched</summary>${titles.join(', ')}</details>`,
     Visibility: VISIBILITIES[visibility],
     [visibility === 'permanent' ? 'Link to cite' : 'Link']:
       html`<code id="link">${view.site.url(path)}</code>`,
@@ -120,19 +169,15 @@ export function savedPage(
     script: 'search',
     body: html`
       ${facts(about)}
+      ${reference(view, saved, results)}
       <div class="actions">
-        ${form(view, { action: `${path}/run`, button: user ? 'Run this query under your login' : 'Run this query' })}
-        ${!user && loginLink(view, 'Log in first, for restricted resources')}
+        ${form(view, { action: `${path}/run`, button: 'Run again' })}
+        ${!view.identity?.user && loginLink(view, 'Log in first, for restricted resources')}
       </div>
-      ${downloadLinks(view, path, `/api${path}`)}
-      ${downloadNote(saved)}
-      ${budgetNote(
-        view,
-        lazily(results(), ({ resourceId }) => catalogue.describe(resourceId)),
-      )}
       ${management(view, saved, allowed, shares)}
+      ${overview(view, catalogue, saved, results, group)}
       <h2>Hits</h2>
-      ${lazily(results(), savedResult)}
+      ${lazily(results, (result) => savedResult(result, queries))}
     `,
   };
 }

@@ -28,13 +28,26 @@ function tryDecode(bytes: Buffer, encoding: string): string | undefined {
   }
 }
 
+const LATIN_1 = /^(iso-?8859-1|latin-?1|windows-1252|(us-)?ascii)$/i;
+
 /**
- * Whether the bytes are UTF-8, though `charset` or their declaration names another encoding. Text in any other is next to
- * never valid UTF-8, unless it is all ASCII.
+ * The encoding of a reply whose label is wrong, if it is. Text in a single-byte encoding is next to never valid UTF-8, and
+ * Java servers say Latin-1 of whatever they send.
  */
-export function isMislabelledUtf8(bytes: Buffer, charset?: string): boolean {
-  const label = charset ?? DECLARED_ENCODING.exec(bytes.toString('latin1', 0, 200))?.[1];
-  return !!label && !/^utf-?8$/i.test(label) && !markedEncoding(bytes) && !isAscii(bytes) && isUtf8(bytes);
+export function mislabelledAs(bytes: Buffer, charset?: string): string | undefined {
+  const declared = DECLARED_ENCODING.exec(bytes.toString('latin1', 0, 200))?.[1];
+  const label = charset ?? declared;
+  if (!label || /^utf-?8$/i.test(label) || markedEncoding(bytes) || isAscii(bytes)) return undefined;
+  const saysUtf8 = /^utf-?8$/i.test(declared ?? '');
+  if (saysUtf8 || LATIN_1.test(label) || /^(iso-?8859|windows-125)/i.test(label)) {
+    if (isUtf8(bytes)) return 'utf-8';
+    // A few characters may have been cut in two.
+    const sample = bytes.toString('utf8', 0, 1_000_000).replace(/[\0-\x7f]+/g, '');
+    if (2 * sample.replaceAll('\ufffd', '').length > sample.length) return 'utf-8';
+  }
+  return LATIN_1.test(label) && declared && !saysUtf8 && !LATIN_1.test(declared) && !/^utf/i.test(declared)
+    ? declared
+    : undefined;
 }
 
 /** Takes the first encoding that fits, in the order of RFC 7303: mark, `charset`, declaration, UTF-8. */

@@ -47,6 +47,9 @@ function measure(items) {
       ).length,
       before: follows(boxOf(left, left.data.trimEnd().length - 1), keyword[0]),
       after: follows(keyword[keyword.length - 1], boxOf(right, right.data.search(/\S/))),
+      keepsSpace:
+        !left.data.endsWith(' ') ||
+        follows(boxOf(left, left.data.length - 2), boxOf(left, left.data.length - 1)) !== 'wrong side',
       cutShows:
         context.scrollWidth <= context.clientWidth || getComputedStyle(context).textOverflow === 'ellipsis',
       showsKeyword: !frame || (cell.left >= outer.left && cell.right <= outer.right),
@@ -80,8 +83,8 @@ for (const [language, word] of [
         const lines = await row.locator('.kwic > li').evaluateAll(measure);
         // On a phone a line is running text, which may break anywhere.
         const allowed = width > 640 ? ['beside'] : ['beside', 'next row'];
-        const isRight = ({ before, after, cutShows, showsKeyword }) =>
-          allowed.includes(before) && allowed.includes(after) && cutShows && showsKeyword;
+        const isRight = ({ before, after, keepsSpace, cutShows, showsKeyword }) =>
+          keepsSpace && allowed.includes(before) && allowed.includes(after) && cutShows && showsKeyword;
         t.same(
           lines.filter((line) => !isRight(line)),
           [],

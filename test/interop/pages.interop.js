@@ -62,7 +62,8 @@ t.test('a researcher searches, sees what is locked, logs in and gets the restric
     page.getByRole('button', { name: 'Download all hits' }).click(),
   ]);
   t.equal(readFileSync(await all.path(), 'utf8').match(/,Licensed Newspapers,/g).length, 13);
-  await page.getByText('The download is complete.').waitFor();
+  // Owl has not applied for the Court Transcripts.
+  await page.getByText('hits of 1 resource are missing').waitFor();
   await page.follow('API');
   t.same(await flawsOf(page, 'api'), []);
   await page.press('Log out');
@@ -111,7 +112,7 @@ t.test('resources are chosen by name, language, restriction and query type', asy
   t.same(await shown(), ['Licensed Newspapers', 'Newspaper Sample']);
   await page.press('Select only these');
   await searchFor(page, 'radio');
-  t.equal(await page.locator('#headline h2').textContent(), '1 hit from 1 resource');
+  t.equal(await page.locator('#headline h2').textContent(), '1 hit in 1 of 1 resource');
   await page.goto(demo.url);
   await page.locator('#filter-name').fill('LIBRARY');
   t.same(await shown(), ['Harbour News', 'Tagged Sentences']);
@@ -233,7 +234,7 @@ t.test('a search is saved and published, and a reader sees only its open hits', 
   const reader = await newPage();
   await reader.goto(await owl.locator('#link').innerText());
   t.match(await resultOf(reader, 'Private Letters').innerText(), 'for the owner alone');
-  await reader.press('Run this query');
+  await reader.press('Run again');
   await reader.locator('#when-finished').waitFor();
   t.equal(await resultOf(reader, 'Harbour News').locator('li').count(), 3);
 });

@@ -126,5 +126,9 @@ t.test("CQL's own words are quoted, and combining accents are composed", async (
     ['"and"', '"OR"', '"Not"', '"prox"', '"sortBy"', 'nothing'],
   );
   t.same([sent('Tu\u0308r zu'), sent('[word="e\u0301"]', 'fcs')], ['"T\u00fcr zu"', '[word="\u00e9"]']);
+  t.same(
+    [sent('"and" OR not'), sent('lemma = or AND prox', 'lex')],
+    ['"and" OR "not"', 'lemma = "or" AND "prox"'],
+  );
   for (const word of ['\u0631\u0651\u064e', '\u0958']) t.equal(sent(word), word);
 });

@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
 import t from 'tap';
+import { readEnvelope } from '#src/sru/envelope.js';
+import { textOf } from '#src/xml/read.js';
 import { startEndpoint } from '../support/endpoint.js';
 import { plain, searchPage, table } from '../support/routes.js';
 import { startService } from '../support/service.js';
@@ -15,6 +17,11 @@ const endpoint = await startEndpoint(t, {
   ],
   onSearch({ parameters: { query } }, response) {
     if (query.includes('latin1')) response.setHeader('content-type', 'text/xml;charset=ISO-8859-1');
+    if (query === 'inside-token')
+      return file('stretch-layer-phrase')
+        .replace('end="4"/><Segment id="s1" start="4"', 'end="6"/><Segment id="s1" start="6"')
+        .replace('>die </Span>', '>die gr</Span>')
+        .replace('>graue Katze</Span>', '>aue Katze</Span>');
     return file(query);
   },
 });
@@ -129,7 +136,10 @@ t.test('keyword, lemma and pos cover the same tokens', async (t) => {
     ['graue Katze', 'grau Katze', 'ADJA NN'],
     ['Katze', 'Katze', 'NN'],
   ]);
-  for (const record of (await search('stretch-layer-phrase')).records)
+  t.same((await rowsOf('inside-token', ['lemma']))[0], ['grau Katze']);
+  for (const record of (await search('inside-token')).records.concat(
+    (await search('stretch-layer-phrase')).records,
+  ))
     t.same(cellsOf({ records: [record] }).slice(0, 2), [
       ['die', 'graue', 'Katze', 'ruht'],
       ['ART', 'ADJA', 'NN', 'VVFIN'],
@@ -153,4 +163,22 @@ t.test('lines without spaces are sorted by the word before the hit', async (t) =
     [...plain(text).matchAll(/กิน(\S+)/g)].map(([, word]) => word),
     ['ไก่', 'ไก่', 'ข้าว', 'ข้าว'],
   );
+});
+
+t.test('a wrong label is passed over, and a right one is not', async (t) => {
+  const read = (charset, declared, ...bytes) => {
+    const parts = [
+      `<?xml version="1.0" encoding="${declared}"?><explainResponse>`,
+      ...bytes,
+      '</explainResponse>',
+    ];
+    const body = Buffer.concat(parts.map((part) => Buffer.from(part)));
+    return textOf(
+      readEnvelope({ status: 200, headers: { 'content-type': `text/xml;charset=${charset}` }, body }).root,
+    );
+  };
+  t.equal(read('ISO-8859-1', 'UTF-8', 'grüne Tür', [0xc3]), 'grüne Tür\ufffd');
+  t.equal(read('ISO-8859-1', 'UTF-8', 'T', [0xfc], 'r'), 'Tür');
+  t.equal(read('ISO-8859-1', 'ISO-8859-2', [0xa3, 0xf3, 0x64, 0xbc]), 'Łódź');
+  t.equal(read('GBK', 'GBK', [0xcb, 0xae]), '水');
 });

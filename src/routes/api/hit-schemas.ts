@@ -59,6 +59,7 @@ export const HitRow = Type.Object(
     problem: Type.Union([Text, Type.Null()], { description: 'Filled only in a row without a hit' }),
     precision: Precision,
     ...each(['definition', 'translation', 'fields'], TextOrNull),
+    seed: Type.Optional(Type.Number({ description: 'Only in a sample' })),
     layers: Type.Optional(Type.Array(Type.Object({ id: Text, type: Text, tokens: Texts }))),
     highlighted: Type.Optional(
       Type.Array(Flag, { description: 'For each token of the layers, whether it belongs to the hit' }),
@@ -69,7 +70,16 @@ export const HitRow = Type.Object(
 );
 
 export const CountRow = Type.Object(
-  { ...resource, total: orNull(Count), problem: TextOrNull, precision: Precision },
+  {
+    ...resource,
+    total: orNull(Count),
+    problem: TextOrNull,
+    precision: Precision,
+    query: Type.Optional(
+      Type.String({ description: 'This and the shares are there only with several queries' }),
+    ),
+    ...each(['share', 'shareLow', 'shareHigh'], Type.Optional(orNull(Count))),
+  },
   { title: 'CountRow' },
 );
 

@@ -1,4 +1,5 @@
 import Type from 'typebox';
+import { MAX_VARIANTS } from '../../analysis/compare.js';
 import type { Scope } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
 import { downloadHeaders, EXPORT_FORMATS, writeExport } from '../../export/formats.js';
@@ -22,7 +23,15 @@ const checkedPerResult = (scope: Scope): { access: Access } => ({
 });
 const READER = { access: { who: 'user', scope: 'read' } } as const;
 
-export const NewSaved = Type.Object({ searchId: Type.String(), name: Type.Optional(Line(200)) });
+export const NewSaved = Type.Object({
+  searchId: Type.String(),
+  name: Type.Optional(Line(200)),
+  compareWith: Type.Array(Type.String(), {
+    default: [],
+    maxItems: MAX_VARIANTS - 1,
+    description: 'Further searches, to save their comparison',
+  }),
+});
 export const ExportQuery = Type.Object({
   format: Type.Enum(EXPORT_FORMATS, { default: 'text' }),
   filterLanguage: Type.Optional(Line(50)),
@@ -33,6 +42,8 @@ const SavedSummary = Type.Object(
     ...each(['id', 'name', 'query'], Text),
     queryType: Type.Enum(['cql', 'fcs', 'lex']),
     language: OptionalText,
+    sample: Type.Optional(Type.Object(each(['size', 'seed'], Count))),
+    queries: Type.Optional(Texts),
     verbatim: Flag,
     owned: Flag,
     searchedAt: Time,
@@ -50,6 +61,8 @@ const SavedResult = Type.Object({
   total: Type.Optional(Count),
   precision: Type.Optional(Precision),
   problem: OptionalText,
+  positions: Type.Optional(Type.Array(Count, { description: "In a sample, each hit's place" })),
+  variant: Type.Optional(Type.Number({ description: 'In a comparison, the index of its query' })),
   diagnostics: Type.Array(Type.Object({ uri: Text, message: OptionalText, details: OptionalText })),
   hits: Type.Array(SavedHit),
 });
@@ -81,7 +94,7 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
       schema: { summary: 'Save a finished search', tags, body: NewSaved, response: { 201: SavedSummary } },
     },
     async ({ identity, body }, reply) => {
-      const summary = await saved.save(identity, body.searchId, body.name);
+      const summary = await saved.save(identity, [body.searchId, ...body.compareWith], body.name);
       return reply
         .code(201)
         .header('location', site.url(`/api/saved/${summary.id}`))
@@ -163,11 +176,13 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
       schema: {
         ...about('Run its query under your own login'),
         description: 'For a result that is not public, a token needs the scope read too.',
-        response: { 201: Type.Object({ searchId: Text }) },
+        response: { 201: Type.Object({ searchId: Text, compareWith: Type.Optional(Texts) }) },
       },
     },
-    async ({ identity, params, log }, reply) =>
-      reply.code(201).send({ searchId: (await saved.rerun(identity, params.id, log)).id }),
+    async ({ identity, params, log }, reply) => {
+      const [searchId = '', ...others] = (await saved.rerun(identity, params.id, log)).map(({ id }) => id);
+      return reply.code(201).send({ searchId, compareWith: others.length > 0 ? others : undefined });
+    },
   );
 
   app.get(

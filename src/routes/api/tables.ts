@@ -1,16 +1,19 @@
 import type { FastifyReply } from 'fastify';
 import Type, { type Static } from 'typebox';
+import type { Catalogue } from '../../catalogue/catalogue.js';
 import type { Config } from '../../config/schema.js';
-import { downloadedBatch, type HitLimit } from '../../export/batches.js';
+import { downloadedBatch, loadedBatch, type HitLimit } from '../../export/batches.js';
 import { TABLE_FORMATS, writeTable, type FlatTable, type TableFormat } from '../../export/flat-table.js';
 import { downloadHeaders } from '../../export/formats.js';
 import type { HitBatch } from '../../export/hit-rows.js';
 import { hitTable } from '../../export/hit-table.js';
 import type { Engine } from '../../search/engine.js';
+import type { Search } from '../../search/model.js';
 import type { NewSearch } from '../../search/plan.js';
 import { lazily } from '../../streaming/lazy-text.js';
 import { isBrowserNavigation } from '../plugins/cross-site.js';
 import { closeSignal } from '../plugins/streamed-replies.js';
+import { endWithSearch } from '../search-events.js';
 
 // Sending tables, for the API and for the downloads on our pages.
 
@@ -66,6 +69,28 @@ export async function startDownload(
     yield* lazily(pages, (page) => ({ ...downloadedBatch(page, limit), isLast: page.isLast }));
   }
   return { searchedAt: run.request.createdAt, batches: batches() };
+}
+
+/** The table of the lines that a search holds. The batches in `first` go before them. */
+export function sendLoaded(
+  reply: FastifyReply,
+  catalogue: Catalogue,
+  search: Search,
+  options: Static<typeof TableQuery>,
+  first: HitBatch[] = [],
+): FastifyReply {
+  const { request, results } = search;
+  endWithSearch(reply, search);
+  const batches = [
+    ...first,
+    ...results.map((result) => loadedBatch(catalogue.describe(result.resourceId), result)),
+  ];
+  return sendTable(
+    reply,
+    request.query,
+    hitTable({ ...request, searchedAt: request.createdAt }, batches),
+    options,
+  );
 }
 
 export async function sendHits(

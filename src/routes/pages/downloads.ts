@@ -1,26 +1,27 @@
 import type { FastifyReply } from 'fastify';
 import type { Static } from 'typebox';
+import { compare, comparisonTable } from '../../analysis/compare.js';
 import { HttpError } from '../../errors.js';
-import { loadedBatch } from '../../export/batches.js';
 import type { HitBatch } from '../../export/hit-rows.js';
 import { hitTable } from '../../export/hit-table.js';
-import { savedBatch } from '../../saved/model.js';
-import type { SavedResults } from '../../saved/saved-results.js';
+import { allResults, savedBatch, savedTotals } from '../../saved/model.js';
 import type { NewSearch } from '../../search/plan.js';
 import { totalOf } from '../../sru/cursor.js';
 import { lazily, type Lazy } from '../../streaming/lazy-text.js';
-import { sendHits, sendTable, startDownload, TableQuery, type DownloadParts } from '../api/tables.js';
+import {
+  sendHits,
+  sendLoaded,
+  sendTable,
+  startDownload,
+  TableQuery,
+  type DownloadParts,
+} from '../api/tables.js';
 import { ById, OPEN_PAGE, SEARCHER, type App } from '../route.js';
-import { endWithSearch } from '../search-events.js';
 import { orFormAgain, type SearchPageParts } from './search.js';
 import { asPage } from './show.js';
 
-export interface DownloadPageParts extends DownloadParts, SearchPageParts {
-  saved: SavedResults;
-}
-
 /** The downloads of searches and saved results: the lines that they hold, or all hits fetched anew. */
-export function downloadPages(app: App, parts: DownloadPageParts): void {
+export function downloadPages(app: App, parts: DownloadParts & SearchPageParts): void {
   const { catalogue, searches, saved } = parts;
   const [asQuery, asBody] = [
     { params: ById, querystring: TableQuery },
@@ -58,18 +59,7 @@ export function downloadPages(app: App, parts: DownloadPageParts): void {
     { config: asPage(SEARCHER), schema: asQuery },
     ({ identity, params, query }, reply) =>
       orFormAgain(parts, reply, async () => {
-        const search = await searches.read(identity, params.id);
-        endWithSearch(reply, search);
-        const batches = lazily([...search.results], (result) =>
-          loadedBatch(catalogue.describe(result.resourceId), result),
-        );
-        const { request } = search;
-        return sendTable(
-          reply,
-          request.query,
-          hitTable({ ...request, searchedAt: request.createdAt }, batches),
-          query,
-        );
+        return sendLoaded(reply, catalogue, await searches.read(identity, params.id), query);
       }),
   );
 
@@ -94,6 +84,13 @@ export function downloadPages(app: App, parts: DownloadPageParts): void {
     { config: OPEN_PAGE, schema: asQuery },
     async ({ identity, params, query }, reply) => {
       const found = await saved.read(identity, params.id);
+      if (found.queries)
+        return sendTable(
+          reply,
+          `${found.name} counts`,
+          comparisonTable(compare(found.queries, savedTotals(found, await allResults(found)))),
+          query,
+        );
       const batches = lazily(found.results(), (result): HitBatch =>
         savedBatch(result, catalogue.describe(result.resourceId).layers),
       );

@@ -2,9 +2,9 @@ import type { FastifyReply } from 'fastify';
 import Type, { type Static } from 'typebox';
 import { notFound } from '../../errors.js';
 import { countIn, hasMore, isFinished, type Result, type Search } from '../../search/model.js';
+import { outcomeOf } from '../../search/outcome.js';
 import { jsonObject, jsonString } from '../../streaming/lazy-text.js';
 import { html } from '../../views/html.js';
-import { choiceFromCode, choiceOfIds } from '../../views/search/choice.js';
 import {
   FIRST_LINES,
   keepsOrder,
@@ -13,9 +13,8 @@ import {
   readOpenCodes,
 } from '../../views/search/concordance.js';
 import { linkToForm, SEARCH_TITLE, searchForm, type FormState } from '../../views/search/form.js';
-import { outcomeOf, totalText } from '../../views/search/overview.js';
+import { tallied, totalText } from '../../views/search/overview.js';
 import { mayRetry } from '../../views/search/problems.js';
-import { otherReadingNotice, readingOf } from '../../views/search/query-help.js';
 import {
   COLUMNS,
   corrections,
@@ -33,7 +32,8 @@ import {
 import { closeSignal } from '../plugins/streamed-replies.js';
 import { ById, SEARCHER, type App } from '../route.js';
 import { endWithSearch, Resume, streamResults } from '../search-events.js';
-import { orFormAgain, type SearchPageParts } from './search.js';
+import { showSample } from './analysis.js';
+import { earlierOf, formOf, orFormAgain, type SearchPageParts } from './search.js';
 import { asPage, show, viewFor } from './show.js';
 
 const Table = Type.Object({
@@ -86,18 +86,6 @@ function linesToFetch(
   return page === 1 || keepsOrder(sort, count) ? page * size - count : 0;
 }
 
-function formOf({ catalogue }: SearchPageParts, { request, results }: Search): FormState {
-  const { snapshot } = catalogue;
-  const choice = request.choice
-    ? choiceFromCode(snapshot, request.choice).choice
-    : choiceOfIds(
-        snapshot,
-        results.map(({ resourceId }) => resourceId),
-      );
-  const notice = otherReadingNotice(request);
-  return { query: request.query, reading: readingOf(request), choice, notice, isAboveResults: true };
-}
-
 /** A login from these pages returns to the filled-in form, since the user must search again. */
 function pageOf(
   parts: SearchPageParts,
@@ -119,9 +107,10 @@ export function showResults(
   return orFormAgain(parts, reply, async () => {
     const { identity } = reply.request;
     const search = await parts.searches.read(identity, id);
+    if (search.request.sample) return showSample(parts, reply, search);
     endWithSearch(reply, search);
     const form = formOf(parts, search);
-    const page = pageOf(parts, reply, search, form);
+    const page = { ...pageOf(parts, reply, search, form), earlier: await earlierOf(parts, identity, search) };
     const head = !isFinished(search) && html`<noscript><meta http-equiv="refresh" content="2"></noscript>`;
     const body = [searchForm(page.view, identity, parts.catalogue.snapshot, form), resultsBlock(page, table)];
     return show(parts, reply, () => ({ title: SEARCH_TITLE, script: 'search', head, body }), page.view.here);
@@ -160,9 +149,11 @@ export function resultPages(app: App, parts: SearchPageParts): void {
   app.get(
     '/search/:id/stream',
     { config: SEARCHER, compress: false, schema: { params: ById, querystring: Resume } },
-    (request, reply) => {
+    async (request, reply) => {
+      const { identity, params } = request;
+      const earlier = await earlierOf(parts, identity, await searches.read(identity, params.id));
       const progress = ({ results }: Search): object => ({
-        text: totalText(results),
+        text: totalText(tallied(results, catalogue)),
         running: countIn(results, 'running'),
       });
       let form: FormState | undefined;
@@ -186,7 +177,7 @@ export function resultPages(app: App, parts: SearchPageParts): void {
           };
         },
         summary: (search) => {
-          const texts = Object.entries(summaryParts(pageFor(search))).map(
+          const texts = Object.entries(summaryParts({ ...pageFor(search), earlier })).map(
             ([id, content]) => [id, jsonString(html`${content}`.text)] as const,
           );
           return jsonObject(progress(search), { parts: jsonObject({}, Object.fromEntries(texts)) });

@@ -6,6 +6,7 @@ import type { Parts } from '../../parts.js';
 import { PUBLIC, type App } from '../route.js';
 import { accountPages } from './account.js';
 import { adminPages } from './admin.js';
+import { analysisPages } from './analysis.js';
 import { downloadPages } from './downloads.js';
 import { formRoutes } from './form-route.js';
 import { groupPages } from './groups.js';
@@ -41,6 +42,7 @@ export async function pageRoutes(app: App, parts: Parts): Promise<void> {
   statusPages(app, parts);
   searchPages(app, parts);
   resultPages(app, parts);
+  analysisPages(app, parts);
   downloadPages(app, parts);
   accountPages(app, formRoute, parts);
   groupPages(app, formRoute, parts);

@@ -1,18 +1,22 @@
 import type { FastifyReply } from 'fastify';
-import type { TObject } from 'typebox';
+import Type, { type TObject } from 'typebox';
+import { MAX_VARIANTS } from '../../analysis/compare.js';
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { SAVED_SERVER } from '../../database/tables.js';
 import { HttpError } from '../../errors.js';
 import type { Publication } from '../../permissions/decision-point.js';
+import { allResults } from '../../saved/model.js';
 import type { OwnDataParts } from '../../saved/own-data.js';
+import type { Grouping } from '../../views/analysis/comparison.js';
 import { savedListPage, savedPage } from '../../views/saved.js';
 import { quoted } from '../../views/components/text.js';
 import { Named } from '../api/groups.js';
 import { NewSaved, PUBLISHING, SAVER } from '../api/saved.js';
 import { ById, OPEN_PAGE, SEARCHER, SESSION, type App } from '../route.js';
+import { Group, showComparison } from './analysis.js';
 import type { AddFormRoute, FormRoute } from './form-route.js';
 import { showResults } from './results.js';
-import type { SearchPageParts } from './search.js';
+import { routeOf, type SearchPageParts } from './search.js';
 import { asPage, show, type PageParts } from './show.js';
 
 const NOTICES: Record<Publication, string> = {
@@ -25,6 +29,7 @@ export async function showSaved(
   parts: PageParts & OwnDataParts & { catalogue: Catalogue },
   reply: FastifyReply,
   id: string,
+  group: Grouping = 'language',
 ): Promise<FastifyReply> {
   const { site, saved, decisions } = parts;
   const { identity } = reply.request;
@@ -37,13 +42,14 @@ export async function showSaved(
       'There is no such public result. If it was shared with you, log in.',
     );
   });
+  const results = await allResults(found);
   const allowed = await decisions.permitted(identity, { server: SAVED_SERVER, id });
   const [shares, groups] =
     user && found.owned ? await Promise.all([decisions.sharedBy(user), parts.groups.names(user)]) : [[], []];
   return show(
     parts,
     reply,
-    (view) => savedPage(view, found, allowed, { shares, groups }, parts.catalogue),
+    (view) => savedPage(view, { saved: found, results, group }, allowed, { shares, groups }, parts.catalogue),
     site.path(`/saved/${id}`),
   );
 }
@@ -56,16 +62,24 @@ export function savedPages(app: App, formRoute: AddFormRoute, parts: SearchPageP
     const summaries = await saved.list(identity);
     return show(parts, reply, (view) => savedListPage(view, summaries));
   });
-  app.get('/saved/:id', { config: OPEN_PAGE, schema: { params: ById } }, ({ params }, reply) =>
-    showSaved(parts, reply, params.id),
+  app.get(
+    '/saved/:id',
+    { config: OPEN_PAGE, schema: { params: ById, querystring: Group } },
+    ({ params, query }, reply) => showSaved(parts, reply, params.id, query.group),
   );
 
   formRoute('/saved', {
     config: SAVER,
-    body: NewSaved,
-    showForm: ({ body }, reply) => showResults(parts, reply, String(body.searchId)),
-    async act({ identity, body }) {
-      const { id } = await saved.save(identity, body.searchId, body.name);
+    body: Type.Object({ ...NewSaved.properties, loadRest: Type.Optional(Type.Boolean()) }),
+    showForm({ body }, reply) {
+      const ids = [body.searchId, body.compareWith ?? []].flat().slice(0, MAX_VARIANTS).map(String);
+      return ids.length > 1
+        ? showComparison(parts, reply, ids, 'language')
+        : showResults(parts, reply, String(body.searchId));
+    },
+    async act({ identity, body, log }) {
+      if (body.loadRest) await parts.searches.loadRest(identity, body.searchId, log);
+      const { id } = await saved.save(identity, [body.searchId, ...body.compareWith], body.name);
       return { next: `/saved/${id}`, notice: 'The results are saved.' };
     },
   });
@@ -73,7 +87,7 @@ export function savedPages(app: App, formRoute: AddFormRoute, parts: SearchPageP
     config: SEARCHER,
     params: ById,
     act: async ({ identity, params, log }) => ({
-      next: `/search/${(await saved.rerun(identity, params.id, log)).id}`,
+      next: routeOf(await saved.rerun(identity, params.id, log)),
     }),
   });
   formRoute('/saved/:id/rename', {

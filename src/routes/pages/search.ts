@@ -1,13 +1,19 @@
 import type { FastifyReply } from 'fastify';
 import Type, { type Static } from 'typebox';
 import Value from 'typebox/value';
+import { MAX_VARIANTS, startComparison } from '../../analysis/compare.js';
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { supports } from '../../catalogue/model.js';
 import type { Documents } from '../../database/documents.js';
 import { HttpError } from '../../errors.js';
+import type { Identity } from '../../identity/identity.js';
+import { allResults, savedTotals } from '../../saved/model.js';
+import type { SavedResults } from '../../saved/saved-results.js';
 import { HAND_OVER_COOKIE, type HandOver } from '../../search/hand-over.js';
+import type { Search } from '../../search/model.js';
 import { eachTextOnce } from '../../search/plan.js';
 import type { Searches } from '../../search/searches.js';
+import type { Earlier } from '../../views/analysis/then-and-now.js';
 import { alert, notice } from '../../views/components/notice.js';
 import { loginLink, plural } from '../../views/components/text.js';
 import { html, type Content } from '../../views/html.js';
@@ -21,19 +27,29 @@ import {
 } from '../../views/search/choice.js';
 import { FIRST_LINES } from '../../views/search/concordance.js';
 import { linkToForm, SEARCH_TITLE, searchForm, type FormState } from '../../views/search/form.js';
-import { objectionTo, queryTypeOf, READINGS, type Reading } from '../../views/search/query-help.js';
+import {
+  objectionTo,
+  otherReadingNotice,
+  queryTypeOf,
+  readingOf,
+  READINGS,
+  type Reading,
+} from '../../views/search/query-help.js';
 import { OPEN_PAGE, SEARCHER, type App } from '../route.js';
 import { asPage, searchFieldsOf, show, viewFor, type PageParts } from './show.js';
 
 export interface SearchPageParts extends PageParts {
   catalogue: Catalogue;
   searches: Searches;
+  saved: SavedResults;
   handOvers: Documents<HandOver>;
 }
 
 const readings = Object.keys(READINGS) as Reading[];
 const Choice = Type.Optional(Type.String({ maxLength: 200_000 }));
+const Variants = Type.Array(Type.String(), { default: [], maxItems: MAX_VARIANTS - 1 });
 const Prefilled = Type.Object({
+  variant: Variants,
   /** That of `choice`, before anything cut the link short. */
   length: Type.Optional(Type.Integer()),
   query: Type.Optional(Type.String()),
@@ -44,6 +60,7 @@ const Prefilled = Type.Object({
   handedOver: Type.Optional(Type.Boolean()),
 });
 const NewSearch = Type.Object({
+  variant: Variants,
   query: Type.String({ default: '' }),
   queryType: Type.Enum(readings, { default: 'cql' }),
   resource: Type.Array(Type.String(), { default: [] }),
@@ -63,6 +80,42 @@ const OMITTED = {
 };
 
 const problemNotice = (text: string): Content => alert('problem', text);
+
+/** The page of a search, or of the comparison of several. */
+export function routeOf(all: { id: string }[]): string {
+  return all.length > 1
+    ? `/compare?${all.map(({ id }) => `search=${id}`).join('&')}`
+    : `/search/${all[0]?.id}`;
+}
+
+/** The form that gives this search again. */
+export function formOf({ catalogue }: SearchPageParts, { request, results }: Search): FormState {
+  const { snapshot } = catalogue;
+  const choice = request.choice
+    ? choiceFromCode(snapshot, request.choice).choice
+    : choiceOfIds(
+        snapshot,
+        results.map(({ resourceId }) => resourceId),
+      );
+  const notice = otherReadingNotice(request);
+  return { query: request.query, reading: readingOf(request), choice, notice, isAboveResults: true };
+}
+
+/** The saved result that a search runs again, if this reader may see it. */
+export async function earlierOf(
+  { saved }: SearchPageParts,
+  identity: Identity,
+  { request }: Search,
+): Promise<Earlier | undefined> {
+  if (!request.rerunOf) return undefined;
+  try {
+    const found = await saved.read(identity, request.rerunOf);
+    return { ...found, totals: savedTotals(found, await allResults(found)) };
+  } catch (error) {
+    if (error instanceof HttpError) return undefined;
+    throw error;
+  }
+}
 
 export function showForm(
   parts: SearchPageParts,
@@ -91,7 +144,7 @@ function formInLink({ catalogue }: SearchPageParts, fields: Static<typeof Prefil
     : isCutShort(fields.choice, length)
       ? 'This link has lost its end, so the query or the choice of resources is incomplete. Check them, or copy the whole link.'
       : lost > 0 && `This link chose ${plural(lost, 'resource')} that can no longer be searched.`;
-  return { query, reading, choice, notice: warning && notice('warning', warning) };
+  return { query, variants: fields.variant, reading, choice, notice: warning && notice('warning', warning) };
 }
 
 /**
@@ -110,11 +163,15 @@ export async function orFormAgain(
     const isGone =
       error instanceof HttpError && (error.status === 404 || (error.status === 403 && !identity.user));
     if (!isGone) throw error;
-    const fields = Value.Convert(
-      Prefilled,
-      Value.Default(Prefilled, Object.fromEntries(searchFieldsOf(reply.request))),
+    const given = searchFieldsOf(reply.request);
+    const fields = Value.Convert(Prefilled, {
+      ...Object.fromEntries(given),
+      variant: given.getAll('variant'),
+    });
+    const form = formInLink(
+      parts,
+      Value.Check(Prefilled, fields) ? fields : { queryType: 'cql', variant: [] },
     );
-    const form = formInLink(parts, Value.Check(Prefilled, fields) ? fields : { queryType: 'cql' });
     const view = viewFor(parts, reply, linkToForm(parts.site, parts.catalogue.snapshot, form).address);
     const text = identity.user
       ? 'This search has expired, or is not yours to see.'
@@ -157,6 +214,7 @@ export function searchPages(app: App, parts: SearchPageParts): void {
     async ({ identity, body, log }, reply) => {
       const { snapshot } = catalogue;
       const { query, resource: ids, hasTree, sendAs } = body;
+      const variants = body.variant.filter((variant) => variant.trim());
       const reading = sendAs ?? body.readAs ?? body.queryType;
       const queryType = queryTypeOf(reading);
       const earlier = body.choice === undefined ? undefined : choiceFromCode(snapshot, body.choice).choice;
@@ -166,12 +224,12 @@ export function searchPages(app: App, parts: SearchPageParts): void {
           ? choiceAfterEdit(snapshot, earlier, ids)
           : earlier;
       if (body.edit) {
-        const form = { query, reading, choice };
+        const form = { query, variants, reading, choice };
         const { address, omitted } = linkToForm(site, snapshot, form);
         return omitted ? showForm(parts, reply, form) : reply.redirect(address, 303);
       }
       const refuse = (notice: Content, status = 400): Promise<FastifyReply> =>
-        showForm(parts, reply.code(status), { query, reading, choice, notice });
+        showForm(parts, reply.code(status), { query, variants, reading, choice, notice });
 
       const asked = eachTextOnce([...choice]);
       const able = asked.filter((resource) => supports(resource, queryType));
@@ -180,14 +238,22 @@ export function searchPages(app: App, parts: SearchPageParts): void {
         return refuse(
           problemNotice(`None of the chosen resources takes queries of the type “${READINGS[reading]}”.`),
         );
-      const isCheckable = query.trim() && query.length <= config.limits.queryLength;
-      const objection = isCheckable && !sendAs && objectionTo(query, reading, able);
+      const isCheckable = (one: string): boolean =>
+        !sendAs && one.trim() !== '' && one.length <= config.limits.queryLength;
+      const objection = [query, ...variants]
+        .filter(isCheckable)
+        .map((one) => objectionTo(one, reading, able))
+        .find(Boolean);
       if (objection) return refuse(objection);
       try {
         const verbatim = reading === 'boolean';
         const search = { query, queryType, verbatim, resources: asked, choice: choiceCode(snapshot, choice) };
-        const { id } = await searches.start(identity, search, FIRST_LINES.size, log);
-        return reply.redirect(site.path(`/search/${id}`), 303);
+        const all = [query, ...variants].map((one) => ({ ...search, query: one }));
+        const route = routeOf(await startComparison(searches, identity, all, FIRST_LINES.size, log));
+        const [, fields] = linkToForm(site, snapshot, { query, variants, reading, choice }).address.split(
+          '?',
+        );
+        return reply.redirect(site.path(variants.length > 0 ? `${route}&${fields}` : route), 303);
       } catch (error) {
         if (!(error instanceof HttpError)) throw error;
         reply.headers(error.headers);

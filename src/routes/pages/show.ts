@@ -33,7 +33,7 @@ export function asPage<T extends { access: Access }>(config: T): T & { page: tru
 /** The fields of the search form that are in the address of a result page, if the request is for one or comes from one. */
 export function searchFieldsOf({ url, headers }: FastifyRequest): URLSearchParams {
   const fields = [url, headers.referer ?? ''].map(
-    (address) => new URLSearchParams(/\/search\/[\w-]+\?(.*)/.exec(address)?.[1]),
+    (address) => new URLSearchParams(/\/(?:compare|search\/[\w-]+)\?(.*)/.exec(address)?.[1]),
   );
   return fields.find((found) => found.has('queryType')) ?? new URLSearchParams();
 }

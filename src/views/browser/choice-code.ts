@@ -47,10 +47,16 @@ export interface FormLink {
 export function formLink(
   path: string,
   fields: { query: string; queryType: string; choice: string },
+  variants: string[] = [],
 ): FormLink {
   const { query, queryType, choice } = fields;
-  const addressOf = (kept: Record<string, string>): string =>
-    `${path}?${new URLSearchParams(kept).toString()}`;
+  const addressOf = (kept: Record<string, string>): string => {
+    const pairs = Object.entries(kept).flatMap((pair): [string, string][] => [
+      pair,
+      ...(pair[0] === 'query' ? variants : []).map((one): [string, string] => ['variant', one]),
+    ]);
+    return `${path}?${new URLSearchParams(pairs).toString()}`;
+  };
   const links: FormLink[] = [
     // Mail programs and line breaks cut links short. `length` comes first, and shows that.
     { address: addressOf({ ...(choice !== 'all' && { length: String(choice.length) }), ...fields }) },

@@ -10,7 +10,10 @@ export function parseMarkup(html: string): DocumentFragment {
 }
 
 /** Leaves unchanged children in place, and keeps what the user has unfolded or focused. */
-export function update(holder: HTMLElement, html: string): void {
+export function update(id: string, html: string): void {
+  // Some parts are not on every user's page.
+  const holder = document.getElementById(id);
+  if (!holder) return;
   const fresh = parseMarkup(html);
   for (const details of fresh.querySelectorAll('details'))
     details.open = (document.getElementById(details.id) as HTMLDetailsElement | null)?.open ?? details.open;

@@ -25,6 +25,19 @@ export function centreLayers(parent: ParentNode): void {
   for (const [frame, shift] of shifts) frame.scrollLeft += shift;
 }
 
+/** A browser would copy a line as three, one for each of its columns. */
+export function copyLines(event: ClipboardEvent): void {
+  const range = getSelection()?.rangeCount === 1 ? getSelection()?.getRangeAt(0) : undefined;
+  const holder = range?.commonAncestorContainer;
+  if (!range || !(holder instanceof Element) || !holder.matches('.kwic, .kwic > li')) return;
+  const copy = range.cloneContents();
+  if (copy.querySelector('.layers, .facts')) return;
+  for (const source of copy.querySelectorAll('.source')) source.remove();
+  const lines = holder.matches('li') ? [copy] : [...copy.children];
+  event.clipboardData?.setData('text/plain', lines.map((line) => line.textContent?.trim()).join('\n'));
+  event.preventDefault();
+}
+
 /** Says at the end of `holder` why an action failed, in place of any earlier such notice. */
 export function showTrouble(holder: HTMLElement, ...content: (string | Node)[]): void {
   document.querySelector('#trouble')?.remove();
@@ -75,7 +88,7 @@ export function setLines(row: Row, html: string): void {
   Object.assign(holder.cells[0] ?? holder.insertCell(), { colSpan: 5, innerHTML: html });
   for (const template of holder.querySelectorAll('template')) {
     const fresh = template.content.querySelector('tbody');
-    if (template.dataset.part) update(element(`#${template.dataset.part}`), template.innerHTML);
+    if (template.dataset.part) update(template.dataset.part, template.innerHTML);
     else if (fresh) {
       row.dataset.hits = fresh.dataset.hits;
       row.querySelector('th > small')?.replaceWith(fresh.querySelector('th > small') ?? '');
@@ -149,10 +162,13 @@ async function loadAll(row: Row): Promise<void> {
     if (hadFocus && !stop.hidden) stop.focus({ preventScroll: true });
     const sending = send(row, button);
     button.hidden = true;
+    const others = row.querySelectorAll<HTMLElement>('form.lines :is(label, [name=page])');
+    for (const control of others) control.inert = true;
     row.dataset.loading = 'true';
     if (await sending) continue;
     for (const part of [progress, count, stop]) part.remove();
     button.hidden = false;
+    for (const control of others) control.inert = false;
     return;
   }
 }

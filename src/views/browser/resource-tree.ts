@@ -191,7 +191,8 @@ export function setUpTree(list: HTMLElement, onChoice: () => void): void {
   form.addEventListener('submit', () => searchesShown() && select(true, true));
   form.addEventListener('input', ({ target }) => {
     const node = all.find(({ box }) => box === target);
-    if (!node) return (target as HTMLInputElement).name === 'query' ? undefined : applyFilters();
+    if (!node)
+      return ['query', 'variant'].includes((target as HTMLInputElement).name) ? undefined : applyFilters();
     tick(node, node.box.checked);
     choiceChanged(({ item }) => node.box.checked && item.contains(node.item));
   });

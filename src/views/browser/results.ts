@@ -104,7 +104,7 @@ function listen(results: HTMLElement, table: HTMLTableElement): void {
     const { parts, running } = JSON.parse(data) as Progress & { parts: Record<string, string> };
     keepingSectionInView(table, () => {
       insertRows(table, arrived.splice(0));
-      for (const [id, html] of Object.entries(parts)) update(element(`#${id}`), html);
+      for (const [id, html] of Object.entries(parts)) update(id, html);
     });
     const bar = element<HTMLProgressElement>('progress');
     bar.value = bar.max - running;

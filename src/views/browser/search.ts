@@ -1,7 +1,7 @@
 import { setUpAllHits } from './all-hits.js';
 import { formLink, TOO_LARGE, type FormLink } from './choice-code.js';
 import { element } from './dom.js';
-import { centreLayers, showTrouble } from './lines.js';
+import { centreLayers, copyLines, showTrouble } from './lines.js';
 import { filterValues, setUpTree } from './resource-tree.js';
 import { setUpResults } from './results.js';
 
@@ -11,11 +11,17 @@ const results = document.querySelector<HTMLElement>('#results');
 
 function linkTo(form: HTMLFormElement): FormLink {
   const value = (name: string): string => element<HTMLInputElement>(`[name=${name}]`, form).value;
-  return formLink(new URL(form.action).pathname, {
-    query: value('query'),
-    queryType: value('queryType'),
-    choice: value('choice'),
-  });
+  return formLink(
+    new URL(form.action).pathname,
+    {
+      query: value('query'),
+      queryType: value('queryType'),
+      choice: value('choice'),
+    },
+    [...form.querySelectorAll<HTMLInputElement>('[name=variant]')]
+      .map((input) => input.value)
+      .filter(Boolean),
+  );
 }
 
 /** Puts query and choice into the login links and the page's address, so that they survive a login, a reload and Back. */
@@ -42,10 +48,32 @@ if (results)
   setUpResults(results, searchForm ? new URL(linkTo(searchForm).address, location.href).search : '');
 for (const form of document.querySelectorAll<HTMLFormElement>('form.all-hits')) setUpAllHits(form);
 centreLayers(document);
+for (const details of document.querySelectorAll<HTMLDetailsElement>('.variants'))
+  details.addEventListener('toggle', () => details.open && element('input', details).focus());
+// The clipboard is there only on https and on loopback.
+for (const block of 'clipboard' in navigator ? document.querySelectorAll('.to-copy') : []) {
+  const button = Object.assign(document.createElement('button'), {
+    className: 'small',
+    textContent: `Copy ${block.ariaLabel}`,
+  });
+  button.addEventListener(
+    'click',
+    () =>
+      void navigator.clipboard.writeText(block.textContent ?? '').then(() => (button.textContent = 'Copied')),
+  );
+  block.after(button);
+}
 
 // The browser would replace the page with its own error.
-document.addEventListener('submit', (event) => {
-  if (navigator.onLine || event.defaultPrevented) return;
+function stayIfOffline(event: Event, control: HTMLElement | null): void {
+  if (navigator.onLine || event.defaultPrevented || !control?.parentElement) return;
   event.preventDefault();
-  showTrouble(event.target as HTMLElement, 'You are offline. Try again when your connection is back.');
-});
+  showTrouble(control.parentElement, 'You are offline. Try again when your connection is back.');
+}
+document.addEventListener('submit', (event) =>
+  stayIfOffline(event, event.submitter ?? (event.target as HTMLElement)),
+);
+document.addEventListener('click', (event) =>
+  stayIfOffline(event, (event.target as HTMLElement).closest('main a[href^="/"]')),
+);
+document.addEventListener('copy', copyLines);

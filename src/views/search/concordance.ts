@@ -1,10 +1,9 @@
 import Type, { type Static } from 'typebox';
 import Value from 'typebox/value';
-import { wordsOf } from '../../licences/words.js';
+import { wordsBeside } from '../../analysis/count-lines.js';
 import type { Result } from '../../search/model.js';
 import { unpackHits } from '../../search/packed-hits.js';
 import { totalOf } from '../../sru/cursor.js';
-import { keywordInContext } from '../../sru/hit-text.js';
 import type { Hit } from '../../sru/model.js';
 import { describeTotal } from '../../sru/totals.js';
 import type { NextSlice } from '../../streaming/text-stream.js';
@@ -20,7 +19,6 @@ const ORDERS = { found: 'As found', left: 'By preceding words', right: 'By follo
 const SIZES = [10, 20, 50, 100, 250];
 /** So many lines of a resource are sorted, and loaded by one action. */
 export const MAX_SORTED = 5000;
-const KEY_LENGTH = 60;
 
 /** Which lines of one resource are shown, and how. */
 export const LineOptions = Type.Object({
@@ -50,14 +48,6 @@ export function readOpenCodes(codes: string[]): Map<number, LineOptions> {
 /** Whether new lines go after the `count` loaded ones. If not, fetching them would change the pages already read. */
 export const keepsOrder = (sort: LineOptions['sort'], count: number): boolean =>
   sort === 'found' || count >= MAX_SORTED;
-
-/** The words beside the keyword, the nearest first. */
-export function wordsBeside(hit: Hit, side: 'left' | 'right'): string[] {
-  const { left, right } = keywordInContext(hit);
-  const text = side === 'left' ? left.slice(-KEY_LENGTH) : right.slice(0, KEY_LENGTH);
-  const words = wordsOf(text).map(([start, end]) => text.slice(start, end));
-  return side === 'left' ? words.toReversed() : words;
-}
 
 /** Word by word, since a Thai collator passes over the spaces in a text. */
 function byWords(language: string | undefined): (a: string[], b: string[]) => number {

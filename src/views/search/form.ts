@@ -1,3 +1,4 @@
+import { MAX_VARIANTS } from '../../analysis/compare.js';
 import type { Snapshot } from '../../catalogue/catalogue.js';
 import { supports, type Resource } from '../../catalogue/model.js';
 import type { Site } from '../../config/site.js';
@@ -16,6 +17,8 @@ import { resourceTree } from './resource-tree.js';
 
 export interface FormState {
   query?: string;
+  /** The queries that it is compared with. */
+  variants?: string[];
   reading?: Reading;
   choice: Choice;
   /** Stands under the query: why the search did not begin, or why the form is shown. */
@@ -30,9 +33,13 @@ export interface FormState {
 export function linkToForm(
   site: Site,
   snapshot: Snapshot,
-  { query = '', reading = 'cql', choice }: FormState,
+  { query = '', variants, reading = 'cql', choice }: FormState,
 ): FormLink {
-  return formLink(site.path('/search'), { query, queryType: reading, choice: choiceCode(snapshot, choice) });
+  return formLink(
+    site.path('/search'),
+    { query, queryType: reading, choice: choiceCode(snapshot, choice) },
+    variants,
+  );
 }
 
 /** For a type of which no endpoint gives an example. The word is the same in many languages. */
@@ -58,6 +65,20 @@ function noIdentifierNotice(view: View, { user }: Identity): Content {
   const text = html`You are logged in, but your institution released no identifier. Resources that need a personal
     identifier stay closed; all others are open to you. ${link(view, '/account', 'What to do')}`;
   return user && !user.userID && notice('warning', text);
+}
+
+/** The variants that are filled in, and then each further one behind its own "Compare with…". */
+function variantFields(variants: string[], maxLength: number, index = 0): Content {
+  if (index === MAX_VARIANTS - 1) return undefined;
+  const content = html`
+    <div class="fields">
+      <label class="wide">Variant ${index + 2} <input type="search" name="variant" value="${variants[index]}" dir="auto" maxlength="${maxLength}"></label>
+    </div>
+    ${variantFields(variants, maxLength, index + 1)}
+  `;
+  return index < variants.length
+    ? content
+    : html`<details class="variants"><summary>Compare with…</summary>${content}</details>`;
 }
 
 export const SEARCH_TITLE = 'Search the corpora';
@@ -102,6 +123,7 @@ export function searchForm(view: View, identity: Identity, snapshot: Snapshot, f
         <label>Query type ${select('queryType', Object.entries(READINGS), reading)}</label>
         <button class="primary">Search</button>
       </div>
+      ${variantFields(form.variants ?? [], maxLength)}
       ${hiddenFields({ choice: choiceCode(snapshot, choice) })}
       ${form.notice}
       <p id="filter-note" class="notice warning" role="status" hidden></p>

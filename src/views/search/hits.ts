@@ -7,13 +7,27 @@ import { attributes, html, type Content, type Markup } from '../html.js';
 const marked = (hit: Hit): Content =>
   fragmentsOf(hit).map(({ text, marked }) => (marked ? html`<mark>${text}</mark>` : text));
 
-const RIGHT_TO_LEFT = /[\p{sc=Arab}\p{sc=Hebr}\p{sc=Syrc}\p{sc=Thaa}\p{sc=Nkoo}\p{sc=Adlm}]/gu;
+const RIGHT_TO_LEFT = /[\p{sc=Arab}\p{sc=Hebr}\p{sc=Syrc}\p{sc=Thaa}\p{sc=Nkoo}\p{sc=Adlm}]/u;
 
-/** By most of its letters, since a line may well begin with a name in another script. */
+/** By most of its words, since a line may well begin with a name in another script. Links and handles do not count. */
 function directionOf({ text }: Hit): 'ltr' | 'rtl' {
   const sample = text.slice(0, 500);
-  const count = sample.match(RIGHT_TO_LEFT)?.length ?? 0;
-  return count > 0 && 2 * count > (sample.match(/\p{L}/gu)?.length ?? 0) ? 'rtl' : 'ltr';
+  if (!RIGHT_TO_LEFT.test(sample)) return 'ltr';
+  const words = sample.replace(/\S*(@|:\/\/)\S*/g, '').match(/\p{L}[\p{L}\p{M}]*/gu) ?? [];
+  return 2 * words.filter((word) => RIGHT_TO_LEFT.test(word)).length >= words.length ? 'rtl' : 'ltr';
+}
+
+/** Whether the keyword is part of a phrase that runs against the line. In columns, its words would be in the wrong order. */
+function isInCounterflow(hit: Hit, direction: 'ltr' | 'rtl'): boolean {
+  const { left, keyword, right } = keywordInContext(hit);
+  const runsAgainst = (letter: string | undefined): boolean =>
+    !!letter && RIGHT_TO_LEFT.test(letter) !== (direction === 'rtl');
+  const [before, own, after] = [
+    left.slice(-10).match(/\p{L}/gu)?.at(-1),
+    /\p{L}/u.exec(keyword)?.[0],
+    /\p{L}/u.exec(right)?.[0],
+  ];
+  return runsAgainst(own) && (runsAgainst(before) || runsAgainst(after));
 }
 
 function keywordLine(hit: Hit): Markup {
@@ -77,8 +91,10 @@ function hitItem(hit: Hit, detail: Detail): Markup {
     annotations && externalLink(recordingOf(annotations), 'listen'),
     externalLink(hit.ref, 'source'),
   ].filter(Boolean);
-  return html`<li dir="${directionOf(hit)}">${[
-    hit.entry || hit.marks.length === 0 ? html`<span class="more">${marked(hit)}</span>` : keywordLine(hit),
+  const direction = directionOf(hit);
+  const isRunningText = hit.entry !== undefined || hit.marks.length === 0 || isInCounterflow(hit, direction);
+  return html`<li dir="${direction}">${[
+    isRunningText ? html`<span class="more">${marked(hit)}</span>` : keywordLine(hit),
     links.length > 0 && html` <span class="source">${links.map((link) => [' ', link])}</span>`,
     annotations && detail === 'layers' && layerTable(annotations),
     hit.entry && entry(hit.entry),

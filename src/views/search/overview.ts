@@ -1,27 +1,30 @@
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { nameOfLanguage } from '../../catalogue/names.js';
 import type { Result } from '../../search/model.js';
+import { outcomeOf, type Outcome } from '../../search/outcome.js';
 import { totalOf } from '../../sru/cursor.js';
-import { isRefusal } from '../../sru/diagnostics.js';
 import { describeTotal, sumOfTotals, type Total } from '../../sru/totals.js';
 import { plural } from '../components/text.js';
 import { html, type Content, type Markup } from '../html.js';
 
-/** Every result is in exactly one of these, so the headline accounts for all that was asked. */
-export type Outcome = 'hits' | 'none' | 'failed' | 'locked' | 'stopped' | 'running' | 'unsupported';
-
-export function outcomeOf(result: Result): Outcome {
-  const { count, total = 0, state, failure, accessProblem, diagnostics, isUnsupported } = result;
-  if (isUnsupported) return 'unsupported';
-  if (count > 0) return 'hits';
-  if (state !== 'done') return state === 'running' ? 'running' : 'stopped';
-  if (accessProblem) return 'locked';
-  if (failure || diagnostics.some(isRefusal)) return 'failed';
-  return total > 0 ? 'hits' : 'none';
-}
-
 export const withOutcome = (results: Result[], outcome: Outcome): Result[] =>
   results.filter((result) => outcomeOf(result) === outcome);
+
+/** What the overview needs of one resource, in a search or a saved result. */
+export interface Tallied extends Total {
+  outcome: Outcome;
+  languages: string[];
+}
+
+export const tallied = (results: Result[], catalogue: Catalogue): Tallied[] =>
+  results.map((result) => ({
+    ...totalOf(result),
+    outcome: outcomeOf(result),
+    languages: catalogue.describe(result.resourceId).languages,
+  }));
+
+const having = (all: Tallied[], wanted: Outcome): Tallied[] =>
+  all.filter(({ outcome }) => outcome === wanted);
 
 export const hitsText = (total: Total): string =>
   `${describeTotal(total)} hit${total.total === 1 ? '' : 's'}`;
@@ -35,27 +38,28 @@ const LABELS = {
   running: 'still running',
 };
 
-export function totalText(results: Result[]): string {
-  const text = hitsText(sumOfTotals(withOutcome(results, 'hits').map(totalOf)));
-  const isRunning = withOutcome(results, 'running').length > 0;
+export function totalText(results: Tallied[]): string {
+  const text = hitsText(sumOfTotals(having(results, 'hits')));
+  const isRunning = having(results, 'running').length > 0;
   return `${text.charAt(0).toUpperCase()}${text.slice(1)}${isRunning ? ' so far' : ''}`;
 }
 
 /** Its height stays the same while results arrive: the counts have fixed places, and are there when they are zero. */
-export function headline(results: Result[]): Markup {
+export function headline(results: Tallied[], hasSections = true): Markup {
   const counts = (Object.keys(LABELS) as (keyof typeof LABELS)[]).map((outcome) => {
-    const { length } = withOutcome(results, outcome);
+    const { length } = having(results, outcome);
     // A search is either running or was stopped, so those two share a place.
-    const hasStopped = withOutcome(results, 'stopped').length > 0;
+    const hasStopped = having(results, 'stopped').length > 0;
     if (length === 0 && (outcome === 'stopped' || (outcome === 'running' && hasStopped))) return undefined;
     const text = html`<b>${length.toLocaleString('en')}</b> ${LABELS[outcome]}`;
     const target = outcome === 'stopped' ? 'failed' : outcome;
-    const linked = length > 0 && outcome !== 'running' ? html`<a href="#${target}">${text}</a>` : text;
+    const linked =
+      hasSections && length > 0 && outcome !== 'running' ? html`<a href="#${target}">${text}</a>` : text;
     return html`<li class="${length > 0 ? outcome : 'zero'}">${linked}</li>`;
   });
-  const asked = results.length - withOutcome(results, 'unsupported').length;
+  const asked = results.length - having(results, 'unsupported').length;
   return html`
-    <h2>${totalText(results)} <small>in ${withOutcome(results, 'hits').length.toLocaleString('en')} of ${plural(asked, 'resource')}</small></h2>
+    <h2>${totalText(results)} <small>in ${having(results, 'hits').length.toLocaleString('en')} of ${plural(asked, 'resource')}</small></h2>
     <ul class="counts">${counts}</ul>
   `;
 }
@@ -70,12 +74,12 @@ export const bar = (value: number, largest: number): Markup => html`
 const CHART_ROWS = 8;
 
 /** A resource with several languages is not split among them, since its endpoint gives one total. */
-function hitsByLanguage(results: Result[], catalogue: Catalogue): [name: string, hits: Total][] {
+function hitsByLanguage(results: Tallied[]): [name: string, hits: Total][] {
   const sums = new Map<string, Total>();
-  for (const result of withOutcome(results, 'hits')) {
-    const [code, another] = catalogue.describe(result.resourceId).languages;
+  for (const result of having(results, 'hits')) {
+    const [code, another] = result.languages;
     const name = another ? 'Several languages' : code ? nameOfLanguage(code) : 'Not stated';
-    sums.set(name, sumOfTotals([sums.get(name) ?? [], totalOf(result)].flat()));
+    sums.set(name, sumOfTotals([sums.get(name) ?? [], result].flat()));
   }
   return [...sums].sort(([, a], [, b]) => b.total - a.total);
 }
@@ -83,8 +87,8 @@ function hitsByLanguage(results: Result[], catalogue: Catalogue): [name: string,
 const MAX_LANGUAGES = 300;
 
 /** The largest languages, and the others on demand. */
-export function languageChart(results: Result[], catalogue: Catalogue): Content {
-  const languages = hitsByLanguage(results, catalogue);
+export function languageChart(results: Tallied[]): Content {
+  const languages = hitsByLanguage(results);
   const largest = languages[0]?.[1].total ?? 0;
   const row = ([name, hits]: [string, Total]): Markup =>
     html`<dt>${name}</dt><dd>${describeTotal(hits)}</dd><dd>${bar(hits.total, largest)}</dd>`;

@@ -15,17 +15,17 @@ import { hitsText } from './overview.js';
 // Shared by the pages of searches and of saved results.
 
 /** `page` is the route of the search or saved result, and `api` that of its download in the Java backend's formats. */
-export function downloadLinks(view: View, page: string, api: string): Markup {
+export function downloadLinks(view: View, page: string, api: string, isSample = false): Markup {
   const format = (route: string, name: string, text: string): Markup =>
     link(view, `${route}/download?format=${name}`, text);
   const content = html`
-    <span>Download the loaded lines:</span>
+    <span>Download the ${isSample ? 'sample' : 'loaded lines'}:</span>
     ${format(page, 'csv', 'CSV')}
     ${format(page, 'excel', 'Excel')}
     ${format(page, 'jsonl', 'JSON lines')}
     ${format(api, 'text', 'Text')}
     ${format(api, 'tcf', 'TCF')}
-    <span class="actions">
+    <span class="actions"${isSample && ' hidden'}>
       <button class="small">Download all hits</button>
       <label>as ${select(
         'format',

@@ -1,31 +1,35 @@
 import type { Catalogue } from '../../catalogue/catalogue.js';
 import { supports } from '../../catalogue/model.js';
 import { fullTitleOf, institutionOf, languagesOf } from '../../catalogue/names.js';
-import { vouchedUserID } from '../../identity/identity.js';
-import { countIn, type Result, type Search } from '../../search/model.js';
-import { problemOf } from '../../search/outcome.js';
+import { countedBatches } from '../../export/batches.js';
+import { countIn, isFinished, type Result, type Search } from '../../search/model.js';
+import { outcomeOf, problemOf } from '../../search/outcome.js';
 import { totalOf } from '../../sru/cursor.js';
 import { describeTotal } from '../../sru/totals.js';
 import { lazily } from '../../streaming/lazy-text.js';
 import type { NextSlice } from '../../streaming/text-stream.js';
-import { textField } from '../components/fields.js';
-import { form, refusalOf } from '../components/form.js';
+import { countLinks } from '../analysis/line-counts.js';
+import { sampleForm } from '../analysis/sample.js';
+import { thenAndNow, type Earlier } from '../analysis/then-and-now.js';
+import { form } from '../components/form.js';
 import { badge, notice } from '../components/notice.js';
 import { code, link, plural } from '../components/text.js';
 import { attributes, html, type Content, type Markup } from '../html.js';
 import { budgetNote, licenceNote } from '../licences/notes.js';
 import type { Page, View } from '../page.js';
 import { concordance, FIRST_LINES, type LineOptions } from './concordance.js';
-import { bar, headline, languageChart, outcomeOf } from './overview.js';
+import { bar, headline, languageChart, tallied } from './overview.js';
 import { incompleteSection, problemSections } from './problems.js';
 import { missingFieldNotes, readingOf } from './query-help.js';
 import { downloadLinks, INCOMPLETE_DOWNLOAD } from './result-parts.js';
+import { saveForm, whatIsKept } from './save-form.js';
 
 export interface ResultsView {
   view: View;
   catalogue: Catalogue;
   search: Search;
   nextSlice: NextSlice;
+  earlier?: Earlier;
 }
 
 export const COLUMNS = { title: 'Resource', institution: 'Institution', language: 'Language', hits: 'Hits' };
@@ -129,6 +133,7 @@ function resultTable(page: ResultsView, { order, open }: TableState): Markup {
 /** The parts of the page that change when more lines are loaded, by the id of the element that holds each. */
 function totalParts({ view, catalogue, search }: ResultsView): Record<string, Content> {
   const { results } = search;
+  const totals = tallied(results, catalogue);
   const isIncomplete = results.some(
     (result) => result.more === 'likely' || result.first > 1 || problemOf(result),
   );
@@ -136,8 +141,9 @@ function totalParts({ view, catalogue, search }: ResultsView): Record<string, Co
     .filter((result) => result.personal)
     .map(({ resourceId }) => catalogue.describe(resourceId));
   return {
-    headline: headline(results),
-    languages: languageChart(results, catalogue),
+    headline: headline(totals),
+    languages: languageChart(totals),
+    'what-is-kept': whatIsKept([search]),
     incomplete: incompleteSection(catalogue, search),
     'download-note': [isIncomplete && INCOMPLETE_DOWNLOAD, budgetNote(view, personal)],
   };
@@ -153,9 +159,13 @@ export function corrections(page: ResultsView, result: Result, position: number)
 
 /** The parts of the page that are replaced as results arrive. */
 export function summaryParts(page: ResultsView): Record<string, Content> {
-  const { view, catalogue, search } = page;
+  const { view, catalogue, search, earlier } = page;
   return {
     ...totalParts(page),
+    'then-and-now':
+      earlier &&
+      isFinished(search) &&
+      thenAndNow(view, earlier, [search.request.query], [countedBatches(search, catalogue)]),
     ...problemSections(view, catalogue, search),
   };
 }
@@ -170,22 +180,6 @@ function notesOn({ catalogue, search: { request, results } }: ResultsView): stri
       : []),
     ...missingFieldNotes(request.query, readingOf(request), asked),
   ];
-}
-
-function saveForm(view: View, searchId: string): Content {
-  const name = textField({
-    name: 'name',
-    label: 'Name for the saved results',
-    maxLength: 200,
-    isOptional: true,
-  });
-  const options = { action: '/saved', hidden: { searchId }, fields: [name], button: 'Save' };
-  return html`
-    <details${refusalOf(view, options) && ' open'}>
-      <summary>Save these results</summary>
-      ${form(view, options)}
-    </details>
-  `;
 }
 
 const PROBLEM_SECTIONS = ['incomplete', 'locked', 'failed', 'unsupported', 'none'];
@@ -215,9 +209,12 @@ export function resultsBlock(page: ResultsView, table: TableState): Markup {
         <div id="when-finished"${running > 0 && ' hidden'}>
           ${downloadLinks(view, `/search/${id}`, `/rest/search/${id}`)}
           <div id="download-note">${parts['download-note']}</div>
-          ${vouchedUserID(view.identity?.user) && saveForm(view, id)}
+          ${countLinks(view, `/search/${id}`)}
+          ${sampleForm(view, id)}
+          ${saveForm(view, [page.search])}
         </div>
       </div>
+      <section id="then-and-now">${parts['then-and-now']}</section>
       <section id="languages" aria-label="Hits by language">${parts.languages}</section>
       <p class="resort"><button id="sort-again" class="small" hidden>Sort the rows that came later</button></p>
       ${resultTable(page, table)}

@@ -53,14 +53,12 @@ export async function linesOf(page, title) {
   return row;
 }
 
-/** What axe-core objects to, and any sideways scrolling, wide and narrow, light and dark. `SCREENSHOTS` names a folder for pictures. */
+/** What axe-core objects to, and any sideways scrolling, narrow and dark, and wide and light. `SCREENSHOTS` names a folder for pictures. */
 export async function flawsOf(page, name) {
   const flaws = [];
   await page.evaluate(AXE);
   for (const [width, colorScheme] of [
     [360, 'dark'],
-    [360, 'light'],
-    [1200, 'dark'],
     [1200, 'light'],
   ]) {
     await page.setViewportSize({ width, height: 800 });

@@ -198,6 +198,18 @@ t.test('lines are paged, in a chosen size, and sorted by either context', async 
     ],
   );
   t.same(sorted.text.match(/(?<=<li dir=")\w+/g), ['ltr', 'ltr', 'rtl']);
+
+  sent.splice(
+    0,
+    3,
+    'أعلنت شركة New <h:Hit>York</h:Hit> Times عن ذلك',
+    'RT @name: https://t.example/abcdefghijkl <h:Hit>ماء</h:Hit> بارد',
+  );
+  const mixed = await search({ ...ticked('other'), choice: 'none', query: 'x' });
+  t.same(mixed.text.match(/(?<=<li dir=)[^>]*><span class="\w+/g), [
+    '"rtl"><span class="more',
+    '"rtl"><span class="left',
+  ]);
 });
 
 t.test('sorted lines are paged without fetching, and loading more returns to the first page', async (t) => {
