@@ -36,7 +36,7 @@ const FOLDERS = [
   ],
 ];
 const SERVICES = [...FOLDERS.slice(FOLDERS.indexOf('routes'), FOLDERS.indexOf('outbound')), 'database'];
-const ENTRY_FILES = ['app', 'parts', 'jobs', 'metrics'];
+const ENTRY_FILES = ['app', 'parts', 'jobs', 'metrics', 'reload'];
 const BASE_FILES = ['errors', 'clock', 'units'];
 
 const unlisted = readdirSync(new URL('src', import.meta.url)).filter(

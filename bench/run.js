@@ -1,5 +1,6 @@
 // Usage: npm run bench [-- PART...]. Exits with 1 if a target is missed.
 import { cpus } from 'node:os';
+import { admin } from './admin.js';
 import { cost, cpu } from './cost.js';
 import { guard } from './guard.js';
 import { harvest } from './harvest.js';
@@ -28,6 +29,7 @@ const PARTS = {
   hostile,
   harvest,
   sample,
+  admin,
   page,
   guard,
 };

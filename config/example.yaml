@@ -35,8 +35,16 @@ endpoints:
 
 roles:
   academic:
-    when: { eduPersonScopedAffiliation: ['member@*'] }
+    when: { eduPersonScopedAffiliation: ['member@*', 'student@*', 'faculty@*', 'staff@*', 'employee@*'] }
+    unless: { eduPersonScopedAffiliation: ['*@clarin.eu'] } # anybody can get a CLARIN account
     grants: [licence.academic]
+  academicAtClarin:
+    when:
+      {
+        provider: ['https://idm.clarin.eu'],
+        eduPersonEntitlement: ['http://www.clarin.eu/entitlement/academic'],
+      }
+    includes: [academic]
 
 # network: { proxy: http://proxy.example.org:3128, noProxy: [example.org] }
 # administrators: [operator@example.org]

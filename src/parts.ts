@@ -4,7 +4,7 @@ import { Catalogue } from './catalogue/catalogue.js';
 import { Scanner } from './catalogue/scanner.js';
 import type { Clock } from './clock.js';
 import { joinCluster, type Cluster } from './cluster/cluster.js';
-import { isPostgresUrl, type Config } from './config/schema.js';
+import { isPostgresUrl, type Config, type LastReload } from './config/schema.js';
 import { siteOf, type Site } from './config/site.js';
 import { loadServerSecret, pseudonyms } from './crypto/secrets.js';
 import type { Documents, DocumentStorage } from './database/documents.js';
@@ -49,6 +49,7 @@ import { Sender } from './search/fetching/sender.js';
 import { handOversIn, type HandOver } from './search/hand-over.js';
 import { Engine } from './search/engine.js';
 import { Searches } from './search/searches.js';
+import { Logins } from './health/logins.js';
 import type { Statistics } from './health/statistics.js';
 import { UsageLog } from './search/usage-log.js';
 import { EndpointTokens } from './tokens/endpoint-tokens.js';
@@ -63,6 +64,7 @@ export interface BuildOptions {
 
 export interface Parts {
   config: Config;
+  lastReload: LastReload;
   site: Site;
   log: Logger;
   /** Present when the log goes to standard output. */
@@ -100,6 +102,7 @@ export interface Parts {
   invitations: Invitations;
   notices: Notices | undefined;
   statistics: Statistics;
+  logins: Logins;
   fetcher: Fetcher;
   searches: Searches;
   engine: Engine;
@@ -170,7 +173,7 @@ export async function buildParts(
     signal,
   });
   const usageLog = config.usageLog.enabled ? new UsageLog(log, config.usageLog.queries) : undefined;
-  const engine = new Engine({ config, fetcher, enforcer, statistics, usageLog, countSearch, now });
+  const engine = new Engine({ config, fetcher, scanner, enforcer, statistics, usageLog, countSearch, now });
   const searches = new Searches({ config, engine, catalogue, licences, store, slicer });
 
   await Promise.all([catalogue.restore(), keyChoice.synchronise(), scopeStore.load(), licences.refresh()]);
@@ -193,6 +196,8 @@ export async function buildParts(
       standingsIn(database, licences, personOf, now),
       now,
     ),
+    lastReload: { needRestart: [] },
+    logins: new Logins(statistics, now),
     handOvers: handOversIn(storage),
     saved: new SavedResults({
       config,

@@ -48,7 +48,11 @@ t.test('every configuration key is documented with its default, and no other', a
       .filter(([key]) => key.startsWith('`'))
       .map(([key, fallback]) => [key.slice(1, -1), fallback]),
   );
-  const keys = keysOf(ConfigSchema, '');
+  const keys = [
+    ...new Map(
+      keysOf(ConfigSchema, '').map(([key, fallback]) => [key.replace(/(?<=\.unless)\..*/, ''), fallback]),
+    ),
+  ];
   t.same([...documented.keys()].sort(), keys.map(([key]) => key).sort());
   const wrong = keys.filter(
     ([key, fallback]) =>

@@ -26,4 +26,10 @@
   <Attribute id="entitlement" name="urn:oid:1.3.6.1.4.1.5923.1.1.1.7"/>
   <Attribute id="unscoped-affiliation" name="urn:oid:1.3.6.1.4.1.5923.1.1.1.1"/>
   <Attribute id="isMemberOf" name="urn:oid:1.3.6.1.4.1.5923.1.5.1.1"/>
+  <!-- What research proxies send. The aggregator checks the scopes of the first two against login.shibboleth.metadata. -->
+  <Attribute name="urn:oid:1.3.6.1.4.1.5923.1.1.1.13" id="eduPersonUniqueId"/>
+  <Attribute name="urn:oid:1.3.6.1.4.1.25178.4.1.6" id="voPersonID"/>
+  <Attribute name="urn:oid:1.3.6.1.4.1.25178.4.1.11" id="voPersonExternalAffiliation"/>
+  <Attribute name="urn:oid:1.3.6.1.4.1.5923.1.1.1.11" id="eduPersonAssurance"/>
+  <Attribute name="urn:oid:1.3.6.1.4.1.25178.1.2.9" id="schacHomeOrganization"/>
 </Attributes>

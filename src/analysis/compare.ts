@@ -48,7 +48,7 @@ export interface Compared {
 
 function whyNoShare({ query, ...counted }: Variant): string | undefined {
   const { precision } = countRow(counted);
-  if (precision === 'exact') return undefined;
+  if (precision === 'exact' && !counted.isPartial) return undefined;
   return counted.count === 0 && counted.problem
     ? `"${query}" failed: ${counted.problem}`
     : `"${query}" has no exact total.`;

@@ -7,6 +7,7 @@ import type { Hit, Layer } from '../sru/model.js';
 import { sumOfTotals, type Total } from '../sru/totals.js';
 import type { Lazy } from '../streaming/lazy-text.js';
 import type { NextSlice } from '../streaming/text-stream.js';
+import { isInDraw } from './sample.js';
 
 export const COUNTED_BY = ['keyword', 'lemma', 'pos', 'before', 'after'] as const;
 export type CountedBy = (typeof COUNTED_BY)[number];
@@ -38,6 +39,8 @@ export interface LineCounts {
   counted: number;
   lines: number;
   hits: Total;
+  /** How many resources of a sample are missing from it, or have too few lines. */
+  problems: number;
   /** Some lines of the value that was asked for, by the title of their resource. */
   shown: { title: string; hits: Hit[] }[];
 }
@@ -51,9 +54,11 @@ export async function countLines(
 ): Promise<LineCounts> {
   const counts = new Map<string, number>();
   const [totals, shown]: [Total[], LineCounts['shown']] = [[], []];
-  let [counted, lines] = [0, 0];
-  for await (const { resource, hits: arrays, total, precision } of batches) {
-    if (total > 0) totals.push({ total, precision });
+  let [counted, lines, problems] = [0, 0, 0];
+  for await (const batch of batches) {
+    const { resource, hits: arrays, total, precision, positions } = batch;
+    if (total > 0 && (!positions || isInDraw(batch))) totals.push({ total, precision });
+    if (positions && batch.problem) problems++;
     const hits: Hit[] = [];
     for await (const array of arrays) {
       for (const hit of unpackHits(array)) {
@@ -70,5 +75,5 @@ export async function countLines(
     if (hits.length > 0) shown.push({ title: resource.title, hits });
   }
   const rows = [...counts].sort(([a, m], [b, n]) => n - m || (a < b ? -1 : 1));
-  return { rows, counted, lines, hits: sumOfTotals(totals), shown };
+  return { rows, counted, lines, problems, hits: sumOfTotals(totals), shown };
 }

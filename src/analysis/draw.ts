@@ -5,7 +5,7 @@ import { hash } from 'node:crypto';
 // leaving one out changes nothing for the others, except that they give more.
 
 /** A number between 0 and 1 that depends on nothing but its arguments. */
-const random = (...seed: (string | number)[]): number =>
+export const random = (...seed: (string | number)[]): number =>
   (hash('sha256', JSON.stringify(seed), 'buffer').readUIntBE(0, 6) + 0.5) / 2 ** 48;
 
 interface Urn {

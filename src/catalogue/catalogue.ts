@@ -100,6 +100,13 @@ export class Catalogue {
     }
   }
 
+  /** Takes up a change of the configured endpoints. */
+  reconfigure(): void {
+    this.built = new WeakMap();
+    this.scans.keepOnly(this.listedUrls());
+    this.current = undefined;
+  }
+
   /** Loads newer scans from the database: at startup, and when another node has scanned. */
   async load(): Promise<void> {
     const registry = this.config.registry && (await this.storedRegistry.get(this.config.registry.url));
@@ -157,9 +164,7 @@ export class Catalogue {
 
   private useRegistry(state: RegistryState): void {
     this.registry = state;
-    this.built = new WeakMap();
-    this.scans.keepOnly(this.listedUrls());
-    this.current = undefined;
+    this.reconfigure();
   }
 
   private listedUrls(): Set<string> {

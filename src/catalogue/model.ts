@@ -28,7 +28,7 @@ export interface Scan {
   requests: number;
   description?: EndpointDescription;
   describedAt?: number;
-  failure?: { code: FailureCode; message: string; inARow: number };
+  failure?: { code: FailureCode; message: string; inARow: number; since?: number };
 }
 
 type Rules = Pick<

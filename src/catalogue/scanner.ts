@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Clock } from '../clock.js';
 import type { Config } from '../config/schema.js';
 import { messageOf, UpstreamError } from '../errors.js';
@@ -7,7 +8,7 @@ import type { SruClient } from '../outbound/sru-client.js';
 import { describeEndpoint } from '../sru/explain.js';
 import type { EndpointDescription } from '../sru/model.js';
 import type { Catalogue } from './catalogue.js';
-import type { Endpoint, Scan } from './model.js';
+import type { Endpoint, Resource, Scan } from './model.js';
 import { readRegistry } from './registry.js';
 
 export interface ScannerParts {
@@ -22,6 +23,9 @@ export interface ScannerParts {
   signal: AbortSignal;
 }
 
+const RESCAN_PAUSE_MS = 300_000;
+/** A search waits so long for a scan that it has caused. */
+const RESCAN_PATIENCE_MS = 10_000;
 const FIRST_RETRY_MS = 15_000;
 const LONGEST_RETRY_MS = 3_600_000;
 /** A legacy scan is many requests, which together may take this many times the limit of one. */
@@ -50,6 +54,8 @@ export class Scanner {
   /** What this process has scanned. Everything else is due at once, because a restart often follows a change. */
   private readonly seen = new Set<string>();
 
+  private readonly rescans = new Map<string, { at: number; done: Promise<void> }>();
+
   constructor(private readonly parts: ScannerParts) {}
 
   /** Starts whatever is due, unless another node is the one that scans. */
@@ -59,9 +65,41 @@ export class Scanner {
     const { registry } = catalogue;
     const url = config.registry?.url;
     if (url && this.isDue('registry', registry?.attemptedAt, registry?.problem ? 3 : 0)) {
-      this.start('registry', () => this.readRegistry(url));
+      void this.start('registry', () => this.readRegistry(url));
     }
     this.scanDueEndpoints();
+  }
+
+  scanAllAgain(): void {
+    this.seen.clear();
+  }
+
+  /**
+   * For a resource that we hold to be open, and for which its endpoint wants a login. Reads the description again, and
+   * gives the resource if that now restricts it. After a scan that explains nothing, the endpoint is left alone for a while.
+   */
+  async restrictedSince({ id, endpoint: { url } }: Resource): Promise<Resource | undefined> {
+    const { catalogue, now } = this.parts;
+    const restricted = (): Resource | undefined => {
+      const resource = catalogue.snapshot.resources.get(id);
+      return resource?.restriction === 'none' ? undefined : resource;
+    };
+    const scanAgain = async (): Promise<void> => {
+      // One that is under way may have begun before the change.
+      await this.running.get(url);
+      const endpoint = catalogue.snapshot.endpoints.find((other) => other.url === url);
+      if (endpoint && !restricted())
+        await (this.running.get(url) ?? this.start(url, () => this.scan(endpoint)));
+      if (restricted()) this.rescans.delete(url);
+    };
+    if (restricted()) return restricted();
+    let rescan = this.rescans.get(url);
+    if (!rescan || now() - rescan.at > RESCAN_PAUSE_MS) {
+      const done = Promise.race([scanAgain(), sleep(RESCAN_PATIENCE_MS, undefined, { ref: false })]);
+      this.rescans.set(url, (rescan = { at: now(), done }));
+    }
+    await rescan.done;
+    return restricted();
   }
 
   /** Resolves when no scan is running. */
@@ -73,7 +111,7 @@ export class Scanner {
     for (const endpoint of this.parts.catalogue.snapshot.endpoints) {
       const { url, scan } = endpoint;
       if (this.isDue(url, scan?.attemptedAt, scan?.failure?.inARow ?? 0))
-        this.start(url, () => this.scan(endpoint));
+        void this.start(url, () => this.scan(endpoint));
     }
   }
 
@@ -84,16 +122,15 @@ export class Scanner {
     return !this.seen.has(name) || this.parts.now() - (attemptedAt ?? 0) >= wait;
   }
 
-  private start(name: string, work: () => Promise<void>): void {
+  private start(name: string, work: () => Promise<void>): Promise<void> {
     const { log, signal } = this.parts;
     this.seen.add(name);
     const done = work().catch((err: unknown) => {
       if (!signal.aborted) log.error({ err, source: name }, 'scan could not be stored');
     });
-    this.running.set(
-      name,
-      done.finally(() => this.running.delete(name)),
-    );
+    const ended = done.finally(() => this.running.delete(name));
+    this.running.set(name, ended);
+    return ended;
   }
 
   private async readRegistry(url: string): Promise<void> {
@@ -139,7 +176,12 @@ export class Scanner {
         error instanceof UpstreamError ? error : new UpstreamError('internal', messageOf(error));
       outcome = {
         ...endpoint.scan,
-        failure: { code, message, inARow: (endpoint.scan?.failure?.inARow ?? 0) + 1 },
+        failure: {
+          code,
+          message,
+          inARow: (endpoint.scan?.failure?.inARow ?? 0) + 1,
+          since: endpoint.scan?.failure?.since ?? now(),
+        },
       };
       log.warn({ endpoint: endpoint.url, problem: message }, 'endpoint could not be scanned');
     }

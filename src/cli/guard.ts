@@ -41,7 +41,9 @@ export async function guard(readConfig: () => Promise<GuardConfig>): Promise<voi
   const config = await readConfig();
   const log = createLog('info', new LogOutput());
   const starting = buildGuard(config, log);
-  reloadAtHangUp(log, async () => (await starting).reload(await readConfig()));
+  reloadAtHangUp(
+    starting.then((started) => ({ log, reload: async () => started.reload(await readConfig()) })),
+  );
   const running = await starting;
   const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, running.handle);
   limitConnections(server, log);

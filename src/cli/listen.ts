@@ -18,18 +18,20 @@ export const exitSoon = (): unknown => setTimeout(() => process.exit(), 300).unr
 
 /**
  * Calls `reload` at each SIGHUP, one call at a time, and logs the outcome. `reload` gives the changed keys that need a
- * restart. If it throws, it must have changed nothing.
+ * restart. If it throws, it must have changed nothing. A signal during the start waits for its end.
  */
-export function reloadAtHangUp(log: Log, reload: () => Promise<string[]>): void {
-  let last = Promise.resolve();
-  process.on('SIGHUP', () => {
-    last = last.then(reload).then(
-      (keys) => {
-        log.info('the configuration was read again');
-        if (keys.length > 0) log.warn({ keys }, 'the change of these keys needs a restart');
-      },
-      (error: unknown) =>
-        log.error({ reason: messageOf(error) }, 'the configuration cannot be used, so nothing has changed'),
-    );
-  });
+export function reloadAtHangUp(starting: Promise<{ log: Log; reload: () => Promise<string[]> }>): void {
+  async function reloadOnce(): Promise<void> {
+    const { log, reload } = await starting;
+    try {
+      const keys = await reload();
+      log.info('the configuration was read again');
+      if (keys.length > 0) log.warn({ keys }, 'the change of these keys needs a restart');
+    } catch (error) {
+      log.error({ reason: messageOf(error) }, 'the configuration cannot be used, so nothing has changed');
+    }
+  }
+  // A start that fails is reported by the caller.
+  let last: Promise<unknown> = starting.catch(() => new Promise(() => undefined));
+  process.on('SIGHUP', () => void (last = last.then(reloadOnce)));
 }

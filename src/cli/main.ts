@@ -63,7 +63,7 @@ program
 program
   .command('serve')
   .description('run the service')
-  .action(async () => (await import('./serve.js')).serve(await config()));
+  .action(async () => (await import('./serve.js')).serve(config));
 
 program
   .command('guard')

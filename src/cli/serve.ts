@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { buildAggregator, type Aggregator } from '../app.js';
 import type { Config } from '../config/schema.js';
+import { reload } from '../reload.js';
 import { tuneHeap } from './heap.js';
-import { exitSoon, listenError, stopSignal } from './listen.js';
+import { exitSoon, listenError, reloadAtHangUp, stopSignal } from './listen.js';
 
 /** Listens until SIGTERM or SIGINT, then lets running searches finish. */
 export async function listenUntilStopped(
@@ -15,7 +16,8 @@ export async function listenUntilStopped(
   process.on('unhandledRejection', (err) => parts.log.error({ err }, 'background work failed'));
   try {
     await app.ready();
-    await app.listen(listen).catch((error: unknown) => Promise.reject(listenError(error, listen)));
+    // Fastify adds to the object that it is given, which a reload would take for a change.
+    await app.listen({ ...listen }).catch((error: unknown) => Promise.reject(listenError(error, listen)));
     onListening?.();
     await stopped;
     parts.log.info('shutting down');
@@ -25,9 +27,13 @@ export async function listenUntilStopped(
   }
 }
 
-export async function serve(config: Config): Promise<void> {
+/** `readConfig` is called again at each SIGHUP. */
+export async function serve(readConfig: () => Promise<Config>): Promise<void> {
   tuneHeap();
-  const aggregator = await buildAggregator(config);
+  const config = await readConfig();
+  const building = buildAggregator(config);
+  reloadAtHangUp(building.then(({ parts }) => ({ log: parts.log, reload: () => reload(parts, readConfig) })));
+  const aggregator = await building;
   const metrics = config.metrics && (await import('../metrics.js')).metricsServer(aggregator.parts);
   if (metrics && config.metrics) {
     try {

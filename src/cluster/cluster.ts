@@ -49,7 +49,10 @@ export function joinCluster(
     return {
       store: new MemoryStore(...bounds, now),
       statistics: new Statistics(now),
-      slotsOf: (_url, limit) => ({ limit }),
+      slotsOf(_url, limit) {
+        const slots = { limit, resize: (size: number) => void (slots.limit = size) };
+        return slots;
+      },
       isScanner: () => Promise.resolve(true),
       licenceLagMs: 0,
       jobs: [],

@@ -63,11 +63,12 @@ export class SharedSlots {
   slotsOf(url: string, slots: number, onRaise: () => void): Slots {
     const share: Share = {
       ...{ slots, onRaise, limit: 0, claim: { held: 0 }, active: 0, demand: 0, usedAt: 0, turnBeganAt: 0 },
+      resize: (size) => void (share.slots = size),
       report: (active, demand) => {
         if (demand > 0 || share.demand > 0) share.usedAt = performance.now();
         Object.assign(share, { active, demand });
         if (demand > 0) this.inUse.set(url, share);
-        const hasAll = share.limit === slots && share.claim.held === slots;
+        const hasAll = share.limit === share.slots && share.claim.held === share.slots;
         if (!hasAll && !this.isInDoubt && this.inUse.has(url) && this.isOutdated(url, share))
           this.exchangeSoon();
       },

@@ -74,7 +74,17 @@ function* endpoints(config: Config): Iterable<Problem> {
   }
 }
 
-function* login({ login }: Config): Iterable<Problem> {
+function* login({ login, roles }: Config): Iterable<Problem> {
+  const used = [
+    ...login.userIDAttributes,
+    ...Object.values(roles).flatMap(({ when }) => Object.keys(when ?? {})),
+  ];
+  const unchecked = used.find((name) => name === 'eduPersonUniqueId' || name === 'voPersonID');
+  if (unchecked && login.shibboleth?.metadata.length === 0)
+    yield [
+      ['login', 'shibboleth'],
+      `the SP does not check the scope of ${unchecked}. List its metadata here, so that we can.`,
+    ];
   if (login.saml && login.shibboleth) yield [['login'], 'it has both saml and shibboleth. Keep one.'];
   if (login.saml?.metadata.length === 0) {
     yield [['login', 'saml', 'metadata'], 'no provider could log in. List a file, url or mdq source.'];
@@ -125,7 +135,15 @@ function* delegation(config: Config): Iterable<Problem> {
 }
 
 /** Any provider can assert any value of these. */
-const UNSCOPED = ['eduPersonEntitlement', 'eduPersonAffiliation', 'isMemberOf', 'mail'] as const;
+const UNSCOPED = [
+  'eduPersonEntitlement',
+  'eduPersonAffiliation',
+  'isMemberOf',
+  'mail',
+  'voPersonExternalAffiliation',
+  'eduPersonAssurance',
+  'schacHomeOrganization',
+] as const;
 
 function cycleFrom(config: Config, trail: string[]): string[] | undefined {
   for (const next of config.roles[trail.at(-1) ?? '']?.includes ?? []) {
@@ -137,7 +155,7 @@ function cycleFrom(config: Config, trail: string[]): string[] | undefined {
 }
 
 function* roles(config: Config): Iterable<Problem> {
-  for (const [name, { when, includes }] of Object.entries(config.roles)) {
+  for (const [name, { when, unless, includes }] of Object.entries(config.roles)) {
     for (const missing of includes.filter((other) => !Object.hasOwn(config.roles, other))) {
       yield [['roles', name, 'includes'], `there is no role ${missing}. Define or remove it.`];
     }
@@ -147,6 +165,13 @@ function* roles(config: Config): Iterable<Problem> {
     if (when && Object.keys(when).length === 0) {
       yield [['roles', name, 'when'], 'it has no condition. For every logged-in user write provider: ["*"].'];
     }
+    if (unless && (!when || Object.keys(unless).length === 0))
+      yield [
+        ['roles', name, 'unless'],
+        when
+          ? 'it has no condition. Add one, or remove it.'
+          : 'it makes an exception to when, which this role lacks.',
+      ];
     const namesProviders = when?.provider?.every((provider) => !provider.includes('*'));
     for (const attribute of UNSCOPED.filter((unscoped) => when?.[unscoped] && !namesProviders)) {
       yield [

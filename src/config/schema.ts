@@ -15,6 +15,8 @@ const IDENTIFIER_ATTRIBUTES = [
   'mail',
   'subject-id',
   'pairwise-id',
+  'eduPersonUniqueId',
+  'voPersonID',
 ] as const;
 export type IdentifierAttribute = (typeof IDENTIFIER_ATTRIBUTES)[number];
 
@@ -105,22 +107,28 @@ const Shibboleth = Type.Object({
 
 const patterns = (): Type.TOptional<Type.TArray<Type.TString>> => Optional(Type.Array(text()));
 
+const Conditions = Type.Object({
+  provider: patterns(),
+  userID: patterns(),
+  group: patterns(),
+  eduPersonPrincipalName: patterns(),
+  eduPersonScopedAffiliation: patterns(),
+  'subject-id': patterns(),
+  'pairwise-id': patterns(),
+  eduPersonUniqueId: patterns(),
+  voPersonID: patterns(),
+  eduPersonEntitlement: patterns(),
+  eduPersonAffiliation: patterns(),
+  isMemberOf: patterns(),
+  mail: patterns(),
+  voPersonExternalAffiliation: patterns(),
+  eduPersonAssurance: patterns(),
+  schacHomeOrganization: patterns(),
+});
+
 const Role = Type.Object({
-  when: Optional(
-    Type.Object({
-      provider: patterns(),
-      userID: patterns(),
-      group: patterns(),
-      eduPersonPrincipalName: patterns(),
-      eduPersonScopedAffiliation: patterns(),
-      'subject-id': patterns(),
-      'pairwise-id': patterns(),
-      eduPersonEntitlement: patterns(),
-      eduPersonAffiliation: patterns(),
-      isMemberOf: patterns(),
-      mail: patterns(),
-    }),
-  ),
+  when: Optional(Conditions),
+  unless: Optional(Conditions),
   grants: list(text()),
   includes: list(text()),
 });
@@ -251,4 +259,11 @@ export type ResourceServerConfig = Config['resourceServers'][number];
 
 export function isPostgresUrl(database: string): boolean {
   return /^postgres(ql)?:\/\//i.test(database);
+}
+
+/** What came of the latest reload of this node's configuration. */
+export interface LastReload {
+  at?: number;
+  problem?: string;
+  needRestart: string[];
 }

@@ -132,6 +132,25 @@ export class Grants {
     );
   }
 
+  /** Those with this text in their name, or in their owner's userID or name. A whole userID gives that owner's alone. */
+  async find(text: string): Promise<Grant[]> {
+    const all = await this.list({});
+    const own = all.filter(({ owner }) => owner === comparableUserID(text));
+    if (!text || own.length > 0) return text ? own : all;
+    const accounts = await this.database
+      .selectFrom('accounts')
+      .select('profile')
+      .where('id', 'in', this.database.selectFrom('grants').select('account'))
+      .execute();
+    const users = accounts.map(({ profile }) => JSON.parse(profile) as User);
+    const names = new Map(
+      users.map(({ userID = '', displayName }) => [comparableUserID(userID), displayName]),
+    );
+    return all.filter(({ name, owner }) =>
+      [name, owner, names.get(owner ?? '')].some((part) => part?.toLowerCase().includes(text.toLowerCase())),
+    );
+  }
+
   async get(filter: GrantFilter & { id: string }): Promise<Grant> {
     const [grant] = await this.list(filter);
     if (!grant) throw notFound('token');

@@ -2,7 +2,7 @@ import type { Catalogue } from '../catalogue/catalogue.js';
 import type { Resource } from '../catalogue/model.js';
 import type { DownloadedPage } from '../search/download.js';
 import { hasMore, type Result, type Search } from '../search/model.js';
-import { problemOf } from '../search/outcome.js';
+import { isPartial, problemOf } from '../search/outcome.js';
 import { totalOf } from '../sru/cursor.js';
 import { factsOf, withCut, type HitBatch } from './hit-rows.js';
 
@@ -24,6 +24,7 @@ export function countedBatches({ results }: Search, catalogue: Catalogue): HitBa
   return results.map((result) => ({
     ...loadedBatch(catalogue.describe(result.resourceId), result),
     problem: problemOf(result),
+    isPartial: isPartial(result),
   }));
 }
 

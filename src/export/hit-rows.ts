@@ -62,6 +62,8 @@ export interface HitBatch extends Total {
   offset: number;
   /** In a sample, each hit's place in its resource. */
   positions?: number[];
+  /** Its total may lack hits, whatever its precision. */
+  isPartial?: boolean;
   /** Gets a row of its own, after the hits. */
   problem: string | undefined;
 }

@@ -14,6 +14,8 @@ export interface Turn {
 /** How many turns may run at once. Call `advance` when the limit has risen. */
 export interface Slots {
   readonly limit: number;
+  /** Sets the limit that is configured. */
+  resize?(slots: number): void;
   /** Called after each change, with the number of turns that run, and that number plus those that wait. */
   report?(active: number, demand: number): void;
 }

@@ -10,6 +10,9 @@ export interface Judgement {
   status?: number;
   /** No usable reply came, or only a diagnostic about the endpoint itself. */
   hasFailed: boolean;
+  /** Why, in words that hold no query and no text of a corpus. */
+  cause?: string;
+  hadToken?: boolean;
   /** What became of the request's token, if the reply tells. */
   token?: 'accepted' | 'refused';
   diagnostics: Diagnostic[];
@@ -47,6 +50,13 @@ export interface EndpointActivity {
   tokensRefused: number;
   /** When a token was last accepted and last refused, or 0. */
   tokenTimes: Record<'accepted' | 'refused', number>;
+  // Release 1.0 stored none of the next five.
+  tokensSent?: number;
+  tokensAccepted?: number;
+  lastTokenAt?: number;
+  lastSuccessAt?: number;
+  /** `since` is the time of the first failure after the last success. */
+  lastFailure?: { at: number; since: number; cause: string };
   /** The latest requests, oldest first. */
   recent: [time: number, hasFailed: boolean][];
 }
@@ -81,7 +91,7 @@ function addTime(timing: Timing, sumMs: number, maxMs = sumMs): void {
 
 export function addOutcome(
   activity: EndpointActivity,
-  { queueMs, ms, failure, status, diagnostics, remarks, hasFailed, token }: RequestOutcome,
+  { queueMs, ms, failure, status, diagnostics, remarks, hasFailed, cause, hadToken, token }: RequestOutcome,
   time: number,
 ): void {
   activity.requests++;
@@ -92,7 +102,17 @@ export function addOutcome(
   for (const uri of new Set(diagnostics.map((diagnostic) => kindOf(diagnostic).uri)))
     count(activity.diagnostics, uri);
   for (const remark of remarks) count(activity.remarks, remark);
-  if (hasFailed) activity.failed++;
+  if (hasFailed) {
+    const { lastFailure: before, recent } = activity;
+    activity.failed++;
+    activity.lastFailure = {
+      at: time,
+      since: before && recent.at(-1)?.[1] ? before.since : time,
+      cause: cause ?? '',
+    };
+  } else activity.lastSuccessAt = time;
+  if (hadToken) [activity.tokensSent, activity.lastTokenAt] = [(activity.tokensSent ?? 0) + 1, time];
+  if (token === 'accepted') activity.tokensAccepted = (activity.tokensAccepted ?? 0) + 1;
   if (token === 'refused') activity.tokensRefused++;
   if (token) activity.tokenTimes[token] = time;
   if (activity.recent.push([time, hasFailed]) > RECENT_REQUESTS) activity.recent.shift();
@@ -104,12 +124,22 @@ export function sumOf(activities: EndpointActivity[]): EndpointActivity {
     for (const name of ['requests', 'failed', 'tokensRefused'] as const) sum[name] += activity[name];
     for (const name of ['accepted', 'refused'] as const)
       sum.tokenTimes[name] = Math.max(sum.tokenTimes[name], activity.tokenTimes[name]);
+    for (const name of ['tokensSent', 'tokensAccepted'] as const)
+      sum[name] = (sum[name] ?? 0) + (activity[name] ?? 0);
+    for (const name of ['lastTokenAt', 'lastSuccessAt'] as const)
+      sum[name] = Math.max(sum[name] ?? 0, activity[name] ?? 0);
     sum.recent.push(...activity.recent);
     for (const name of ['queue', 'execution'] as const)
       addTime(sum[name], activity[name].sumMs, activity[name].maxMs);
     for (const name of ['failures', 'statuses', 'diagnostics', 'remarks'] as const)
       for (const [key, more] of entriesOf<string>(activity[name])) count<string>(sum[name], key, more);
   }
+  const failures = activities.flatMap(({ lastFailure }) => lastFailure ?? []).sort((a, b) => b.at - a.at);
+  const { lastSuccessAt = 0 } = sum;
+  const starts = failures
+    .filter(({ at }) => at >= lastSuccessAt)
+    .map(({ since }) => Math.max(since, lastSuccessAt));
+  sum.lastFailure = failures[0] && { ...failures[0], since: Math.min(failures[0].since, ...starts) };
   sum.recent = sum.recent.sort(([a], [b]) => a - b).slice(-RECENT_REQUESTS);
   return sum;
 }

@@ -9,8 +9,16 @@ interface SearchCounts {
   byMinute: Record<number, number>;
 }
 
-/** What one node saw in one hour: the requests to the endpoint at `url`, or under the empty `url` its searches. */
-export interface Tally<Figures = EndpointActivity | SearchCounts> {
+/** Each event with its count and its last time. */
+export type LoginCounts = Record<string, [count: number, lastAt: number]>;
+
+const LOGINS = 'logins ';
+
+/**
+ * What one node saw in one hour: the requests to the endpoint at `url`, under the empty `url` its searches, or under
+ * `logins ENTITYID` a provider's logins.
+ */
+export interface Tally<Figures = EndpointActivity | SearchCounts | LoginCounts> {
   node: string;
   /** Hours since 1970. */
   hour: number;
@@ -61,6 +69,26 @@ export class Statistics {
   request(outcome: RequestOutcome): void {
     addOutcome(this.own(outcome.url, noActivity), outcome, this.now());
     this.onRequest?.(outcome);
+  }
+
+  login(provider: string, event: string): void {
+    const counts = this.own<LoginCounts>(LOGINS + provider, () => ({}));
+    counts[event] = [(counts[event]?.[0] ?? 0) + 1, this.now()];
+  }
+
+  /** The providers that have had a login or a refusal in about the last day. */
+  get providers(): string[] {
+    return [...this.tallies.keys()]
+      .filter((key) => key.startsWith(LOGINS))
+      .map((key) => key.slice(LOGINS.length));
+  }
+
+  loginsOf(provider: string): LoginCounts {
+    const sum: LoginCounts = {};
+    for (const { figures } of this.read<LoginCounts>(LOGINS + provider))
+      for (const [event, [count, at]] of Object.entries(figures))
+        sum[event] = [(sum[event]?.[0] ?? 0) + count, Math.max(sum[event]?.[1] ?? 0, at)];
+    return sum;
   }
 
   /** Stores a tally in place of any earlier one of its node and hour. */

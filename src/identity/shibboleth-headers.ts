@@ -21,6 +21,11 @@ const HEADERS: Partial<Record<AttributeName, string>> = {
   eduPersonEntitlement: 'entitlement',
   eduPersonAffiliation: 'unscoped-affiliation',
   isMemberOf: 'ismemberof',
+  eduPersonUniqueId: 'edupersonuniqueid',
+  eduPersonAssurance: 'edupersonassurance',
+  voPersonID: 'vopersonid',
+  voPersonExternalAffiliation: 'vopersonexternalaffiliation',
+  schacHomeOrganization: 'schachomeorganization',
 };
 
 function valuesOf(header: string | string[] | undefined, urlEncoded: boolean): string[] {

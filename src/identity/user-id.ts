@@ -27,7 +27,14 @@ export interface ScopeRules {
   isForeign: (domain: string) => boolean;
 }
 
-const SCOPED = ['eduPersonPrincipalName', 'eduPersonScopedAffiliation', 'subject-id', 'pairwise-id'];
+const SCOPED = [
+  'eduPersonPrincipalName',
+  'eduPersonScopedAffiliation',
+  'subject-id',
+  'pairwise-id',
+  'eduPersonUniqueId',
+  'voPersonID',
+];
 const MAX_LENGTH = 1024;
 /** The attributes of a login are limited because they are read on every request. */
 const MAX_VALUES = 2000;

@@ -19,7 +19,8 @@ function matches(pattern: string, value: string): boolean {
 }
 
 /** eduPerson compares these without regard to case. */
-const CASELESS = /^(eduPerson(PrincipalName|(Scoped)?Affiliation)|mail|subject-id|pairwise-id)$/;
+const CASELESS =
+  /^(eduPerson(PrincipalName|(Scoped)?Affiliation|UniqueId)|voPerson\w+|schacHomeOrganization|mail|subject-id|pairwise-id)$/;
 
 /**
  * A pattern for a targeted id must begin with the provider, because the id ends in free text that could imitate a
@@ -29,9 +30,9 @@ function mayMatch(name: string, pattern: string, value: string): boolean {
   return name !== 'userID' || pattern === '*' || pattern.startsWith(value.slice(0, value.indexOf('!') + 1));
 }
 
-function roleApplies({ when }: RoleConfig, facts: Record<string, string[] | undefined>): boolean {
-  if (!when) return false;
-  return Object.entries(when).every(([name, patterns]) => {
+function meets(conditions: RoleConfig['when'], facts: Record<string, string[] | undefined>): boolean {
+  if (!conditions) return false;
+  return Object.entries(conditions).every(([name, patterns]) => {
     return patterns.some((pattern) =>
       facts[name]?.some((value) => {
         const isCaseless = CASELESS.test(name) || (name === 'userID' && !value.includes('!'));
@@ -47,16 +48,13 @@ function roleApplies({ when }: RoleConfig, facts: Record<string, string[] | unde
  * Returns the function that computes a user's permissions. Nothing is cached, so removal from a group takes effect at
  * once.
  */
-export function permissionsByRoles(
-  { roles, administrators }: Config,
-  groups: Groups,
-): (user: User) => Promise<Set<string>> {
-  const all = Object.values(roles);
-  const needsGroups = all.some(({ when }) => when?.group);
+export function permissionsByRoles(config: Config, groups: Groups): (user: User) => Promise<Set<string>> {
   const grantsOf = (role: RoleConfig | undefined): string[] =>
-    role ? [...role.grants, ...role.includes.flatMap((name) => grantsOf(roles[name]))] : [];
+    role ? [...role.grants, ...role.includes.flatMap((name) => grantsOf(config.roles[name]))] : [];
 
   return async (user) => {
+    const all = Object.values(config.roles);
+    const needsGroups = all.some(({ when, unless }) => when?.group ?? unless?.group);
     const userID = vouchedUserID(user);
     const facts = {
       ...user.attributes,
@@ -64,9 +62,11 @@ export function permissionsByRoles(
       userID: userID ? [userID] : [],
       group: needsGroups ? await groups.idsOf(user) : [],
     };
-    const permissions = new Set(all.filter((role) => roleApplies(role, facts)).flatMap(grantsOf));
+    const permissions = new Set(
+      all.filter(({ when, unless }) => meets(when, facts) && !meets(unless, facts)).flatMap(grantsOf),
+    );
     if (!userID) permissions.delete(ADMIN_PERMISSION);
-    else if (administrators.some((listed) => comparableUserID(listed) === userID))
+    else if (config.administrators.some((listed) => comparableUserID(listed) === userID))
       permissions.add(ADMIN_PERMISSION);
     return permissions;
   };

@@ -19,20 +19,19 @@ import { explainInvalid } from './plugins/error-replies.js';
 import { isHealthCheck, shareFairly } from './plugins/fair-use.js';
 import type { App } from './route.js';
 
-function corsPolicy(
-  { cors: { origins, credentials }, clients }: Config,
-  site: Site,
-): (request: FastifyRequest) => Promise<FastifyCorsOptions> {
+function corsPolicy(config: Config, site: Site): (request: FastifyRequest) => Promise<FastifyCorsOptions> {
+  const { origins, credentials } = config.cors;
   const named = origins.map((origin) => (origin === '*' ? origin : new URL(origin).origin));
   // An OAuth client that runs in a browser calls the API from the origin of its redirect URI, with a token and no
   // cookie.
-  const applications = clients.flatMap(({ redirectUris }) =>
-    redirectUris.filter((uri) => /^https?:/.test(uri)).map((uri) => new URL(uri).origin),
-  );
+  const applications = (): string[] =>
+    config.clients.flatMap(({ redirectUris }) =>
+      redirectUris.filter((uri) => /^https?:/.test(uri)).map((uri) => new URL(uri).origin),
+    );
   const common = {
     methods: 'GET,POST,PUT,PATCH,DELETE',
     maxAge: 3600,
-    exposedHeaders: 'etag,location,retry-after,content-disposition,x-transaction-id',
+    exposedHeaders: 'etag,location,retry-after,content-disposition,x-transaction-id,x-sample-seed',
   };
   return ({ url, headers: { origin = '' } }) => {
     const isApi = /^\/(rest\/|api\/|sru\b|oauth2\/(token|revoke)|openapi\.json)/.test(
@@ -40,7 +39,7 @@ function corsPolicy(
     );
     if (!isApi) return Promise.resolve({ origin: false });
     if (named.includes(origin)) return Promise.resolve({ ...common, origin: [origin], credentials });
-    return Promise.resolve({ ...common, origin: named.includes('*') ? '*' : applications });
+    return Promise.resolve({ ...common, origin: named.includes('*') ? '*' : applications() });
   };
 }
 

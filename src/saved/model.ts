@@ -1,7 +1,7 @@
 import { LOAD_THE_REST } from '../export/batches.js';
 import { withCut, type HitBatch } from '../export/hit-rows.js';
 import type { Sample } from '../search/model.js';
-import { problemOf, type Outcome } from '../search/outcome.js';
+import { isPartial, problemOf, type Outcome } from '../search/outcome.js';
 import type { PackedHits } from '../search/packed-hits.js';
 import { AUTHENTICATION_ERROR, hasDiagnostic, isRefusal, NOT_AUTHORISED } from '../sru/diagnostics.js';
 import type { Diagnostic, Layer, QueryType } from '../sru/model.js';
@@ -56,6 +56,11 @@ export interface SavedSummary extends SavedQuery {
   savedAt: string;
   owned: boolean;
   visibility: 'private' | 'public' | 'permanent' | 'taken-down';
+}
+
+/** What an administrator sees. Nobody owns what a deleted account had published for good. */
+export interface Publication extends SavedSummary {
+  owner?: string;
 }
 
 export interface Saved extends SavedSummary {
@@ -137,7 +142,11 @@ export function savedTotals(
   return queries.map((_query, index) =>
     results
       .filter(({ variant = 0 }) => variant === index)
-      .map((result) => ({ ...savedBatch(result, []), problem: savedProblem({ ...result, positions: [] }) })),
+      .map((result) => ({
+        ...savedBatch(result, []),
+        isPartial: isPartial(result),
+        problem: savedProblem({ ...result, positions: [] }),
+      })),
   );
 }
 

@@ -27,6 +27,7 @@ import { mayReadPersonal, whyWithheld } from '../tokens/decide-token.js';
 import { MEGABYTE } from '../units.js';
 import {
   withhold,
+  type Publication as Published,
   type ResultWithHits,
   type Saved,
   type SavedQuery,
@@ -246,20 +247,15 @@ export class SavedResults {
   }
 
   /** Lists all public saved results, for administrators. */
-  async publications(identity: Identity): Promise<Lazy<SavedSummary>> {
-    const query = this.registered().select('saved.id').where('public', '=', 1);
-    return this.inBatches(identity, await query.orderBy('saved_at', 'desc').execute());
+  async publications(identity: Identity): Promise<Lazy<Published>> {
+    const query = this.registered().select(['saved.id', 'account', 'owner']).where('public', '=', 1);
+    return this.withOwners(identity, await query.orderBy('saved_at', 'desc').execute());
   }
 
   /** Lists what administrators have taken down. */
-  async takenDown(identity: Identity): Promise<Lazy<SavedSummary & { hasOwner: boolean }>> {
-    const query = this.registered().select(['saved.id', 'account']).where('taken_down', '=', 1);
-    const rows = await query.orderBy('saved_at', 'desc').execute();
-    const ownerless = new Set(rows.filter(({ account }) => isFormer(account)).map(({ id }) => id));
-    return lazily(this.inBatches(identity, rows), (summary) => ({
-      ...summary,
-      hasOwner: !ownerless.has(summary.id),
-    }));
+  async takenDown(identity: Identity): Promise<Lazy<Published>> {
+    const query = this.registered().select(['saved.id', 'account', 'owner']).where('taken_down', '=', 1);
+    return this.withOwners(identity, await query.orderBy('saved_at', 'desc').execute());
   }
 
   /** One result that is public or was taken down, for administrators. */
@@ -403,6 +399,19 @@ export class SavedResults {
         identity,
         rows.slice(start, start + SUMMARIES_PER_READ).map(({ id }) => id),
       );
+  }
+
+  private withOwners(
+    identity: Identity,
+    rows: { id: string; account: string; owner: string | null }[],
+  ): Lazy<Published> {
+    const owners = new Map(
+      rows.map(({ id, account, owner }) => [id, isFormer(account) ? undefined : (owner ?? '')]),
+    );
+    return lazily(this.inBatches(identity, rows), (summary) => ({
+      ...summary,
+      owner: owners.get(summary.id),
+    }));
   }
 
   private registered(): SelectQueryBuilder<Tables, 'saved' | 'objects', object> {

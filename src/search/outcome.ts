@@ -234,3 +234,11 @@ export function outcomeOf(result: Result): Outcome {
   if (failure || diagnostics.some(isRefusal)) return 'failed';
   return total > 0 ? 'hits' : 'none';
 }
+
+/** Notes on which parts are searched, or on how many lines are given. They leave a total whole, and hold for any query. */
+const ABOUT_SCOPE =
+  /^(Not searched: |Any text that this resource|Its (less )?restricted parts|This centre allows at most)/;
+
+/** Whether its total may lack hits, though it is called exact. */
+export const isPartial = ({ diagnostics }: Pick<Result, 'diagnostics'>): boolean =>
+  diagnostics.some(({ uri, details = '' }) => uri === PARTIAL_RESULTS && !ABOUT_SCOPE.test(details));

@@ -1,4 +1,5 @@
-import { supports } from '../catalogue/model.js';
+import { supports, type Resource } from '../catalogue/model.js';
+import type { Scanner } from '../catalogue/scanner.js';
 import type { Config } from '../config/schema.js';
 import { DatabaseUnavailableError } from '../database/errors.js';
 import { UpstreamError } from '../errors.js';
@@ -35,6 +36,7 @@ export interface RunParts {
   config: Config;
   fetcher: Fetcher;
   enforcer: Enforcer;
+  scanner: Pick<Scanner, 'restrictedSince'>;
   usageLog: UsageLog | undefined;
 }
 
@@ -59,8 +61,8 @@ export interface Fetched {
   hits: Buffer[];
   /** The parts to ask in place of a resource that is closed to the user. */
   parts: Task[];
-  /** Those of all the page's hits, whether or not they are handed on. */
-  fingerprints?: Page['fingerprints'];
+  /** For a task with `picks`: of all the page's hits, whether or not they are handed on. */
+  seen?: Pick<Page, 'fingerprints' | 'firstPosition'>;
 }
 
 const withoutPage = (result: Result): Fetched => ({ result, hits: [], parts: [] });
@@ -89,6 +91,7 @@ export class Run implements Load {
   private readonly stopper = new AbortController();
   private readonly builder: RequestBuilder;
   private readonly asked: Asked;
+  private readonly endpointsGivenUserID: Set<string>;
   private readonly isThorough: boolean;
   /** How many requests it was admitted with and has not queued yet. */
   private reserved: number;
@@ -112,6 +115,7 @@ export class Run implements Load {
       ({ resource, result }) => result.personal && resource.restriction === 'personalIdentifier',
     );
     const endpoints = new Set(givenUserID.map(({ resource }) => resource.endpoint.url));
+    this.endpointsGivenUserID = endpoints;
     const audit = tokenAudit(id, identity, log, endpoints);
     this.builder = new RequestBuilder(request, identity, audit, endpoints, this.isDownload);
   }
@@ -221,6 +225,14 @@ export class Run implements Load {
         Math.min(size, left),
       );
       if (hasToken) await this.requireAdmission(task);
+      if (
+        resource.restriction === 'none' &&
+        page.recordCount === 0 &&
+        hasDiagnostic(page, AUTHENTICATION_ERROR)
+      ) {
+        const restricted = await parts.scanner.restrictedSince(resource);
+        if (restricted && this.pending.has(task)) return await this.page(this.replan(task, restricted), size);
+      }
       const isLocked = hasDiagnostic(page, AUTHENTICATION_ERROR) || hasDiagnostic(page, NOT_AUTHORISED);
       // On our page, the user has unticked the parts that are not asked.
       const shown = withoutLoginNotes(
@@ -256,7 +268,12 @@ export class Run implements Load {
           : { result: after, hits: hasToken ? [] : hits };
       return this.withParts(
         task,
-        { result: given.result, hits: given.hits, parts: [], fingerprints: page.fingerprints },
+        {
+          result: given.result,
+          hits: given.hits,
+          parts: [],
+          seen: picks && { fingerprints: page.fingerprints, firstPosition: page.firstPosition },
+        },
         page.recordCount === 0 && isLocked,
       );
     } catch (error) {
@@ -266,6 +283,13 @@ export class Run implements Load {
       const isLocked = failure.status === 401 || failure.status === 403;
       return this.withParts(task, withoutPage(withFailure(result, failure, access)), isLocked);
     }
+  }
+
+  /** Changes a task whose resource has become restricted since it was planned. */
+  private replan(task: Task, resource: Resource): Task {
+    Object.assign(task, taskFor(this.identity, resource, task.result));
+    if (task.access.token?.subject) this.endpointsGivenUserID.add(resource.endpoint.url);
+    return task;
   }
 
   /** Decides anew on a task's token, since a queue and a download outlast changes of a licence and of access. */

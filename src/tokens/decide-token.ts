@@ -52,6 +52,8 @@ function mayActAt(identity: Identity, endpoint: Endpoint, licences: Licence[] = 
   );
 }
 
+export const takesTokens = (url: string): boolean => /^https:/i.test(url);
+
 /** The one place that decides whether a request gets a token, and what the token says. */
 export function decideToken(identity: Identity, resource: Resource): TokenDecision {
   const { restriction, endpoint } = resource;
@@ -69,7 +71,7 @@ export function decideToken(identity: Identity, resource: Resource): TokenDecisi
   const lock = lockAmong(identity, licences);
   if (lock) return lockedOut(identity, lock);
   if (restriction === 'unknown') return { problem: 'restriction-unknown' };
-  if (!/^https:/i.test(url)) return { problem: 'endpoint-not-https' };
+  if (!takesTokens(url)) return { problem: 'endpoint-not-https' };
   if (!user) return { problem: 'login-required' };
   if (!mayActAt(identity, endpoint, licences)) return { problem: 'delegation-refused' };
   if (!user.userID && licences.some(hasBudget)) return { problem: 'identifier-missing' };

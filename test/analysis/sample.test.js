@@ -2,7 +2,15 @@ import t from 'tap';
 import { draw } from '#src/analysis/draw.js';
 import { until } from '../support/basics.js';
 import { formOf } from '../support/client.js';
-import { hitsView, numberedHits, record, records, refusal, startEndpoint } from '../support/endpoint.js';
+import {
+  diagnostic,
+  hitsView,
+  numberedHits,
+  record,
+  records,
+  refusal,
+  startEndpoint,
+} from '../support/endpoint.js';
 import { setLicence } from '../support/licences.js';
 import { plain, rowsIn, searchPage, table } from '../support/routes.js';
 import { startService } from '../support/service.js';
@@ -16,6 +24,20 @@ const HABITS = {
     numberedHits(request, 5000).replace(
       '</s:records>',
       '$&<s:resultCountPrecision>estimate</s:resultCountPrecision>',
+    ),
+  clamps: (request) =>
+    numberedHits(asked(request, { startRecord: Math.min(request.parameters.startRecord, 1000) }), 50_000),
+  rounds: (request) =>
+    numberedHits(
+      asked(request, {
+        startRecord: request.parameters.startRecord - ((request.parameters.startRecord - 1) % 25),
+      }),
+      50_000,
+    ),
+  partial: (request) =>
+    numberedHits(request, 5000).replace(
+      '</s:records>',
+      `$&<s:diagnostics>${diagnostic(59, 'timeout')}</s:diagnostics>`,
     ),
   shallow: (request) =>
     request.parameters.startRecord > 100 ? refusal(1, 'too deep') : numberedHits(request, 5000),
@@ -39,6 +61,7 @@ const resources = [
     total,
   })),
   ...Object.keys(HABITS).map((pid) => ({ pid })),
+  { pid: 'deep', restriction: 'personalIdentifier', total: 100_000 },
   { pid: 'licensed', restriction: 'personalIdentifier', total: 500 },
 ];
 const endpoint = await startEndpoint(t, {
@@ -91,7 +114,7 @@ t.test('every hit of resources of unequal size is drawn as often as any other', 
 t.test('a sample has true positions, needs a request for each hit, and repeats with its seed', async (t) => {
   const before = endpoint.searches.length;
   const rows = await sample('huge');
-  t.ok(endpoint.searches.length - before <= 201);
+  t.ok(endpoint.searches.length - before <= 202);
   t.same(
     [new Set(linesOf(rows)).size, rows.filter(({ left, position }) => left !== `huge hit ${position} `)],
     [200, []],
@@ -130,6 +153,9 @@ t.test('a resource that cannot be sampled gets a problem row, and the others fil
   const alone = linesOf(await sample('large'));
   for (const [pid, problem] of Object.entries({
     ignores: /ignores startRecord/,
+    clamps: /does not keep to it/,
+    rounds: /does not keep to it/,
+    partial: /no exact total/,
     pageTotal: /no exact total/,
     estimate: /no exact total/,
     shallow: /cannot be fetched.*too deep/,
@@ -160,6 +186,12 @@ t.test('a licence cuts sampled lines, and is charged for those alone', async (t)
   const script = await owl.script();
   const first = await sample('licensed', { sample: 100 }, script);
   t.same([first.length, first.filter(({ left }) => left.includes('licensed'))], [100, []]);
+  await setLicence(owl, endpoint.id('deep'), { hitsPerDay: 50 });
+  const positions = (await sample('deep', {}, script)).flatMap(({ position }) => position ?? []);
+  t.same(
+    [positions.length, Math.min(...positions) < 20_000, Math.max(...positions) > 80_000],
+    [50, true, true],
+  );
   const second = await sample('licensed', { sample: 100, seed: 2 }, script);
   t.match([linesOf(second).length, second.at(-1).problem], [30, /too few lines.*licence allows/]);
 });

@@ -56,6 +56,7 @@ t.test('a choice adds up over filters, and survives reload, login and the back b
   t.equal(await selected(page), '4', 'its parent gives way to the other two parts');
 
   await page.getByLabel('Query', { exact: true }).fill('kept');
+  await page.waitForURL(/query=kept/);
   const state = async () => [
     await selected(page),
     await page.getByLabel('Query', { exact: true }).inputValue(),

@@ -245,3 +245,17 @@ t.test('a cut network, an ended search and a login all keep the query', async (t
   await page.press('Search again');
   await page.locator('#when-finished').waitFor();
 });
+
+t.test('the chooser says when it cannot reach us, and Back keeps what was typed', async (t) => {
+  const page = await newPage();
+  await page.goto(`${service.url}login`);
+  const field = page.getByLabel('Name or domain');
+  await page.context().setOffline(true);
+  await field.fill('b.example');
+  await page.getByText('cannot be reached').waitFor();
+  await page.context().setOffline(false);
+  await page.getByText('1 institution.').waitFor();
+  await page.follow('Status');
+  await page.goBack();
+  t.same([await field.inputValue(), await page.locator('#matches li').count()], ['b.example', 1]);
+});

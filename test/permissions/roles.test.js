@@ -1,7 +1,10 @@
 import t from 'tap';
+import { parse } from 'yaml';
 import { signElement } from '#src/demo/saml.js';
+import { codeIn } from '../support/docs.js';
 import { startEndpoint } from '../support/endpoint.js';
-import { principal, startService } from '../support/service.js';
+import { entity } from '../support/metadata.js';
+import { identityProvider, principal, startService } from '../support/service.js';
 
 const roles = {
   academic: {
@@ -110,3 +113,49 @@ t.test(
     );
   },
 );
+
+t.test(
+  "the manual's academic role takes students, and a CLARIN account only with its entitlement",
+  async (t) => {
+    const clarin = await identityProvider('b', { entityID: 'https://idm.clarin.eu', scope: 'clarin.eu' });
+    const service = await startService(t, {
+      roles: parse(codeIn('docs/access.md', 'yaml')).roles,
+      files: { 'clarin.xml': entity(clarin) },
+      login: { saml: { metadata: [{ file: 'providers.xml' }, { file: 'clarin.xml' }] } },
+    });
+    const isAcademic = async (affiliation, more, provider) =>
+      (
+        await permissionsOf(
+          await service.login({ eduPersonScopedAffiliation: [affiliation], ...more }, { provider }),
+        )
+      ).length > 0;
+    const entitled = { eduPersonEntitlement: ['http://www.clarin.eu/entitlement/academic'] };
+    t.same(
+      [
+        await isAcademic('student@a.example'),
+        await isAcademic('member@clarin.eu', entitled, clarin),
+        await isAcademic('member@Clarin.eu', {}, clarin),
+        await isAcademic('alum@a.example', entitled),
+      ],
+      [true, true, false, false],
+    );
+  },
+);
+
+t.test("a research proxy's attributes count within its scope, or from a named provider", async (t) => {
+  const when = { voPersonExternalAffiliation: ['faculty@*'] };
+  await t.rejects(startService(t, { roles: { a: { when } } }), /any provider can assert this/);
+  await t.rejects(startService(t, { roles: { a: { unless: when } } }), /exception to when/);
+  const service = await startService(t, {
+    login: { userIDAttributes: ['voPersonID', 'eduPersonUniqueId'] },
+    roles: { a: { when: { ...when, provider: ['https://idp.a.example/'] }, grants: ['proxied'] } },
+  });
+  const user = await service.login({
+    ...{ voPersonID: ['1@b.example'], eduPersonUniqueId: ['2@a.example'] },
+    voPersonExternalAffiliation: ['faculty@home.example'],
+  });
+  t.match((await user.get('api/authn/status')).json, {
+    user: { userID: '2@a.example' },
+    permissions: ['proxied'],
+  });
+});

@@ -202,6 +202,7 @@ const ROWS = {
   'GET /api/admin/clients': session(200, 403),
   'GET /api/admin/publications': session(200, 403),
   'DELETE /api/admin/publications/:id': session(204, 403),
+  'GET /admin/providers/report': [sessionPage(200, 403), { provider: 'urn:a' }],
   'GET /admin': sessionPage(200, 403),
   'GET /admin/revoke': [sessionPage(200, 403), { owner: 'x' }],
   'GET /admin/tokens/:id/revoke': sessionPage(200, 403),

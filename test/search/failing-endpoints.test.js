@@ -19,9 +19,9 @@ t.test('an endpoint that keeps failing is skipped, and probed until it recovers'
     results.map(({ exception }) => exception.klass),
     [...Array(5).fill('http-status'), ...Array(3).fill('skipped')],
   );
-  t.ok(await until(async () => (await client.get('status')).text.includes('Skipped')));
+  t.ok(await until(async () => (await client.get('status')).text.includes('Searches skip it')));
   endpoint.onSearch = endpoint.onExplain = undefined;
-  await until(async () => !(await client.get('status')).text.includes('Skipped'));
+  await until(async () => !(await client.get('status')).text.includes('Searches skip it'));
   t.equal(endpoint.searches.length, 5, 'the probe is no search');
   t.ok((await client.search(endpoint.ids)).every(({ records }) => records.length === 3));
 });

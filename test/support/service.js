@@ -5,6 +5,7 @@ import pg from 'pg';
 import { buildAggregator } from '#src/app.js';
 import { loadConfig } from '#src/config/load.js';
 import { providerMetadata, signElement } from '#src/demo/saml.js';
+import { reload } from '#src/reload.js';
 import { formatKeys, toSigningKey } from '#src/tokens/key-file.js';
 import { freePort, keyPair, MAIN, start, temporaryFolder, untilReady } from './basics.js';
 import { Client } from './client.js';
@@ -113,10 +114,14 @@ export async function startService(t, { ready = true, prepare, ...settings } = {
     const logTo = { write: (line) => service.log.push(JSON.parse(line)) };
     aggregator = await buildAggregator(config, { now: () => Date.now() + ahead, logTo, prepare });
     service.parts = aggregator.parts;
-    await aggregator.app.listen(config.listen);
+    await aggregator.app.listen({ ...config.listen });
     service.checkReply = replyChecker(aggregator.app, new URL(service.url).pathname);
     if (wait) await Promise.all([service.parts.federation.refresh(), service.scan()]);
   };
+  service.reload = (more = {}) => (
+    service.configure(more),
+    reload(service.parts, () => loadConfig(service.file))
+  );
   service.scan = () => service.parts.scanner.tick().then(() => service.parts.scanner.idle());
   t.teardown(() => service.stop());
   await service.restart({}, ready);

@@ -129,7 +129,15 @@ function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: num
     ...texts(role, 'md:Extensions/ui:DiscoHints/ui:DomainHint'),
     new URL(loginUrl).hostname,
   ];
-  const categories = texts(entity, 'md:Extensions/attr:EntityAttributes/saml:Attribute/saml:AttributeValue');
+  // A plus sign stands for a space inside a keyword.
+  const keywords = texts(role, 'md:Extensions/ui:UIInfo/ui:Keywords').map((list) =>
+    list.replace(/[+\s]+/g, ' '),
+  );
+  // The attributes of a group hold for all in it.
+  const categories = texts(
+    entity,
+    'ancestor-or-self::*/md:Extensions[1]/attr:EntityAttributes/saml:Attribute/saml:AttributeValue',
+  );
   const support =
     text(role, '(. | ..)/md:ContactPerson[@contactType="support"]/md:EmailAddress') ??
     text(role, '(. | ..)/md:ContactPerson[@contactType="technical"]/md:EmailAddress');
@@ -142,7 +150,7 @@ function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: num
     certificates,
     hasShortKey: certificates.slice(0, MAX_CERTIFICATES).some(hasShortKey),
     scopes,
-    searchText: foldForSearch([...names.map(([, name]) => name), ...domains].join('\n')),
+    searchText: foldForSearch([...names.map(([, name]) => name), ...keywords, ...domains].join('\n')),
     hidden: categories.includes('http://refeds.org/category/hide-from-discovery'),
     support: support?.replace(/^mailto:/i, ''),
     validUntil: until,

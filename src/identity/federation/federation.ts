@@ -3,12 +3,14 @@ import { access, constants } from 'node:fs/promises';
 import type { Clock } from '../../clock.js';
 import { readBytes, readCertificates } from '../../config/files.js';
 import type { Config, MetadataSourceConfig } from '../../config/schema.js';
+import { SetupError } from '../../errors.js';
 import type { Log } from '../../log/log.js';
 import type { HttpClient } from '../../outbound/http-client.js';
 import type { ScopeRules } from '../user-id.js';
 import { fileFeed, urlFeed } from './feed.js';
 import { MdqSource } from './mdq.js';
-import { foldForSearch, hasScope, providerName, type Provider, type ScopeHolder } from './provider.js';
+import { hasScope, type Provider, type ScopeHolder } from './provider.js';
+import { searchProviders } from './search.js';
 import { ListSource, type Source, type SourceStatus } from './source.js';
 
 export interface FederationContext {
@@ -19,7 +21,13 @@ export interface FederationContext {
   signal: AbortSignal;
 }
 
-const MAX_WORDS = 10;
+interface Opened {
+  /** Its settings and certificates. A source is kept over a reload while they are the same. */
+  key: string;
+  source: Source;
+  /** When the last of its signing certificates expires. */
+  certificateExpiresAt: number | undefined;
+}
 
 async function openSource(
   source: MetadataSourceConfig,
@@ -47,29 +55,32 @@ export class Federation {
   remembered: ScopeHolder[] = [];
   private readonly refreshing = new Map<Source, Promise<void>>();
 
-  private constructor(
-    private readonly sources: Source[],
-    /** For each source, when the last of its signing certificates expires. */
-    private readonly certificateExpiries: (number | undefined)[],
-    private readonly blocked: string[],
-    private readonly now: Clock,
-  ) {}
+  private opened: Opened[] = [];
+  private sources: Source[] = [];
+  /** Keeps `version` rising when sources are replaced. */
+  private versionOffset = 0;
+
+  private constructor(private readonly context: FederationContext) {}
 
   static async open(context: FederationContext): Promise<Federation> {
-    const { saml, shibboleth, blockedProviders } = context.config.login;
-    const configured = (saml ?? shibboleth)?.metadata ?? [];
-    const certificates = await Promise.all(
-      configured.map(async ({ certificate }) =>
-        certificate === undefined ? undefined : readCertificates(certificate),
-      ),
-    );
-    const sources = await Promise.all(
-      configured.map((source, index) => openSource(source, certificates[index], context)),
-    );
-    const expiries = certificates.map(
-      (all) => all && Math.max(...all.map(({ validTo }) => Date.parse(validTo))),
-    );
-    return new Federation(sources, expiries, blockedProviders, context.now);
+    const { saml, shibboleth } = context.config.login;
+    const federation = new Federation(context);
+    federation.use(await federation.openAll((saml ?? shibboleth)?.metadata ?? []));
+    return federation;
+  }
+
+  /** Loads the sources that are new, and gives the function that puts all of these in use. Throws if a new one is unusable. */
+  async prepare(configured: MetadataSourceConfig[]): Promise<() => void> {
+    const opened = await this.openAll(configured);
+    for (const { source } of opened.filter((one) => !this.opened.includes(one))) {
+      await source.refresh();
+      const { usable, problem } = source.status();
+      if (!usable) throw new SetupError(`The metadata ${source.name} cannot be used: ${problem}`);
+    }
+    return () => {
+      for (const { source } of opened.filter((one) => this.opened.includes(one))) source.refreshSoon?.();
+      this.use(opened);
+    };
   }
 
   /** Refreshes each source that is due, unless it is being refreshed. A slow one delays no other. */
@@ -84,9 +95,9 @@ export class Federation {
   }
 
   status(): SourceStatus[] {
-    return this.sources.map((source, index) => ({
+    return this.opened.map(({ source, certificateExpiresAt }) => ({
       ...source.status(),
-      certificateExpiresAt: this.certificateExpiries[index],
+      certificateExpiresAt,
     }));
   }
 
@@ -96,7 +107,7 @@ export class Federation {
   }
 
   async find(entityID: string, caller: string): Promise<Provider | undefined> {
-    for (const source of this.blocked.includes(entityID) ? [] : this.sources) {
+    for (const source of this.isBlocked(entityID) ? [] : this.sources) {
       const provider = await source.find(entityID, caller);
       if (provider && this.admits(provider)) return provider;
     }
@@ -105,9 +116,14 @@ export class Federation {
 
   /** Like `find`, but it sends no request. */
   known(entityID: string | undefined): Provider | undefined {
-    return entityID === undefined
-      ? undefined
-      : this.admitted().find((provider) => provider.entityID === entityID);
+    return entityID === undefined ? undefined : this.byEntityID().get(entityID);
+  }
+
+  byEntityID(): Map<string, Provider> {
+    const all = this.sources
+      .flatMap((source) => source.providers())
+      .filter((provider) => this.admits(provider));
+    return new Map(all.toReversed().map((provider) => [provider.entityID, provider]));
   }
 
   withShortKeys(): Provider[] {
@@ -120,22 +136,8 @@ export class Federation {
     return this.ready && this.sources.every(({ complete }) => complete) && !second ? first : undefined;
   }
 
-  /** Finds the providers whose names or domains contain every typed word. Matches at the start of a word rank first. */
   search(typed: string, limit: number): { providers: Provider[]; total: number } {
-    // Of a mail address, only the domain is searched for.
-    const words = foldForSearch(typed.replace(/\S*@/g, '')).split(/\s+/).filter(Boolean).slice(0, MAX_WORDS);
-    const found = this.admitted().filter(
-      ({ hidden, searchText }) => !hidden && words.every((word) => searchText.includes(word)),
-    );
-    const begins = (text: string, word: string): boolean =>
-      `\n${text}`.includes(`\n${word}`) || text.includes(` ${word}`);
-    const ranked = found.map((provider) => ({
-      provider,
-      rank: words.filter((word) => begins(provider.searchText, word)).length,
-      name: providerName(provider).toLowerCase(),
-    }));
-    ranked.sort((a, b) => b.rank - a.rank || (a.name < b.name ? -1 : 1));
-    return { providers: ranked.slice(0, limit).map(({ provider }) => provider), total: found.length };
+    return searchProviders(this.admitted(), typed, limit);
   }
 
   /**
@@ -158,11 +160,11 @@ export class Federation {
 
   /** Rises whenever a source has been loaded or confirmed. */
   get version(): number {
-    return this.sources.reduce((sum, { version }) => sum + version, 0);
+    return this.sources.reduce((sum, { version }) => sum + version, this.versionOffset);
   }
 
   isBlocked(entityID: string): boolean {
-    return this.blocked.includes(entityID);
+    return this.context.config.login.blockedProviders.includes(entityID);
   }
 
   /** The name of the source whose metadata is used for a provider's logins. */
@@ -188,14 +190,34 @@ export class Federation {
     return Number.isFinite(time) ? time : undefined;
   }
 
+  private openAll(configured: MetadataSourceConfig[]): Promise<Opened[]> {
+    const open = async (settings: MetadataSourceConfig): Promise<Opened> => {
+      const certificates =
+        settings.certificate === undefined ? undefined : await readCertificates(settings.certificate);
+      const key = JSON.stringify([settings, certificates?.map(({ fingerprint256 }) => fingerprint256)]);
+      return (
+        this.opened.find((other) => other.key === key) ?? {
+          key,
+          source: await openSource(settings, certificates, this.context),
+          certificateExpiresAt:
+            certificates && Math.max(...certificates.map(({ validTo }) => Date.parse(validTo))),
+        }
+      );
+    };
+    return Promise.all(configured.map(open));
+  }
+
+  private use(opened: Opened[]): void {
+    if (this.opened.length > 0) this.versionOffset = this.version + 1;
+    this.opened = opened;
+    this.sources = opened.map(({ source }) => source);
+  }
+
   private admits({ entityID, validUntil = Infinity }: Provider): boolean {
-    return validUntil > this.now() && !this.blocked.includes(entityID);
+    return validUntil > this.context.now() && !this.isBlocked(entityID);
   }
 
   private admitted(): Provider[] {
-    const all = this.sources
-      .flatMap((source) => source.providers())
-      .filter((provider) => this.admits(provider));
-    return [...new Map(all.toReversed().map((provider) => [provider.entityID, provider])).values()];
+    return [...this.byEntityID().values()];
   }
 }

@@ -20,7 +20,7 @@ export interface Provider {
   /** One of them has an RSA key that is too short. */
   hasShortKey: boolean;
   scopes: ProviderScope[];
-  /** Its names and domains, folded by `foldForSearch`. */
+  /** Its names, keywords and domains, a line each, folded by `foldForSearch`. */
   searchText: string;
   hidden: boolean;
   /** A mail address or web page. */
@@ -49,9 +49,10 @@ const LETTERS: Record<string, string> = {
   ς: 'σ',
 };
 
-/** Lowercases a text and removes its accents, so that a search ignores both. */
+/** Lowercases a text and removes its accents and apostrophes, so that a search ignores them. */
 export function foldForSearch(text: string): string {
   return text
+    .replace(/['’‘ʼʻ`´]/g, '')
     .normalize('NFKD')
     .toLowerCase()
     .replace(/\p{M}/gu, '')

@@ -43,6 +43,8 @@ export interface Source {
   find(entityID: string, caller: string): Promise<Provider | undefined>;
   /** Fetches anew if that is due. */
   refresh(): Promise<void>;
+  /** Makes a refresh due. */
+  refreshSoon?(): void;
   status(): SourceStatus;
 }
 
@@ -116,6 +118,10 @@ export class ListSource implements Source {
     // A copy that expires before the next refresh is fetched earlier.
     const halfLife = ((this.entities?.validUntil ?? Infinity) - now()) / 2;
     this.dueAt = now() + Math.min(refreshMs, this.problem ? RETRY_MS : Math.max(halfLife, RETRY_MS));
+  }
+
+  refreshSoon(): void {
+    this.dueAt = -Infinity;
   }
 
   status(): SourceStatus {

@@ -67,7 +67,7 @@ function keyDescriptor({ certificate }: SamlKey): Markup {
 
 /** The attributes that we request: the identifiers, the display name, and those that the roles' conditions use. */
 function wantedAttributes({ login, roles }: Config): AttributeName[] {
-  const conditions = Object.values(roles).flatMap(({ when }) => Object.keys(when ?? {}));
+  const conditions = Object.values(roles).flatMap(({ when, unless }) => Object.keys({ ...when, ...unless }));
   const names = [
     ...login.userIDAttributes,
     'displayName',

@@ -192,7 +192,9 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
       schema: {
         summary: 'All public results',
         tags: ['administration'],
-        response: { 200: streamed(Type.Array(SavedSummary)) },
+        response: {
+          200: streamed(Type.Array(Type.Object({ ...SavedSummary.properties, owner: OptionalText }))),
+        },
       },
     },
     async ({ identity }, reply) => reply.sendJson(jsonArray(await saved.publications(identity))),

@@ -3,6 +3,7 @@ import Type, { type Static } from 'typebox';
 import type { Clock } from '../../clock.js';
 import type { Site } from '../../config/site.js';
 import { HttpError } from '../../errors.js';
+import type { Logins } from '../../health/logins.js';
 import type { Accounts } from '../../identity/accounts.js';
 import type { Federation } from '../../identity/federation/federation.js';
 import type { User } from '../../identity/identity.js';
@@ -16,6 +17,7 @@ export interface LoginParts extends PageParts {
   accounts: Accounts;
   sessions: Sessions;
   federation: Federation;
+  logins: Logins;
   countLogin: (address: string) => Promise<void>;
   now: Clock;
 }
@@ -43,7 +45,7 @@ export function loginTarget(site: Site, query: Static<typeof LoginQuery>): strin
 
 /** Starts a session, logs the login, sets the session cookie and redirects to `target`. */
 export async function finishLogin(
-  { site, sessions }: LoginParts,
+  { site, sessions, logins }: LoginParts,
   reply: FastifyReply,
   { user, limit, target }: { user: User; limit?: number; target: string },
 ): Promise<FastifyReply> {
@@ -51,6 +53,7 @@ export async function finishLogin(
   // Only the reason for a failed decryption is logged, because other reasons may quote an attribute's value.
   const undecryptable = dropped.find(({ attribute }) => /^Encrypted(ID|Attribute)$/.test(attribute))?.reason;
   const token = await sessions.start(user, limit);
+  logins.succeeded(user);
   reply.log.info(
     {
       audit: 'login',

@@ -27,6 +27,8 @@ export function chooserRoute(app: App, parts: ChooserParts): void {
         typed: query.q,
         target: site.localTarget(query.redirect),
         last,
+        isLoading: federation.status().some(({ tried }) => !tried),
+        isUsable: federation.ready,
         ...federation.search(query.q, SHOWN_PROVIDERS),
       };
       return show(parts, reply, (view) => chooserPage(view, choice));

@@ -206,6 +206,7 @@ export async function samlRoutes(
         );
       }
       const { caller } = request.identity;
+      request.loginProvider = login.provider;
       const provider = await providerOf(login.provider, caller);
       const { entityID: issuer } = provider;
       const expected = {
@@ -251,6 +252,7 @@ export async function samlRoutes(
     async (request, reply) => {
       const login = await verifiedLogins.take(request.query.code);
       if (!login) throw loginError('unsolicited', 'This login was finished before, or took too long.');
+      request.loginProvider = login.provider;
       if (!browserCookies(request).some(([, value]) => sameSecret(value, login.browser))) {
         throw loginError(
           'browser',
@@ -265,13 +267,13 @@ export async function samlRoutes(
     },
   );
 
-  const metadata = serviceMetadata(config, saml, service);
   app.get(
     '/saml/metadata',
     {
       config: PUBLIC,
       schema: { summary: 'Our SAML metadata', response: { 200: media('application/samlmetadata+xml') } },
     },
-    (_request, reply) => reply.type('application/samlmetadata+xml').send(metadata),
+    (_request, reply) =>
+      reply.type('application/samlmetadata+xml').send(serviceMetadata(config, saml, service)),
   );
 }

@@ -37,6 +37,7 @@ export function shibbolethRoutes(app: App, parts: LoginParts, shibboleth: Shibbo
       const target = loginTarget(site, request.query);
       const release = readHeaders(request.headers, shibboleth, config.login.userIDAttributes);
       if (release) {
+        request.loginProvider = release.provider;
         const user = userFrom(
           release,
           await scopeRules(release.provider, request.identity.caller),

@@ -1,30 +1,48 @@
-import Type from 'typebox';
+import Type, { type Static } from 'typebox';
+import type { LastReload } from '../../config/schema.js';
 import { notFound } from '../../errors.js';
+import type { Logins } from '../../health/logins.js';
+import type { Federation } from '../../identity/federation/federation.js';
 import type { OwnDataParts } from '../../saved/own-data.js';
 import { revokeQuestion } from '../../views/account/tokens.js';
 import { adminPage } from '../../views/admin.js';
 import { plural, quoted } from '../../views/components/text.js';
+import { providerReport } from '../../views/status/providers.js';
 import { ADMINISTRATOR, Owner } from '../api/tokens.js';
 import { ById, type App } from '../route.js';
 import type { AddFormRoute } from './form-route.js';
 import { asPage, show, type PageParts } from './show.js';
 
-const Filter = Type.Object({ owner: Type.Optional(Type.String({ maxLength: 4000 })) });
+const Text = Type.Optional(Type.String({ maxLength: 4000 }));
+const Filter = Type.Object({ owner: Text, provider: Text });
+/** The query string of the page that an action came from. */
+const Kept = Type.Object({ filters: Type.Optional(Type.String({ maxLength: 30_000 })) });
+
+const backTo = ({ filters }: Static<typeof Kept>, section: string): string =>
+  `/admin${filters ? `?${new URLSearchParams(filters)}` : ''}#${section}`;
 
 export function adminPages(
   app: App,
   formRoute: AddFormRoute,
-  parts: PageParts & Pick<OwnDataParts, 'grants' | 'saved'>,
+  parts: PageParts &
+    Pick<OwnDataParts, 'grants' | 'saved'> & {
+      logins: Logins;
+      federation: Federation;
+      lastReload: LastReload;
+    },
 ): void {
-  const { grants, saved } = parts;
+  const { grants, saved, logins, federation, lastReload } = parts;
   const config = asPage(ADMINISTRATOR);
-  const [tokens, publications] = ['/admin#tokens', '/admin#publications'];
 
   app.get('/admin', { config, schema: { querystring: Filter } }, async ({ identity, query }, reply) => {
-    const owner = query.owner?.trim() || undefined;
+    const filters = {
+      owner: query.owner?.trim() || undefined,
+      provider: query.provider?.trim() || undefined,
+    };
     const overview = {
-      owner,
-      grants: await grants.list({ user_id: owner }),
+      ...{ filters, lastReload },
+      providers: { healths: logins.all(), known: federation.byEntityID() },
+      grants: await grants.find(filters.owner ?? ''),
       counts: await grants.counts(),
       publications: await saved.publications(identity),
       takenDown: await saved.takenDown(identity),
@@ -32,43 +50,55 @@ export function adminPages(
     return show(parts, reply, (view) => adminPage(view, overview));
   });
 
+  app.get(
+    '/admin/providers/report',
+    { config, schema: { querystring: Type.Object({ provider: Type.String() }) } },
+    ({ query: { provider } }, reply) =>
+      reply
+        .type('text/plain; charset=utf-8')
+        .send(providerReport(parts, logins.of(provider), federation.known(provider))),
+  );
+
   formRoute('/admin/tokens/:id/revoke', {
     config,
     params: ById,
-    question: async ({ params: { id } }) => revokeQuestion(await grants.get({ id }), tokens),
-    act: async ({ params: { id } }) => ({
-      next: tokens,
+    body: Kept,
+    question: async ({ params: { id }, body }) =>
+      revokeQuestion(await grants.get({ id }), backTo(body, 'tokens')),
+    act: async ({ params: { id }, body }) => ({
+      next: backTo(body, 'tokens'),
       notice: `${quoted((await grants.revoke({ id })).name)} is revoked.`,
     }),
   });
   formRoute('/admin/revoke', {
     config,
-    body: Owner,
+    body: Type.Object({ ...Owner.properties, ...Kept.properties }),
     question: ({ body }) => ({
       title: `Revoke all tokens and applications of ${body.owner}?`,
       consequence: 'They stop working at once. This cannot be undone.',
       button: 'Revoke all',
-      back: tokens,
+      back: backTo(body, 'tokens'),
     }),
     async act({ body }) {
       const count = await grants.revokeAll({ user_id: body.owner.trim() });
-      return { next: tokens, notice: `Revoked: ${plural(count, 'token')} of ${body.owner}` };
+      return { next: backTo(body, 'tokens'), notice: `Revoked: ${plural(count, 'token')} of ${body.owner}` };
     },
   });
 
   formRoute('/admin/publications/:id/take-down', {
     config,
     params: ById,
-    question: async ({ identity, params }) => ({
+    body: Kept,
+    question: async ({ identity, params, body }) => ({
       title: `Take down ${quoted((await saved.publication(identity, params.id)).name)}?`,
       consequence: 'Its link stops working, and its owner cannot publish it again. You can restore it later.',
       button: 'Take down',
-      back: publications,
+      back: backTo(body, 'publications'),
     }),
-    async act({ identity, params }) {
+    async act({ identity, params, body }) {
       await saved.takeDown(params.id);
       return {
-        next: publications,
+        next: backTo(body, 'publications'),
         notice: `${quoted((await saved.publication(identity, params.id)).name)} is taken down.`,
       };
     },
@@ -76,25 +106,27 @@ export function adminPages(
   formRoute('/admin/publications/:id/restore', {
     config,
     params: ById,
-    async act({ identity, params }) {
+    body: Kept,
+    async act({ identity, params, body }) {
       const { name } = await saved.publication(identity, params.id);
       await saved.restore(params.id);
-      return { next: publications, notice: `${quoted(name)} is restored.` };
+      return { next: backTo(body, 'publications'), notice: `${quoted(name)} is restored.` };
     },
   });
   formRoute('/admin/publications/:id/delete', {
     config,
     params: ById,
-    question: async ({ identity, params }) => ({
+    body: Kept,
+    question: async ({ identity, params, body }) => ({
       title: `Delete ${quoted((await saved.publication(identity, params.id)).name)}?`,
       consequence: 'Its owner has deleted their account, so this is the only copy. This cannot be undone.',
       button: 'Delete',
-      back: publications,
+      back: backTo(body, 'publications'),
     }),
-    async act({ identity, params }) {
+    async act({ identity, params, body }) {
       const { name } = await saved.publication(identity, params.id);
       if (!(await saved.deleteOwnerless(params.id))) throw notFound('take-down without an owner');
-      return { next: publications, notice: `${quoted(name)} is deleted.` };
+      return { next: backTo(body, 'publications'), notice: `${quoted(name)} is deleted.` };
     },
   });
 }

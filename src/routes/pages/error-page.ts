@@ -1,4 +1,6 @@
 import { HttpError } from '../../errors.js';
+import { clientNetwork } from '../../fairness/client-network.js';
+import type { Logins } from '../../health/logins.js';
 import { pathOf } from '../../log/log.js';
 import { errorPage } from '../../views/error.js';
 import { beginErrorReply } from '../plugins/error-replies.js';
@@ -6,7 +8,7 @@ import type { App } from '../route.js';
 import { searchFieldsOf, show, type PageParts } from './show.js';
 
 /** Installs the default error handlers. An error is sent as JSON, or as an HTML page if the route is a page. */
-export function handleErrors(app: App, parts: PageParts): void {
+export function handleErrors(app: App, parts: PageParts & { logins: Logins }): void {
   const { site, config } = parts;
   app.setNotFoundHandler(({ method, url }) => {
     throw new HttpError(404, 'not_found', `There is nothing at ${method} ${pathOf(url)}.`);
@@ -14,6 +16,7 @@ export function handleErrors(app: App, parts: PageParts): void {
   app.setErrorHandler((error, request, reply) => {
     const httpError = beginErrorReply(error, request, reply);
     const { code, message } = httpError;
+    if (request.loginProvider) parts.logins.refused(request.loginProvider, code, clientNetwork(request.ip));
     const isPage =
       request.routeOptions.config.page ?? (request.is404 && request.headers.accept?.includes('text/html'));
     if (!isPage) return reply.send({ error: code, message, requestId: request.id });

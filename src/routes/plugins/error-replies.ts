@@ -59,12 +59,24 @@ export function toHttpError(error: unknown, request: FastifyRequest): HttpError 
       );
 }
 
+declare module 'fastify' {
+  interface FastifyRequest {
+    /** The entityID of the provider whose login this request ends. */
+    loginProvider?: string;
+  }
+}
+
 /** Logs any error and sets the reply's status and headers for it. The caller sends the body in its own shape. */
 export function beginErrorReply(error: unknown, request: FastifyRequest, reply: FastifyReply): HttpError {
   const httpError = toHttpError(error, request);
   if (httpError.code.startsWith('login_') && httpError.status !== 401) {
     request.log.warn(
-      { code: httpError.code, reason: httpError.message, cause: httpError.cause },
+      {
+        code: httpError.code,
+        provider: request.loginProvider,
+        reason: httpError.message,
+        cause: httpError.cause,
+      },
       'login refused',
     );
   }

@@ -27,6 +27,7 @@ function causeOf({
  */
 export class EndpointScheduler {
   private readonly queue: FairQueue<PageRequest>;
+  private readonly slots: Slots;
   private readonly pause = new RetryAfterPause(() => this.queue.advance());
   private readonly breaker: CircuitBreaker;
   /** As it was described at the latest failure, since a scan may change the SRU version to probe in. */
@@ -48,22 +49,24 @@ export class EndpointScheduler {
     const describe = (cause: string): string =>
       `it is searched again as soon as it works. ${cause.slice(0, -1)}`;
     this.breaker = new CircuitBreaker(describe, () => this.probe(), shutdown);
-    this.queue = new FairQueue<PageRequest>(
-      makeSlots(() => this.queue.advance()),
-      Infinity,
-      {
-        isPaused: () => this.pause.isActive,
-        skipReasonFor: (request) =>
-          this.pause.refusal ??
-          this.breaker.refusalFor(request?.caller) ??
-          (request && this.resourceBreakers.get(request.resource.id)?.refusalFor(request.caller)),
-      },
-    );
+    this.slots = makeSlots(() => this.queue.advance());
+    this.queue = new FairQueue<PageRequest>(this.slots, Infinity, {
+      isPaused: () => this.pause.isActive,
+      skipReasonFor: (request) =>
+        this.pause.refusal ??
+        this.breaker.refusalFor(request?.caller) ??
+        (request && this.resourceBreakers.get(request.resource.id)?.refusalFor(request.caller)),
+    });
   }
 
   /** Why all requests are being skipped, if they are. */
   get refusal(): UpstreamError | undefined {
     return this.pause.refusal ?? this.breaker.refusalFor();
+  }
+
+  resize(slots: number): void {
+    this.slots.resize?.(slots);
+    this.queue.advance();
   }
 
   acquire(request: PageRequest): Promise<() => void> {

@@ -60,6 +60,12 @@ export class Fetcher {
     return this.schedulers.get(url)?.refusal;
   }
 
+  /** Takes up a change of the endpoints' `maxConcurrentRequests`. */
+  reconfigure(endpoints: Endpoint[]): void {
+    for (const { url, maxConcurrentRequests } of endpoints)
+      this.schedulers.get(url)?.resize(maxConcurrentRequests);
+  }
+
   async fetch(pageRequest: PageRequest): Promise<Page> {
     const scheduler = this.schedulerOf(pageRequest.resource.endpoint);
     const queuedAt = performance.now();

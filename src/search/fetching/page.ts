@@ -43,6 +43,7 @@ export interface Page extends CursorPage {
   /** The hits, as the JSON arrays that `packHits` makes. */
   hits: Buffer[];
   count: number;
+  firstPosition: number | undefined;
   remarks: Remark[];
   views: Views;
   /** Whether an `authenticationToken` was sent or received, in which case the page belongs to one user. */
@@ -104,6 +105,7 @@ function toPage(reply: SearchReply, secrets: string[]): Page {
     total,
     precision,
     nextPosition,
+    firstPosition: reply.firstPosition,
     diagnostics,
     remarks: reply.remarks,
     views: {

@@ -2,7 +2,7 @@ import { SCOPES } from '../../config/schema.js';
 import type { Grant } from '../../delegation/grants.js';
 import { lazily } from '../../streaming/lazy-text.js';
 import { dangerousAction, type Question } from '../components/dangerous-action.js';
-import { checkboxes, numberField, textField } from '../components/fields.js';
+import { checkboxes, numberField, textField, type HiddenValues } from '../components/fields.js';
 import { form } from '../components/form.js';
 import { notice } from '../components/notice.js';
 import { table } from '../components/table.js';
@@ -21,8 +21,9 @@ const shortId = ({ id }: Grant): string => id.slice(0, 8);
 const kindOf = (grant: Grant): string =>
   KINDS[grant.kind] + (grant.kind === 'personal' ? ` ${shortId(grant)}` : '');
 
-/** A table of tokens and applications. Each row's Revoke button leads to `<path>/<grant id>/revoke`. */
-export function grantTable(view: View, grants: Grant[], path: string, withOwner = false): Content {
+/** A table of tokens and applications. Each row's Revoke button leads to `<path>/<grant id>/revoke`. An administrator's has owners, and their `hidden` fields. */
+export function grantTable(view: View, grants: Grant[], path: string, hidden?: HiddenValues): Content {
+  const withOwner = hidden !== undefined;
   const rows = lazily(grants, (grant): Content[] => [
     ...(withOwner ? [grant.owner ? code(grant.owner) : 'nobody'] : []),
     html`${grant.name}<br><small>${kindOf(grant)}</small>`,
@@ -32,6 +33,7 @@ export function grantTable(view: View, grants: Grant[], path: string, withOwner 
     time(grant.lastUsedAt),
     dangerousAction(view, {
       action: `${path}/${grant.id}/revoke`,
+      hidden,
       button: 'Revoke',
       description: `Revoke ${grant.name}`,
     }),

@@ -1,5 +1,6 @@
+import { isInDraw } from '../../analysis/sample.js';
 import { splitResourceId } from '../../catalogue/model.js';
-import type { Saved, SavedResult } from '../../saved/model.js';
+import { savedOutcome, savedProblem, type Saved, type SavedResult } from '../../saved/model.js';
 import { notice } from '../components/notice.js';
 import { html, type Markup } from '../html.js';
 import type { View } from '../page.js';
@@ -22,13 +23,21 @@ export function reference({ site, config }: View, saved: Saved, results: SavedRe
   const [url, date, service] = [site.url(`/saved/${id}`), searchedAt.slice(0, 10), config.frontend.title];
   const quotedQueries = queries.map((one) => `“${one}”`).join(', ');
   const kind = sample
-    ? `Random sample of ${sample.size}, seed ${sample.seed}, for`
+    ? `Random sample of ${results.reduce((sum, { count }) => sum + count, 0)}, seed ${sample.seed}, for`
     : queries.length > 1
       ? 'Comparison of'
       : 'Search for';
   const title = `${kind} ${quotedQueries}${queryType === 'cql' ? '' : `, as ${READINGS[queryType]}`}`;
+  const isLeftOut = (result: SavedResult): boolean =>
+    sample
+      ? !isInDraw({ ...result, problem: savedProblem(result) })
+      : !['hits', 'none'].includes(savedOutcome(result));
   const pidOf = ({ resourceId }: SavedResult): string => splitResourceId(resourceId)[1] || resourceId;
-  const resources = [...new Set(results.map((result) => `${result.title} (${pidOf(result)})`))].join('; ');
+  const resources = [
+    ...new Set(
+      results.map((result) => `${result.title} (${pidOf(result)}${isLeftOut(result) ? ', left out' : ''})`),
+    ),
+  ].join('; ');
   const text = `${title}. ${service}, searched on ${date}. ${url}\nResources: ${resources}.`;
   const bibtex = [
     `@misc{fcs-${date}-${id.slice(0, 8)},`,

@@ -1,4 +1,4 @@
-import { MAX_SAMPLE, MAX_SEED } from '../../analysis/sample.js';
+import { isInDraw, MAX_SAMPLE, MAX_SEED } from '../../analysis/sample.js';
 import type { HitBatch } from '../../export/hit-rows.js';
 import type { Sample } from '../../search/model.js';
 import { unpackHits } from '../../search/packed-hits.js';
@@ -27,9 +27,7 @@ export function sampleForm(view: View, searchId: string, sample?: Sample): Marku
 
 /** What a sample is of, and which resources it lacks. */
 export function sampleHeading({ seed }: Sample, batches: HitBatch[]): Markup {
-  const inDraw = batches.filter(
-    ({ count, problem, precision }) => count > 0 || (!problem && precision === 'exact'),
-  );
+  const inDraw = batches.filter(isInDraw);
   const sum = (name: 'count' | 'total'): number => inDraw.reduce((all, batch) => all + batch[name], 0);
   const problems = batches.filter(({ problem }) => problem);
   return html`

@@ -33,9 +33,11 @@ export function thenAndNow(view: View, earlier: Earlier, queries: string[], now:
       now: textOf(after?.get(id)),
     }));
   });
-  const changed = rows.filter((row) => row.then !== row.now);
+  const differing = rows.filter((row) => row.then !== row.now);
+  const isComparable = (row: (typeof rows)[number]): boolean => /\d/.test(row.then) && /\d/.test(row.now);
+  const [changed, others] = [differing.filter(isComparable), differing.filter((row) => !isComparable(row))];
   const same = rows.filter((row) => row.then === row.now && row.now !== '0');
-  const cells = [...changed, ...same].map((row) => [
+  const cells = [...changed, ...others, ...same].map((row) => [
     row.title,
     row.then,
     row.then === row.now ? row.now : html`<b>${row.now}</b>`,
@@ -43,7 +45,7 @@ export function thenAndNow(view: View, earlier: Earlier, queries: string[], now:
   return html`
     <h2>Then and now</h2>
     <details id="then-and-now-list"${cells.length <= 20 && ' open'}>
-      <summary>${plural(changed.length, 'total')} of ${rows.length.toLocaleString('en')} changed since ${time(earlier.searchedAt)}</summary>
+      <summary>${plural(changed.length, 'total')} of ${rows.length.toLocaleString('en')} changed since ${time(earlier.searchedAt)}${others.length > 0 && `, and ${others.length} cannot be compared`}</summary>
       ${table('Then and now', ['Resource', 'Then', 'Now'], cells)}
     </details>
     <p>${link(view, `/saved/${earlier.id}`, earlier.name)}</p>

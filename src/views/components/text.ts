@@ -1,10 +1,12 @@
 import { html, type Content, type Markup } from '../html.js';
 import type { View } from '../page.js';
 
+export const timeText = (value: string | number): string =>
+  `${new Date(value).toISOString().slice(0, 16).replace('T', ' ')} UTC`;
+
 export function time(value: string | number | null | undefined): Content {
   if (!value) return 'never';
-  const iso = new Date(value).toISOString();
-  return html`<time datetime="${iso}">${iso.slice(0, 10)} ${iso.slice(11, 16)} UTC</time>`;
+  return html`<time datetime="${new Date(value).toISOString()}">${timeText(value)}</time>`;
 }
 
 export function plural(count: number, noun: string): string {

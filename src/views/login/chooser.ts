@@ -10,6 +10,9 @@ export interface Choice {
   providers: Provider[];
   total: number;
   last: Provider | undefined;
+  /** A source of metadata has not been read yet. */
+  isLoading: boolean;
+  isUsable: boolean;
 }
 
 function providerItem(view: View, provider: Provider, redirect: string): Markup {
@@ -21,13 +24,17 @@ function providerItem(view: View, provider: Provider, redirect: string): Markup 
   return html`<li>${link(view, `/login?${query.toString()}`, text)}</li>`;
 }
 
-function countText(shown: number, total: number): string {
+function countText({ providers: { length: shown }, total, isLoading, isUsable }: Choice): string {
+  if (isLoading)
+    return 'The list of institutions is still loading, so yours may be missing. Try again in a moment.';
+  if (!isUsable) return 'The list of institutions cannot be loaded at present. Try again later.';
   if (total === 0) return 'No institution matches. Try fewer words, another language or its domain.';
   const all = plural(total, 'institution');
   return total > shown ? `The first ${shown} of ${all}. Type more to narrow them down.` : `${all}.`;
 }
 
-export function chooserPage(view: View, { typed, target, providers, total, last }: Choice): Page {
+export function chooserPage(view: View, choice: Choice): Page {
+  const { typed, target, providers, last, isLoading } = choice;
   const list = (listed: Provider[]): Markup =>
     html`<ul class="providers">${listed.map((provider) => providerItem(view, provider, target))}</ul>`;
   return {
@@ -42,7 +49,7 @@ export function chooserPage(view: View, { typed, target, providers, total, last 
         </label>
         <button>Find</button>
       </form>
-      <p id="count" class="quiet" role="status">${countText(providers.length, total)}</p>
+      <p id="count" class="quiet" role="status"${isLoading && ' data-loading'}>${countText(choice)}</p>
       <div id="matches">${list(providers)}</div>
     `,
   };

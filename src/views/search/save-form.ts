@@ -15,7 +15,9 @@ export function whatIsKept(searches: Search[]): Markup {
   const results = searches.flatMap((search) => search.results);
   const lines = results.reduce((sum, { count }) => sum + count, 0);
   const total = sumOfTotals(results.map(totalOf).filter((one) => one.total > 0));
-  const kept = `Saving keeps each resource's total, and the ${plural(lines, searches[0]?.request.sample ? 'sampled line' : 'loaded line')} of ${hitsText(total)}.`;
+  const kept = searches[0]?.request.sample
+    ? `Saving keeps each resource's total, and the ${plural(lines, 'sampled line')}.`
+    : `Saving keeps each resource's total, and the ${plural(lines, 'loaded line')} of ${hitsText(total)}.`;
   if (searches.length > 1 || !results.some((result) => hasMore(result) && result.count > 0))
     return html`<p>${kept}</p>`;
   return total.total > MAX_LOADED_LINES

@@ -1,13 +1,16 @@
 import type { Clock } from '../../clock.js';
 import type { Config } from '../../config/schema.js';
+import type { Site } from '../../config/site.js';
 import { STATES, type Health } from '../../health/endpoint-health.js';
 import { EXPIRY_KINDS, expiriesOf, isNear, publicName, type ExpiryParts } from '../../health/expiries.js';
 import type { LogOutput } from '../../log/output.js';
-import { plural, time } from '../components/text.js';
+import { link, plural, time } from '../components/text.js';
 import { html, type Content } from '../html.js';
+import { history, reportRoute } from './report.js';
 
 export interface AttentionParts extends ExpiryParts {
   config: Config;
+  site: Site;
   logOutput: LogOutput | undefined;
   now: Clock;
 }
@@ -84,21 +87,19 @@ function* ofExpiries(parts: AttentionParts): Generator<Concern> {
   }
 }
 
-function* ofEndpoint(
-  { endpoint, state, reason, refusesTokens, keyProblem }: Health,
-  index: number,
-): Generator<Concern> {
-  const name = html`<a href="#endpoint-${index}">${endpoint.institution.name}</a> (<code>${endpoint.url}</code>)`;
+function* ofEndpoint(site: Site, health: Health): Generator<Concern> {
+  const { endpoint, state, reason, refusesTokens, keyProblem } = health;
+  const name = html`${link({ site }, reportRoute(endpoint), endpoint.institution.name)} (<code>${endpoint.url}</code>)`;
   if (reason)
     yield {
       tone: STATES[state].tone === 'problem' ? 'problem' : 'warning',
-      text: html`${name} is ${state.toLowerCase()}. ${reason}`,
+      text: html`${name} ${state !== 'Needs attention' && 'is '}${state.toLowerCase()}. ${reason} ${history(health)}`,
     };
   if (refusesTokens)
     yield {
       tone: 'problem',
-      text: html`${name} refuses our tokens, so its restricted resources stay closed. Run
-        <code>check-endpoint</code> to learn why.`,
+      text: html`${name} refuses our tokens, so its restricted resources stay closed. A proxy there may drop the header ${endpoint.tokenHeader}. Run
+        <code>check-endpoint</code> to learn more.`,
     };
   if (keyProblem)
     yield {
@@ -113,6 +114,6 @@ export function concernsOf(parts: AttentionParts, healths: Health[], isDatabaseD
     ...ofService(parts, isDatabaseDown),
     ...ofShortKeys(parts),
     ...ofExpiries(parts),
-    ...healths.flatMap((health, index) => [...ofEndpoint(health, index)]),
+    ...healths.flatMap((health) => [...ofEndpoint(parts.site, health)]),
   ];
 }

@@ -1,44 +1,21 @@
-import type { Site } from '../../config/site.js';
 import { STATES, type Health, type HealthParts } from '../../health/endpoint-health.js';
 import { publicName } from '../../health/expiries.js';
 import type { SourceStatus } from '../../identity/federation/source.js';
-import { withDescendants } from '../../sru/model.js';
-import { lazily } from '../../streaming/lazy-text.js';
 import { badge, notice } from '../components/notice.js';
 import { table } from '../components/table.js';
-import { code, link, plural, time } from '../components/text.js';
+import { code, plural, time } from '../components/text.js';
 import { html, type Content } from '../html.js';
 import type { Page } from '../page.js';
 import { concernsOf, withoutPaths, type AttentionParts, type Concern } from './attention.js';
-import { activityText, plot } from './plot.js';
-import { descriptionRemarks, replyRemarks } from './report.js';
+import { endpointSection, type Listing } from './endpoints.js';
 
-export type StatusParts = HealthParts & AttentionParts & { site: Site };
+export type StatusParts = HealthParts & AttentionParts;
 
 const remark = (text: Content): Content => text && html`<br><small>${text}</small>`;
 
 function remarks(summary: string, lines: string[]): Content {
   const items = lines.slice(0, 50).map((line) => html`<li>${line}</li>`);
   return lines.length > 0 && html`<details><summary>${summary}</summary><ul>${items}</ul></details>`;
-}
-
-function endpointRow({ statistics, site }: StatusParts, health: Health, index: number): Content[] {
-  const { endpoint, state, reason, activity, refusesTokens, keyProblem } = health;
-  const { url, scan, institution, resources } = endpoint;
-  const notes = [...replyRemarks(health), ...descriptionRemarks(endpoint)];
-  return [
-    [html`<span id="endpoint-${index}">${institution.name}</span>`, remark(html`<code>${url}</code>`)],
-    [
-      badge(STATES[state].tone, state),
-      refusesTokens && [' ', badge('problem', 'Refuses tokens')],
-      keyProblem && [' ', badge('warning', keyProblem)],
-      remark(reason),
-      remark(link({ site }, `/status/report?endpoint=${encodeURIComponent(url)}`, 'Report for the centre')),
-      remarks(plural(notes.length, 'remark'), notes),
-    ],
-    [withDescendants(resources).length, remark(scan?.describedAt && ['as of ', time(scan.describedAt)])],
-    activity ? [plot(statistics.hoursOf(url)), remark(activityText(activity))] : 'none',
-  ];
 }
 
 function sourceRow({
@@ -95,8 +72,12 @@ function attention(concerns: Concern[]): Content {
   return html`<h2>Needs attention</h2>${lists}`;
 }
 
-export function statusPage(parts: StatusParts, healths: Health[], isDatabaseDown: boolean): Page {
-  const endpoints = lazily(healths, (health, index) => endpointRow(parts, health, index));
+export function statusPage(
+  parts: StatusParts,
+  healths: Health[],
+  isDatabaseDown: boolean,
+  listing: Listing,
+): Page {
   const sources = parts.federation.status().map(sourceRow);
   const keys = parts.keys.all.map(({ kid, createdAt }, index) => [
     code(kid),
@@ -108,10 +89,7 @@ export function statusPage(parts: StatusParts, healths: Health[], isDatabaseDown
     body: html`
       <p>${summary(parts, healths)}</p>
       ${attention(concernsOf(parts, healths, isDatabaseDown))}
-      <h2>Endpoints</h2>
-      <p class="quiet">Each plot has a bar for each of the last 24 hours. Upwards is the mean time of a request.
-        Downwards, in red, is the share that failed.</p>
-      ${table('Endpoints', ['Endpoint', 'Health', 'Resources', 'Searches in the last day'], endpoints)}
+      ${endpointSection(parts, healths, listing)}
       <h2>Login metadata</h2>
       ${table('Login metadata', ['Source', 'Health', 'Providers', 'Checked', 'Valid until'], sources)}
       <h2>Signing keys</h2>

@@ -4,14 +4,15 @@ import { plural } from '../components/text.js';
 import { attributes, html, type Markup } from '../html.js';
 
 const STEP = 6;
-const AXIS = 24;
-const BELOW_AXIS = 12;
+const AXIS = 18;
+const BELOW_AXIS = 9;
+const LABEL_HEIGHT = 11;
 
 export const duration = (ms: number): string =>
   ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`;
 
 /** A bar for each hour: upwards the mean time of a request, and downwards the share of them that failed. */
-export function plot(hours: HourFigures[]): Markup {
+export function plot(hours: HourFigures[], now: number): Markup {
   const means = hours.map(({ requests, sumMs }) => (requests > 0 ? sumMs / requests : 0));
   const shares = hours.map(({ requests, failed }) => (requests > 0 ? failed / requests : 0));
   const slowest = Math.max(...means);
@@ -24,7 +25,11 @@ export function plot(hours: HourFigures[]): Markup {
       )
       .join('');
   const width = hours.length * STEP;
-  const height = AXIS + 1 + BELOW_AXIS;
+  const height = AXIS + 1 + BELOW_AXIS + LABEL_HEIGHT;
+  const ticks = hours.map((_hour, index) => {
+    const hour = (new Date(now).getUTCHours() + 1 + index) % 24;
+    return hour % 6 === 0 && html`<text x="${index * STEP}" y="${height - 1}">${hour}h</text>`;
+  });
   const failing = shares.filter(Boolean).length;
   const label = `Mean time in the slowest hour: ${duration(slowest)}. Hours with failures: ${failing}.`;
   const times = means.map((ms) => ms / slowest);
@@ -33,7 +38,9 @@ export function plot(hours: HourFigures[]): Markup {
       <path class="axis" d="M0 ${AXIS}h${width}v1H0z"/>
       <path class="time" d="${bars(times, AXIS, -AXIS)}"/>
       <path class="failed" d="${bars(shares, AXIS + 1, BELOW_AXIS)}"/>
-    </svg> <small>up to ${duration(slowest)}</small>
+      <title>${label}</title>
+      ${ticks}
+    </svg>
   `;
 }
 

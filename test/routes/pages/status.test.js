@@ -1,6 +1,8 @@
 import t from 'tap';
 import { metricsServer } from '#src/metrics.js';
+import { timeText } from '#src/views/components/text.js';
 import { once } from 'node:events';
+import { until } from '../../support/basics.js';
 import { oneHit, refusal, startEndpoint } from '../../support/endpoint.js';
 import { startService } from '../../support/service.js';
 
@@ -117,4 +119,89 @@ t.test('the broken resources of a large endpoint count, though the last requests
   );
   await search();
   t.match(await look(), { state: 'Unreliable', page: '10 of 40 search requests failed' });
+});
+
+const answering = (status, body) => (_request, response) => (response.writeHead(status).end(body), null);
+
+t.test(
+  'an endpoint that is down has the cause, since when and its last success, and stays failing when skipped',
+  async (t) => {
+    const { endpoint, service, search, look } = await setUp(t);
+    for (let round = 0; round < 6; round++)
+      await service.client().search([endpoint.id('auth')], { query: `a${round}` });
+    t.match(await look(), { state: 'Working' }, 'a right refusal is no failure');
+    const { lastSuccessAt } = service.parts.statistics.activityOf(endpoint.url);
+    service.advance(20);
+    endpoint.onSearch = endpoint.onExplain = answering(502);
+    for (let round = 0; round < 6; round++) await search();
+    await until(() => service.parts.fetcher.skipReasonFor(endpoint.url), 30);
+    const { since } = service.parts.statistics.activityOf(endpoint.url).lastFailure;
+    service.advance(120);
+    const { page, report, ...rest } = await look();
+    t.same([rest, since - lastSuccessAt >= 20 * 60_000], [{ state: 'Failing', up: '0' }, true]);
+    for (const text of [page, report]) {
+      t.match(
+        text,
+        `HTTP status 502. Searches skip it until it works again. Since ${timeText(since)}. Last success: ${timeText(lastSuccessAt)}.`,
+      );
+      t.notMatch(text, 'Authentication error');
+    }
+    t.match(page, /1 failing.*notice problem"><a href="\/status\/report.*<text[^>]*>12h</s);
+  },
+);
+
+t.test('an unreadable reply has its reason, without a query or text of the corpus', async (t) => {
+  for (const [reply, reason] of [
+    [(query) => `<html>${query}</html>`, 'it is an HTML page, not SRU.'],
+    [(query) => oneHit(`<${query}>`).split('</h:Result')[0], 'it was cut short.'],
+    [(query) => `<rss>${query}</rss>`, 'its root is <rss>, not an SRU response.'],
+    [(query) => `<${query}/>`, 'its root is another element, not an SRU response.'],
+  ]) {
+    const { search, look } = await setUp(t, ({ parameters }) => reply(parameters.query));
+    await search();
+    t.match((await look()).report, `failed. The reply cannot be read: ${reason}`);
+  }
+});
+
+t.test('the report says whether tokens arrive, or why none is sent', async (t) => {
+  const { search, look } = await setUp(t, ({ parameters }) =>
+    parameters['x-fcs-context'] === 'named' ? refusal(3) : undefined,
+  );
+  t.match(
+    (await look()).report,
+    /None was sent in the last day, since no user.*header Authentication. Some proxies drop it/s,
+  );
+  await search();
+  t.match(await look(), {
+    report: /2 sent \(last 2.*\), 1 accepted \(last 2.*\), 1 refused \(last 2/,
+    page: '1 accepted, 1 refused',
+  });
+  t.match(
+    (await (await setUp(t, undefined, [{ pid: 'open' }])).look()).report,
+    'its description restricts no resource',
+  );
+});
+
+t.test('restricted resources on http need attention, and the list is filtered and sorted', async (t) => {
+  const [fine, plainHttp, down] = [
+    await startEndpoint(t),
+    await startEndpoint(t, { tls: false }),
+    await startEndpoint(t),
+  ];
+  down.close();
+  const names = ['Alpha', 'Beta', 'Gamma'];
+  const endpoints = [fine, plainHttp, down].map(({ url }, index) => ({ url, institution: names[index] }));
+  const client = (await startService(t, { endpoints })).client();
+  const listed = async (query) =>
+    (await client.get(`status?${query}`)).text.split('<h2 id="endpoints"')[1].match(/Alpha|Beta|Gamma/g);
+  t.match(
+    (await client.get('status')).text,
+    /Gamma.*is failing.*Since 2.*Beta.* needs attention. It has restricted resources and is not on https/s,
+  );
+  t.same(await Promise.all(['', 'sort=name', 'show=trouble', 'text=+alp'].map(listed)), [
+    names.toReversed(),
+    names,
+    ['Gamma', 'Beta'],
+    ['Alpha'],
+  ]);
 });
