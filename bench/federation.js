@@ -6,8 +6,8 @@ import { cpuOf, inTurns, row, searchAndRead, startAggregator } from './stage.js'
 
 const FRONTEND_POLL_MS = 1500;
 
-/** The endpoints of `demo --large`, searched through a separate `serve` and polled as the official frontend polls. */
-export async function federation() {
+/** The endpoints of `demo --large`, and a separate `serve` with the default limits that searches them. */
+export async function startLargeFederation() {
   const demo = await buildDemo(
     `http://127.0.0.1:${await freePort()}/`,
     { logLevel: 'silent' },
@@ -21,6 +21,12 @@ export async function federation() {
     endpoints,
     files: { 'tls.pem': readFileSync(join(dirname(demo.configFile), 'tls.pem')) },
   });
+  return { service, ids, stop: () => Promise.all([service.stop(), demo.close()]) };
+}
+
+/** It is polled as the official frontend polls. */
+export async function federation() {
+  const { service, ids, stop } = await startLargeFederation();
   let hits = 0;
   let seconds = 0;
   async function search() {
@@ -32,7 +38,7 @@ export async function federation() {
       throw new Error(`${hits} hits from ${ids.length} resources, so the figures mean nothing`);
   }
   const [cpuMs] = await inTurns([() => cpuOf(service, search)], 3, 4);
-  await Promise.all([service.stop(), demo.close()]);
+  await stop();
   const figure = `${cpuMs.toFixed(0)} ms; the last had ${hits} hits from ${ids.length} resources in ${seconds.toFixed(0)} s`;
   return [row('CPU per search of the large demo federation', figure, 'none', true)];
 }

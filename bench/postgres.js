@@ -46,7 +46,7 @@ async function timesBehindTen(user, other, ids, round) {
 }
 
 /** A second node, with the first one's configuration and keys. */
-async function startTwin({ settings, folder, user }) {
+export async function startTwin({ settings, folder, user }) {
   const { database, endpoints, limits } = settings;
   const twin = await startAggregator({
     database,

@@ -1,6 +1,8 @@
 // Usage: npm run bench [-- PART...]. Exits with 1 if a target is missed.
 import { cpus } from 'node:os';
 import { admin } from './admin.js';
+import { capacity } from './capacity.js';
+import { classroom } from './classroom.js';
 import { cost, cpu } from './cost.js';
 import { guard } from './guard.js';
 import { harvest } from './harvest.js';
@@ -22,7 +24,9 @@ const PARTS = {
   licences,
   holders,
   postgres,
+  capacity,
   federation,
+  classroom,
   latency,
   metadata,
   soak,

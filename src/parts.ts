@@ -168,6 +168,7 @@ export async function buildParts(
     sru,
     sender: new Sender(config, sru, endpointTokens, keyChoice, new PageReader(slicer)),
     statistics,
+    scanner,
     slotsOf,
     now,
     signal,

@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { decodeJwt } from 'jose';
 import t from 'tap';
 import { until } from './support/basics.js';
 import { basic } from './support/client.js';
@@ -125,6 +126,11 @@ t.test('a corpus that its centre has just restricted is searched with a token at
     404,
     "its hits are their owner's alone",
   );
+  t.match(
+    plain((await owl.get('status/report?endpoint=' + endpoint.url)).text),
+    /Working/,
+    'those refusals were right',
+  );
   closed.add('r6');
   t.match(await table(service.client(), 'hits', { resource: 'r6' }), [{ problem: /Log in/ }]);
 
@@ -136,4 +142,39 @@ t.test('a corpus that its centre has just restricted is searched with a token at
   t.equal(await scansFor(searches), 1);
   service.advance(6);
   t.equal(await scansFor(searches), 1);
+});
+
+t.test('a stricter restriction is met at once, and ends the use of cached hits', async (t) => {
+  const restrictions = { open: false, members: 'authOnly' };
+  const resources = () => Object.entries(restrictions).map(([pid, restriction]) => ({ pid, restriction }));
+  const endpoint = await startEndpoint(t, {
+    resources: resources(),
+    onExplain: () => explain(resources()),
+    onSearch: ({ parameters, token }) =>
+      restrictions[parameters['x-fcs-context']] === 'personalIdentifier' && !(token && decodeJwt(token).sub)
+        ? refusal(3)
+        : undefined,
+  });
+  const service = await startService(t, { endpoints: [endpoint], search: { cacheSeconds: 600 } });
+  const counts = async (client, pid) =>
+    (await client.search([endpoint.id(pid)])).map(({ records }) => records.length);
+  t.same(await counts(service.client(), 'open'), [3]);
+  restrictions.open = restrictions.members = 'personalIdentifier';
+  t.same(await counts(await service.login('owl'), 'members'), [3]);
+  t.same(await counts(service.client(), 'open'), [0]);
+});
+
+t.test('a source that a reload drops by a slip costs no session or token', async (t) => {
+  const service = await startService(t, {});
+  const owl = await service.login('owl');
+  const script = await owl.script();
+  const other = await identityProvider('c');
+  writeFileSync(join(service.folder, 'c.xml'), entity(other));
+  async function areLoggedInWith(file) {
+    await service.reload({ login: { saml: { metadata: [{ file }] } } });
+    await service.parts.removedProviders.check();
+    return Promise.all([owl, script].map(async (client) => (await client.get('api/groups')).status !== 401));
+  }
+  t.same(await areLoggedInWith('c.xml'), [false, false]);
+  t.same(await areLoggedInWith('providers.xml'), [true, true]);
 });

@@ -75,14 +75,14 @@ export class Scanner {
   }
 
   /**
-   * For a resource that we hold to be open, and for which its endpoint wants a login. Reads the description again, and
-   * gives the resource if that now restricts it. After a scan that explains nothing, the endpoint is left alone for a while.
+   * For a request that `mayLackProof`. Reads the description again, and gives the resource if that now restricts it in
+   * another way. After a scan that explains nothing, the endpoint is left alone for a while.
    */
-  async restrictedSince({ id, endpoint: { url } }: Resource): Promise<Resource | undefined> {
+  async restrictedSince({ id, restriction, endpoint: { url } }: Resource): Promise<Resource | undefined> {
     const { catalogue, now } = this.parts;
     const restricted = (): Resource | undefined => {
       const resource = catalogue.snapshot.resources.get(id);
-      return resource?.restriction === 'none' ? undefined : resource;
+      return resource?.restriction === 'none' || resource?.restriction === restriction ? undefined : resource;
     };
     const scanAgain = async (): Promise<void> => {
       // One that is under way may have begun before the change.

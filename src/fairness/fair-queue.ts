@@ -51,6 +51,11 @@ export class FairQueue<T extends Turn = Turn> {
     this.slots = typeof slots === 'number' ? { limit: slots } : slots;
   }
 
+  /** If any turn waits in the foreground, how many do so or run. Otherwise 0. */
+  get backlog(): number {
+    return this.foreground.size && this.active + this.foreground.size;
+  }
+
   /** Waits for a free slot, and resolves with the function that releases it. Releasing twice does nothing. */
   acquire(turn: T): Promise<() => void> {
     return new Promise((resolve, reject) => {

@@ -84,10 +84,11 @@ export class Separation {
         { reason: failsLists },
         'the upstream does not take a list of pids in x-fcs-context, so it is asked for one pid at a time; set singleContext: true',
       );
+    const remedy = failure ? 'it is tried again' : 'set probeQuery to a word that all resources have';
     if (shown.mixes === undefined || shown.failsLists === undefined)
       this.log.warn(
         { reason: failure ?? 'the test searches found too little to compare' },
-        `it could not be proved that the upstream keeps contexts apart${shown.mixes === false ? ' in a list of pids' : ''}; ${failure ? 'it is tried again' : 'set probeQuery to a word that all resources have'}`,
+        `it could not be proved that the upstream keeps contexts apart${shown.mixes === false ? ' in a list of pids' : ''}; ${remedy}`,
       );
   }
 }

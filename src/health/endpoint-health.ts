@@ -82,14 +82,14 @@ function stateBySearches(
       return { state: 'Working' };
     return {
       state: 'Unreliable',
-      reason: `${hour.failed} of ${hour.requests} search requests failed in the latest hour with any. ${cause}`,
+      reason: `${cause} ${hour.failed} of ${hour.requests} search requests failed in the latest hour with any.`,
     };
   }
   const share =
     failed.length === 1
       ? 'Its only search request failed.'
       : `${count} of its last ${failed.length} search requests failed.`;
-  return { state: isFailing ? 'Failing' : 'Unreliable', reason: `${share} ${cause}` };
+  return { state: isFailing ? 'Failing' : 'Unreliable', reason: `${cause} ${share}` };
 }
 
 export function healthOf({ fetcher, statistics, keys, keyChoice }: HealthParts, endpoint: Endpoint): Health {
@@ -121,7 +121,7 @@ export function healthOf({ fetcher, statistics, keys, keyChoice }: HealthParts, 
   );
   const since = !STATES[condition.state].isUp && starts.length > 0 ? Math.min(...starts) : undefined;
   // While searches fail, a description that can still be read is no success.
-  const describedAt = (scan?.describedAt ?? 0) <= (since ?? Infinity) ? scan?.describedAt : undefined;
+  const describedAt = searchesFail ? undefined : scan?.describedAt;
   return {
     endpoint,
     ...condition,

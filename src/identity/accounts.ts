@@ -81,7 +81,7 @@ export class Accounts {
       return merged && { user: merged.user, salt: row.salt };
     }
     const user = JSON.parse(row.profile) as User;
-    return this.federation.isBlocked(user.provider) ? undefined : { user, salt: row.salt };
+    return this.federation.isSuspended(user.provider) ? undefined : { user, salt: row.salt };
   }
 
   async endSessions(id: string): Promise<void> {

@@ -63,7 +63,7 @@ export function lockAmong(identity: Identity, licences: Licence[]): LicenceLock 
 }
 
 export const termsRoute = (resource: string, more: Record<string, string> = {}): string =>
-  `/licences/terms?${new URLSearchParams({ resource, ...more })}`;
+  `/licences/terms?${new URLSearchParams({ resource, ...more }).toString()}`;
 
 export const termsUrl = (site: Site, resource: string, more?: Record<string, string>): string =>
   site.url(termsRoute(resource, more));

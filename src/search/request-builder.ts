@@ -49,7 +49,7 @@ export class RequestBuilder {
       resource,
       parameters: () =>
         withoutQuery.slice(0, queryOffset) + this.encodedQuery + withoutQuery.slice(queryOffset),
-      key: this.queryHash + requestUrl,
+      key: this.queryHash + resource.restriction + requestUrl,
       start,
       size,
       caller: this.identity.caller,

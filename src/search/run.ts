@@ -12,7 +12,7 @@ import { AUTHENTICATION_ERROR, hasDiagnostic, NOT_AUTHORISED } from '../sru/diag
 import { decideToken, isNotSent, type TokenDecision } from '../tokens/decide-token.js';
 import type { Load } from './capacity.js';
 import type { Fetcher } from './fetching/fetcher.js';
-import type { Page } from './fetching/page.js';
+import { mayLackProof, type Page } from './fetching/page.js';
 import { RequestBuilder } from './request-builder.js';
 import { tokenAudit } from './token-audit.js';
 import { underLicence } from './licensed-page.js';
@@ -225,11 +225,7 @@ export class Run implements Load {
         Math.min(size, left),
       );
       if (hasToken) await this.requireAdmission(task);
-      if (
-        resource.restriction === 'none' &&
-        page.recordCount === 0 &&
-        hasDiagnostic(page, AUTHENTICATION_ERROR)
-      ) {
+      if (mayLackProof(resource, hasToken, page)) {
         const restricted = await parts.scanner.restrictedSince(resource);
         if (restricted && this.pending.has(task)) return await this.page(this.replan(task, restricted), size);
       }

@@ -122,6 +122,13 @@ export class Searches {
     throw badRequest('The client has gone.');
   }
 
+  /** Like `until`, but after about `ms` it gives the search as it is. */
+  async within(identity: Identity, id: string, ms: number, isReady = isFinished): Promise<Search> {
+    for await (const search of this.watch(identity, id, AbortSignal.timeout(ms)))
+      if (isReady(search)) return search;
+    return this.read(identity, id);
+  }
+
   /** Fetches the next page of each resource, unless that is being fetched or has ended. */
   async loadMore(
     requester: Identity,

@@ -147,7 +147,7 @@ t.test('results appear as they arrive, and move nothing that is on the screen', 
   held.open();
   await page.locator('#when-finished').waitFor();
   t.same([await firstRow.getAttribute('data-hits'), await firstRow.boundingBox()], ['3', before]);
-  t.equal(await page.locator('#headline h2').textContent(), '903 hits from 6 resources');
+  t.equal(await page.locator('#headline h2').textContent(), '903 hits in 6 of 6 resources');
   await page.press('Sort the rows that came later');
   t.equal(await firstRow.getAttribute('data-hits'), '900');
 });

@@ -6,7 +6,7 @@ import t from 'tap';
 import { siteOf } from '#src/config/site.js';
 import { isPublicAddress } from '#src/outbound/addresses.js';
 import { HttpClient } from '#src/outbound/http-client.js';
-import { clientNetwork } from '#src/routes/plugins/client-address.js';
+import { clientNetwork } from '#src/fairness/client-network.js';
 import { keyPair, temporaryFolder, until } from '../support/basics.js';
 import { gate, startServer } from '../support/endpoint.js';
 

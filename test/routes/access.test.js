@@ -295,7 +295,8 @@ async function newThings(route, [, owl, script]) {
     operation: 'read',
     type: 'last-scan',
   };
-  if (/search|saved|shares|publications/.test(route)) things.search = (await owl.search(endpoint.ids)).id;
+  if (/search|compare|saved|shares|publications/.test(route))
+    things.search = (await owl.search(endpoint.ids)).id;
   if (/saved\/|shares|publications/.test(route))
     things.saved = things.publications = (
       await owl.post('api/saved', { json: { searchId: things.search } })

@@ -25,9 +25,9 @@ const ROUTES = {
     const { url, html } = await searchPage(client, { resource });
     const pages = new Map();
     for (let shown = html; shown; shown = await pressNext(client, url, shown))
-      pages.set(/Lines (\S+)/.exec(shown)?.[1], numbersIn(shown));
+      pages.set(/Lines (\S+) to/.exec(shown)?.[1], numbersIn(shown));
     const text = plain((await client.get(url)).text);
-    const total = Number(/([\d,]+) hits? from/.exec(text)[1].replace(',', ''));
+    const total = Number(/([\d,]+) hits? in /.exec(text)[1].replace(',', ''));
     return { numbers: [...pages.values()].flat(), total, said: /Incomplete (.*)/.exec(text)?.[1] ?? '' };
   },
   async rest() {
@@ -136,7 +136,10 @@ const ENDPOINTS = {
 for (const [name, [habits, headline, counted, loss = /^$/, isTotalKept]] of Object.entries(ENDPOINTS)) {
   t.test(`an endpoint that ${name}`, async (t) => {
     endpoint.onSearch = oddCorpus(habits);
-    t.match((await searchPage(client, { resource })).text, `link to this search ${headline} from 1 resource`);
+    t.match(
+      (await searchPage(client, { resource })).text,
+      `link to this search ${headline} in 1 of 1 resource`,
+    );
     const [{ total, precision }] = await table(client, 'counts', { resource });
     t.same([total, precision], counted, 'counts');
     for (const [route, fetchAll] of Object.entries(ROUTES)) {

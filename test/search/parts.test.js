@@ -15,7 +15,7 @@ t.test('the open part of a licensed corpus is found once, with or without a logi
   for (const client of [await demo.login('Demo Owl'), demo.client()]) {
     const { url, text } = await searchPage(client, { query, choice: 'all' });
     const hits = (rows) => rows.filter(({ keyword }) => keyword).length;
-    t.match(text, ' 1 hit from');
+    t.match(text, ' 1 hit in 1 of ');
     t.same(
       [
         hits(rowsIn(await client.get(`${url}/download?format=jsonl`))),
@@ -30,7 +30,7 @@ t.test('the open part of a licensed corpus is found once, with or without a logi
     const resource = ['newspapers', 'news'].map((name) => demo.resource(name).id);
     t.match(
       (await searchPage(client, { query, choice: 'all', hasTree: true, resource })).text,
-      ' 0 hits from',
+      ' 0 hits in 0 of ',
     );
   }
 });
@@ -63,7 +63,7 @@ t.test('a user whom the parent refuses gets the parts that are open to them', as
     t.same(pidsOf(await table(client, 'counts', { resource: 'all' })), pids);
     t.equal((await sru(client, { 'x-fcs-context': 'all' })).total, hits);
     const { url, text } = await searchPage(client, { choice: 'all' });
-    t.match(text, ` ${hits} hits from ${pids.length} resources`);
+    t.match(text, ` ${hits} hits in ${hits / 3} of ${pids.length} resources`);
     t.same([...new Set(pidsOf(rowsIn(await client.get(`${url}/download?format=jsonl`))))], pids);
   }
 });
@@ -128,7 +128,7 @@ t.test(
     const { url, text } = await searchPage(client, { query: '"word"', queryType: 'fcs', choice: 'all' });
     t.match(
       text,
-      /3 hits from 1 resource.*Not searched These cannot take this type of query. 1 resource basic/,
+      /3 hits in 1 of 1 resource.*Not searched These cannot take this type of query. 1 resource basic/,
     );
     for (const reply of [
       await client.get(`${url}/download?format=jsonl`),

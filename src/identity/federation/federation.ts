@@ -57,6 +57,8 @@ export class Federation {
 
   private opened: Opened[] = [];
   private sources: Source[] = [];
+  /** The providers that went with a source at a reload. That may be a slip, so they have not left until a restart. */
+  private dropped = new Set<string>();
   /** Keeps `version` rising when sources are replaced. */
   private versionOffset = 0;
 
@@ -163,6 +165,11 @@ export class Federation {
     return this.sources.reduce((sum, { version }) => sum + version, this.versionOffset);
   }
 
+  /** Whether its users' sessions and tokens are not accepted for now. */
+  isSuspended(entityID: string): boolean {
+    return this.isBlocked(entityID) || (this.dropped.has(entityID) && this.sourceOf(entityID) === undefined);
+  }
+
   isBlocked(entityID: string): boolean {
     return this.context.config.login.blockedProviders.includes(entityID);
   }
@@ -187,7 +194,7 @@ export class Federation {
       times.set(source.name, listing.confirmedAt ?? -Infinity);
     }
     const time = times.get(listedBy) ?? Math.min(...times.values());
-    return Number.isFinite(time) ? time : undefined;
+    return Number.isFinite(time) && !this.dropped.has(entityID) ? time : undefined;
   }
 
   private openAll(configured: MetadataSourceConfig[]): Promise<Opened[]> {
@@ -209,8 +216,12 @@ export class Federation {
 
   private use(opened: Opened[]): void {
     if (this.opened.length > 0) this.versionOffset = this.version + 1;
+    const listed = (): string[] =>
+      this.sources.flatMap((source) => source.providers().map(({ entityID }) => entityID));
+    this.dropped = new Set([...this.dropped, ...listed()]);
     this.opened = opened;
     this.sources = opened.map(({ source }) => source);
+    for (const entityID of listed()) this.dropped.delete(entityID);
   }
 
   private admits({ entityID, validUntil = Infinity }: Provider): boolean {

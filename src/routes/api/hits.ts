@@ -226,13 +226,13 @@ export function hitRoutes(
       {
         config: { access, example: { query: 'radio', language: 'eng' } },
         preValidation,
-        schema: { ...schema, querystring: fields as TObject },
+        schema: { ...schema, querystring: fields },
       },
       ({ query }, reply) => send(query as Static<Fields>, reply),
     );
     app.post(
       url,
-      { config: SEARCHER, preValidation, schema: { ...schema, consumes, body: fields as TObject } },
+      { config: SEARCHER, preValidation, schema: { ...schema, consumes, body: fields } },
       ({ body }, reply) => send(body as Static<Fields>, reply),
     );
   }

@@ -19,7 +19,7 @@ const Filter = Type.Object({ owner: Text, provider: Text });
 const Kept = Type.Object({ filters: Type.Optional(Type.String({ maxLength: 30_000 })) });
 
 const backTo = ({ filters }: Static<typeof Kept>, section: string): string =>
-  `/admin${filters ? `?${new URLSearchParams(filters)}` : ''}#${section}`;
+  `/admin${filters ? `?${new URLSearchParams(filters).toString()}` : ''}#${section}`;
 
 export function adminPages(
   app: App,

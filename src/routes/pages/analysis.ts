@@ -17,6 +17,7 @@ import { html, type Content } from '../../views/html.js';
 import type { View } from '../../views/page.js';
 import { linkToForm, searchForm } from '../../views/search/form.js';
 import { downloadLinks } from '../../views/search/result-parts.js';
+import { QUEUE_NOTICE } from '../../views/search/results.js';
 import { saveForm } from '../../views/search/save-form.js';
 import { SampleSize, Seed } from '../api/hits.js';
 import { sendTable, TableQuery } from '../api/tables.js';
@@ -50,10 +51,7 @@ async function showFinished(
 ): Promise<FastifyReply> {
   const { site, catalogue, searches } = parts;
   const { identity } = reply.request;
-  const patience = AbortSignal.timeout(WAIT_MS);
-  const all = await Promise.all(
-    ids.map((id) => searches.until(identity, id, patience).catch(() => searches.read(identity, id))),
-  );
+  const all = await Promise.all(ids.map((id) => searches.within(identity, id, WAIT_MS)));
   const [first] = all as [Search];
   const queries = all.length > 1 ? queriesOf(all) : [first.request.query];
   const state = { ...formOf(parts, first), variants: queries.slice(1) };
@@ -76,7 +74,8 @@ async function showFinished(
       reply,
       (view) => ({
         title,
-        body: html`<div class="actions"><span>The corpora are being asked.</span><progress aria-label="Progress"${value}></progress>${stop(view)}</div>`,
+        body: html`<div class="actions"><span>The corpora are being asked.</span><progress aria-label="Progress"${value}></progress>${stop(view)}</div>
+${parts.fetcher.isQueued(results) && QUEUE_NOTICE}`,
       }),
       here,
     );
@@ -127,8 +126,8 @@ export function showComparison(
   );
 }
 
-const withoutIds = (fields: URLSearchParams): URLSearchParams =>
-  new URLSearchParams([...fields].filter(([name]) => name !== 'search' && name !== 'group'));
+const withoutIds = (fields: URLSearchParams): string =>
+  new URLSearchParams([...fields].filter(([name]) => name !== 'search' && name !== 'group')).toString();
 
 /** Comparing, sampling and counting. */
 export function analysisPages(app: App, parts: SearchPageParts): void {

@@ -134,9 +134,9 @@ export function formRoutes(app: App, parts: PageParts & { storage: DocumentStora
       return showForm(submission(request, request.body), reply);
     }
 
-    // eslint-disable-next-line @typescript-eslint/no-misused-promises -- Fastify awaits an error handler.
     app.post(
       url,
+      // eslint-disable-next-line @typescript-eslint/no-misused-promises -- Fastify awaits an error handler.
       { config, schema: { params, body }, preValidation: joinLineEnds, errorHandler: refuse },
       async (request, reply) => {
         const form = sentForm(request);

@@ -36,7 +36,7 @@ function isWebFileIn(directory: string, path: string): boolean {
 export function requireFrontend(directory: string): void {
   if (existsSync(join(directory, FRONTEND_SCRIPT))) return;
   throw new SetupError(
-    `frontend.directory: ${directory} has no ${FRONTEND_SCRIPT}. Name the folder of the built frontend, often "webapp".`,
+    `frontend.directory: ${directory} has no ${FRONTEND_SCRIPT}. Name the folder of the built frontend: "webapp" in the Java backend, or "dist/lib" if you built it from its own repository.`,
   );
 }
 

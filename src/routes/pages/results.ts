@@ -95,7 +95,13 @@ function pageOf(
 ): ResultsView {
   const { site, catalogue } = parts;
   const view = viewFor(parts, reply, linkToForm(site, catalogue.snapshot, form).address);
-  return { view, catalogue, search, nextSlice: () => reply.request.nextSlice() };
+  return {
+    view,
+    catalogue,
+    search,
+    isQueued: () => parts.fetcher.isQueued(search.results),
+    nextSlice: () => reply.request.nextSlice(),
+  };
 }
 
 export function showResults(

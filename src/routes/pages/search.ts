@@ -9,6 +9,7 @@ import { HttpError } from '../../errors.js';
 import type { Identity } from '../../identity/identity.js';
 import { allResults, savedTotals } from '../../saved/model.js';
 import type { SavedResults } from '../../saved/saved-results.js';
+import type { Fetcher } from '../../search/fetching/fetcher.js';
 import { HAND_OVER_COOKIE, type HandOver } from '../../search/hand-over.js';
 import type { Search } from '../../search/model.js';
 import { eachTextOnce } from '../../search/plan.js';
@@ -41,6 +42,7 @@ import { asPage, searchFieldsOf, show, viewFor, type PageParts } from './show.js
 export interface SearchPageParts extends PageParts {
   catalogue: Catalogue;
   searches: Searches;
+  fetcher: Fetcher;
   saved: SavedResults;
   handOvers: Documents<HandOver>;
 }

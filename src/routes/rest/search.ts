@@ -40,6 +40,12 @@ const SearchId = streamed(Type.String({ description: "The search's id" }));
 const More = Type.Object({ resourceId: Type.String(), numberOfResults: PageSize });
 export const OneResource = Type.Object({ resourceId: Type.Optional(Type.String()) });
 
+/**
+ * From its second "Load more" on, the official frontend does not poll, and reads the resource's lines once, at once. So that
+ * request waits for them, though not for the 5 s after which the frontend gives up.
+ */
+const LOAD_MORE_WAIT_MS = 3000;
+
 const pageSize = (wanted: number): number => Math.min(Math.max(wanted, 10), 250);
 
 /** The search's results, or only one resource's. The array is a copy, so it does not change while the search runs. */
@@ -127,7 +133,18 @@ export function searchRoutes(
         },
       },
       async ({ identity, params, query }, reply) => {
-        const search = await searches.read(identity, params.id);
+        const isLoadingMore = (search: Search): boolean =>
+          !path &&
+          query.resourceId !== undefined &&
+          resultsOf(search, query.resourceId).some(({ state, count }) => state === 'running' && count > 0);
+        let search = await searches.read(identity, params.id);
+        if (isLoadingMore(search))
+          search = await searches.within(
+            identity,
+            params.id,
+            LOAD_MORE_WAIT_MS,
+            (now) => !isLoadingMore(now),
+          );
         const results = resultsOf(search, query.resourceId);
         endWithSearch(reply, search);
         return sendWithEtag(reply, `${search.id}-${search.revision}`, () =>

@@ -64,6 +64,10 @@ export class EndpointScheduler {
     return this.pause.refusal ?? this.breaker.refusalFor();
   }
 
+  get backlog(): number {
+    return this.queue.backlog;
+  }
+
   resize(slots: number): void {
     this.slots.resize?.(slots);
     this.queue.advance();

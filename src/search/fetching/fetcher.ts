@@ -1,4 +1,5 @@
-import type { Endpoint } from '../../catalogue/model.js';
+import { splitResourceId, type Endpoint } from '../../catalogue/model.js';
+import type { Scanner } from '../../catalogue/scanner.js';
 import type { Clock } from '../../clock.js';
 import type { Config } from '../../config/schema.js';
 import { UpstreamError } from '../../errors.js';
@@ -8,10 +9,12 @@ import type { SruClient } from '../../outbound/sru-client.js';
 import { OUT_OF_RANGE } from '../../sru/diagnostics.js';
 import { explainParameters } from '../../sru/requests.js';
 import { MEMORY_POOLS } from '../../fairness/memory-pools.js';
+import type { RequestOutcome } from '../../health/activity.js';
 import { judge } from '../../health/judge.js';
 import type { Statistics } from '../../health/statistics.js';
+import type { Result } from '../model.js';
 import { EndpointScheduler } from './endpoint-scheduler.js';
-import type { PageRequest, Page } from './page.js';
+import { mayLackProof, type PageRequest, type Page } from './page.js';
 import { LONGEST_WAIT_MS } from './retry-after.js';
 import type { Sender } from './sender.js';
 
@@ -20,6 +23,7 @@ export interface FetcherParts {
   sru: SruClient;
   sender: Sender;
   statistics: Statistics;
+  scanner: Pick<Scanner, 'restrictedSince'>;
   /** This node's share of an endpoint's slots. `onRaise` is called when it has grown. */
   slotsOf: (url: string, slots: number, onRaise: () => void) => Slots;
   now: Clock;
@@ -58,6 +62,16 @@ export class Fetcher {
   /** Why requests to an endpoint are being skipped, if they are. */
   skipReasonFor(url: string): UpstreamError | undefined {
     return this.schedulers.get(url)?.refusal;
+  }
+
+  /** Whether any of these results waits at its endpoint together with other searches' requests, on this node. */
+  isQueued(results: Result[]): boolean {
+    const own = new Map<string, number>();
+    for (const { resourceId } of results.filter(({ state }) => state === 'running')) {
+      const [url] = splitResourceId(resourceId);
+      own.set(url, (own.get(url) ?? 0) + 1);
+    }
+    return [...own].some(([url, count]) => (this.schedulers.get(url)?.backlog ?? 0) > count);
   }
 
   /** Takes up a change of the endpoints' `maxConcurrentRequests`. */
@@ -140,26 +154,29 @@ export class Fetcher {
     queuedAt: number,
     release: () => void,
   ): Promise<Page> {
-    const { sender, statistics } = this.parts;
-    const { url } = pageRequest.resource.endpoint;
+    const { sender, statistics, scanner } = this.parts;
+    const { resource, token } = pageRequest;
     const sentAt = performance.now();
-    const record = (outcome: Page | UpstreamError): void =>
-      statistics.request({
-        url,
-        queueMs: sentAt - queuedAt,
-        ms: performance.now() - sentAt,
-        ...judge(outcome, pageRequest),
-      });
+    const outcomeOf = (outcome: Page | UpstreamError): RequestOutcome => ({
+      url: resource.endpoint.url,
+      queueMs: sentAt - queuedAt,
+      ms: performance.now() - sentAt,
+      ...judge(outcome, pageRequest),
+    });
     try {
       const page = await sender.send(pageRequest, release);
       scheduler.succeeded(pageRequest);
-      record(page);
+      const outcome = outcomeOf(page);
+      // A refusal that a new description explains is no fault of the endpoint.
+      if (mayLackProof(resource, token !== undefined, page))
+        void scanner.restrictedSince(resource).then((changed) => changed ?? statistics.request(outcome));
+      else statistics.request(outcome);
       return page;
     } catch (error) {
       // Many endpoints fail when they are asked past their last hit, which says nothing of their health.
       if (error instanceof UpstreamError && (!pageRequest.isPastEnd || error.waitMs !== undefined)) {
         scheduler.failed(error, pageRequest);
-        record(error);
+        statistics.request(outcomeOf(error));
       }
       throw error;
     }

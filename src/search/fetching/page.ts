@@ -1,7 +1,7 @@
 import type { Resource } from '../../catalogue/model.js';
 import { UpstreamError } from '../../errors.js';
 import type { CursorPage } from '../../sru/cursor.js';
-import { sruDiagnostic } from '../../sru/diagnostics.js';
+import { AUTHENTICATION_ERROR, hasDiagnostic, sruDiagnostic } from '../../sru/diagnostics.js';
 import { readEnvelope } from '../../sru/envelope.js';
 import type { Diagnostic, Hit, Reply, SearchReply } from '../../sru/model.js';
 import type { Remark } from '../../sru/remarks.js';
@@ -49,6 +49,12 @@ export interface Page extends CursorPage {
   /** Whether an `authenticationToken` was sent or received, in which case the page belongs to one user. */
   inEndpointSession: boolean;
 }
+
+/** Whether a request was refused although it had what the resource's description asks for, and a stricter one could ask for more. */
+export const mayLackProof = ({ restriction }: Resource, hasToken: boolean, page: Page): boolean =>
+  restriction === (hasToken ? 'authOnly' : 'none') &&
+  page.recordCount === 0 &&
+  hasDiagnostic(page, AUTHENTICATION_ERROR);
 
 /** What is needed from the request in order to read its reply. */
 export interface PageContext {

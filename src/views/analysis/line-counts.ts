@@ -34,7 +34,7 @@ interface Asked {
 }
 
 const routeOf = ({ base, by }: Asked, value: string, page = 1): string =>
-  `${base}/count?${new URLSearchParams({ by, value, page: String(page) })}`;
+  `${base}/count?${new URLSearchParams({ by, value, page: String(page) }).toString()}`;
 
 function countTable(view: View, asked: Asked, { rows, counted }: LineCounts): Content {
   const row = ([value, lines]: [string, number]): Markup => html`
@@ -80,7 +80,8 @@ export function lineCountsPage(view: View, asked: Asked, counts: LineCounts): Pa
     body: html`
       <p>${code(query)} · ${link(view, base, isSample ? 'The sample' : 'All results')}</p>
       ${countLinks(view, base, by)}
-      <p id="basis">This rests on ${counted.toLocaleString('en')} of the ${plural(lines, isSample ? 'sampled line' : 'loaded line')}, out of ${hitsText(hits)}.${counted < lines && ` The others have no ${NAMES[by]}.`}</p>
+      <p id="basis">This rests on ${counted.toLocaleString('en')} of the ${plural(lines, isSample ? 'sampled line' : 'loaded line')}, out
+        of ${hitsText(hits)}.${counted < lines && ` The others have no ${NAMES[by]}.`}</p>
       ${!isSample && !isAll && notice('warning', "The loaded lines are each resource's first ones. For figures that hold for all hits, count a random sample.")}
       ${counts.problems > 0 && notice('warning', `The sample lacks lines of ${plural(counts.problems, 'resource')}. Its page says why.`)}
       ${value === undefined ? countTable(view, asked, counts) : linesOfValue(view, asked, value, counts)}

@@ -45,7 +45,8 @@ export function thenAndNow(view: View, earlier: Earlier, queries: string[], now:
   return html`
     <h2>Then and now</h2>
     <details id="then-and-now-list"${cells.length <= 20 && ' open'}>
-      <summary>${plural(changed.length, 'total')} of ${rows.length.toLocaleString('en')} changed since ${time(earlier.searchedAt)}${others.length > 0 && `, and ${others.length} cannot be compared`}</summary>
+      <summary>${plural(changed.length, 'total')} of ${rows.length.toLocaleString('en')} changed
+        since ${time(earlier.searchedAt)}${others.length > 0 && `, and ${others.length} cannot be compared`}</summary>
       ${table('Then and now', ['Resource', 'Then', 'Now'], cells)}
     </details>
     <p>${link(view, `/saved/${earlier.id}`, earlier.name)}</p>

@@ -45,7 +45,7 @@ const asFields = (listing: Listing): Record<string, string> =>
   );
 
 export const holdersRoute = (resource: string, listing: Listing = {}): string =>
-  `/licences/holders?${new URLSearchParams({ resource, ...asFields(listing) })}`;
+  `/licences/holders?${new URLSearchParams({ resource, ...asFields(listing) }).toString()}`;
 
 function recordRow(record: RequestRecord, ticked: unknown[]): Content[] {
   const { id, name, userID, isMailAddress, institution, purpose, state, requestedAt, from, until } = record;

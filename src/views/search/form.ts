@@ -56,7 +56,7 @@ function exampleLinks(view: View, all: Resource[]): Content {
     .filter((reading) => all.some((resource) => supports(resource, queryTypeOf(reading))))
     .map((queryType) => {
       const query = offered.find((example) => example.queryType === queryType)?.query ?? EXAMPLES[queryType];
-      return link(view, `/search?${new URLSearchParams({ queryType, query })}`, code(query));
+      return link(view, `/search?${new URLSearchParams({ queryType, query }).toString()}`, code(query));
     });
   return html`<p id="examples" class="actions quiet">Examples: ${links}</p>`;
 }

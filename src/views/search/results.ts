@@ -29,11 +29,14 @@ export interface ResultsView {
   catalogue: Catalogue;
   search: Search;
   nextSlice: NextSlice;
+  isQueued: () => boolean;
   earlier?: Earlier;
 }
 
 export const COLUMNS = { title: 'Resource', institution: 'Institution', language: 'Language', hits: 'Hits' };
 export type Column = keyof typeof COLUMNS;
+
+export const QUEUE_NOTICE = html`<p role="status">You are in a queue, since others are searching too. Lines appear as your turns come.</p>`;
 
 /** So many resources show their lines without being asked. */
 export const OPEN_AT_ONCE = 5;
@@ -162,6 +165,7 @@ export function summaryParts(page: ResultsView): Record<string, Content> {
   const { view, catalogue, search, earlier } = page;
   return {
     ...totalParts(page),
+    queue: page.isQueued() && QUEUE_NOTICE,
     'then-and-now':
       earlier &&
       isFinished(search) &&
@@ -205,6 +209,7 @@ export function resultsBlock(page: ResultsView, table: TableState): Markup {
         <div id="while-running" class="actions"${running === 0 && ' hidden'}>
           <progress aria-label="Resources that have answered"${progress}></progress>
           ${form(view, { action: `/search/${id}/stop`, button: 'Stop', isRepeatable: true })}
+          <div id="queue">${parts.queue}</div>
         </div>
         <div id="when-finished"${running > 0 && ' hidden'}>
           ${downloadLinks(view, `/search/${id}`, `/rest/search/${id}`)}

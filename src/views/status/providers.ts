@@ -35,11 +35,15 @@ export function providerSection(
         refusals.length > 0
           ? refusals.map(
               ({ code: cause, count }) =>
-                html`<div title="${REFUSALS[cause]}">${count} ${cause.replace('_', ' ')}</div>`,
+                html`<div>${count} ${cause.replace('_', ' ')}: <small><q>${REFUSALS[cause]}</q></small></div>`,
             )
           : 0,
         withoutUserID,
-        link(view, `/admin/providers/report?${new URLSearchParams({ provider: entityID })}`, 'Text to send'),
+        link(
+          view,
+          `/admin/providers/report?${new URLSearchParams({ provider: entityID }).toString()}`,
+          'Text to send',
+        ),
       ];
     });
   const field = textField({

@@ -17,7 +17,7 @@ import {
 import { startService } from '../../support/service.js';
 
 const HEADER =
-  'resource,title,institution,language,total,position,left,keyword,right,pid,ref,lemma,pos,problem,precision';
+  'resource,title,institution,language,total,position,left,keyword,right,pid,ref,lemma,pos,problem,precision,definition,translation,fields';
 const parts = [{ pid: 'part' }, { pid: 'closed', restriction: 'authOnly' }];
 const main = await startEndpoint(t, {
   resources: [

@@ -21,7 +21,7 @@ t.test(
     const page = await admin();
     t.match(
       page,
-      /University b https:..idp.b.example. 1 last .* UTC 20 signature 1 Text to send University a .* 0 0 Text/,
+      /University b https:..idp.b.example. 1 last .* UTC 20 signature: .* key change\? 1 Text to send University a .* 0 0 Text/,
     );
     t.notMatch(await admin('?provider=university+B'), 'idp.a.example');
     const { text } = await owl.get(`admin/providers/report?provider=${b.entityID}`);

@@ -3,7 +3,15 @@ import { coveringResources } from '#src/catalogue/cover.js';
 import { largeFederation } from '#src/demo/large-federation.js';
 import { withDescendants } from '#src/sru/model.js';
 import { until } from '../../support/basics.js';
-import { hitsView, numberedHits, record, records, refusal, startEndpoint } from '../../support/endpoint.js';
+import {
+  gate,
+  hitsView,
+  numberedHits,
+  record,
+  records,
+  refusal,
+  startEndpoint,
+} from '../../support/endpoint.js';
 import { plain } from '../../support/routes.js';
 import { startService } from '../../support/service.js';
 
@@ -274,4 +282,17 @@ t.test('the large demo has the size of a real federation', async (t) => {
     ],
     [60, 2172, 564, 100],
   );
+});
+
+t.test('the page tells those who wait behind others that they are in a queue', async (t) => {
+  const held = gate();
+  const slow = await startEndpoint(t, { onSearch: () => held });
+  const user = (await startService(t, { endpoints: [{ url: slow.url, maxConcurrentRequests: 1 }] })).client();
+  const begin = async (query) => (await user.post('search', { form: { query, choice: 'all' } })).location;
+  const isQueued = async (url) => (await user.get(url)).text.includes('You are in a queue');
+  t.notOk(await isQueued(await begin('first')));
+  const second = await begin('second');
+  t.ok(await until(() => isQueued(second)));
+  held.open();
+  await until(async () => !(await isQueued(second)));
 });

@@ -159,7 +159,7 @@ t.test('an unreadable reply has its reason, without a query or text of the corpu
   ]) {
     const { search, look } = await setUp(t, ({ parameters }) => reply(parameters.query));
     await search();
-    t.match((await look()).report, `failed. The reply cannot be read: ${reason}`);
+    t.match((await look()).report, `Failing. The reply cannot be read: ${reason}`);
   }
 });
 

@@ -192,8 +192,8 @@ t.test('groups are joined by userID or invitation, and removal counts at once', 
 
   t.strictSame(
     (await hare.get('api/groups')).json,
-    [{ id, name: 'Readers', owned: false }],
-    'a member sees no other member',
+    [{ id, name: 'Readers', owned: false, owner: 'owl@a.example' }],
+    'a member sees the owner, and no other member',
   );
   t.equal((await hare.post(`api/groups/${id}/invitation`)).status, 403);
   const { members } = (await owl.get(`api/groups/${id}`)).json;
