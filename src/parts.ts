@@ -43,6 +43,7 @@ import { permissionsByRoles } from './permissions/roles.js';
 import { clientNetwork } from './fairness/client-network.js';
 import { Credentials } from './delegation/credentials.js';
 import { SavedResults } from './saved/saved-results.js';
+import { TakeDowns } from './saved/take-downs.js';
 import { Fetcher } from './search/fetching/fetcher.js';
 import { PageReader } from './search/fetching/page-reader.js';
 import { Sender } from './search/fetching/sender.js';
@@ -108,6 +109,7 @@ export interface Parts {
   engine: Engine;
   handOvers: Documents<HandOver>;
   saved: SavedResults;
+  takeDowns: TakeDowns;
 }
 
 /** Builds every part from the configuration. Files are read before the database is opened, so a wrong one leaves nothing open. */
@@ -200,6 +202,7 @@ export async function buildParts(
     lastReload: { needRestart: [] },
     logins: new Logins(statistics, now),
     handOvers: handOversIn(storage),
+    takeDowns: new TakeDowns({ database, decisions }),
     saved: new SavedResults({
       config,
       database,

@@ -255,7 +255,6 @@ export type SamlConfig = Static<typeof Saml>;
 export type ShibbolethConfig = Static<typeof Shibboleth>;
 export type RoleConfig = Static<typeof Role>;
 export type ClientConfig = Static<typeof Client>;
-export type ResourceServerConfig = Config['resourceServers'][number];
 
 export function isPostgresUrl(database: string): boolean {
   return /^postgres(ql)?:\/\//i.test(database);

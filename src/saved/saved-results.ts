@@ -1,22 +1,20 @@
 import { randomUUID } from 'node:crypto';
-import type { Expression, ExpressionBuilder, SelectQueryBuilder, SqlBool } from 'kysely';
 import { queriesOf, startComparison } from '../analysis/compare.js';
 import { startSample } from '../analysis/sample.js';
 import type { Catalogue } from '../catalogue/catalogue.js';
 import { fullTitleOf, institutionOf } from '../catalogue/names.js';
 import type { Clock } from '../clock.js';
 import type { Config } from '../config/schema.js';
-import { fingerprint } from '../crypto/secrets.js';
 import { lockAccount, type Locks } from '../database/locks.js';
 import { SAVED_SERVER, type Database, type Tables } from '../database/tables.js';
 import { HttpError, notFound } from '../errors.js';
 import type { TimeSlicer } from '../fairness/time-slicer.js';
-import { userOf, vouchedUserID, type Identity, type User } from '../identity/identity.js';
+import { userOf, type Identity, type User } from '../identity/identity.js';
 import { wordsPerHitOf } from '../licences/coverage.js';
 import { cutWhenRead } from '../licences/enforcer.js';
 import type { Licences } from '../licences/licences.js';
 import type { Log } from '../log/log.js';
-import type { DecisionPoint, Publication, ResourceKey } from '../permissions/decision-point.js';
+import type { DecisionPoint, Publication } from '../permissions/decision-point.js';
 import type { Operation } from '../permissions/decision-table.js';
 import { isFinished, type Result, type Search } from '../search/model.js';
 import { accessMessageOf, lockMessageOf, outcomeOf } from '../search/outcome.js';
@@ -27,13 +25,13 @@ import { mayReadPersonal, whyWithheld } from '../tokens/decide-token.js';
 import { MEGABYTE } from '../units.js';
 import {
   withhold,
-  type Publication as Published,
   type ResultWithHits,
   type Saved,
   type SavedQuery,
   type SavedResult,
   type SavedSummary,
 } from './model.js';
+import { belongsTo, formerAccount, keyOf, SavedRows } from './saved-rows.js';
 import { readResults, withholdPersonal, writeResults, type NewResult } from './stored-results.js';
 
 export interface SavedParts {
@@ -48,35 +46,13 @@ export interface SavedParts {
   now: Clock;
 }
 
-const SUMMARIES_PER_READ = 20;
-
-const keyOf = (id: string): ResourceKey => ({ server: SAVED_SERVER, id });
-
-/**
- * The value that replaces a deleted account in its permanent publications. It grants no access, but lets them still
- * count against the quota if the user returns.
- */
-const formerAccount = (account: string): string => `former ${fingerprint('quota', account)}`;
-const isFormer = (account: string): boolean => account.startsWith('former ');
-
-/**
- * An SQL condition for a user's saved results. It matches the owner as well as the account, since a result may have
- * been saved under an account that spelt the userID in another letter case.
- */
-const belongsTo =
-  (user: User) =>
-  (eb: ExpressionBuilder<Tables, 'saved'>): Expression<SqlBool> => {
-    const owned = eb
-      .selectFrom('objects')
-      .select('objects.id')
-      .where('server', '=', SAVED_SERVER)
-      .where('owner', '=', vouchedUserID(user) ?? user.account);
-    return eb.or([eb('account', '=', user.account), eb('id', 'in', owned)]);
-  };
-
 /** Stores finished searches for later use. The policy decision point decides who may do what with each one. */
 export class SavedResults {
-  constructor(private readonly parts: SavedParts) {}
+  private readonly rows: SavedRows;
+
+  constructor(private readonly parts: SavedParts) {
+    this.rows = new SavedRows(parts.database, parts.decisions);
+  }
 
   /** With several searches, it is their comparison. */
   async save(identity: Identity, searchIds: string[], name?: string): Promise<SavedSummary> {
@@ -136,10 +112,10 @@ export class SavedResults {
       await writeResults(database, id, results, nextSlice);
       await decisions.register(identity, keyOf(id), { public: false, ownStorage: true });
     } catch (error) {
-      await this.remove(id).catch(() => undefined);
+      await this.rows.remove(id).catch(() => undefined);
       throw error;
     }
-    return this.summary(identity, id);
+    return this.rows.summary(identity, id);
   }
 
   /** Lists the user's own saved results and those that their groups may read, newest first. */
@@ -147,13 +123,13 @@ export class SavedResults {
     const { database, decisions } = this.parts;
     const readable = decisions.readableIds(identity, SAVED_SERVER);
     const query = database.selectFrom('saved').select('id').where('id', 'in', readable);
-    return this.inBatches(identity, await query.orderBy('saved_at', 'desc').execute());
+    return this.rows.inBatches(identity, await query.orderBy('saved_at', 'desc').execute());
   }
 
   async read(identity: Identity, id: string): Promise<Saved> {
     const { config, database, catalogue } = this.parts;
     await this.requirePermission(identity, id, 'read');
-    const { account, result_count } = await this.row(id);
+    const { account, result_count } = await this.rows.row(id);
     // Any token may read a public saved result, but the personal results in it need the scope `read`.
     const mayRead = ({ personal, resourceId }: SavedResult): boolean =>
       !personal ||
@@ -173,7 +149,7 @@ export class SavedResults {
         : { ...result, hits: () => lazily(result.hits(), (array) => cutWhenRead(array, words)) };
     };
     return {
-      ...(await this.summary(identity, id)),
+      ...(await this.rows.summary(identity, id)),
       results: () => lazily(readResults(database, id, result_count), shown),
     };
   }
@@ -215,18 +191,18 @@ export class SavedResults {
   async rename(identity: Identity, id: string, name: string): Promise<SavedSummary> {
     await this.requirePermission(identity, id, 'write');
     await this.parts.database.updateTable('saved').set({ name: name.trim() }).where('id', '=', id).execute();
-    return this.summary(identity, id);
+    return this.rows.summary(identity, id);
   }
 
   async delete(identity: Identity, id: string): Promise<void> {
     await this.requirePermission(identity, id, 'delete');
-    await this.remove(id);
+    await this.rows.remove(id);
   }
 
   async publish(identity: Identity, id: string, state: Publication): Promise<SavedSummary> {
     await this.requirePermission(identity, id, 'publish');
     const isBlockedByTakeDown = async (): Promise<boolean> =>
-      state !== 'private' && (await this.row(id)).taken_down === 1;
+      state !== 'private' && (await this.rows.row(id)).taken_down === 1;
     if (!(await isBlockedByTakeDown())) await this.parts.decisions.publish(identity, keyOf(id), state);
     if (state === 'private')
       await this.parts.database
@@ -243,61 +219,7 @@ export class SavedResults {
         'An administrator took this down, so it cannot be published again.',
       );
     }
-    return this.summary(identity, id);
-  }
-
-  /** Lists all public saved results, for administrators. */
-  async publications(identity: Identity): Promise<Lazy<Published>> {
-    const query = this.registered().select(['saved.id', 'account', 'owner']).where('public', '=', 1);
-    return this.withOwners(identity, await query.orderBy('saved_at', 'desc').execute());
-  }
-
-  /** Lists what administrators have taken down. */
-  async takenDown(identity: Identity): Promise<Lazy<Published>> {
-    const query = this.registered().select(['saved.id', 'account', 'owner']).where('taken_down', '=', 1);
-    return this.withOwners(identity, await query.orderBy('saved_at', 'desc').execute());
-  }
-
-  /** One result that is public or was taken down, for administrators. */
-  async publication(identity: Identity, id: string): Promise<SavedSummary> {
-    const summary = await this.summary(identity, id);
-    if (summary.visibility === 'private') throw notFound('publication');
-    return summary;
-  }
-
-  /** For administrators. The owner keeps it as a private result, and cannot publish it again. */
-  async takeDown(id: string): Promise<void> {
-    const found = await this.registered()
-      .select(['public', 'own_storage'])
-      .where('saved.id', '=', id)
-      .executeTakeFirst();
-    if (!found) throw notFound('saved result');
-    const taken_down_from = !found.public ? 'private' : found.own_storage ? 'public' : 'for-good';
-    await this.parts.database.transaction().execute(async (transaction) => {
-      const update = transaction.updateTable('saved').set({ taken_down: 1, taken_down_from });
-      await update.where((eb) => eb.and({ id, taken_down: 0 })).execute();
-      await this.parts.decisions.overrule(keyOf(id), 'private', transaction);
-    });
-  }
-
-  /** Undoes a take-down, for administrators. */
-  async restore(id: string): Promise<void> {
-    await this.parts.database.transaction().execute(async (transaction) => {
-      const restored = await transaction
-        .updateTable('saved')
-        .set({ taken_down: 0 })
-        .where((eb) => eb.and({ id, taken_down: 1 }))
-        .returning('taken_down_from')
-        .executeTakeFirst();
-      if (!restored) throw notFound('take-down');
-      await this.parts.decisions.overrule(keyOf(id), restored.taken_down_from, transaction);
-    });
-  }
-
-  /** For administrators: deletes a result that was taken down and has no owner. Returns false for any other. */
-  async deleteOwnerless(id: string): Promise<boolean> {
-    const { account, taken_down } = await this.row(id);
-    return taken_down === 1 && isFormer(account) && this.remove(id);
+    return this.rows.summary(identity, id);
   }
 
   /** Deletes an account's saved results. Permanent publications are kept, without their owner or personal hits. */
@@ -309,7 +231,7 @@ export class SavedResults {
       .select(['id', 'result_count'])
       .where(belongsTo(user))
       .execute()) {
-      if (await this.remove(id)) continue;
+      if (await this.rows.remove(id)) continue;
       await withholdPersonal(database, id, result_count);
       await database.transaction().execute(async (transaction) => {
         await decisions.disown(keyOf(id), transaction);
@@ -351,15 +273,6 @@ export class SavedResults {
     });
   }
 
-  /** Deletes a saved result. Returns false for a permanent publication, which is kept. */
-  private remove(id: string): Promise<boolean> {
-    return this.parts.database.transaction().execute(async (transaction) => {
-      const removed = await this.parts.decisions.remove(keyOf(id), transaction);
-      if (removed) await transaction.deleteFrom('saved').where('id', '=', id).execute();
-      return removed;
-    });
-  }
-
   /**
    * Throws unless the caller may perform the operation. A caller who may not even read the result gets a 404, and
    * so does not learn that the id exists.
@@ -375,73 +288,6 @@ export class SavedResults {
       await decisions.check({ ...identity, scopes: ['read'] }, keyOf(id), 'read').catch(hidden);
       throw error;
     }
-  }
-
-  private async row(id: string): Promise<Tables['saved']> {
-    const row = await this.parts.database
-      .selectFrom('saved')
-      .selectAll()
-      .where('id', '=', id)
-      .executeTakeFirst();
-    if (!row) throw notFound('saved result');
-    return row;
-  }
-
-  private async summary(identity: Identity, id: string): Promise<SavedSummary> {
-    const [summary] = await this.summaries(identity, [id]);
-    if (!summary) throw notFound('saved result');
-    return summary;
-  }
-
-  private async *inBatches(identity: Identity, rows: { id: string }[]): AsyncGenerator<SavedSummary> {
-    for (let start = 0; start < rows.length; start += SUMMARIES_PER_READ)
-      yield* await this.summaries(
-        identity,
-        rows.slice(start, start + SUMMARIES_PER_READ).map(({ id }) => id),
-      );
-  }
-
-  private withOwners(
-    identity: Identity,
-    rows: { id: string; account: string; owner: string | null }[],
-  ): Lazy<Published> {
-    const owners = new Map(
-      rows.map(({ id, account, owner }) => [id, isFormer(account) ? undefined : (owner ?? '')]),
-    );
-    return lazily(this.inBatches(identity, rows), (summary) => ({
-      ...summary,
-      owner: owners.get(summary.id),
-    }));
-  }
-
-  private registered(): SelectQueryBuilder<Tables, 'saved' | 'objects', object> {
-    return this.parts.database
-      .selectFrom('saved')
-      .innerJoin('objects', (join) =>
-        join.onRef('objects.id', '=', 'saved.id').on('server', '=', SAVED_SERVER),
-      );
-  }
-
-  private async summaries({ user }: Identity, ids: string[]): Promise<SavedSummary[]> {
-    const rows = await this.registered()
-      .select(['saved.id', 'name', 'saved_at', 'taken_down', 'search', 'owner', 'public', 'own_storage'])
-      .where('saved.id', 'in', ids)
-      .orderBy('saved_at', 'desc')
-      .execute();
-    return rows.map((row) => ({
-      id: row.id,
-      name: row.name,
-      ...(JSON.parse(row.search) as SavedQuery),
-      savedAt: new Date(row.saved_at).toISOString(),
-      owned: row.owner === vouchedUserID(user),
-      visibility: row.taken_down
-        ? 'taken-down'
-        : !row.public
-          ? 'private'
-          : row.own_storage
-            ? 'public'
-            : 'permanent',
-    }));
   }
 
   private toSaved(result: Result): SavedResult {

@@ -7,6 +7,7 @@ import { ODS_TYPE } from '../../export/ods.js';
 import { XLSX_TYPE } from '../../export/xlsx.js';
 import { savedText } from '../../saved/model.js';
 import type { SavedResults } from '../../saved/saved-results.js';
+import type { TakeDowns } from '../../saved/take-downs.js';
 import { jsonArray } from '../../streaming/lazy-text.js';
 import { Count, each, Flag, OptionalText, Precision, Text, Texts, Time } from '../../views/json.js';
 import { isBrowserNavigation } from '../plugins/cross-site.js';
@@ -79,7 +80,10 @@ export const PUBLISHING = {
   'publish-for-good': 'for-good',
 } as const;
 
-export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; site: Site }): void {
+export function savedRoutes(
+  app: App,
+  { saved, takeDowns, site }: { saved: SavedResults; takeDowns: TakeDowns; site: Site },
+): void {
   const about = (summary: string): { summary: string; tags: string[]; params: typeof ById } => ({
     summary,
     tags: ['saved results'],
@@ -197,7 +201,7 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
         },
       },
     },
-    async ({ identity }, reply) => reply.sendJson(jsonArray(await saved.publications(identity))),
+    async ({ identity }, reply) => reply.sendJson(jsonArray(await takeDowns.publications(identity))),
   );
   app.delete(
     '/api/admin/publications/:id',
@@ -206,8 +210,8 @@ export function savedRoutes(app: App, { saved, site }: { saved: SavedResults; si
       schema: { ...about('Take a publication down'), tags: ['administration'], response: NO_CONTENT },
     },
     async ({ params }, reply) => {
-      await saved.takeDown(params.id);
-      await saved.deleteOwnerless(params.id);
+      await takeDowns.takeDown(params.id);
+      await takeDowns.deleteOwnerless(params.id);
       return reply.code(204).send();
     },
   );

@@ -4,6 +4,7 @@ import { notFound } from '../../errors.js';
 import type { Logins } from '../../health/logins.js';
 import type { Federation } from '../../identity/federation/federation.js';
 import type { OwnDataParts } from '../../saved/own-data.js';
+import type { TakeDowns } from '../../saved/take-downs.js';
 import { revokeQuestion } from '../../views/account/tokens.js';
 import { adminPage } from '../../views/admin.js';
 import { plural, quoted } from '../../views/components/text.js';
@@ -25,13 +26,14 @@ export function adminPages(
   app: App,
   formRoute: AddFormRoute,
   parts: PageParts &
-    Pick<OwnDataParts, 'grants' | 'saved'> & {
+    Pick<OwnDataParts, 'grants'> & {
+      takeDowns: TakeDowns;
       logins: Logins;
       federation: Federation;
       lastReload: LastReload;
     },
 ): void {
-  const { grants, saved, logins, federation, lastReload } = parts;
+  const { grants, takeDowns, logins, federation, lastReload } = parts;
   const config = asPage(ADMINISTRATOR);
 
   app.get('/admin', { config, schema: { querystring: Filter } }, async ({ identity, query }, reply) => {
@@ -44,8 +46,8 @@ export function adminPages(
       providers: { healths: logins.all(), known: federation.byEntityID() },
       grants: await grants.find(filters.owner ?? ''),
       counts: await grants.counts(),
-      publications: await saved.publications(identity),
-      takenDown: await saved.takenDown(identity),
+      publications: await takeDowns.publications(identity),
+      takenDown: await takeDowns.takenDown(identity),
     };
     return show(parts, reply, (view) => adminPage(view, overview));
   });
@@ -90,16 +92,16 @@ export function adminPages(
     params: ById,
     body: Kept,
     question: async ({ identity, params, body }) => ({
-      title: `Take down ${quoted((await saved.publication(identity, params.id)).name)}?`,
+      title: `Take down ${quoted((await takeDowns.publication(identity, params.id)).name)}?`,
       consequence: 'Its link stops working, and its owner cannot publish it again. You can restore it later.',
       button: 'Take down',
       back: backTo(body, 'publications'),
     }),
     async act({ identity, params, body }) {
-      await saved.takeDown(params.id);
+      await takeDowns.takeDown(params.id);
       return {
         next: backTo(body, 'publications'),
-        notice: `${quoted((await saved.publication(identity, params.id)).name)} is taken down.`,
+        notice: `${quoted((await takeDowns.publication(identity, params.id)).name)} is taken down.`,
       };
     },
   });
@@ -108,8 +110,8 @@ export function adminPages(
     params: ById,
     body: Kept,
     async act({ identity, params, body }) {
-      const { name } = await saved.publication(identity, params.id);
-      await saved.restore(params.id);
+      const { name } = await takeDowns.publication(identity, params.id);
+      await takeDowns.restore(params.id);
       return { next: backTo(body, 'publications'), notice: `${quoted(name)} is restored.` };
     },
   });
@@ -118,14 +120,14 @@ export function adminPages(
     params: ById,
     body: Kept,
     question: async ({ identity, params, body }) => ({
-      title: `Delete ${quoted((await saved.publication(identity, params.id)).name)}?`,
+      title: `Delete ${quoted((await takeDowns.publication(identity, params.id)).name)}?`,
       consequence: 'Its owner has deleted their account, so this is the only copy. This cannot be undone.',
       button: 'Delete',
       back: backTo(body, 'publications'),
     }),
     async act({ identity, params, body }) {
-      const { name } = await saved.publication(identity, params.id);
-      if (!(await saved.deleteOwnerless(params.id))) throw notFound('take-down without an owner');
+      const { name } = await takeDowns.publication(identity, params.id);
+      if (!(await takeDowns.deleteOwnerless(params.id))) throw notFound('take-down without an owner');
       return { next: backTo(body, 'publications'), notice: `${quoted(name)} is deleted.` };
     },
   });

@@ -6,7 +6,7 @@ export const SRU_MEDIA_TYPE = 'application/xml; charset=utf-8';
 
 const OASIS = 'http://docs.oasis-open.org/ns/search-ws';
 
-export function writeDiagnostic(version: SruVersion, { uri, details, message }: Diagnostic): Markup {
+function writeDiagnostic(version: SruVersion, { uri, details, message }: Diagnostic): Markup {
   const namespace = version === '2.0' ? `${OASIS}/diagnostic` : 'http://www.loc.gov/zing/srw/diagnostic/';
   return xml`
 <diag:diagnostic xmlns:diag="${namespace}"><diag:uri>${uri}</diag:uri>${[

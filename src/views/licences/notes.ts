@@ -64,7 +64,7 @@ export const ADMISSION_TEXTS = {
 };
 
 /** A link to a licence's terms, from which the user comes back to the present search. */
-export const termsLink = (view: View, { resource }: Licence, text: string): Markup =>
+const termsLink = (view: View, { resource }: Licence, text: string): Markup =>
   link(view, termsRoute(resource, { redirect: view.here }), text);
 
 /** What a lock says: why, and for a licence what it asks, the way to its terms, and whom to contact. */
