@@ -1,12 +1,14 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { decodeJwt } from 'jose';
 import t from 'tap';
 import { until } from './support/basics.js';
-import { basic } from './support/client.js';
+import { basic, bearer } from './support/client.js';
 import { explain, gate, refusal, startEndpoint } from './support/endpoint.js';
 import { licencePath } from './support/licences.js';
 import { entity } from './support/metadata.js';
+import { oauthTokens, PORTAL } from './support/oauth.js';
 import { plain, table } from './support/routes.js';
 import { identityProvider, prepareService, serve, startService } from './support/service.js';
 
@@ -177,4 +179,20 @@ t.test('a source that a reload drops by a slip costs no session or token', async
   }
   t.same(await areLoggedInWith('c.xml'), [false, false]);
   t.same(await areLoggedInWith('providers.xml'), [true, true]);
+});
+
+t.test('a download ends when its client loses the scope', async (t) => {
+  const endpoint = await startEndpoint(t, { total: 5000 });
+  const service = await startService(t, { endpoints: [endpoint], clients: [PORTAL] });
+  const { access_token } = await oauthTokens(await service.login('owl'), { scope: 'search read' });
+  const held = gate();
+  endpoint.onSearch = () => held;
+  const reading = table(bearer(service, access_token), 'hits', { resource: 'named', limit: 'all' }).catch(
+    () => [],
+  );
+  await until(() => endpoint.searches.length > 0);
+  await service.reload({ clients: [{ ...PORTAL, scopes: ['read'] }] });
+  await sleep(1000);
+  held.open();
+  t.same([(await reading).some(({ keyword }) => keyword), endpoint.searches.length], [false, 1]);
 });

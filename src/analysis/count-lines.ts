@@ -39,7 +39,7 @@ export interface LineCounts {
   counted: number;
   lines: number;
   hits: Total;
-  /** How many resources of a sample are missing from it, or have too few lines. */
+  /** How many resources are missing, such as locked or failed ones, or have too few lines in a sample. */
   problems: number;
   /** Some lines of the value that was asked for, by the title of their resource. */
   shown: { title: string; hits: Hit[] }[];
@@ -58,7 +58,7 @@ export async function countLines(
   for await (const batch of batches) {
     const { resource, hits: arrays, total, precision, positions } = batch;
     if (total > 0 && (!positions || isInDraw(batch))) totals.push({ total, precision });
-    if (positions && batch.problem) problems++;
+    if (batch.problem && (positions ?? batch.count === 0)) problems++;
     const hits: Hit[] = [];
     for await (const array of arrays) {
       for (const hit of unpackHits(array)) {

@@ -88,7 +88,12 @@ export class Catalogue {
    */
   describe(id: string): Resource {
     const [url, pid] = splitResourceId(id);
-    return this.snapshot.resources.get(id) ?? toResource(resourceDescription({ pid }), this.endpointAt(url));
+    return (
+      this.snapshot.resources.get(id) ?? {
+        ...toResource(resourceDescription({ pid }), this.endpointAt(url)),
+        isUnlisted: true,
+      }
+    );
   }
 
   /** Replaces the licences of all endpoints. */

@@ -88,6 +88,8 @@ export interface Resource extends Omit<ResourceDescription, 'children'> {
   /** Those of the endpoint's capabilities that this resource's data views and restriction allow. */
   capabilities: Capability[];
   parent: Resource | undefined;
+  /** It has left the catalogue, so only its id is known. */
+  isUnlisted?: boolean;
   children: Resource[];
 }
 

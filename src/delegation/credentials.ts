@@ -52,8 +52,13 @@ export class Credentials {
       };
     const user = (await this.accounts.find(account))?.user;
     if (!user) return undefined;
-    const userNow = async (): Promise<User | undefined> =>
-      (await find()) && (await this.accounts.find(account))?.user;
+    const userNow = async (): Promise<User | undefined> => {
+      // A reload may take a scope from the token's client.
+      const current = await find();
+      return current && scopes.every((scope) => current.scopes.includes(scope))
+        ? (await this.accounts.find(account))?.user
+        : undefined;
+    };
     const credential = kind === 'personal' ? 'personal-token' : 'oauth-token';
     return { secret, identity: await this.identity(credential, user, scopes, checkedAt, userNow) };
   }

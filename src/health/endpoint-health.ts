@@ -82,13 +82,13 @@ function stateBySearches(
       return { state: 'Working' };
     return {
       state: 'Unreliable',
-      reason: `${cause} ${hour.failed} of ${hour.requests} search requests failed in the latest hour with any.`,
+      reason: `${cause} In the latest hour with any, ${hour.failed} of ${hour.requests} search requests failed.`,
     };
   }
   const share =
     failed.length === 1
       ? 'Its only search request failed.'
-      : `${count} of its last ${failed.length} search requests failed.`;
+      : `Of its last ${failed.length} search requests, ${count} failed.`;
   return { state: isFailing ? 'Failing' : 'Unreliable', reason: `${cause} ${share}` };
 }
 

@@ -24,6 +24,8 @@ function licensedParts({ endpoint, children, restriction }: Resource): Resource[
 /** All that hold for a request with a token. A reply need not say which part a hit is from, so each holds for every hit. */
 export function licencesFor(resource: Resource): Licence[] {
   if (resource.endpoint.licences.size === 0) return NONE;
+  // For its kept and saved lines. Nobody knows any more which resources were above it and below it.
+  if (resource.isUnlisted) return [...resource.endpoint.licences.values()];
   return [resource, ...licensedParts(resource)].flatMap((licensed) => licenceOf(licensed) ?? []);
 }
 

@@ -219,7 +219,7 @@ t.test('the page draws, counts and saves a sample, and runs it again', async (t)
   t.same(rowsIn(await fox.get(`${saved}/download?format=jsonl`)), drawn);
   t.match(
     plain((await fox.get(saved)).text),
-    /Random sample of 30, seed 7, for “word”.*large \(large\); refrain/,
+    /Random sample of up to 30, seed 7, for “word”.*large \(large\); refrain/,
   );
   const again = (await fox.post(`${saved}/run`)).location;
   await until(async () => plain((await fox.get(again)).text).includes('0 totals of 2 changed'));

@@ -22,7 +22,7 @@ const PAGES = [
 ];
 
 /** These store nothing, or act on a search that only its owner can reach. */
-const OF_SEARCHES = /^\/search|\/all-hits$/;
+const OF_SEARCHES = /^\/(search|compare)|\/all-hits$/;
 /** These lead to a page that is itself the outcome. */
 const WITHOUT_NOTICE = /\/(run|authorize)$/;
 const LATENCY_MS = 300;
@@ -307,7 +307,7 @@ t.test('every form', async (t) => {
         );
       if (WITHOUT_NOTICE.test(route)) return;
 
-      const outcome = page.locator('#outcome.good, pre[id]').first();
+      const outcome = page.locator('#outcome.good, pre[id]:not(#reference-to-copy *)').first();
       const [shown, after] = [await outcome.innerText(), await storedData()];
       t.match(shown, route === '/logout' ? 'every session' : /\w/, 'it says what was done');
       const { y } = await outcome.boundingBox();

@@ -99,7 +99,7 @@ t.test('the worked study', async (t) => {
   await use('Cite');
   t.match(
     await page.locator('#as-bibtex').innerText(),
-    /^@misc.*Random sample of 200, seed 1, for “wegen dem”.*\/saved\/.*\(large:\d+\)/s,
+    /^@misc.*Random sample of up to 200, seed 1, for “wegen dem”.*\/saved\/.*\(large:\d+\)/s,
   );
   await check('cited');
   t.same(page.errors, []);

@@ -412,3 +412,28 @@ t.test('a pasted list loses what stood around its userIDs', async (t) => {
     ['a', 'b', 'c', 'd', 'e', 'f', "o'g", 'h', 'i', 'j'].map((name) => `${name}@x.example`),
   );
 });
+
+t.test("a collection's licence holds for the lines of a part that has left the catalogue", async (t) => {
+  const service = await startService(t, { endpoints: [{ url: endpoint.url, owners: ['owl@a.example'] }] });
+  const [owl, fox] = [await service.login('owl'), await service.login('fox')];
+  const archive = endpoint.id('archive');
+  await setLicence(owl, archive, { admission: 'accept' });
+  const request = (await accept(fox, archive)).json.id;
+  const searchId = (await searchPage(fox, { resource: endpoint.id('other') })).url.split('/').at(-1);
+  const savedId = (await fox.post('api/saved', { json: { searchId } })).json.id;
+  const hasText = async () =>
+    Object.values(await keptReplies(fox, searchId, savedId)).some((text) => text.includes('other hit'));
+  const reload = (enabled) =>
+    service.reload({ endpoints: [{ url: endpoint.url, owners: ['owl@a.example'], enabled }] });
+  await reload(false);
+  t.ok(await hasText(), 'a holder keeps them');
+  await reload(true);
+  await until(async () => (await fox.get('rest/resources')).json.length > 0);
+  await decide(owl, archive, request, 'revoke');
+  await reload(false);
+  t.notOk(await hasText());
+  t.match(
+    (await fox.get(`search/${searchId}/count?by=keyword`)).text,
+    'The search lacks lines of 1 resource',
+  );
+});

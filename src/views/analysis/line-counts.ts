@@ -83,7 +83,7 @@ export function lineCountsPage(view: View, asked: Asked, counts: LineCounts): Pa
       <p id="basis">This rests on ${counted.toLocaleString('en')} of the ${plural(lines, isSample ? 'sampled line' : 'loaded line')}, out
         of ${hitsText(hits)}.${counted < lines && ` The others have no ${NAMES[by]}.`}</p>
       ${!isSample && !isAll && notice('warning', "The loaded lines are each resource's first ones. For figures that hold for all hits, count a random sample.")}
-      ${counts.problems > 0 && notice('warning', `The sample lacks lines of ${plural(counts.problems, 'resource')}. Its page says why.`)}
+      ${counts.problems > 0 && notice('warning', `${isSample ? 'The sample' : 'The search'} lacks lines of ${plural(counts.problems, 'resource')}. Its page says why.`)}
       ${value === undefined ? countTable(view, asked, counts) : linesOfValue(view, asked, value, counts)}
     `,
   };

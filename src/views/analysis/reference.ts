@@ -23,15 +23,17 @@ export function reference({ site, config }: View, saved: Saved, results: SavedRe
   const [url, date, service] = [site.url(`/saved/${id}`), searchedAt.slice(0, 10), config.frontend.title];
   const quotedQueries = queries.map((one) => `“${one}”`).join(', ');
   const kind = sample
-    ? `Random sample of ${results.reduce((sum, { count }) => sum + count, 0)}, seed ${sample.seed}, for`
+    ? `Random sample of up to ${sample.size}, seed ${sample.seed}, for`
     : queries.length > 1
       ? 'Comparison of'
       : 'Search for';
   const title = `${kind} ${quotedQueries}${queryType === 'cql' ? '' : `, as ${READINGS[queryType]}`}`;
+  // What is only withheld from this reader was not left out of the search.
   const isLeftOut = (result: SavedResult): boolean =>
-    sample
+    !result.withheld &&
+    (sample
       ? !isInDraw({ ...result, problem: savedProblem(result) })
-      : !['hits', 'none'].includes(savedOutcome(result));
+      : !['hits', 'none'].includes(savedOutcome(result)));
   const pidOf = ({ resourceId }: SavedResult): string => splitResourceId(resourceId)[1] || resourceId;
   const resources = [
     ...new Set(

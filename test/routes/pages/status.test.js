@@ -42,7 +42,7 @@ t.test('health follows searches, though explain answers', async (t) => {
   t.match(await look(), {
     state: 'Failing',
     up: '0',
-    page: /1 failing.*Needs attention.*3 of its last 3 search requests failed/s,
+    page: /1 failing.*Needs attention.*Of its last 3 search requests, 3 failed/s,
   });
   endpoint.onSearch = undefined;
   await search();
