@@ -101,7 +101,7 @@ t.test(
       must('/usr/bin/python3', ['-c', `import pandas as pd\n${script}`], { cwd, env });
     const r = (input) => must('Rscript', ['-'], { cwd, env, input });
     const ofCase = (language) =>
-      codeIn('docs/scripts.md', language).replace('query=Haus', 'query=Zahl&resource=odd');
+      codeIn('docs/scripts.md', language).replace('query=Radio', 'query=Zahl&resource=odd');
 
     serve('keyword-like-number');
     const given = `url = '${service.url}'; token = '${token}'\nhits = `;

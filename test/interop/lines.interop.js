@@ -81,10 +81,14 @@ for (const [language, word] of [
       for (const detail of ['line', 'whole', 'layers']) {
         await choose(row, 'detail', detail);
         const lines = await row.locator('.kwic > li').evaluateAll(measure);
-        // On a phone a line is running text, which may break anywhere.
+        // On a phone a line is running text, which may break anywhere. A space at the break has no side.
         const allowed = width > 640 ? ['beside'] : ['beside', 'next row'];
         const isRight = ({ before, after, keepsSpace, cutShows, showsKeyword }) =>
-          keepsSpace && allowed.includes(before) && allowed.includes(after) && cutShows && showsKeyword;
+          (keepsSpace || before === 'next row') &&
+          allowed.includes(before) &&
+          allowed.includes(after) &&
+          cutShows &&
+          showsKeyword;
         t.same(
           lines.filter((line) => !isRight(line)),
           [],

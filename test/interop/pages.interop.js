@@ -143,11 +143,12 @@ t.test('results appear as they arrive, and move nothing that is on the screen', 
   );
   t.same(await flawsOf(page, 'running'), []);
   const firstRow = page.locator('#hits > tbody').first();
+  await firstRow.locator('.kwic li').first().click();
   const before = await firstRow.boundingBox();
   held.open();
   await page.locator('#when-finished').waitFor();
   t.same([await firstRow.getAttribute('data-hits'), await firstRow.boundingBox()], ['3', before]);
-  t.equal(await page.locator('#headline h2').textContent(), '903 hits in 6 of 6 resources');
+  t.equal(await page.locator('#headline h2').textContent(), '903 hits in 2 of 6 resources');
   await page.press('Sort the rows that came later');
   t.equal(await firstRow.getAttribute('data-hits'), '900');
 });
@@ -185,9 +186,11 @@ t.test('an owner admits a colleague to a corpus, and removes them again', async 
   const [owl, fox] = [await visitAs('Demo Owl'), await visitAs('Demo Fox')];
   const interviews = async () => (
     await searchFor(fox, 'radio'),
-    (await fox.locator('#locked').textContent()) || (await linesOf(fox, 'Field Interviews')).textContent()
+    (await fox.locator('#locked').textContent()).includes('Field Interviews')
+      ? fox.locator('#locked').textContent()
+      : (await linesOf(fox, 'Field Interviews')).textContent()
   );
-  t.match(await interviews(), 'This centre has not admitted you');
+  t.match(await interviews(), 'Demo Archive has not admitted you');
 
   await owl.follow('Demo Owl');
   await owl.getByLabel('Name of a new group').fill('Fieldwork');
@@ -195,6 +198,7 @@ t.test('an owner admits a colleague to a corpus, and removes them again', async 
   await owl.getByLabel('userID of a new member').fill('fox@demo.example');
   await owl.press('Add member');
   await owl.getByRole('button', { name: 'Remove fox@demo.example' }).waitFor();
+  await owl.locator('[name=group]:is(select)').first().selectOption({ label: 'Your group: Fieldwork' });
   await owl.press('Share');
   await owl.getByText('Fieldwork: read').waitFor();
   t.match(await interviews(), 'con mi abuela');
@@ -217,7 +221,7 @@ t.test('an owner admits a colleague to a corpus, and removes them again', async 
   await owl.press('Remove');
   await owl.getByText('The member "fox@demo.example" is removed.').waitFor();
   await owl.getByRole('button', { name: 'Remove fox@demo.example' }).waitFor({ state: 'detached' });
-  t.match(await interviews(), 'This centre has not admitted you');
+  t.match(await interviews(), 'Demo Archive has not admitted you');
   t.same([...owl.errors, ...fox.errors, ...mole.errors], []);
 });
 

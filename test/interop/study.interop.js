@@ -70,7 +70,7 @@ t.test('the worked study', async (t) => {
     /wegen des\s+[\d,]+\s+[\d.]+ [\d.]+–[\d.]+\s+wegen dem/,
   );
   await check('comparison');
-  await page.locator('.share.variant-1').first().click();
+  await Promise.all([page.waitForEvent('load'), page.locator('.share.variant-1').first().click()]);
   t.equal(await page.locator('.kwic mark').first().innerText(), 'wegen dem');
 
   await go('All results');

@@ -56,7 +56,7 @@ function conclude({ findings, restricted, tried, guarded }: Report): {
     const conclusion =
       tried.length === 0
         ? 'NOTHING WAS PROVED. The endpoint announces no restriction that can be tested.'
-        : `NOTHING WAS PROVED of ${open.join(', ')}. That needs a --query with hits there, a --subject who is admitted, and no undecided case.`;
+        : `NOTHING WAS PROVED of ${open.join(', ')}. That needs a --query with hits there, a --subject who is admitted, any --permissions that it asks for, and no undecided case.`;
     return { verdict: 'unproved', conclusion };
   }
   if (findings.some(({ verdict }) => verdict === 'undecided'))

@@ -125,7 +125,8 @@ function listen(results: HTMLElement, table: HTMLTableElement): void {
           `The search has finished: ${(JSON.parse(data) as Progress).text}.`;
         element('#while-running').hidden = true;
         element('#when-finished').hidden = false;
-        results.classList.remove('streaming');
+        // Near the top of the page, no scrolling could make up for the room that was kept free.
+        if (isUnread() || scrollY > results.offsetTop) results.classList.remove('streaming');
       }),
     );
   });

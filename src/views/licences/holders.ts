@@ -56,7 +56,11 @@ function recordRow(record: RequestRecord, ticked: unknown[]): Content[] {
     institution,
     html`<span class="plain-text">${purpose}</span>`,
     stateBadge(state),
-    from ? html`${time(from)} to ${until ? time(until) : 'no end'}` : html`asked ${time(requestedAt)}`,
+    from
+      ? until
+        ? html`${time(from)} to ${time(until)}`
+        : html`since ${time(from)}`
+      : html`asked ${time(requestedAt)}`,
   ];
 }
 

@@ -71,7 +71,7 @@ function endpointRow({ statistics, site, config, now }: StatusParts, health: Hea
     activity
       ? [
           plural(activity.requests, 'request'),
-          secondLine(`${activity.failed} failed, mean ${duration(meanMs(health))}`),
+          secondLine(`${activity.failed} failed, ${duration(meanMs(health))}`),
         ]
       : 'none',
     activity && plot(statistics.hoursOf(url), now()),
@@ -105,7 +105,7 @@ export function endpointSection(
       ${selectField({ name: 'sort', label: 'Order', choices: Object.entries(ORDERS), value: sort })()}
       <button>Apply</button>
     </form>
-    <p class="quiet">A name leads to its report for the centre. In a plot, upwards is the mean time of a request, and
+    <p class="quiet">A name leads to its report for the centre. Times are means. In a plot, upwards is the time of a request, and
       downwards, in red, the share that failed.</p>
     <div class="endpoints">${table(
       'Endpoints',

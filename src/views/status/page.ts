@@ -56,7 +56,7 @@ function summary({ statistics, federation }: StatusParts, healths: Health[]): st
   ].join(' ');
 }
 
-const SHOWN_CONCERNS = 10;
+const SHOWN_CONCERNS = 3;
 
 function attention(concerns: Concern[]): Content {
   if (concerns.length === 0) return notice('good', 'Nothing needs attention.');
