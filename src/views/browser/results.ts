@@ -26,11 +26,14 @@ function isOnScreen(part: Element): boolean {
   return height > 0 && bottom > 0 && top < innerHeight;
 }
 
+const isInUse = (table: HTMLTableElement): boolean =>
+  table.contains(document.activeElement) || table.contains(getSelection()?.anchorNode ?? null);
+
 /** The section below the table that the user has scrolled to, if any. */
 function sectionInView(table: HTMLTableElement): Element | undefined {
   const isAtEnd = scrollY + innerHeight >= document.documentElement.scrollHeight - 1;
   const isPastTable = table.getBoundingClientRect().bottom < innerHeight / 2;
-  if (scrollY === 0 || !(isAtEnd || isPastTable)) return undefined;
+  if (scrollY === 0 || !((isAtEnd && !isInUse(table)) || isPastTable)) return undefined;
   const shown = [...document.querySelectorAll('#hits ~ section')].filter(isOnScreen);
   return shown.find((section) => section.getBoundingClientRect().bottom > innerHeight / 2) ?? shown.at(-1);
 }
@@ -112,21 +115,15 @@ function listen(results: HTMLElement, table: HTMLTableElement): void {
   events.addEventListener('done', ({ data }: MessageEvent<string>) => {
     events.close();
     const isUnread = (): boolean =>
-      ![...table.tBodies].some(isOnScreen) ||
-      !(
-        scrollY > 0 ||
-        touched.size > 0 ||
-        table.contains(document.activeElement) ||
-        table.contains(getSelection()?.anchorNode ?? null)
-      );
+      ![...table.tBodies].some(isOnScreen) || !(scrollY > 0 || touched.size > 0 || isInUse(table));
     void sortAndOpen(table, isUnread).finally(() =>
       keepingSectionInView(table, () => {
         element('#announcement').textContent =
           `The search has finished: ${(JSON.parse(data) as Progress).text}.`;
         element('#while-running').hidden = true;
         element('#when-finished').hidden = false;
-        // Near the top of the page, no scrolling could make up for the room that was kept free.
-        if (isUnread() || scrollY > results.offsetTop) results.classList.remove('streaming');
+        // Giving up the room that was kept free would move the lines that are being read.
+        if (isUnread()) results.classList.remove('streaming');
       }),
     );
   });
