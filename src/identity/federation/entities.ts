@@ -133,10 +133,11 @@ function readProvider(entity: XmlNode, role: XmlNode, entityID: string, now: num
   const keywords = texts(role, 'md:Extensions/ui:UIInfo/ui:Keywords').map((list) =>
     list.replace(/[+\s]+/g, ' '),
   );
-  // The attributes of a group hold for all in it.
+  // The attributes of a group hold for all in it. Only a signature may come before them, and a search through all of a
+  // group's children for each entity would triple the time of a large feed.
   const categories = texts(
     entity,
-    'ancestor-or-self::*/md:Extensions[1]/attr:EntityAttributes/saml:Attribute/saml:AttributeValue',
+    '(md:Extensions | ancestor::*/*[1] | ancestor::*/*[2])/self::md:Extensions/attr:EntityAttributes/saml:Attribute/saml:AttributeValue',
   );
   const support =
     text(role, '(. | ..)/md:ContactPerson[@contactType="support"]/md:EmailAddress') ??
