@@ -67,7 +67,7 @@ function readBody(request: IncomingMessage, charge: (bytes: number) => void): Pr
         body += chunk;
       } catch (error) {
         bytes = Infinity;
-        reject(error);
+        reject(error instanceof Error ? error : new Error(String(error)));
       }
     });
   });
